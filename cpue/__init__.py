@@ -1,0 +1,34 @@
+"""Standardized abundance indices from fishery logbooks and surveys, with R's formulas and R's digits."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cpue.errors import CpueError, CpueWarning
+
+if TYPE_CHECKING:
+    from cpue.index.delta import delta_glm
+    from cpue.models.glm import glm
+    from cpue.tables import read_table
+
+__version__ = "0.1.0"
+__all__ = ["CpueError", "CpueWarning", "delta_glm", "glm", "read_table"]
+
+# Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
+_HOMES = {
+    "delta_glm": "cpue.index.delta",
+    "glm": "cpue.models.glm",
+    "read_table": "cpue.tables",
+}
+_SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"cpue.{name}")
+    raise AttributeError(f"module 'cpue' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -1,0 +1,70 @@
+"""The errors and warnings of all four packages. Each message names the thing, the consequence and the way out."""
+
+import sys
+import warnings
+from types import FrameType
+
+__all__ = [
+    "ConvergenceWarning",
+    "CpueError",
+    "CpueWarning",
+    "DataError",
+    "DataWarning",
+    "FitError",
+    "FormulaError",
+    "OptionError",
+    "OutputError",
+    "SeparationWarning",
+]
+
+_PACKAGES = ("cpue", "selection", "diagnostics", "cpue_cli")
+
+
+class CpueError(ValueError):
+    """Something the user can put right. The command prints these without a traceback."""
+
+
+class FormulaError(CpueError):
+    """A formula or expression that cannot be read or evaluated."""
+
+
+class DataError(CpueError):
+    """A file or table that cannot be used as it is."""
+
+
+class OptionError(CpueError):
+    """An argument, flag or recipe setting that is unknown, out of range or at odds with another."""
+
+
+class FitError(CpueError):
+    """A model that cannot be fitted, or a quantity that it cannot estimate."""
+
+
+class OutputError(CpueError):
+    """A result that cannot be written where or how it was asked for."""
+
+
+class CpueWarning(UserWarning):
+    """Something the analyst should know before trusting a result."""
+
+
+class DataWarning(CpueWarning):
+    """Rows were left out, or values look like mistakes."""
+
+
+class ConvergenceWarning(CpueWarning):
+    """A fit stopped short of its optimum, or on a bound."""
+
+
+class SeparationWarning(CpueWarning):
+    """Some rows are predicted perfectly, so some coefficients have no finite estimate."""
+
+
+def warn(message: str, category: type[CpueWarning] = CpueWarning) -> str:
+    """Warn at the user's own line of code, and return the message for the result's `notes`."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+    return message

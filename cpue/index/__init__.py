@@ -1,0 +1,1 @@
+"""Delta models, area weights, variances, the index table and files for assessment models."""

@@ -1,0 +1,1 @@
+"""Families, the solver, fitted models, tests of terms and marginal means."""

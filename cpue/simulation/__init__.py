@@ -1,0 +1,1 @@
+"""Seeded draws, their summaries, and parallel runs."""

@@ -1,0 +1,1 @@
+"""Read analysts' files and prepare trips."""
