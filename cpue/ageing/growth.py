@@ -1,0 +1,92 @@
+"""The von Bertalanffy curve, and the size conversions of Turner et al. (2004), Table 1."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpue.arrays import Floats
+from cpue.errors import OptionError
+from cpue.messages import require_choice
+
+
+@dataclass(frozen=True)
+class Growth:
+    """Length at age, linf × (1 − exp(−k (age − t0 − shift))), normal about that mean with a constant `cv`.
+
+    Age counts from 1 January of the year of birth. For a curve that was fitted to ages counted from a 1 July birthday,
+    `shift=0.5` makes it so.
+    """
+
+    linf: float
+    k: float
+    t0: float = 0.0
+    cv: float = field(default=0.1, kw_only=True)
+    shift: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in ("linf", "k", "cv"):
+            if not 0 < getattr(self, name) < np.inf:
+                raise OptionError(f"The growth curve's {name} is {getattr(self, name)}. Give a positive number.")
+        if self.cv >= 1:
+            raise OptionError(f"The CV of length at age is {self.cv}. Give a fraction, such as 0.16 for 16%.")
+        if not np.isfinite(self.t0 + self.shift):
+            raise OptionError("The growth curve's t0 and shift must be numbers, in years.")
+
+    def length(self, age: ArrayLike) -> Floats:
+        """Mean length at each age; zero before the curve starts."""
+        return -self.linf * np.expm1(-self.k * np.maximum(np.asarray(age, float) - self.t0 - self.shift, 0))
+
+    def age(self, length: ArrayLike) -> Floats:
+        """The age at which the curve reaches each length; infinite from `linf` up."""
+        with np.errstate(divide="ignore"):
+            return self.t0 + self.shift - np.log1p(-np.minimum(np.asarray(length, float) / self.linf, 1)) / self.k
+
+
+@dataclass(frozen=True)
+class Conversions:
+    """Turn lengths into total length and weights into whole weight, and give the weight of a length.
+
+    `lengths` and `weights` map a kind of measurement to (a, b) of a + b x. `length_weight` maps a kind of length to
+    (a, b) of a × length^b, and must hold "total".
+    """
+
+    length_weight: Mapping[str, tuple[float, float]]
+    lengths: Mapping[str, tuple[float, float]] = field(default_factory=dict, kw_only=True)
+    weights: Mapping[str, tuple[float, float]] = field(default_factory=dict, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if "total" not in self.length_weight or min(self.length_weight["total"]) <= 0:
+            raise OptionError('length_weight needs a positive a and b for total length, as in {"total": (0.00044, 3)}.')
+
+    def total_length(self, length: ArrayLike, kind: str) -> Floats:
+        """Total length from lengths of one kind, such as "fork"."""
+        return _linear(length, "length type", kind, {"total": (0.0, 1.0), **self.lengths})
+
+    def whole_weight(self, weight: ArrayLike, kind: str) -> Floats:
+        """Whole weight from weights of one kind, such as "gutted"."""
+        return _linear(weight, "weight type", kind, {"whole": (0.0, 1.0), **self.weights})
+
+    def weight(self, length: ArrayLike, kind: str = "total") -> Floats:
+        """Whole weight at a length, by that kind's own equation or else by way of total length."""
+        if kind not in self.length_weight:
+            length, kind = self.total_length(length, kind), "total"
+        a, b = self.length_weight[kind]
+        return a * np.asarray(length, float) ** b
+
+
+def _linear(values: ArrayLike, option: str, kind: str, lines: Mapping[str, tuple[float, float]]) -> Floats:
+    require_choice(option, kind, lines)
+    a, b = lines[kind]
+    return a + b * np.asarray(values, float)
+
+
+# Inches and pounds. The paper adds half a year to t0 without saying whether 0.366 includes it. Taken as included, the
+# curve gives 194 mm in July at age 1, the size that the summer survey sees; shifted again it would give 114 mm.
+RED_SNAPPER_GROWTH = Growth(34.522, 0.22, 0.366, cv=0.16, shift=0.0)
+RED_SNAPPER_CONVERSIONS = Conversions(
+    {"total": (0.0004398, 3.056), "fork": (0.0006615, 2.997)},
+    lengths={"fork": (0.17291, 1.059), "standard": (0.02906, 1.278), "maximum": (0.08664, 0.973)},
+    weights={"gutted": (0.0, 1.11)},
+)
