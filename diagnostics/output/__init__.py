@@ -1,0 +1,1 @@
+"""Turn a pack into files: CSV tables, a workbook, figures and the report."""

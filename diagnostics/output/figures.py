@@ -1,0 +1,100 @@
+"""Draw each plot once, as a PNG image and as a captioned page of one PDF."""
+
+import textwrap
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from io import BytesIO
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+from PIL import Image
+
+from cpue.simulation.parallel import parallel_map
+from diagnostics.pack import Plot
+from diagnostics.style import styled
+
+DPI = 200
+_DENSE = 1_500  # points, beyond which a layer is quicker to write and to open as an image
+_WORTH_WORKERS = 12  # figures; fewer are drawn before a worker has started
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """One finished figure. `width` and `height` are the PNG's, in pixels."""
+
+    png: bytes
+    page: bytes
+    width: int
+    height: int
+    notes: tuple[str, ...]
+
+
+def draw_all(plots: Sequence[Plot], *, n_jobs: int, progress: bool) -> list[Drawing]:
+    """Draw the plots, numbered from 1."""
+    return parallel_map(
+        _draw,
+        list(enumerate(plots, 1)),
+        n_jobs=n_jobs if len(plots) >= _WORTH_WORKERS else 1,
+        progress="Drawing figures" if progress else None,
+    )
+
+
+def pdf_bytes(title: str, plots: Sequence[Plot], drawings: Sequence[Drawing]) -> bytes:
+    """The pages bound into one PDF, with a bookmark each."""
+    from pypdf import PdfReader, PdfWriter
+
+    book = PdfWriter()
+    for number, (plot, drawing) in enumerate(zip(plots, drawings, strict=True), 1):
+        book.add_page(PdfReader(BytesIO(drawing.page)).pages[0])
+        book.add_outline_item(f"Figure {number}. {textwrap.shorten(plot.caption, 80, placeholder='…')}", number - 1)
+    book.add_metadata({"/Title": title})
+    content = BytesIO()
+    book.write(content)
+    return content.getvalue()
+
+
+@styled
+def _draw(task: tuple[int, Plot]) -> Drawing:
+    number, plot = task
+    with warnings.catch_warnings(record=True) as caught:  # a worker's warnings would not reach the user
+        warnings.simplefilter("always", UserWarning)
+        figure = plot.draw()
+        image = _image(figure)
+        page = _page(figure, f"Figure {number}. {plot.caption}")
+    png = BytesIO()
+    image.save(png, "png", dpi=(DPI, DPI), compress_level=3)
+    messages = (str(warning.message) for warning in caught if issubclass(warning.category, UserWarning))
+    notes = dict.fromkeys(
+        "The figures' font lacks some characters of your labels, which show as boxes. The tables have them in full."
+        if "missing from" in message
+        else f"Figure {number}: {message}"
+        for message in messages
+    )
+    return Drawing(png.getvalue(), page, image.width, image.height, tuple(notes))
+
+
+def _image(figure: Figure) -> Image.Image:
+    figure.set_dpi(DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+
+
+def _page(figure: Figure, caption: str) -> bytes:
+    """The figure as already laid out, with its caption beneath, on a page that is US Letter unless it needs more."""
+    figure.set_layout_engine(None)
+    for axes in figure.axes:
+        for line in axes.lines:
+            line.set_rasterized(line.get_rasterized() or len(line.get_path()) > _DENSE)
+        for layer in axes.collections:
+            layer.set_rasterized(layer.get_rasterized() or len(layer.get_offsets()) > _DENSE)  # type: ignore[arg-type]
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap(caption, 100)
+    page_width, page_height = max(8.5, width + 1), max(11, height + 1.5 + 0.18 * len(lines))
+    figure.text(0.5 - 3.4 / width, -0.2 / height, "\n".join(lines), va="top", linespacing=1.4)
+    page = Bbox.from_bounds((width - page_width) / 2, height + 0.75 - page_height, page_width, page_height)
+    content = BytesIO()
+    figure.savefig(content, format="pdf", dpi=DPI, bbox_inches=page, metadata={"CreationDate": None})
+    return content.getvalue()

@@ -1,0 +1,112 @@
+"""Replace the files of an earlier pack, all or none, and touch nothing else in the folder."""
+
+import json
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path, PureWindowsPath
+from uuid import uuid4
+
+from cpue.errors import OutputError, warn
+from cpue.files import write_file
+from cpue.messages import listing
+
+MANIFEST = ".cpue-files.json"  # the hash of each file we wrote: how we know that it is ours, and unedited
+_VERSION = 1
+
+
+def require_free(folder: Path, names: Iterable[str]) -> None:
+    """Refuse now if writing these files would overwrite someone's work."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    if not nearest.is_dir():
+        raise OutputError(f"{nearest} is a file, so the results cannot go in it. Name a folder.")
+    written = _manifest(folder)
+    blocked = [
+        f"{name} ({'edited since cpue wrote it' if name in written else 'not written by cpue'})"
+        for name in names
+        if _exists(folder / name) and not _holds(folder / name, written.get(name))
+    ]
+    if blocked:
+        raise OutputError(
+            f"The results would overwrite {listing(blocked)} in {folder}, so nothing was written. "
+            "Move or rename what you want to keep, or choose another folder."
+        )
+
+
+def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Make `files` (relative path to content) our only files in `folder`. A failure leaves it as it was."""
+    if outside := [name for name in files if not _stays_inside(name)]:
+        raise OutputError(f"{listing(outside)} would be written outside {folder}. Give a path within the folder.")
+    contents = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+    hashes = {name: sha256(content).hexdigest() for name, content in contents.items()}
+    written = _manifest(folder)
+    changed = [name for name in contents if not _holds(folder / name, hashes[name])]
+    require_free(folder, changed)
+    stale = [name for name in written if name not in contents and _holds(folder / name, written[name])]
+    # Where case is ignored, a file renamed only in case is both stale and current, so it must be written again.
+    changed += [name for name in contents if name not in changed and name.casefold() in map(str.casefold, stale)]
+    edited = [name for name in written if name not in contents and name not in stale and _exists(folder / name)]
+    manifest = json.dumps({"version": _VERSION, "sha256": hashes}, indent=1).encode()
+    _swap(folder, {name: contents[name] for name in changed} | {MANIFEST: manifest}, stale)
+    for parent in sorted({parent for name in stale for parent in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):  # not empty
+            (folder / parent).rmdir()
+    if edited:
+        warn(f"Kept {listing(edited)} in {folder}: from an earlier run, and edited since. It is not part of this run.")
+
+
+def _swap(folder: Path, new: Mapping[str, bytes], stale: list[str]) -> None:
+    """Set the old files aside, then move the new ones in. Windows refuses to move an open file; then undo it all."""
+    staging = folder / f".cpue-{uuid4().hex[:8]}"
+    old = [name for name in [*new, *stale] if _exists(folder / name)]
+    moves = [(name, folder / name, staging / f"old-{Path(name).name}-{n}") for n, name in enumerate(old)]
+    moves += [(name, staging / f"new-{n}", folder / name) for n, name in enumerate(new)]
+    begun: list[tuple[Path, Path]] = []
+    name = ""
+    try:
+        for n, content in enumerate(new.values()):
+            write_file(staging / f"new-{n}", content)
+        for name, source, target in moves:  # noqa: B007  (named in the message)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException as error:
+        for source, target in reversed(begun):
+            if not _exists(source):
+                target.replace(source)
+        shutil.rmtree(staging, ignore_errors=True)
+        cause = error.__cause__ if isinstance(error, OutputError) else error
+        if not isinstance(cause, OSError):
+            raise
+        raise OutputError(
+            f"Cannot write {folder / name}: {cause.strerror}. Close it if it is open in Excel or another program, "
+            "or choose another folder. Earlier results there are unchanged."
+        ) from error
+    shutil.rmtree(staging, ignore_errors=True)
+
+
+def _manifest(folder: Path) -> dict[str, str]:
+    """What we last wrote here. Without a readable record, nothing counts as ours."""
+    try:
+        record = json.loads((folder / MANIFEST).read_bytes())
+        hashes = record["sha256"] if record["version"] == _VERSION else {}
+        return {name: digest for name, digest in hashes.items() if _stays_inside(name)}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def _stays_inside(name: str) -> bool:
+    path = PureWindowsPath(name)  # knows both separators
+    return bool(path.parts) and not path.anchor and ".." not in path.parts
+
+
+def _exists(path: Path) -> bool:
+    return path.exists() or path.is_symlink()
+
+
+def _holds(path: Path, digest: str | None) -> bool:
+    try:
+        return digest is not None and path.is_file() and sha256(path.read_bytes()).hexdigest() == digest
+    except OSError as error:
+        raise OutputError(f"Cannot read {path}: {error.strerror}. Close it if it is open in another program.") from error

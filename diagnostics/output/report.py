@@ -1,0 +1,70 @@
+"""The report: one HTML file that needs no network and runs no script."""
+
+import re
+from base64 import b64encode
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+import cpue
+from diagnostics.output.cells import printed_table
+from diagnostics.output.figures import DPI, Drawing
+from diagnostics.pack import STATUSES, Item, Pack, Plot, Table
+
+MOST_ROWS = 200  # of a table in a section; its CSV file has all
+
+
+def report_html(
+    pack: Pack, paths: Mapping[Item, str], drawings: Mapping[Plot, Drawing], downloads: Sequence[str]
+) -> str:
+    """The report of a pack whose items are saved at `paths`."""
+    numbers: Counter[type] = Counter()
+    views = {}
+    for item in pack.items():
+        numbers[type(item)] += 1
+        view: dict[str, Any] = {"number": numbers[type(item)], "caption": item.caption, "path": paths[item]}
+        if isinstance(item, Table):
+            view |= _table_view(item, len(item.table) if item in pack.headline else MOST_ROWS)
+        elif isinstance(item, Plot):
+            view |= _figure_view(drawings[item])
+        else:
+            view |= {"kind": "Listing", "text": item.text}
+        views[item] = view
+    source = files("diagnostics.output").joinpath("report.html").read_text(encoding="utf-8")
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(source).render(
+        pack=pack,
+        views=views,
+        checks=sorted(pack.checks, key=lambda check: -STATUSES.index(check.status)),
+        statuses=Counter(check.status for check in pack.checks),
+        methods=[paragraph for paragraph in re.split(r"\n\s*\n", pack.methods) if paragraph.strip()],
+        downloads=downloads,
+        version=cpue.__version__,
+        today=date.today().isoformat(),
+    )
+
+
+def _table_view(item: Table, most_rows: int) -> dict[str, Any]:
+    shown = printed_table(item.table.head(most_rows), item.formats)
+    return {
+        "kind": "Table",
+        "columns": list(shown.columns),
+        "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in item.table.dtypes],
+        "rows": shown.to_numpy().tolist(),
+        "total": len(item.table),
+    }
+
+
+def _figure_view(drawing: Drawing) -> dict[str, Any]:
+    scale = 120 / DPI
+    return {
+        "kind": "Figure",
+        "png": b64encode(drawing.png).decode(),
+        "width": round(drawing.width * scale),
+        "height": round(drawing.height * scale),
+    }
