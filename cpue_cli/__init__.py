@@ -1,0 +1,23 @@
+"""Recipes and the `cpue` command. From Python, `cpue_cli.run("recipe.toml", out="results")` does what it does."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cpue_cli.demos import demo
+    from cpue_cli.runner import run
+
+__all__ = ["demo", "run"]
+
+# Loaded on first use, so that `cpue --help` does not wait for pandas and pydantic.
+_HOMES = {"demo": "cpue_cli.demos", "run": "cpue_cli.runner"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'cpue_cli' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -21,7 +21,7 @@ def require_free(folder: Path, names: Iterable[str]) -> None:
     nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     if not nearest.is_dir():
         raise OutputError(f"{nearest} is a file, so the results cannot go in it. Name a folder.")
-    written = _manifest(folder)
+    written = written_files(folder)
     blocked = [
         f"{name} ({'edited since cpue wrote it' if name in written else 'not written by cpue'})"
         for name in names
@@ -40,7 +40,7 @@ def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
         raise OutputError(f"{listing(outside)} would be written outside {folder}. Give a path within the folder.")
     contents = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
     hashes = {name: sha256(content).hexdigest() for name, content in contents.items()}
-    written = _manifest(folder)
+    written = written_files(folder)
     changed = [name for name in contents if not _holds(folder / name, hashes[name])]
     require_free(folder, changed)
     stale = [name for name in written if name not in contents and _holds(folder / name, written[name])]
@@ -86,8 +86,8 @@ def _swap(folder: Path, new: Mapping[str, bytes], stale: list[str]) -> None:
     shutil.rmtree(staging, ignore_errors=True)
 
 
-def _manifest(folder: Path) -> dict[str, str]:
-    """What we last wrote here. Without a readable record, nothing counts as ours."""
+def written_files(folder: Path) -> dict[str, str]:
+    """The hash of each file we last wrote here. Without a readable record, nothing counts as ours."""
     try:
         record = json.loads((folder / MANIFEST).read_bytes())
         hashes = record["sha256"] if record["version"] == _VERSION else {}
@@ -109,4 +109,6 @@ def _holds(path: Path, digest: str | None) -> bool:
     try:
         return digest is not None and path.is_file() and sha256(path.read_bytes()).hexdigest() == digest
     except OSError as error:
-        raise OutputError(f"Cannot read {path}: {error.strerror}. Close it if it is open in another program.") from error
+        raise OutputError(
+            f"Cannot read {path}: {error.strerror}. Close it if it is open in another program."
+        ) from error

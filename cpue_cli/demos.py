@@ -1,0 +1,62 @@
+"""Run a demo. Each is two files in examples/, which the built package carries as `cpue_cli/_examples`:
+
+    examples/juvenile_m.toml    the recipe, reading for instance "data/surveys.csv"
+    examples/juvenile_m.py      a short script, with
+
+        def data() -> dict[str, pd.DataFrame | str]:    # the recipe's input files, by the paths it uses
+            return {"data/surveys.csv": datasets.red_snapper_surveys()}
+
+        if __name__ == "__main__":
+            ...                                         # the same analysis in a few lines of Python
+
+Add "juvenile-m" to `cpue_cli.registry.DEMOS`. Give data files names that no other demo uses.
+"""
+
+import runpy
+from pathlib import Path
+
+import pandas as pd
+
+from cpue.errors import OutputError, warn
+from cpue.files import PathLike, csv_bytes, write_file
+from cpue.messages import require_choice
+from cpue_cli.console import step_printer
+from cpue_cli.registry import DEFAULT_DEMO, DEMOS
+from cpue_cli.runner import run_with_steps
+from diagnostics.output.folder import require_free
+from diagnostics.pack import Pack
+
+_PACKAGED = Path(__file__).with_name("_examples")
+EXAMPLES = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[1] / "examples"
+
+
+def demo(name: str = DEFAULT_DEMO, *, out: PathLike, progress: bool = False) -> Pack:
+    """Put a demo's data, recipe and script in the folder `out`, and run the recipe there. Edited files are kept."""
+    require_choice("demo", name, DEMOS)
+    folder = Path(out).expanduser()
+    require_free(folder, [])
+    recipe = recipe_path(name, EXAMPLES)
+    script = recipe.with_suffix(".py")
+    step = step_printer(progress)
+    step("Making the demo's data")
+    data = runpy.run_path(str(script))["data"]()
+    for path, content in ({source.name: source.read_bytes() for source in (recipe, script)} | data).items():
+        _provide(folder / path, content)
+    return run_with_steps(recipe_path(name, folder), folder, step, progress=progress)
+
+
+def recipe_path(name: str, folder: Path) -> Path:
+    """Where a demo's recipe lies in a folder."""
+    return folder / f"{name.replace('-', '_')}.toml"
+
+
+def _provide(path: Path, content: pd.DataFrame | str | bytes) -> None:
+    content = csv_bytes(content) if isinstance(content, pd.DataFrame) else content
+    content = content.encode() if isinstance(content, str) else content
+    try:
+        if not path.exists():
+            write_file(path, content)
+        elif path.read_bytes() != content:
+            warn(f"{path} differs from the demo's own, and was kept as it is. Delete it to get the original back.")
+    except OSError as error:
+        raise OutputError(f"Cannot read {path}: {error.strerror}. Close it, or choose another folder.") from error

@@ -1,0 +1,104 @@
+"""From a recipe file, or the same settings in a dict, to a checked recipe."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from cpue.errors import OptionError
+from cpue.messages import require_choice, suggestion
+from cpue_cli.recipe import VERSION, BaseRecipe
+from cpue_cli.record import read_record, warn_of_changes
+from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
+from cpue_cli.toml import read_toml
+
+_DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xls", ".xlsx", ".rds", ".rdata", ".sas7bdat", ".parquet")
+
+
+def load_recipe(path: Path) -> BaseRecipe:
+    """The recipe in a TOML file, or in the `run.json` of an earlier run."""
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        raise OptionError(f"{path} is a data file, not a recipe. Write a recipe for it with: cpue init {path}")
+    if not path.is_file():
+        folder = path if path.is_dir() else path.parent
+        recipes = [str(found) for found in folder.glob("*.toml*")]  # Notepad may have added .txt
+        raise OptionError(f"There is no recipe file {path}.{suggestion(path, recipes)}")
+    try:
+        record = read_record(path) if path.suffix.lower() == ".json" else None
+        settings = record["recipe"] if record else read_toml(path)
+    except OSError as error:
+        raise OptionError(f"Cannot read the recipe {path}: {error.strerror}.") from error
+    recipe = parse_recipe(settings, path.parent, source=str(path))
+    if record:
+        warn_of_changes(record, recipe, path.parent)
+    return recipe
+
+
+def parse_recipe(settings: Mapping[str, Any], folder: Path, *, source: str = "The recipe") -> BaseRecipe:
+    """Check every setting against its workflow's model. Paths start from `folder`."""
+    version = settings.get("version", VERSION)
+    if type(version) is not int or version < 1:
+        raise OptionError(f"{source} has version = {version!r}. Write version = {VERSION}.")
+    if version > VERSION:
+        raise OptionError(
+            f"{source} is a version {version} recipe, and this cpue reads up to version {VERSION}. Upgrade cpue."
+        )
+    model = workflow_module(settings.get("workflow", DEFAULT_WORKFLOW)).Recipe
+    try:
+        return model.model_validate(dict(settings), context={"folder": folder})
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(problem, settings) for problem in _telling(error.errors(), settings))
+        raise OptionError(f"{source} cannot be run:\n  " + "\n  ".join(list(problems)[:12])) from None
+
+
+def workflow_module(name: str) -> ModuleType:
+    """The module that holds a workflow's `Recipe` and `run`."""
+    require_choice("workflow", name, WORKFLOWS)
+    return import_module(WORKFLOWS[name])
+
+
+def _telling(problems: list[ErrorDetails], settings: Mapping[str, Any]) -> list[ErrorDetails]:
+    """A setting that may take several forms fails once for each. Drop "wrong form" where one form got further."""
+
+    def explained(problem: ErrorDetails) -> bool:
+        place = _place(problem, settings)
+        return problem["type"].endswith("_type") and any(
+            (found := _place(other, settings)).startswith((f"{place}.", f"{place}["))
+            or (found == place and not other["type"].endswith("_type"))
+            for other in problems
+        )
+
+    return [problem for problem in problems[:100] if not explained(problem)]
+
+
+def _place(problem: ErrorDetails, settings: Any) -> str:
+    """'model.family' or 'scenarios[2].name', without the names that pydantic gives to the members of a union."""
+    place = ""
+    for part in problem["loc"]:
+        if isinstance(settings, Mapping) and part in settings:
+            place, settings = f"{place}.{part}", settings[part]
+        elif isinstance(settings, list | tuple) and isinstance(part, int) and part < len(settings):
+            place, settings = f"{place}[{part + 1}]", settings[part]
+    if problem["type"] == "missing":
+        place += f".{problem['loc'][-1]}"
+    return place.lstrip(".")
+
+
+def _describe(problem: ErrorDetails, settings: Mapping[str, Any]) -> str:
+    place, kind, given = _place(problem, settings), problem["type"], problem["input"]
+    message = problem["msg"].removeprefix("Value error, ")
+    if kind == "missing":
+        return f"{place} is missing. Add it."
+    if kind in ("unknown_key", "value_error"):
+        return f"{place}: {message}" if place else message
+    if kind in ("model_type", "model_attributes_type"):
+        message = f"It should be a section, headed [{place}]"
+    elif kind in ("list_type", "tuple_type"):
+        message = "It should be a list, in square brackets"
+    hint = suggestion(given, message.split("'")[1::2]) if kind == "literal_error" else ""
+    shown = f'"{given}"' if isinstance(given, str) else repr(given)
+    return f"{place} is {shown[:80]}. {message.replace('Input should', 'It should')}.{hint}"

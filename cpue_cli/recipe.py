@@ -1,0 +1,158 @@
+"""The parts that every workflow's recipe is built from. `cpue_cli.workflows` shows them in use."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_type_hints
+
+import pandas as pd
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    SerializationInfo,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+import cpue
+from cpue.messages import listing, suggestion
+from cpue_cli.registry import DEFAULT_WORKFLOW
+
+VERSION = 1
+
+Step = Callable[[str], None]
+"""Tells the user what a workflow is starting on."""
+
+
+def _locate(path: Path, info: ValidationInfo) -> Path:
+    folder = Path((info.context or {}).get("folder", ""))
+    found = Path(os.path.realpath(folder / os.path.expanduser(str(path).replace("\\", "/"))))  # noqa: PTH111
+    try:
+        if found.is_file():
+            return found
+        neighbours = [entry.name for entry in found.parent.iterdir() if entry.is_file()]
+    except OSError:
+        neighbours = []
+    raise ValueError(
+        f"There is no file {found}.{suggestion(found.name, neighbours)} Paths start from the recipe's folder."
+    )
+
+
+def portable_path(path: Path, folder: Path) -> str:
+    """`path` as seen from `folder`, in a form that every system reads."""
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()
+
+
+def _as_written(path: Path, info: SerializationInfo) -> str:
+    return portable_path(path, info.context["folder"]) if info.context else str(path)
+
+
+InputPath = Annotated[Path, AfterValidator(_locate), PlainSerializer(_as_written, return_type=str, when_used="json")]
+"""A file that the recipe reads. It is found from the recipe's folder, must exist, and is hashed in `run.json`."""
+
+
+class Settings(BaseModel):
+    """One section of a recipe. An unknown key is an error; so is a `ValueError` raised by a validator."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=(), ser_json_inf_nan="constants")
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """The keys that this section takes."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        known = cls.known_keys()
+        if isinstance(given, Mapping) and (unknown := [key for key in given if key not in known]):
+            problems = " ".join(f'Unknown key "{key}".{_hint(key, known)}' for key in unknown)
+            message = f"{problems} The keys here are {listing(known, 40)}."
+            raise PydanticCustomError("unknown_key", "{message}", {"message": message})
+        return given
+
+    def input_files(self) -> list[Path]:
+        """Every file named in these settings."""
+        return list(dict.fromkeys(_paths(self)))
+
+
+class DataFile(Settings):
+    """A table to read: just its path, or a section with `file` and any keyword option of `cpue.read_table`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    file: InputPath
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """The section's own keys, then the reader's options."""
+        return list(dict.fromkeys([*super().known_keys(), *_reading_options()]))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_bare_path(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str | os.PathLike) else given
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        for name, value in (self.model_extra or {}).items():
+            adapter = TypeAdapter(_reading_options()[name], config=ConfigDict(arbitrary_types_allowed=True))
+            try:
+                (self.model_extra or {})[name] = adapter.validate_python(value)
+            except ValidationError as error:
+                raise ValueError(f"{name} is {value!r}. {error.errors()[0]['msg']}.") from None
+        return self
+
+    def read(self) -> pd.DataFrame:
+        """The table, read with this section's options."""
+        return cpue.read_table(self.file, **(self.model_extra or {}))
+
+
+class BaseRecipe(Settings):
+    """The keys at the top of every recipe. A `title` replaces the pack's own."""
+
+    version: int = VERSION
+    workflow: str = DEFAULT_WORKFLOW
+    title: str | None = None
+    seed: int = Field(default=1, ge=0, strict=True)
+    n_jobs: int = Field(default=-1, strict=True)
+
+    @field_validator("n_jobs")
+    @classmethod
+    def _some_workers(cls, n_jobs: int) -> int:
+        if n_jobs == 0:
+            raise ValueError("Give a whole number of workers, or -1 for every core.")
+        return n_jobs
+
+
+def _hint(key: object, known: list[str]) -> str:
+    if key in BaseRecipe.model_fields:
+        return " It belongs at the top of the recipe, above the first [section]."
+    return suggestion(key, known)
+
+
+def _reading_options() -> dict[str, Any]:
+    """Taken from the reader itself, so that a recipe always offers exactly what Python does."""
+    types = get_type_hints(cpue.read_table)
+    return {name: types[name] for name in list(inspect.signature(cpue.read_table).parameters)[1:]}
+
+
+def _paths(value: object) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        yield from _paths(list(dict(value).values()))
+    elif isinstance(value, list | tuple):
+        for part in value:
+            yield from _paths(part)

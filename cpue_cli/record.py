@@ -1,0 +1,76 @@
+"""`run.json`: what was run, on which data, with which software. `cpue run run.json` repeats it."""
+
+import hashlib
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import cpue
+from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.messages import listing
+from cpue_cli.recipe import BaseRecipe, portable_path
+
+RECORD = "run.json"
+_VERSION = 1
+_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "patsy", "statsmodels", "scikit-learn", "matplotlib")
+
+
+def record_json(recipe: BaseRecipe, folder: Path) -> str:
+    """The record of a run into `folder`. Paths start from there, so that data and results can be moved together."""
+    settings = recipe.model_dump(mode="json", by_alias=True, exclude_unset=True, context={"folder": folder})
+    record = {
+        "version": _VERSION,
+        "recipe": {"version": recipe.version, "workflow": recipe.workflow, "seed": recipe.seed} | settings,
+        "data": [{"file": name, "sha256": digest} for name, digest in _hashes(recipe, folder).items()],
+        "seed": recipe.seed,
+        "versions": _versions(),
+    }
+    return json.dumps(record, indent=2) + "\n"
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    """A record, checked to be one that this version understands."""
+    try:
+        record = json.loads(path.read_bytes())
+        newer = record["version"] > _VERSION
+        if not newer:
+            record["recipe"], record["versions"] = dict(record["recipe"]), dict(record["versions"])
+            record["data"] = {entry["file"]: entry["sha256"] for entry in record["data"]}
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise OptionError(f"{path} is not the {RECORD} of a cpue run. Give a TOML recipe or such a record.") from None
+    if newer:
+        raise OptionError(
+            f"{path} is a version {record['version']} record, and this cpue reads up to version {_VERSION}. "
+            "Upgrade cpue."
+        )
+    return record
+
+
+def warn_of_changes(record: dict[str, Any], recipe: BaseRecipe, folder: Path) -> None:
+    """Say why a rerun may not give the recorded run's numbers."""
+    for name, digest in _hashes(recipe, folder).items():
+        if record["data"].get(name) != digest:
+            warn(f"{name} has changed since the recorded run, so the results may differ.", DataWarning)
+    then = record["versions"]
+    if changes := [
+        f"{name} {then[name]} (now {now})" for name, now in _versions().items() if then.get(name, now) != now
+    ]:
+        warn(f"The recorded run used {listing(changes)}, so the results may differ.")
+
+
+def _hashes(recipe: BaseRecipe, folder: Path) -> dict[str, str]:
+    hashes = {}
+    for path in recipe.input_files():
+        try:
+            with path.open("rb") as file:
+                hashes[portable_path(path, folder)] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise DataError(f"Cannot read {path}: {error.strerror}. Close it if another program has it.") from error
+    return hashes
+
+
+def _versions() -> dict[str, str]:
+    ours = {"cpue": cpue.__version__, "python": platform.python_version()}
+    return ours | {name: version(name) for name in _LIBRARIES}

@@ -1,0 +1,14 @@
+"""The workflows and demos, by name. Nothing is imported until it is run."""
+
+DEFAULT_WORKFLOW = "index"
+DEFAULT_DEMO = "red-grouper"
+
+# A recipe's `workflow`, and its module. `cpue_cli.workflows` says what the module holds.
+WORKFLOWS: dict[str, str] = {
+    "index": "cpue_cli.workflows.index",
+}
+
+# A demo's name, and one short line for `cpue demo --help`. `cpue_cli.demos` says what its files in examples/ hold.
+DEMOS: dict[str, str] = {
+    "red-grouper": "A headboat index from 300,000 simulated trips, after Conn.",
+}

@@ -1,0 +1,64 @@
+"""Read TOML as Windows editors save it and Windows users type it."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from cpue.errors import OptionError
+
+# Comments and the other kinds of string are matched only so that quotes inside them are passed over.
+_TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|"(?P<text>(?:[^"\\\n]|\\.)*)"''')
+_FILE_NAME = re.compile(r'[^"]*\.[A-Za-z]\w{0,7}')
+_DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9A-Fa-f]{4}")
+_HINTS = (
+    ("[“”‘’]", "Replace the curly quotes with straight ones."),
+    ("<-", "Write = in place of <-."),
+    (r"=\s*(TRUE|FALSE|True|False|T|F)\b", "Write true or false in lower case."),
+    (r"=\s*c\(", 'Write a list in square brackets: ["a", "b"].'),
+    (r"=\s*\d+:\d+", "Write out each value of a range: [1, 2, 3]."),
+    (r"=\s*-?\.\d", "Put a zero before the decimal point."),
+    (r"\\", "Use forward slashes, or put the text in 'single quotes'."),
+    (r"=\s*(?!true|false)[A-Za-z~.]", "Put text in quotes."),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The settings in a TOML file."""
+    text = _TOKEN.sub(_keep_backslashes, _read_text(path))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise OptionError(f"{path} nests its lists too deeply to be a recipe.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        raise OptionError(
+            f"Cannot read the recipe {path}: {error}.\n    {line.strip()[:200]}\n{hint}".strip()
+        ) from None
+
+
+def _read_text(path: Path) -> str:
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif 0 in content[:2]:
+        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return re.sub(r"\r\n?", "\n", content.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+    raise OptionError(f"{path} is not a text file, so it cannot be a recipe. Save the recipe as UTF-8 text.")
+
+
+def _keep_backslashes(token: re.Match[str]) -> str:
+    r"""In a file name such as "data\trips.csv", \t is a folder's end and a t. TOML alone would read a tab."""
+    text = token["text"]
+    if text and "\\" in _DELIBERATE_ESCAPE.sub("", text) and _FILE_NAME.fullmatch(text):
+        return token[0].replace("\\", "\\\\")
+    return token[0]
