@@ -1,0 +1,148 @@
+"""Juvenile natural mortality from aged trawl surveys and fishing effort (Nichols, Pellegrin and Ingram 2004)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.arrays import Floats
+from cpue.errors import FitError, warn
+from cpue.messages import require_choice
+from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.simulation.inputs import name_keys
+from cpue.simulation.summaries import summarize
+from cpue.survey.effort import SURVEY_MONTHS, matched_effort, season_spans
+from cpue.survey.regression import EffortLine, can_fit_line, truncated_at_zero
+from cpue.survey.seasonal_z import draw_z, surveys_in_order
+from cpue.survey.surveys import KEYS, read_surveys
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class JuvenileMortality:
+    """Seasonal Zs, and with effort their split into M and q. Z, M and q are per month unless named annual.
+
+    `summary` is the paper's table, whose limits carry the surveys' sampling error only; `with_scatter` adds the
+    scatter about the line. `on_medians` is the ordinary regression through the median Zs. The two `without_negative`
+    tables repeat the first and the last without the Zs whose median is below zero, and are None if there is none.
+    """
+
+    surveys: pd.DataFrame
+    z: pd.DataFrame
+    draws: pd.DataFrame
+    summary: pd.DataFrame
+    with_scatter: pd.DataFrame | None = None
+    on_medians: pd.DataFrame | None = None
+    without_negative: pd.DataFrame | None = None
+    on_medians_without_negative: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """Annual M by each method: estimate, se, lcl and ucl."""
+        self._require_effort()
+        runs = {
+            "sampling error only": self.summary,
+            "with scatter": self.with_scatter,
+            "on medians": self.on_medians,
+            "without negative Zs": self.without_negative,
+            "on medians, without negative Zs": self.on_medians_without_negative,
+        }
+        rows = {
+            method: table.loc["M_annual"].rename({"median": "estimate", "sd": "se"})[["estimate", "se", "lcl", "ucl"]]
+            for method, table in runs.items()
+            if table is not None
+        }
+        return pd.DataFrame(rows).T.rename_axis("method")
+
+    @property
+    def prior(self) -> pd.DataFrame:
+        """Annual M for an assessment: a normal (normal_mean, normal_sd) truncated at zero, from each interval."""
+        estimates = self.comparison.iloc[:2]
+        rows = [truncated_at_zero(mean, sd) for mean, sd in zip(estimates["estimate"], estimates["se"], strict=True)]
+        return pd.DataFrame(rows, index=estimates.index)
+
+    def _require_effort(self) -> None:
+        if self.with_scatter is None:
+            raise FitError("Without effort, Z cannot be split into M and q. Pass effort to juvenile_mortality.")
+
+    def __repr__(self) -> str:
+        years = f"{self.z['year'].min()}-{self.z['year'].max()}"
+        tables = [self.summary, self.z.set_index(KEYS) if self.with_scatter is None else self.comparison]
+        titles = [
+            f"Juvenile mortality from {len(self.z)} seasonal Zs, {years}, in {len(self.draws):,} draws",
+            "Z per month" if self.with_scatter is None else "Annual M",
+        ]
+        shown = [f"{t}\n{table.to_string(float_format='{:.4g}'.format)}" for t, table in zip(titles, tables, strict=True)]
+        return "\n\n".join([*shown, *self.notes])
+
+
+def juvenile_mortality(
+    surveys: Any,
+    effort: Any = None,
+    *,
+    index: Mapping[str, Any] | None = None,
+    survey_months: Sequence[float] = SURVEY_MONTHS,
+    years: Sequence[int] | None = None,
+    missing: str = "error",
+    draws: int = 10_000,
+    seed: Seed = 1,
+) -> JuvenileMortality:
+    """Follow each year class from survey to survey, and regress its Z on effort in each draw.
+
+    `surveys` has the columns year, season (summer or fall), index (a lognormal median), cv, measured, age0, age1 and
+    age2. `index={"summer": ..., "fall": ...}` takes index and cv from two `delta_glm` indices instead. `effort` has
+    year, season (summer or winter) and effort, a monthly rate; without it only the Zs are estimated.
+    `survey_months` dates the surveys (7 is 1 July), and `years` is the first and last to use. A survey missing from
+    the series is an error unless `missing="skip"`.
+    """
+    require_draws(draws)
+    require_choice("missing", missing, ("error", "skip"))
+    rng, skip = generator(seed), missing == "skip"
+    months = {season: end - start for season, (start, end) in season_spans(survey_months).items()}
+    notes: list[str] = []
+    used = surveys_in_order(read_surveys(surveys, index), years, skip, notes)
+    z, values = draw_z(used, None, months, rng, draws, skip, notes)
+    used = used[[*KEYS, *used.columns.drop([*KEYS, "step"])]].reset_index(drop=True)
+    negative = (z["median"] < 0).to_numpy()
+    if negative.any():
+        which = name_keys(z[negative], KEYS)
+        notes.append(warn(f"The median Z of {which} is negative, which only survey error can cause. It is kept in."))
+    annual = _annual_z(z, values, months, notes)
+    if effort is None:
+        return JuvenileMortality(used, z, annual, summarize(annual), notes=tuple(notes))
+
+    rates = z["effort"] = matched_effort(effort, z, notes)
+    line = EffortLine(rates)
+    parameters = line.in_each_draw(values).join(annual)
+    summary = summarize(parameters)
+    notes += _implausible(summary)
+    scatter, on_medians = summarize(line.with_scatter(values, rng)), line.through(z["median"].to_numpy())
+    result = JuvenileMortality(used, z, parameters, summary, scatter, on_medians, notes=tuple(notes))
+    if not negative.any() or not can_fit_line(rates[~negative]):
+        return result
+    line = EffortLine(rates[~negative])
+    return replace(
+        result,
+        without_negative=summarize(line.in_each_draw(values[~negative])),
+        on_medians_without_negative=line.through(z["median"].to_numpy()[~negative]),
+    )
+
+
+def _annual_z(z: pd.DataFrame, values: Floats, months: dict[str, float], notes: list[str]) -> pd.DataFrame:
+    """Each season's mean Z times its length, summed."""
+    if z["season"].nunique() < len(months):
+        notes.append(warn("The Zs are all from one season, so there is no annual Z."))
+        return pd.DataFrame({"Z_annual": np.full(values.shape[1], np.nan)})
+    weights = z["season"].map(months) / z.groupby("season")["season"].transform("size")
+    return pd.DataFrame({"Z_annual": weights.to_numpy() @ values})
+
+
+def _implausible(summary: pd.DataFrame) -> list[str]:
+    meanings = {
+        "q": "q is negative: Z falls as effort rises, so the line does not separate M from fishing.",
+        "M": "M is negative, which is impossible: the line is extrapolated too far from the efforts seen.",
+    }
+    advice = " Check that the two surveys are on one scale and that the effort matches the seasons."
+    return [warn(meaning + advice) for name, meaning in meanings.items() if summary.loc[name, "median"] < 0]

@@ -1,0 +1,62 @@
+"""The table of surveys: a row for each year and season, with its index and its age fractions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from cpue.ageing.fractions import AGES, checked_fractions
+from cpue.errors import DataError, OptionError
+from cpue.messages import require_choice
+from cpue.simulation.inputs import found_in, refuse, require_among, require_unique, take
+from cpue.tables.columns import as_table, match_column
+
+SEASONS = ("summer", "fall")
+KEYS = ["year", "season"]
+
+
+def read_surveys(surveys: Any, index: Mapping[str, Any] | None) -> pd.DataFrame:
+    """Checked surveys. With `index`, the columns index and cv come from there, and its other years are added."""
+    own_index = [] if index is not None else ["index*", "cv?*"]
+    table = take(
+        surveys,
+        "surveys",
+        labels=["region?", "season"],
+        amounts=["year", *own_index, "measured*", *(f"{age}*" for age in AGES)],
+    )
+    keys = ["region", *KEYS] if "region" in table else KEYS
+    require_among(table, "surveys", "season", SEASONS)
+    require_unique(table, "surveys", keys)
+    table = checked_fractions(table, "surveys", keys)
+    if index is None:
+        return table
+    if "region" in table and table["region"].nunique() > 1:
+        raise OptionError("index holds one series a season, but the surveys have several regions. Run each in turn.")
+    series = _index_table(index)
+    problem = "The index has no value for the survey"
+    refuse(table, ~found_in(table, series, KEYS) & (table["measured"] > 0), problem, "Fit it to these years.", KEYS)
+    joined = table.drop(columns="region", errors="ignore").join(series.set_index(KEYS), on=KEYS)
+    unaged = series[~found_in(series, table, KEYS)].assign(measured=0)
+    return pd.concat([joined, unaged]) if len(unaged) else joined
+
+
+def _index_table(index: Mapping[str, Any]) -> pd.DataFrame:
+    if not isinstance(index, Mapping):
+        raise OptionError('index needs one index for each season, as in index={"summer": first, "fall": second}.')
+    for season in index:
+        require_choice("season of index", season, SEASONS)
+    if len(index) < len(SEASONS):
+        raise DataError('index needs both a "summer" and a "fall" index.')
+    return pd.concat([_one_series(index[season], season) for season in SEASONS])
+
+
+def _one_series(source: Any, season: str) -> pd.DataFrame:
+    """From a delta model, its index, or any table of year, index and cv."""
+    if not isinstance(source, pd.DataFrame | str) and callable(getattr(source, "index", None)):
+        source = source.index()
+    given = source if isinstance(source, pd.DataFrame) else as_table(getattr(source, "table", source))
+    if match_column(given.columns, "year") is None and given.index.name == "year":
+        given = given.reset_index()
+    table = take(given, f"{season} index", amounts=["year", "index*", "cv?*"])
+    require_unique(table, f"{season} index", ["year"])
+    return table.assign(season=season).set_axis([f"{year} of the {season} index" for year in table["year"]])
