@@ -1,0 +1,26 @@
+"""The true index behind each simulated logbook and survey."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from cpue.datasets.logbooks import headboat_truth, logbook_truth
+from cpue.datasets.multispecies import red_grouper_truth
+from cpue.datasets.trawl_survey import king_mackerel_truth
+from cpue.messages import require_choice
+
+_TRUTHS = {
+    "logbook": logbook_truth,
+    "headboat": headboat_truth,
+    "red_grouper": red_grouper_truth,
+    "king_mackerel": king_mackerel_truth,
+}
+
+
+def true_index(dataset: str, *, area_weights: Mapping[str, float] | None = None) -> pd.DataFrame:
+    """What an index from a simulated data set should find, whatever its seed and size: year, index and scaled_index.
+
+    Areas count equally unless `area_weights` says otherwise; every other effect is at its link-scale average.
+    """
+    require_choice("dataset", dataset, _TRUTHS)
+    return _TRUTHS[dataset](area_weights)
