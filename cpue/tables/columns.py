@@ -18,13 +18,13 @@ NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame as it is, the table in a file, or a dict of columns as a DataFrame."""
+    """A DataFrame as it is, the table in a file (indexed by the file's row numbers), or a dict of columns as a DataFrame."""
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
         from cpue.tables.reading import read_table
 
-        return read_table(data)
+        return read_table(data, row_numbers=True)
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(dict(data))
@@ -39,10 +39,10 @@ def as_table(data: Any) -> pd.DataFrame:
 def match_column(columns: Iterable[Hashable], name: Hashable) -> Hashable | None:
     """The column called `name`, else the only one that fits it loosely, else None.
 
-    Loosely means apart from case and stray spaces, or as R's `read.csv` would have renamed the column.
+    Loosely means apart from case and stray spaces, as R's `read.csv` would have renamed it, or with "_" for a space.
     """
     labels = list(columns)
-    for spelling in (str, folded, _r_name, lambda label: _r_name(folded(label)).casefold()):
+    for spelling in (str, folded, _r_name, _loose_name):
         wanted = spelling(name)
         fits = [label for label in labels if spelling(label) == wanted]
         if len(fits) == 1:
@@ -56,11 +56,11 @@ def match_column(columns: Iterable[Hashable], name: Hashable) -> Hashable | None
 
 def find_column(table: pd.DataFrame, name: Hashable) -> Hashable:
     """The label of the column that `name` means; an error with the nearest names if there is none."""
-    label = match_column(table.columns, name)
-    if label is None:
+    found = match_column(table.columns, name)
+    if found is None:
         known = f"The columns are {quoted(table.columns, 20)}." if len(table.columns) else "The table has no columns."
         raise DataError(f'There is no column "{name}".{suggestion(name, table.columns)} {known}')
-    return label
+    return found
 
 
 def numbers(table: pd.DataFrame, name: Hashable) -> Floats:
@@ -89,6 +89,11 @@ def distinct(column: pd.Series) -> tuple[Any, Any]:
     return codes, np.asarray(values.astype(object))
 
 
+def label(value: object) -> str:
+    """A cell as text, with 2003.0 as "2003"."""
+    return str(int(value)) if isinstance(value, float | np.floating) and value.is_integer() else str(value)
+
+
 def folded(text: object) -> str:
     """Text without its case and stray spaces."""
     return " ".join(str(text).replace("\ufeff", "").split()).casefold()
@@ -99,6 +104,10 @@ def _r_name(label: object) -> str:
     text = str(label).strip()
     prefix = "" if re.match(r"[^\W\d_]|\.(?!\d)", text) else "X"
     return prefix + re.sub(r"[^\w.]", ".", text)
+
+
+def _loose_name(label: object) -> str:
+    return _r_name(folded(label)).casefold().replace("_", ".")
 
 
 def _number(value: object) -> float | None:

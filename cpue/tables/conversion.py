@@ -1,0 +1,153 @@
+"""Give each column its type, its missing values and its levels."""
+
+import re
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cpue.arrays import Bools, Floats
+from cpue.errors import DataError, OptionError
+from cpue.messages import listing, quoted
+from cpue.tables import cells
+from cpue.tables.cells import TextColumn
+from cpue.tables.columns import NUMBER, distinct, find_column, label
+from cpue.tables.layout import Grid
+from cpue.tables.options import Reading, as_list
+from cpue.tables.suspects import missing_codes_message, similar_levels, similar_levels_message
+
+_MOST_LEVELS = 50_000  # more distinct cells than this are ids or remarks, and are not compared
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The options that concern columns, with the names resolved."""
+
+    missing: Mapping[Hashable, list[str]]
+    not_missing: list[str]
+    text: Collection[Hashable]
+    numeric: Collection[Hashable]
+    merge_similar: Collection[Hashable]
+
+    @classmethod
+    def resolve(cls, names: list[Any], missing: Any, not_missing: Any, text: Any, numeric: Any, merge: Any) -> "Rules":
+        """From the arguments of `read_table`."""
+        heading = pd.DataFrame(columns=names)
+
+        def find(wanted: Any) -> set[Hashable]:
+            return {find_column(heading, name) for name in as_list(wanted)}
+
+        def texts(values: Any) -> list[str]:
+            return [label(value).strip() for value in as_list(values)]
+
+        if isinstance(missing, Mapping):
+            marks = {find_column(heading, name): texts(values) for name, values in missing.items()}
+        else:
+            marks = dict.fromkeys(names, texts(missing))
+        if both := find(text) & find(numeric):
+            raise OptionError(f"Both text and numeric name {quoted(both)}. Choose one.")
+        merged = names if merge is True else find(merge or None)
+        return cls(marks, texts(not_missing), find(text), find(numeric), merged)
+
+
+def convert_grid(grid: Grid, rules: Rules, reading: Reading) -> list[Any]:
+    """The columns of a text file or sheet, whose types must be inferred."""
+    columns = [
+        TextColumn.encode(name, text, grid.rows, rules.missing.get(name, []))
+        for name, text in zip(grid.names, grid.columns, strict=True)
+    ]
+    kept_as_text = [
+        column.name in rules.text
+        or (column.name not in rules.numeric and (_only_names(column, rules) or cells.holds_codes(column, reading)))
+        for column in columns
+    ]
+    marks = iter(cells.decimal_marks([c for c, kept in zip(columns, kept_as_text, strict=True) if not kept], reading))
+    return [
+        _words(column, cells.missing_words(column, rules.not_missing, reading), rules, reading)
+        if kept
+        else _inferred(column, next(marks), rules, reading)
+        for column, kept in zip(columns, kept_as_text, strict=True)
+    ]
+
+
+def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_file: bool) -> Any:
+    """A column that came with a type, which it keeps unless an option says otherwise."""
+    name, kind = column.name, column.dtype.kind
+    if kind in "iuf" and name not in rules.text:
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        checked = _checked(name, values, column.index, rules, reading)
+        if from_file and not (np.abs(values) >= 2**53).any():
+            return cells.whole_if_possible(checked)
+        return column.array if checked is values else column.mask(np.isnan(checked)).array
+    is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+    held = pd.api.types.infer_dtype(column.cat.categories if is_factor else column)
+    if held != "string" and name not in rules.text and name not in rules.numeric:
+        declared = rules.missing.get(name)
+        return column.mask(column.astype(object).map(label).isin(declared)).array if declared else column.array
+    codes, values = (column.cat.codes.to_numpy(), column.cat.categories) if is_factor else distinct(column)
+    texts = cells.clean_text(pa.array([*(label(value) for value in values), ""], pa.string()))
+    text = TextColumn(name, texts, np.where(codes < 0, len(values), codes), column.index, rules.missing.get(name, []))
+    if name in rules.numeric:
+        return _inferred(text, cells.decimal_marks([text], reading)[0], rules, reading)
+    # Such a source has its own way to say missing, so "NA" here is a name.
+    words = _words(text, text.among(["", *text.missing]), rules, reading, as_factor=is_factor)
+    return words.as_ordered() if is_factor and column.cat.ordered else words
+
+
+def _only_names(column: TextColumn, rules: Rules) -> bool:
+    """Whether the column is only, say, the area "NA"."""
+    return bool(rules.not_missing) and column.among(["", *rules.not_missing]).all()
+
+
+def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Reading) -> Any:
+    if mark:
+        values = cells.as_numbers(column, mark, reading)
+        return cells.whole_if_possible(_checked(column.name, values, column.rows, rules, reading))
+    if column.name in rules.numeric:
+        raise DataError(
+            f'Column "{column.name}" must hold numbers, but has {column.cite(cells.not_numbers(column, reading))}. '
+            "Correct the cells, list them in the option missing, or check the option decimal."
+        )
+    if (logical := cells.as_logical(column)) is not None:
+        return logical
+    cells.warn_if_nearly_numbers(column, reading)
+    return _words(column, cells.missing_words(column, rules.not_missing, reading), rules, reading)
+
+
+def _checked(name: Hashable, values: Floats, rows: Collection[object], rules: Rules, reading: Reading) -> Floats:
+    """Blank the declared missing values, so that -9 also covers -9.0, and point out likely undeclared ones."""
+    declared = [float(mark) for mark in rules.missing.get(name, []) if re.fullmatch(NUMBER, mark)]
+    if declared and (found := np.isin(values, declared)).any():
+        values = np.where(found, np.nan, values)
+    if message := missing_codes_message(name, values, rows):
+        reading.warn(message)
+    return values
+
+
+def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *, as_factor: bool = False) -> Any:
+    levels = pc.if_else(pa.array(absent), pa.scalar(None, pa.string()), column.cells)
+    merging = column.name in rules.merge_similar
+    if merging or len(levels) <= _MOST_LEVELS or len(levels[: 2 * _MOST_LEVELS].unique()) <= _MOST_LEVELS:
+        groups = similar_levels(levels.unique().to_pylist())
+        if groups and merging:
+            levels = _merged(column, levels, groups, reading)
+        elif groups:
+            reading.warn(similar_levels_message(column.name, groups))
+    if as_factor:
+        codes, categories = pd.factorize(levels.to_numpy(zero_copy_only=False))
+        return pd.Categorical.from_codes(codes[column.codes], categories)
+    return levels.take(column.codes).to_pandas().array
+
+
+def _merged(column: TextColumn, levels: pa.Array, groups: list[list[str]], reading: Reading) -> pa.Array:
+    """Each group takes its commonest spelling."""
+    spellings = levels.to_pylist()
+    uses = pd.Series(np.bincount(column.codes, minlength=len(spellings))).groupby(np.array(spellings, object)).sum()
+    chosen = {level: uses[sorted(group)].idxmax() for group in groups for level in group}
+    changes = [f'"{old}" into "{new}"' for old, new in chosen.items() if old != new]
+    reading.notes.append(f'Merged {listing(changes)} in column "{column.name}".')
+    return pa.array([chosen.get(level, level) for level in spellings], pa.string())

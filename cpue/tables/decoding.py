@@ -1,0 +1,103 @@
+"""Turn a file into bytes, and bytes into text, whatever saved it."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from pathlib import Path
+
+from cpue.errors import DataError, OptionError
+from cpue.files import PathLike
+from cpue.messages import suggestion
+from cpue.tables import limits
+
+_COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE = 1 << 16
+_WESTERN_UTF8 = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]")
+_WAY_OUT = 'Save it as UTF-8, or name its encoding with the option encoding (such as "cp1251" or "shift_jis").'
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """The text of a file, decoded as by `decode_text`, with "\\n" for every kind of line end."""
+    return decode_text(read_bytes(path), str(path), encoding).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file, unpacked if it is compressed with gzip, bzip2 or xz."""
+    try:
+        path = Path(path).expanduser()
+        if path.is_dir():
+            raise DataError(f"{path} is a folder. Name a file in it.")
+        if not path.exists():
+            neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise DataError(f"There is no file {path}.{suggestion(path.name, neighbours)}")
+        limits.require_bytes(path.stat().st_size, path.name)
+        content = path.read_bytes()
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DataError(f"Cannot read {path}: {reason}. Close it if it is open in another program.") from error
+    return _unpacked(content, path.name)
+
+
+def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
+    """Decode UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark. `name` is for messages."""
+    encoding = next((marked for mark, marked in _MARKS.items() if content.startswith(mark)), encoding)
+    encoding = encoding or _unmarked_utf16(content[:_SAMPLE])
+    try:
+        text = content.decode(encoding) if encoding not in (None, "utf-8") else _utf8_or_western(content, name)
+    except LookupError:
+        raise OptionError(f'Unknown encoding "{encoding}". Try "utf-8", "utf-16", "cp1252" or "cp1251".') from None
+    except UnicodeError as error:
+        raise DataError(f"{name} is not {encoding or 'UTF-8 or Windows-1252'} text. {_WAY_OUT}") from error
+    # Fixed-width exports pad with NUL, and DOS programs end a file with Ctrl-Z.
+    return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _unpacked(content: bytes, name: str) -> bytes:
+    opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, content)), None)
+    if opener is None:
+        return content
+    unpacked = io.BytesIO()
+    try:
+        with opener(io.BytesIO(content)) as stream:  # type: ignore[operator]
+            while piece := stream.read(1 << 24):
+                limits.require_bytes(unpacked.tell() + len(piece), name)
+                unpacked.write(piece)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise DataError(f"{name} is damaged or cut short ({error}). Copy or compress it again.") from error
+    return unpacked.getvalue()
+
+
+def _unmarked_utf16(sample: bytes) -> str | None:
+    """In UTF-16, every second byte of Latin text is zero."""
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _utf8_or_western(content: bytes, name: str) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError as error:
+        sample = _WESTERN_UTF8.sub(b" ", content[max(0, error.start - 20) : error.start + _SAMPLE])
+    # Western words seldom have four accents in a row; other alphabets, misread, have little else.
+    if garbled := re.search(rb"[\x80-\x9f\xa1-\xff]{4,20}", sample):
+        shown = garbled[0].decode("cp1252", "replace")
+        raise DataError(f'{name} is not UTF-8, and as Windows-1252 it reads "{shown}". {_WAY_OUT}')
+    # Rows from two programs may have been pasted into one file.
+    return _WESTERN_UTF8.sub(_as_western, content.removeprefix(codecs.BOM_UTF8)).decode("cp1252")
+
+
+def _as_western(letter: re.Match[bytes]) -> bytes:
+    return letter[0].decode().encode("cp1252")

@@ -1,0 +1,203 @@
+"""Find the table among a sheet's titles, blank rows, row names and totals."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_low
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cpue.arrays import Bools, Ints
+from cpue.errors import DataError, OptionError
+from cpue.messages import name_rows, quoted
+from cpue.tables.cells import MISSING, clean_text
+from cpue.tables.options import Reading
+
+SAMPLE_ROWS = 200
+Rows = Sequence[Sequence[str]]
+
+_NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+_TOTAL = r"(?i)^\s*((grand |sub-? ?)?totals?|sum|totaal|totale|totaux|gesamt|summe)\s*:?\s*$"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells below a header, as text, with each row's number in the file."""
+
+    names: list[str]
+    columns: list[pa.ChunkedArray]
+    rows: Ints
+
+    def cells(self, position: int) -> list[str]:
+        """One row."""
+        return [column[position].as_py().strip() for column in self.columns]
+
+    def without(self, dropped: Bools) -> "Grid":
+        """The other rows."""
+        if not dropped.any():
+            return self
+        kept = pa.array(~dropped)
+        return Grid(self.names, [column.filter(kept) for column in self.columns], self.rows[~dropped])
+
+
+def is_numeral(cell: str) -> bool:
+    """Whether a cell looks like a number, with either decimal mark."""
+    return bool(_NUMERAL.fullmatch(cell))
+
+
+def find_header(rows: Rows, reading: Reading) -> int:
+    """The position of the row of column names among a file's first rows."""
+    filled = {at: n for at, row in enumerate(rows) if (n := sum(map(bool, row))) and at + 1 not in reading.skip_rows}
+    if reading.header:
+        if reading.header - 1 not in filled:
+            raise OptionError(f"header is {reading.header}, but that row of {reading.name} is empty.")
+        return reading.header - 1
+    if not filled:
+        raise DataError(f"{reading.name} is empty. Export it again.")
+    lower_half = list(filled.values())[len(filled) // 2 :]
+    usual, widest = median_low(lower_half), max(lower_half)
+    full = [at for at, n in filled.items() if n >= usual]
+    first_data = next((at for at in full if _has_values(rows[at]) and not rows[at][0].startswith("#")), None)
+    if first_data is None:  # a table of words only
+        return next(at for at, n in filled.items() if n > usual / 2)
+    above = [at for at, n in filled.items() if at < first_data and (n > usual / 2 or (n, usual, at) == (1, 2, 0))]
+
+    def merit(at: int) -> tuple[bool, bool, int, int]:
+        blanks_above = at - sum(other < at for other in filled)
+        is_comment = rows[at][0].startswith("# ") or rows[at][0] == "#"
+        return not _has_values(rows[at]), not is_comment, -abs(filled[at] - widest), blanks_above
+
+    best = max(above, key=merit, default=first_data)
+    # A lone title above "year,1,2" is not a header, nor is it one above any wider row of words.
+    return first_data if filled[best] == 1 < usual and not is_numeral(rows[first_data][0]) and rows[best][0] else best
+
+
+def note_titles(rows: Rows, header: int, reading: Reading) -> None:
+    """Record what stood above the header."""
+    titles = {at + 1: row for at, row in enumerate(rows[:header]) if any(row)}
+    if not titles or reading.header:
+        return
+    message = (
+        f"Took the column names from row {header + 1} of {reading.name}, and left out {name_rows(titles)} above it. "
+        "If the names are in another row, give its number in the option header."
+    )
+    if any(sum(map(is_numeral, row)) > 1 for row in titles.values()):
+        reading.warn(message)
+    else:
+        reading.notes.append(message)
+
+
+def trim_rows(grid: Grid, reading: Reading) -> Grid:
+    """Leave out the rows that are not data. All but blank ones are reported."""
+    grid = grid.without(_rows_equal(grid, [""] * len(grid.columns)) | np.isin(grid.rows, reading.skip_rows))
+    for find, what in (
+        (_repeated_headers, "the column names again"),
+        (_footer, "a total or a footnote"),
+        (_units, "units or a second header (the option header chooses the row of names)"),
+    ):
+        dropped = find(grid) if len(grid.rows) > 1 else np.zeros(len(grid.rows), bool)
+        if dropped.any():
+            shown = quoted(filter(None, grid.cells(int(dropped.argmax()))), 3)
+            reading.warn(f"Left out {name_rows(grid.rows[dropped])} of {reading.name} ({shown}) as {what}.")
+            grid = grid.without(dropped)
+    return grid
+
+
+def trim_columns(grid: Grid, reading: Reading) -> Grid:
+    """Leave out empty columns and R's row numbers, and name nameless columns as R does."""
+    names = clean_text(pa.array(grid.names, pa.string())).to_pylist()
+    named = [(name, column) for name, column in zip(names, grid.columns, strict=True) if name or not is_blank(column)]
+    if len(named) > 1 and named[0][0] in ("", "Unnamed: 0") and _are_row_numbers(named[0][1], names):
+        reading.notes.append(f"Left out the first column of {reading.name}, which holds only row numbers.")
+        del named[0]
+    spare = (name for n in range(2 * len(names)) if (name := f"X.{n}" if n else "X") not in names)
+    grid = Grid([name or next(spare) for name, _ in named], [column for _, column in named], grid.rows)
+    if not reading.header:
+        _warn_if_headless(grid, reading)
+    return grid
+
+
+def is_blank(column: pa.ChunkedArray) -> bool:
+    """Whether a column has nothing in it."""
+    return not any(cell.strip() for cell in column[:1].to_pylist()) and bool(_equals(column, "").all())
+
+
+def _has_values(row: Sequence[str]) -> bool:
+    return any(is_numeral(cell) or cell in MISSING for cell in row if cell)
+
+
+def _equals(column: pa.ChunkedArray, text: str) -> Bools:
+    return pc.equal(pc.utf8_trim(column, " \t\xa0\ufeff"), text).to_numpy(zero_copy_only=False)
+
+
+def _rows_equal(grid: Grid, cells: Sequence[str]) -> Bools:
+    """The rows with just these cells. Each column is searched only where the earlier ones matched."""
+    found = np.ones(len(grid.rows), bool)
+    for column, cell in zip(grid.columns, cells, strict=True):
+        if not found.any():
+            break
+        found[found] = _equals(column if found.all() else column.filter(pa.array(found)), cell)
+    return found
+
+
+def _numeric_columns(grid: Grid, start: int) -> list[int]:
+    """The columns that hold mostly numbers in the rows from `start`."""
+    samples = [[cell.strip() for cell in column.slice(start, 50).to_pylist()] for column in grid.columns]
+    values = [[cell for cell in sample if cell not in MISSING] for sample in samples]
+    return [at for at, cells in enumerate(values) if sum(map(is_numeral, cells)) > len(cells) / 2]
+
+
+def _repeated_headers(grid: Grid) -> Bools:
+    if len(grid.names) < 2 or any(map(is_numeral, grid.names)):
+        return np.zeros(len(grid.rows), bool)
+    return _rows_equal(grid, grid.names)
+
+
+def _footer(grid: Grid) -> Bools:
+    found = np.zeros(len(grid.rows), bool)
+    numeric = _numeric_columns(grid, max(0, len(found) - 50))
+    for position in range(len(found) - 1, max(0, len(found) - 20), -1):
+        cells = grid.cells(position)
+        first = next((at for at, cell in enumerate(cells) if cell), 0)
+        if re.match(_TOTAL, cells[first]):  # unless "Total" is a level of its column
+            is_footer = first in numeric or _equals(grid.columns[first], cells[first]).sum() == 1
+        else:
+            is_prose = " " in cells[0] or cells[0].startswith(("#", "`", "*"))
+            is_alone = len(cells) > 1 and not any(cells[1:]) and not _has_values(cells)
+            is_footer = is_alone and (0 in numeric or (is_prose and len(cells) > 2))
+        if not is_footer:
+            break
+        found[position] = True
+    return found
+
+
+def _units(grid: Grid) -> Bools:
+    found = np.zeros(len(grid.rows), bool)
+    cells = grid.cells(0)
+    words = [cells[at] for at in _numeric_columns(grid, 1) if cells[at] not in MISSING]
+    is_marked = len(words) > 1 or any(re.fullmatch(r"[(\[].*[)\]]|k?[gm]|cm|mm|lbs?|h|hrs?|%", word) for word in words)
+    found[0] = is_marked and not any(map(is_numeral, cells)) and not any(word[0].isdigit() for word in words)
+    return found
+
+
+def _are_row_numbers(column: pa.ChunkedArray, names: list[str]) -> bool:
+    """Distinct whole numbers, unless they label the rows of a matrix, as years or ages do."""
+    sample = [cell.strip() for cell in column[:5000].to_pylist()]
+    if not all(re.fullmatch(r"\d{1,9}(\.\d+)?", cell) for cell in sample) or len(set(sample)) < len(sample):
+        return False
+    return not all(map(is_numeral, filter(None, names))) and not all(1800 < float(cell) < 2200 for cell in sample)
+
+
+def _warn_if_headless(grid: Grid, reading: Reading) -> None:
+    numeric = [grid.names[at] for at in _numeric_columns(grid, 0)]
+    if not numeric or not all(map(is_numeral, numeric)):
+        return
+    recurs = any(name in column[:5000].to_pylist() for name, column in zip(grid.names, grid.columns, strict=True))
+    if recurs or is_numeral(grid.names[0]) or max(Counter(numeric).values()) > 1:
+        reading.warn(
+            f"The column names of {reading.name} look like data: {quoted(grid.names, 5)}. "
+            "Add a row of names or, if these are the names, confirm their row with the option header."
+        )

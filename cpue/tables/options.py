@@ -1,0 +1,94 @@
+"""The options of one reading, checked, and the notes that it gathers."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.messages import count, quoted, require_choice, suggestion
+from cpue.tables.columns import match_column
+
+WHITESPACE = " "
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "": WHITESPACE, "comma": ",", "semicolon": ";"}
+
+
+@dataclass
+class Reading:
+    """What every stage needs to know about the file in hand."""
+
+    name: str
+    sheet: str | int | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    skip_rows: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.sep is not None:
+            self.sep = _SEPARATOR_NAMES.get(str(self.sep), str(self.sep))
+            if len(self.sep) != 1 or self.sep in '"\r\n\0' or not self.sep.isascii():
+                raise OptionError(f'sep must be one character, "tab" or "whitespace", not "{self.sep}".')
+        require_choice("decimal", "." if self.decimal is None else self.decimal, [".", ","])
+        if not isinstance(self.encoding, str | None):
+            raise OptionError(f'encoding must be a name such as "cp1252", not {self.encoding!r}.')
+        if self.header is not None:
+            require_whole("header", self.header)
+        for row in self.skip_rows:
+            require_whole("skip_rows", row)
+
+    def warn(self, message: str) -> None:
+        """Tell the analyst now, and keep the message."""
+        self.notes.append(warn(message, DataWarning))
+
+    def choose(self, noun: str, names: list[str]) -> str:
+        """The sheet or data frame that the option `sheet` names, or the only one."""
+        if not names:
+            raise DataError(f"{self.name} has no {noun} with data in it. Save the table again.")
+        if self.sheet is None:
+            if len(names) == 1:
+                return names[0]
+            raise DataError(
+                f"{self.name} has {count(len(names), noun)}: {quoted(names, 20)}. Choose with the option sheet."
+            )
+        # Sheets are often named after years, so a number is a name before it is a position.
+        found = match_column(names, self.sheet)
+        if found is None and str(self.sheet).isdecimal() and 1 <= int(self.sheet) <= len(names):
+            found = names[int(self.sheet) - 1]
+        if found is None:
+            raise OptionError(
+                f'{self.name} has no {noun} "{self.sheet}".{suggestion(self.sheet, names)} '
+                f"Set the option sheet to a position from 1, or to one of {quoted(names, 20)}."
+            )
+        return str(found)
+
+
+def as_list(value: Any) -> list[Any]:
+    """An option that takes one value or several, as a list."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def require_whole(option: str, value: object, most: float = np.inf) -> None:
+    """Refuse anything but a whole number from 1 to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        span = "of 1 or more" if most == np.inf else f"from 1 to {most}"
+        raise OptionError(f"{option} must be a whole number {span}, not {value!r}.")
+
+
+def require_number(option: str, value: object, *, positive: bool = False) -> None:
+    """Refuse anything but a number."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and not np.isnan(float(value))
+    if not is_number or (positive and not 0 < value < np.inf):  # type: ignore[operator]
+        raise OptionError(f"{option} must be a {'positive ' * positive}number, not {value!r}.")
+
+
+def require_mapping(option: str, value: object, example: str) -> None:
+    """Refuse anything but a dict with something in it."""
+    if not isinstance(value, Mapping) or not value:
+        raise OptionError(f"{option} must pair names with values, as in {example}, not {value!r}.")
