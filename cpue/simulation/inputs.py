@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cpue.errors import DataError
 from cpue.messages import listing, name_rows, quoted
-from cpue.tables.columns import as_table, distinct, find_column, folded, match_column, numbers
+from cpue.tables.columns import as_table, distinct, find_column, folded, label, match_column, numbers
 
 _WHOLE = ("year", "month", "trimester", "count", "measured")
 
@@ -71,22 +71,15 @@ def found_in(table: pd.DataFrame, other: pd.DataFrame, keys: Sequence[str]) -> A
     return pd.MultiIndex.from_frame(table[list(keys)]).isin(pd.MultiIndex.from_frame(other[list(keys)]))
 
 
-def label(value: object) -> str:
-    """A level as text, so that area 2, 2.0 and "2" are one area in every table."""
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return str(value).strip()
-
-
 def as_labels(values: Any) -> list[str]:
-    """One level or several, as text."""
+    """One level or several, as text, so that area 2, 2.0 and "2" are one area in every table."""
     several = isinstance(values, Iterable) and not isinstance(values, str)
-    return [label(value) for value in (values if several else [values])]
+    return [label(value).strip() for value in (values if several else [values])]
 
 
 def _labels(table: pd.DataFrame, column: str) -> Any:
     codes, values = distinct(table[find_column(table, column)])
-    text = [folded(value).replace("autumn", "fall") if column == "season" else label(value) for value in values]
+    text = [folded(value).replace("autumn", "fall") if column == "season" else label(value).strip() for value in values]
     return np.array([*(item or None for item in text), None], dtype=object)[codes]
 
 

@@ -74,7 +74,9 @@ class JuvenileMortality:
             f"Juvenile mortality from {len(self.z)} seasonal Zs, {years}, in {len(self.draws):,} draws",
             "Z per month" if self.with_scatter is None else "Annual M",
         ]
-        shown = [f"{t}\n{table.to_string(float_format='{:.4g}'.format)}" for t, table in zip(titles, tables, strict=True)]
+        shown = [
+            f"{t}\n{table.to_string(float_format='{:.4g}'.format)}" for t, table in zip(titles, tables, strict=True)
+        ]
         return "\n\n".join([*shown, *self.notes])
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import listing, quoted, require_choice
-from cpue.simulation.inputs import label, name_keys
+from cpue.simulation.inputs import name_keys
 from cpue.survey.surveys import KEYS, read_surveys
+from cpue.tables.columns import label
 
 _SEASONS = ["fall", "summer"]  # in the order of the paper's columns
 

@@ -75,7 +75,9 @@ def draw_z(
     seen = (observed[before] > 0) & (observed[after] > 0)
     if not seen.all():
         rows = surveys.index[np.union1d(start[observed[before] == 0], start[observed[after] == 0] + 1)]
-        problem = f"The Z of {name_keys(z[~seen], KEYS)} follows an age with no fish in {name_rows(rows)} of the surveys"
+        problem = (
+            f"The Z of {name_keys(z[~seen], KEYS)} follows an age with no fish in {name_rows(rows)} of the surveys"
+        )
         if not skip:
             raise DataError(f"{problem}, so it is infinite. Check the age boundaries, or {_SKIP}.")
         notes.append(warn(f"{problem}, and is left out.", DataWarning))

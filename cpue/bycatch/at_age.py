@@ -1,0 +1,141 @@
+"""Bycatch at age: each cell's total times a multinomial draw of its ages (Nichols 2004)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.ageing.fractions import AGES, pool_fractions
+from cpue.arrays import Floats
+from cpue.bycatch.cells import CELL, TRIMESTERS, WHOLE, region_areas
+from cpue.bycatch.description import PAIRS, describe, log_correlations
+from cpue.bycatch.result import BycatchAtAge
+from cpue.bycatch.substitution import cell_compositions, read_samples
+from cpue.bycatch.totals import TotalBycatch
+from cpue.errors import DataWarning, OptionError, warn
+from cpue.messages import count, listing, name_rows
+from cpue.simulation.distributions import draw_fractions
+from cpue.simulation.draws import Seed, require_draws, spawn
+from cpue.simulation.inputs import found_in, refuse
+from cpue.simulation.summaries import QUANTILES, summarize
+
+_MOST_VALUES = 500_000_000  # cells × draws: 4 GB
+
+
+def catch_at_age(
+    total: TotalBycatch,
+    ages: Any,
+    *,
+    regions: Mapping[str, Any] | None = None,
+    min_fish: int = 30,
+    stand_in: int = 25,
+    draws: int = 10_000,
+    seed: Seed = 1,
+) -> BycatchAtAge:
+    """Split the total bycatch by age, and sum it by trimester and year, for the whole fishery and each region.
+
+    `ages` has a row for each sampled cell: year, trimester, area, depth, measured, age0, age1 and age2, and perhaps
+    weight. A cell with under `min_fish` measured takes the fractions of its year and trimester, or else of its
+    trimester, with `stand_in` as the sample size. `regions` maps names to areas; each borrows from its own samples.
+    """
+    if not isinstance(total, TotalBycatch):
+        raise OptionError("total must come from total_from_quantiles, total_from_draws or total_from_tows.")
+    require_draws(draws)
+    require_draws(min_fish, "min_fish", 1)
+    require_draws(stand_in, "stand_in", 1)
+    cells, samples = total.table[CELL], read_samples(ages)
+    if len(cells) * draws > _MOST_VALUES:
+        raise OptionError(f"{draws:,} draws of {len(cells):,} cells need over 4 GB of memory. Ask for fewer draws.")
+    areas = region_areas(regions, cells)
+    notes = [*total.notes, *_unmatched(samples, cells, areas)]
+    # A stream each, so that adding a region leaves the other results as they were.
+    total_rng, *age_rngs = spawn(seed, 1 + len(areas))
+    bycatch = total.distribution.draw(total_rng, draws)
+
+    parts: dict[str, dict[str, pd.DataFrame]] = {}
+    for (region, own_areas), rng in zip(areas.items(), age_rngs, strict=True):
+        own_cells, own_samples = cells[cells["area"].isin(own_areas)], samples[samples["area"].isin(own_areas)]
+        whole = parts[WHOLE]["compositions"] if parts else None
+        compositions = cell_compositions(own_cells, own_samples, min_fish, stand_in, whole)
+        notes += _borrowing(compositions, region, min_fish, stand_in)
+        parts[region] = {
+            **_simulate(compositions, own_cells.index.to_numpy(), bycatch, rng),
+            "compositions": compositions,
+            "pooled": pool_fractions(own_samples, ["trimester"], "weight"),
+        }
+    annual_draws = {region: part.pop("draws") for region, part in parts.items()}
+    tables = {name: _stacked({region: part[name] for region, part in parts.items()}) for name in parts[WHOLE]}
+    return BycatchAtAge(**tables, draws=annual_draws, notes=tuple(notes))
+
+
+def _simulate(cells: pd.DataFrame, rows: Any, bycatch: Floats, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """One region's tables. `rows` places its cells in `bycatch`."""
+    years, year_of = np.unique(cells["year"], return_inverse=True)
+    draws, fractions = bycatch.shape[1], cells[AGES].to_numpy()
+    catch = np.zeros((len(years), len(TRIMESTERS), len(AGES), draws))
+    possible = np.zeros(catch.shape[:-1], dtype=bool)
+    for row, y, t, p, n in zip(rows, year_of, cells["trimester"] - 1, fractions, cells["n"], strict=True):
+        if bycatch[row].any():
+            catch[y, t] += bycatch[row] * draw_fractions(rng, p, n, draws)
+            possible[y, t] |= p > 0
+
+    levels = {"year": years, "trimester": TRIMESTERS, "age": range(len(AGES))}
+    annual = _frame(catch.sum(axis=1), levels, ["year", "age"])
+    by_trimester = summarize(_frame(catch, levels, list(levels)))
+    quantiles = by_trimester[list(QUANTILES)].to_numpy()
+    by_trimester = by_trimester.assign(**describe(catch.reshape(-1, draws), quantiles, possible.ravel()))
+    correlations = [
+        (year, trimester, *pair, r)
+        for year, of_year in zip(years, catch, strict=True)
+        for trimester, of_trimester in zip(TRIMESTERS, of_year, strict=True)
+        for pair, r in zip(PAIRS, log_correlations(of_trimester), strict=True)
+    ]
+    totals = summarize(_frame(catch.sum(axis=(1, 2)), levels, ["year"]))
+    with np.errstate(invalid="ignore"):
+        catch /= catch.sum(axis=2, keepdims=True)
+    return {
+        "draws": annual,
+        "table": summarize(annual).reset_index(),
+        "totals": totals.reset_index(),
+        "by_trimester": by_trimester.reset_index(),
+        "fractions": summarize(_frame(catch, levels, list(levels))).reset_index(),
+        "correlations": pd.DataFrame(correlations, columns=["year", "trimester", "age", "other_age", "correlation"]),
+    }
+
+
+def _frame(values: Floats, levels: dict[str, Any], names: list[str]) -> pd.DataFrame:
+    columns = pd.MultiIndex.from_product([levels[name] for name in names], names=names)
+    return pd.DataFrame(values.reshape(len(columns), -1).T, columns=columns, copy=False)
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    filled = {region: table for region, table in tables.items() if len(table)}
+    return pd.concat(filled, names=["region"]).reset_index("region").reset_index(drop=True)
+
+
+def _unmatched(samples: pd.DataFrame, cells: pd.DataFrame, areas: dict[str, list[str]]) -> list[str]:
+    place = ["area", "depth"]
+    problem = "The ages table has an area and depth that the total bycatch lacks"
+    refuse(samples, ~found_in(samples, cells, place), problem, "Spell them alike, or remove the rows.", place)
+    notes = []
+    if len(spare := samples[~samples["year"].isin(cells["year"])]):
+        years = f"{listing(spare['year'].unique())} ({name_rows(spare.index)})"
+        notes.append(warn(f"The ages of {years} have no total bycatch, and join only the pooled ages.", DataWarning))
+    in_regions = [area for region, own in areas.items() if region != WHOLE for area in own]
+    if in_regions and (uneven := [area for area in areas[WHOLE] if in_regions.count(area) != 1]):
+        notes.append(warn(f"The regions do not add up to the whole: area {listing(uneven)} is not in exactly one."))
+    return notes
+
+
+def _borrowing(compositions: pd.DataFrame, region: str, min_fish: int, stand_in: int) -> list[str]:
+    borrowed = compositions["source"][compositions["source"] != "cell"].value_counts()
+    if borrowed.empty:
+        return []
+    where = "" if region == WHOLE else f' in region "{region}"'
+    sources = "; ".join(f"{source}: {n:,}" for source, n in borrowed.items())
+    message = (
+        f"{borrowed.sum():,} of {count(len(compositions), 'cell')}{where} had under {min_fish} fish measured and "
+        f"borrow their ages ({sources}), as a sample of {stand_in}."
+    )
+    return [warn(message, DataWarning)]

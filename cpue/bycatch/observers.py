@@ -1,0 +1,95 @@
+"""Observer records under the rules of Nichols (2004): the right kind of net for each period, and catches per net."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from cpue.ageing.compositions import Boundaries, LengthSample, age_compositions, haul_keys, raise_to_catch, take_dated
+from cpue.bycatch.cells import CELL, TRIMESTERS
+from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.messages import count
+from cpue.simulation.inputs import found_in, refuse, require_among, require_unique
+
+BRD_FROM = (1998, 2)
+_ANSWERS = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "f", "no", "n"), False)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ObserverData:
+    """The `tows` that stand for the fleet, with `catch_per_net`, and their `lengths` if any were given."""
+
+    tows: pd.DataFrame
+    lengths: LengthSample | None
+    notes: tuple[str, ...] = ()
+
+    def ages(self, boundaries: Boundaries) -> pd.DataFrame:
+        """The age fractions of each sampled cell, for `catch_at_age`."""
+        if self.lengths is None:
+            raise OptionError("There are no lengths to age. Pass them to observer_data.")
+        return age_compositions(self.lengths, boundaries, CELL)
+
+    def __repr__(self) -> str:
+        cells = count(len(self.tows[CELL].drop_duplicates()), "cell")
+        fish = 0 if self.lengths is None else self.lengths.table["count"].sum()
+        return "\n".join([f"{count(len(self.tows), 'tow')} in {cells}; {fish:,} fish measured", *self.notes])
+
+
+def observer_data(tows: Any, lengths: Any = None, *, brd_from: Sequence[int] | None = BRD_FROM) -> ObserverData:
+    """Keep the nets without a bycatch reduction device (BRD) before `brd_from` (year, trimester), and with one after.
+
+    `tows` has the columns tow, date (or year and trimester), area, depth, catch (in numbers) and brd (yes or no), with
+    hours for `total_from_tows`, and nets if a catch came from several. `brd_from=None` keeps every net. `lengths` has
+    tow and length, and count if a row is several fish; each tow's lengths are weighted by its catch per net.
+    """
+    table = _read_tows(tows, brd_from is not None)
+    notes = []
+    if "nets" not in table:
+        table["nets"] = 1.0
+        notes.append(warn('The tows table has no column "nets", so each catch counts as that of one net.', DataWarning))
+    table["catch_per_net"] = table["catch"] / table["nets"]
+    kept = table if brd_from is None else _of_their_period(table, brd_from, notes)
+    if lengths is None:
+        return ObserverData(kept, None, tuple(notes))
+
+    fish = take_dated(lengths, "lengths", labels=["tow", "trip?"], amounts=["length", "count?"])
+    keys = haul_keys(fish, table, "tow")
+    require_unique(table, "tows", keys)
+    set_aside = found_in(fish, table, keys) & ~found_in(fish, kept, keys)
+    fish = fish.assign(count=fish.get("count", 1))[~set_aside].query("count > 0")
+    sample = raise_to_catch(fish, kept.rename(columns={"catch_per_net": "rate"}), "tow", "tows")
+    return ObserverData(kept, sample, (*notes, *sample.notes))
+
+
+def _read_tows(tows: Any, with_brd: bool) -> pd.DataFrame:
+    labels = ["tow", "trip?", "area", "depth", *(["brd?"] if with_brd else [])]
+    table = take_dated(tows, "tows", labels=labels, amounts=["catch", "hours?", "nets?"])
+    if "year" not in table or "trimester" not in table:
+        raise DataError('The tows table needs a column "date", or the columns "year" and "trimester".')
+    if with_brd and "brd" not in table:
+        raise DataError('The tows table has no column "brd". Add it, or pass brd_from=None to keep every net.')
+    require_among(table, "tows", "trimester", TRIMESTERS)
+    require_unique(table, "tows", [column for column in ("year", "trip", "tow") if column in table])
+    for column in table.columns.intersection(["hours", "nets"]):
+        refuse(table, table[column] == 0, f"The tows table's {column} is zero", "Correct it or remove the row.")
+    return table
+
+
+def _of_their_period(table: pd.DataFrame, brd_from: Sequence[int], notes: list[str]) -> pd.DataFrame:
+    pair = isinstance(brd_from, list | tuple) and len(brd_from) == 2 and isinstance(brd_from[0], Integral)
+    if not pair or brd_from[1] not in TRIMESTERS:
+        raise OptionError(f"brd_from is {brd_from!r}. Give a year and a trimester, as in (1998, 2), or None.")
+    year, trimester = brd_from
+    fitted = table["brd"].str.casefold().map(_ANSWERS)
+    refuse(table, fitted.isna(), "The tows table's brd is neither yes nor no", "Write yes or no, or 1 or 0.", ["brd"])
+    table = table.assign(brd=fitted.astype(bool))
+    required = 3 * table["year"] + table["trimester"] >= 3 * year + trimester
+    early, late = (table["brd"] & ~required).sum(), (~table["brd"] & required).sum()
+    which = f"{count(early, 'tow')} with a BRD before trimester {trimester} of {year} and {late:,} without one since"
+    if early + late == len(table):
+        raise DataError(f"No tow is left after setting aside {which}. Check the column brd and brd_from.")
+    if early + late:
+        notes.append(warn(f"Left out, as unlike the fleet of their time: {which}.", DataWarning))
+    return table[table["brd"] == required]

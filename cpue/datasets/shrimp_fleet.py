@@ -1,0 +1,131 @@
+"""A simulated shrimp fleet and its observer programme, with a known bycatch at age."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue.ageing.dated import RED_SNAPPER_FORK_MM
+from cpue.ageing.fractions import AGES
+from cpue.bycatch.cells import CELL
+from cpue.datasets.juvenile_survey import subsample
+from cpue.datasets.nichols import annual_shrimp_bycatch
+from cpue.simulation.distributions import Lognormal
+from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.simulation.summaries import QUANTILES
+
+_BY_TRIMESTER, _BY_AREA, _BY_DEPTH = np.array([0.35, 1, 2]), np.array([0.3, 0.6, 1.3, 1.8]), np.array([0.6, 1.4])
+_FIRST_DAY, _DAYS = np.array([1, 122, 245]), np.array([120, 122, 121])
+_TOWS_A_TRIP, _MOST_MEASURED, _OLD = 6, 30, 0.004
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShrimpFleet:
+    """Simulated observer `tows` and `lengths`, the fleet's `effort`, and the `truth`: each cell's bycatch at age."""
+
+    tows: pd.DataFrame
+    lengths: pd.DataFrame
+    effort: pd.DataFrame
+    truth: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"<Simulated shrimp fleet: {len(self.tows):,} tows observed, {len(self.lengths):,} fish measured>"
+
+
+def simulate_shrimp_fleet(
+    *, years: int = 12, trips: int = 40, trip_sd: float = 0.3, patchiness: float = 0.0, seed: Seed = 1
+) -> ShrimpFleet:
+    """Four areas by two depths from 1992, with `trips` observed trips a year spread unevenly over the cells.
+
+    Nets carry a bycatch reduction device from May 1998; a tenth of the observed nets are of the other kind.
+    `trip_sd` is the log sd of trips' catch rates, and `patchiness` the logit sd of their share of age 0.
+    """
+    require_draws(years, "years")
+    require_draws(trips, "trips")
+    rng = generator(seed)
+    cells = _cells(range(1992, 1992 + years))
+    year, trimester, area, depth = (cells - cells.min()).to_numpy().T
+    year_class = rng.normal(0, 0.4, years + 1)
+    cells = cells.assign(
+        hours=(rng.gamma(8, 1 / 8, len(cells)) * np.array([1e5, 2.4e5, 2e5])[trimester]).round(),
+        nets=np.array([2.4, 3.4])[depth],
+        rate=1.6 * _pattern(cells) * np.exp(year_class[year + 1]) * rng.lognormal(0, 0.4, len(cells)),
+        brd=cells["year"] * 3 + cells["trimester"] >= 1998 * 3 + 2,
+        influx=rng.integers(195, 228, years)[year],
+        logit0=1.9 + np.diff(year_class)[year] + 0.3 * (1 - 2 * depth) + rng.normal(0, 0.2, len(cells)),
+        t0=rng.normal(0.33, 0.03, years)[year],
+    )
+    coverage = np.array([0.3, 1, 1])[trimester] * np.array([0.4, 0.7, 1, 1.5])[area] * rng.gamma(1, 1, len(cells))
+    chances = (coverage.reshape(years, -1).T / coverage.reshape(years, -1).sum(axis=1)).T
+    trips_in_cell = rng.multinomial(trips, chances).ravel()
+    tows, lengths = _observe(cells.loc[cells.index.repeat(trips_in_cell)], trip_sd, patchiness, rng)
+    return ShrimpFleet(tows, lengths, cells[[*CELL, "hours", "nets"]], _truth(cells, patchiness))
+
+
+def simulate_cell_quantiles(*, seed: Seed = 1) -> pd.DataFrame:
+    """Nichols's published annual bycatch (millions, 1972-2003), split over 768 cells in simulated shares.
+
+    Each cell is lognormal, with the spread at which independent cells sum to the year's mean and variance.
+    """
+    annual = annual_shrimp_bycatch()
+    fit = Lognormal.from_quantiles(annual[list(QUANTILES)].to_numpy())
+    cells = _cells(range(1972, 2004))
+    shares = (_pattern(cells) * generator(seed).lognormal(0, 0.4, len(cells))).reshape(len(annual), -1).T
+    shares /= shares.sum(axis=0)
+    mean = shares * np.exp(fit.meanlog + fit.sdlog**2 / 2)
+    cv = np.broadcast_to(np.sqrt(np.expm1(fit.sdlog**2) / (shares**2).sum(axis=0)), shares.shape)
+    mean, cv = mean.T.ravel(), cv.T.ravel()
+    quantiles = Lognormal.from_cv(mean / np.sqrt(1 + cv**2), cv).quantiles()
+    return cells.assign(mean=mean, sd=mean * cv, **dict(zip(QUANTILES, quantiles.T, strict=True))).round(5)
+
+
+def _cells(years: range) -> pd.DataFrame:
+    return pd.MultiIndex.from_product([years, (1, 2, 3), (1, 2, 3, 4), (1, 2)], names=CELL).to_frame(index=False)
+
+
+def _pattern(cells: pd.DataFrame) -> np.ndarray:
+    return _BY_TRIMESTER[cells["trimester"] - 1] * _BY_AREA[cells["area"] - 1] * _BY_DEPTH[cells["depth"] - 1]
+
+
+def _age_shares(share0: np.ndarray) -> np.ndarray:
+    return np.column_stack([share0 * (1 - _OLD), (1 - share0) * (1 - _OLD), np.full(len(share0), _OLD)])
+
+
+def _truth(cells: pd.DataFrame, patchiness: float) -> pd.DataFrame:
+    first, days = _FIRST_DAY[cells["trimester"] - 1], _DAYS[cells["trimester"] - 1]
+    after_influx = ((first + days - cells["influx"].to_numpy()) / days).clip(0, 1)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(20)
+    share0 = 1 / (1 + np.exp(-cells[["logit0"]].to_numpy() - patchiness * nodes)) @ weights / weights.sum()
+    at_age = (cells["rate"] * cells["hours"] * cells["nets"]).to_numpy()[:, None] * _age_shares(share0 * after_influx)
+    return cells[CELL].join(pd.DataFrame(at_age, columns=AGES))
+
+
+def _observe(
+    trips: pd.DataFrame, trip_sd: float, patchiness: float, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    trips = trips.reset_index(drop=True).assign(
+        trip=np.arange(len(trips)) + 1,
+        rate=trips["rate"].to_numpy() * rng.lognormal(-(trip_sd**2) / 2, trip_sd, len(trips)),
+        logit0=trips["logit0"].to_numpy() + rng.normal(0, patchiness, len(trips)),
+        nets=rng.choice([1, 1, 2, 4], len(trips)),
+    )
+    tows = trips.loc[trips.index.repeat(_TOWS_A_TRIP)].reset_index(drop=True)
+    day = _FIRST_DAY[tows["trimester"] - 1] + rng.integers(_DAYS[tows["trimester"] - 1])
+    hours, brd = rng.uniform(2, 7, len(tows)).round(1), tows["brd"] ^ (rng.random(len(tows)) < 0.1)
+    other_net = 0.6 ** (brd.astype(int) - tows["brd"].astype(int))
+    expected = (tows["rate"] * tows["nets"] * other_net).to_numpy() * hours * rng.gamma(1.2, 1 / 1.2, len(tows))
+    share0 = (day >= tows["influx"].to_numpy()) / (1 + np.exp(-tows["logit0"].to_numpy()))
+    caught = rng.poisson(expected[:, None] * _age_shares(share0))
+
+    tow, age = subsample(caught, _MOST_MEASURED, rng)
+    # The few older fish are of age 3, clear of the 300 mm limit.
+    years_grown = np.array([0, 1, 3])[age] + day[tow] / 365.25 - tows["t0"].to_numpy()[tow]
+    mean = RED_SNAPPER_FORK_MM.length(years_grown + RED_SNAPPER_FORK_MM.t0)
+    length = rng.normal(mean, 6 + 0.075 * mean).clip(15).round().astype(int)
+    date = pd.to_datetime(tows["year"].astype(str), format="%Y") + pd.to_timedelta(day - 1, unit="D")
+    records = tows[["trip", "area", "depth", "nets"]].assign(
+        brd=np.where(brd, "yes", "no"), hours=hours, catch=caught.sum(axis=1)
+    )
+    records.insert(0, "date", date)
+    records.insert(0, "tow", tows.index + 1)
+    return records, pd.DataFrame({"tow": tow + 1, "length": length})
