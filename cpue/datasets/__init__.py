@@ -1,17 +1,27 @@
 """The papers' tables, and simulated fisheries with a known truth."""
 
 from cpue.datasets.ingram import ingram_table_1, ingram_table_4
+from cpue.datasets.juvenile_survey import simulate_shrimp_effort, simulate_trawl_survey
 from cpue.datasets.logbooks import headboat, logbook
+from cpue.datasets.mackerel import king_mackerel
 from cpue.datasets.multispecies import red_grouper
-from cpue.datasets.trawl_survey import king_mackerel
+from cpue.datasets.nichols import annual_shrimp_bycatch, pooled_bycatch_ages, seamap_surveys
+from cpue.datasets.shrimp_fleet import simulate_cell_quantiles, simulate_shrimp_fleet
 from cpue.datasets.truth import true_index
 
 __all__ = [
+    "annual_shrimp_bycatch",
     "headboat",
     "ingram_table_1",
     "ingram_table_4",
     "king_mackerel",
     "logbook",
+    "pooled_bycatch_ages",
     "red_grouper",
+    "seamap_surveys",
+    "simulate_cell_quantiles",
+    "simulate_shrimp_effort",
+    "simulate_shrimp_fleet",
+    "simulate_trawl_survey",
     "true_index",
 ]

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from cpue.datasets.logbooks import headboat_truth, logbook_truth
+from cpue.datasets.mackerel import king_mackerel_truth
 from cpue.datasets.multispecies import red_grouper_truth
-from cpue.datasets.trawl_survey import king_mackerel_truth
 from cpue.messages import require_choice
 
 _TRUTHS = {
