@@ -18,7 +18,7 @@ NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame as it is, the table in a file (indexed by the file's row numbers), or a dict of columns as a DataFrame."""
+    """A DataFrame as it is, a dict of columns wrapped, or a file read and indexed by its own row numbers."""
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):

@@ -1,22 +1,21 @@
 """Give each column its type, its missing values and its levels."""
 
 import re
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cpue.arrays import Bools, Floats
 from cpue.errors import DataError, OptionError
-from cpue.messages import listing, quoted
-from cpue.tables import cells
-from cpue.tables.cells import TextColumn
+from cpue.messages import listing, name_rows, quoted
+from cpue.tables import inference
+from cpue.tables.cells import TextColumn, clean_text, whole_if_possible
 from cpue.tables.columns import NUMBER, distinct, find_column, label
-from cpue.tables.layout import Grid
+from cpue.tables.grid import Grid
 from cpue.tables.options import Reading, as_list
 from cpue.tables.suspects import missing_codes_message, similar_levels, similar_levels_message
 
@@ -57,17 +56,19 @@ class Rules:
 def convert_grid(grid: Grid, rules: Rules, reading: Reading) -> list[Any]:
     """The columns of a text file or sheet, whose types must be inferred."""
     columns = [
-        TextColumn.encode(name, text, grid.rows, rules.missing.get(name, []))
+        TextColumn.of(name, text, grid.rows, rules.missing.get(name, []))
         for name, text in zip(grid.names, grid.columns, strict=True)
     ]
     kept_as_text = [
         column.name in rules.text
-        or (column.name not in rules.numeric and (_only_names(column, rules) or cells.holds_codes(column, reading)))
+        or (column.name not in rules.numeric and (_only_names(column, rules) or inference.holds_codes(column, reading)))
         for column in columns
     ]
-    marks = iter(cells.decimal_marks([c for c, kept in zip(columns, kept_as_text, strict=True) if not kept], reading))
+    marks = iter(
+        inference.decimal_marks([c for c, kept in zip(columns, kept_as_text, strict=True) if not kept], reading)
+    )
     return [
-        _words(column, cells.missing_words(column, rules.not_missing, reading), rules, reading)
+        _words(column, inference.missing_words(column, rules.not_missing, reading), rules, reading)
         if kept
         else _inferred(column, next(marks), rules, reading)
         for column, kept in zip(columns, kept_as_text, strict=True)
@@ -79,9 +80,9 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
     name, kind = column.name, column.dtype.kind
     if kind in "iuf" and name not in rules.text:
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        checked = _checked(name, values, column.index, rules, reading)
+        checked = _checked(name, values, lambda chosen: name_rows(column.index[chosen]), rules, reading)
         if from_file and not (np.abs(values) >= 2**53).any():
-            return cells.whole_if_possible(checked)
+            return whole_if_possible(checked)
         return column.array if checked is values else column.mask(np.isnan(checked)).array
     is_factor = isinstance(column.dtype, pd.CategoricalDtype)
     held = pd.api.types.infer_dtype(column.cat.categories if is_factor else column)
@@ -89,10 +90,10 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
         declared = rules.missing.get(name)
         return column.mask(column.astype(object).map(label).isin(declared)).array if declared else column.array
     codes, values = (column.cat.codes.to_numpy(), column.cat.categories) if is_factor else distinct(column)
-    texts = cells.clean_text(pa.array([*(label(value) for value in values), ""], pa.string()))
+    texts = clean_text(pa.array([*(label(value) for value in values), ""], pa.string()))
     text = TextColumn(name, texts, np.where(codes < 0, len(values), codes), column.index, rules.missing.get(name, []))
     if name in rules.numeric:
-        return _inferred(text, cells.decimal_marks([text], reading)[0], rules, reading)
+        return _inferred(text, inference.decimal_marks([text], reading)[0], rules, reading)
     # Such a source has its own way to say missing, so "NA" here is a name.
     words = _words(text, text.among(["", *text.missing]), rules, reading, as_factor=is_factor)
     return words.as_ordered() if is_factor and column.cat.ordered else words
@@ -100,36 +101,36 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
 
 def _only_names(column: TextColumn, rules: Rules) -> bool:
     """Whether the column is only, say, the area "NA"."""
-    return bool(rules.not_missing) and column.among(["", *rules.not_missing]).all()
+    return bool(rules.not_missing and column.among(["", *rules.not_missing]).all())
 
 
 def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Reading) -> Any:
     if mark:
-        values = cells.as_numbers(column, mark, reading)
-        return cells.whole_if_possible(_checked(column.name, values, column.rows, rules, reading))
+        values = inference.as_numbers(column, mark, reading)
+        return whole_if_possible(_checked(column.name, values, column.name_rows, rules, reading))[column.codes]
     if column.name in rules.numeric:
         raise DataError(
-            f'Column "{column.name}" must hold numbers, but has {column.cite(cells.not_numbers(column, reading))}. '
+            f'Column "{column.name}" must hold numbers, but has {column.cite(inference.not_numbers(column, reading))}. '
             "Correct the cells, list them in the option missing, or check the option decimal."
         )
-    if (logical := cells.as_logical(column)) is not None:
+    if (logical := inference.as_logical(column)) is not None:
         return logical
-    cells.warn_if_nearly_numbers(column, reading)
-    return _words(column, cells.missing_words(column, rules.not_missing, reading), rules, reading)
+    inference.warn_if_nearly_numbers(column, reading)
+    return _words(column, inference.missing_words(column, rules.not_missing, reading), rules, reading)
 
 
-def _checked(name: Hashable, values: Floats, rows: Collection[object], rules: Rules, reading: Reading) -> Floats:
+def _checked(name: Hashable, values: Floats, where: Callable[[Bools], str], rules: Rules, reading: Reading) -> Floats:
     """Blank the declared missing values, so that -9 also covers -9.0, and point out likely undeclared ones."""
     declared = [float(mark) for mark in rules.missing.get(name, []) if re.fullmatch(NUMBER, mark)]
     if declared and (found := np.isin(values, declared)).any():
         values = np.where(found, np.nan, values)
-    if message := missing_codes_message(name, values, rows):
+    if message := missing_codes_message(name, values, where):
         reading.warn(message)
     return values
 
 
 def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *, as_factor: bool = False) -> Any:
-    levels = pc.if_else(pa.array(absent), pa.scalar(None, pa.string()), column.cells)
+    levels = column.blanked(absent)
     merging = column.name in rules.merge_similar
     if merging or len(levels) <= _MOST_LEVELS or len(levels[: 2 * _MOST_LEVELS].unique()) <= _MOST_LEVELS:
         groups = similar_levels(levels.unique().to_pylist())
@@ -140,13 +141,14 @@ def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *,
     if as_factor:
         codes, categories = pd.factorize(levels.to_numpy(zero_copy_only=False))
         return pd.Categorical.from_codes(codes[column.codes], categories)
-    return levels.take(column.codes).to_pandas().array
+    return (levels if isinstance(column.codes, slice) else levels.take(column.codes)).to_pandas().array
 
 
 def _merged(column: TextColumn, levels: pa.Array, groups: list[list[str]], reading: Reading) -> pa.Array:
     """Each group takes its commonest spelling."""
     spellings = levels.to_pylist()
-    uses = pd.Series(np.bincount(column.codes, minlength=len(spellings))).groupby(np.array(spellings, object)).sum()
+    rows = np.bincount(np.arange(len(spellings))[column.codes], minlength=len(spellings))
+    uses = pd.Series(rows).groupby(np.array(spellings, object)).sum()
     chosen = {level: uses[sorted(group)].idxmax() for group in groups for level in group}
     changes = [f'"{old}" into "{new}"' for old, new in chosen.items() if old != new]
     reading.notes.append(f'Merged {listing(changes)} in column "{column.name}".')

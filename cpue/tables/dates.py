@@ -18,7 +18,10 @@ SEASONS = {"winter": [12, 1, 2], "spring": [3, 4, 5], "summer": [6, 7, 8], "fall
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _DAY_ZERO = {"excel": datetime.date(1899, 12, 30), "sas": datetime.date(1960, 1, 1), "r": datetime.date(1970, 1, 1)}
-_MONTHS = "january february march april may june july august september october november december".split()
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _TIME = re.compile(r"[T :]\s*\d{1,2}:\d\d.*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _YEARS = range(1800, 2200)

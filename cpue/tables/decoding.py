@@ -63,6 +63,13 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
 
 
+def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
+    """What `decode_text` gives, as UTF-8. A large file that needs no change is not copied."""
+    if encoding is None and content.isascii() and b"\0" not in content and not content.endswith(b"\x1a"):
+        return content
+    return decode_text(content, name, encoding).encode(errors="replace")
+
+
 def _unpacked(content: bytes, name: str) -> bytes:
     opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, content)), None)
     if opener is None:

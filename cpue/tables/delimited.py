@@ -1,11 +1,11 @@
 """Split delimited text into cells."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,65 +16,70 @@ from cpue.arrays import Ints
 from cpue.errors import DataError
 from cpue.messages import count, name_rows, quoted
 from cpue.tables import limits
-from cpue.tables.decoding import decode_text
-from cpue.tables.layout import SAMPLE_ROWS, Grid, Rows, find_header, is_blank, is_numeral, note_titles, trim_rows
+from cpue.tables.decoding import as_utf8
+from cpue.tables.grid import PROBE_ROWS, Grid, is_blank, may_contain, packed, repeats, rows_where, unpacked
+from cpue.tables.layout import SAMPLE_ROWS, Rows, find_header, is_numeral, note_titles, trim_rows
 from cpue.tables.options import WHITESPACE, Reading
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # on a tie the earlier wins, being rarer inside a cell
-_SEP_LINE = re.compile(r'"?sep=([ -~\t])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_SEP_LINE = re.compile(rb'"?sep=([!#-~ \t])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_LINE = re.compile(rb"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 _CLOSE_THE_QUOTE = "Close or remove the quotation mark."
 
 
 def read_delimited(content: bytes, reading: Reading) -> Grid:
     """The data rows of a text file. Sets `reading.sep` to the separator found."""
-    text = decode_text(content, reading.name, reading.encoding)
-    _require_table(text, reading.name)
+    text = as_utf8(content, reading.name, reading.encoding)
+    _require_table(text[:4096], reading.name)
     if declared := _SEP_LINE.match(text):
-        reading.sep = reading.sep or declared[1].replace('"', ",")
-        text = text[declared.end() :]  # the empty line keeps the numbers of the rows
-    lines = max(text.count("\n"), text.count("\r") if "\r" in text else 0)
-    limits.require_shape(lines - 1, 1, reading.name)
+        reading.sep = reading.sep or declared[1].decode()
+        text = text[declared.end() :].removeprefix(b"\r").removeprefix(b"\n")  # Excel does not count it as a row
+    rows = max(_occurrences(text, b"\n"), _occurrences(text, b"\r")) - 1
+    limits.require_shape(rows, 1, reading.name)
     sep = reading.sep = reading.sep or _find_separator(text, reading)
     sample = _sample(text, sep, reading)
     header = find_header(sample, reading)
     note_titles(sample, header, reading)
     names = sample[header]
     width = max(len(names), min(_usual_width(sample[header + 1 :]), len(names) + 1))
-    limits.require_shape(lines - 1, width, reading.name)
+    limits.require_shape(rows, width, reading.name)
 
     columns, widths = _split_evenly(text, sep, header, width) or _split(text, sep, header, width, reading)
-    grid = Grid(names + [""] * (width - len(names)), columns, np.arange(len(widths)) + header + 2)
-    if '"' in text:
+    first = header + 2
+    grid = Grid(names + [""] * (width - len(names)), list(map(packed, columns)), np.arange(first, first + len(widths)))
+    if b'"' in text:
         _require_closed_quotes(grid, sep, reading)
     grid = trim_rows(grid, reading)
-    widths = widths[grid.rows - header - 2]
+    if len(grid.rows) < len(widths):
+        widths = widths[grid.rows - first]
     if width > len(names):
         grid, names = _with_extra_column(grid, names, widths, reading)
     _check_widths(grid, widths, names, reading)
     return grid
 
 
-def _require_table(text: str, name: str) -> None:
-    start = text[:4096]
-    if re.match(r"\s*(<[!?]?(?i:doctype|html|xml|table)|%PDF|[\[{]\s*[{\"])", start):
+def _require_table(start: bytes, name: str) -> None:
+    if re.match(rb"\s*(<[!?]?(?i:doctype|html|xml|table)|%PDF|[\[{]\s*[{\"])", start):
         raise DataError(f"{name} is a web page, PDF, XML or JSON file, not a table. Save the data as CSV or .xlsx.")
-    if len(re.findall(r"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 50:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 50:
         raise DataError(f"{name} is not text, Excel, R, SAS or Parquet. Save the data as one of those.")
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (line[0] for line in _LINE.finditer(text))
+def _occurrences(text: bytes, byte: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    content, step = np.frombuffer(text, np.uint8), 1 << 18
+    pieces = range(0, len(content), step) if byte in text else ()
+    return sum(int(np.count_nonzero(content[at : at + step] == ord(byte))) for at in pieces)
 
 
-def _parser(text: str, sep: str) -> "csv._reader":
-    lines = _lines(text)
+def _parser(text: bytes, sep: str) -> Any:
+    lines = (line[0].decode() for line in _LINE.finditer(text))
     if sep == WHITESPACE:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=sep, skipinitialspace=True)
 
 
-def _sample(text: str, sep: str, reading: Reading) -> list[list[str]]:
+def _sample(text: bytes, sep: str, reading: Reading) -> list[list[str]]:
     """The first rows. A fault among them is left for the full reading to report."""
     rows: list[list[str]] = []
     try:
@@ -93,7 +98,7 @@ def _usual_width(rows: Rows) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _find_separator(text: str, reading: Reading) -> str:
+def _find_separator(text: bytes, reading: Reading) -> str:
     """The separator that gives a header and the most rows like it, with the fewest separators left in cells."""
 
     def merit(sep: str) -> float:
@@ -102,8 +107,7 @@ def _find_separator(text: str, reading: Reading) -> str:
             return 0
         header = find_header(rows, reading)
         width = len(rows[header])
-        # "cpue" above "1,5" is one column with decimal commas; "a,b" above "1,2,3" may have R's row names.
-        if width == 1:
+        if width == 1:  # "cpue" above "1,5" is one column with decimal commas
             return 0
         return sum(_row_merit(row, width) for row in rows[header:] if len(row) > 1) * _header_merit(rows[header])
 
@@ -122,28 +126,37 @@ def _header_merit(names: list[str]) -> float:
     return 0.4 if any(is_numeral(word) for name in names for word in re.split(r"[\s,;|]", name)) else 1
 
 
-def _split_evenly(text: str, sep: str, header: int, width: int) -> tuple[list[pa.ChunkedArray], Ints] | None:
+def _split_evenly(text: bytes, sep: str, header: int, width: int) -> tuple[list[pa.ChunkedArray], Ints] | None:
     """Arrow's fast parser, for files whose rows all have the same number of cells."""
-    if sep == WHITESPACE or ('"' in text and f'{sep} "' in text):
+    has_quotes = b'"' in text
+    if sep == WHITESPACE or (has_quotes and re.search(b' "(?<=' + re.escape(sep.encode()) + b' ")', text)):
         return None
     parser = _parser(text, sep)
     for _ in islice(parser, header + 1):
         pass
-    start = sum(len(line.encode(errors="replace")) for line in islice(_lines(text), parser.line_num))
-    names = [str(at) for at in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(text.encode(errors="replace"))[start:],
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 22),
-            pyarrow.csv.ParseOptions(delimiter=sep, newlines_in_values='"' in text, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    start = sum(len(line[0]) for line in islice(_LINE.finditer(text), parser.line_num))
+    body = pa.py_buffer(text)[start:]
+    types = dict.fromkeys(map(str, range(width)), pa.string())
+
+    def parse(reader: Any) -> Any:
+        return reader(
+            body,
+            pyarrow.csv.ReadOptions(column_names=list(types), block_size=1 << 21),
+            pyarrow.csv.ParseOptions(delimiter=sep, newlines_in_values=has_quotes, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
         )
+
+    try:
+        if len(body) > 1 << 22:  # the parser's threads can then build the dictionaries
+            probe = parse(pyarrow.csv.open_csv).read_next_batch()
+            types |= {name: pa.dictionary(pa.int32(), pa.string()) for name in types if repeats(probe[name])}
+        table = parse(pyarrow.csv.read_csv)
     except pa.ArrowInvalid:
         return None
-    return table.columns, np.full(table.num_rows, width)
+    return table.columns, np.full(table.num_rows, width, np.int16)
 
 
-def _split(text: str, sep: str, header: int, width: int, reading: Reading) -> tuple[list[pa.ChunkedArray], Ints]:
+def _split(text: bytes, sep: str, header: int, width: int, reading: Reading) -> tuple[list[pa.ChunkedArray], Ints]:
     """Python's parser, which takes uneven rows. Also returns each row's number of cells."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     widths: list[int] = []
@@ -155,7 +168,7 @@ def _split(text: str, sep: str, header: int, width: int, reading: Reading) -> tu
 
     rows = even_rows()
     try:
-        while batch := list(islice(rows, 20_000)):
+        while batch := list(islice(rows, PROBE_ROWS)):
             for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=True):
                 chunk.append(pa.array(cells, pa.string()))
     except csv.Error:
@@ -167,11 +180,9 @@ def _split(text: str, sep: str, header: int, width: int, reading: Reading) -> tu
 def _require_closed_quotes(grid: Grid, sep: str, reading: Reading) -> None:
     """A stray quotation mark swallows the rows up to the next one, and leaves a well-formed table."""
     for column in grid.columns:
-        longest = pc.max(pc.binary_length(column)).as_py() or 0
-        if longest < len(grid.columns):
+        if not any(may_contain(unpacked(column)[0], end) for end in "\r\n"):
             continue
-        broken = pc.or_(pc.match_substring(column, "\n"), pc.match_substring(column, "\r"))
-        for position in np.flatnonzero(broken.to_numpy(zero_copy_only=False)):
+        for position in np.flatnonzero(rows_where(column, lambda cells: pc.match_substring_regex(cells, "[\r\n]"))):
             cell = column[int(position)].as_py()
             if cell.count(sep) >= len(grid.columns) - 1 and any(
                 map(is_numeral, re.split(f"[\r\n{re.escape(sep)}]", cell))
@@ -189,7 +200,8 @@ def _with_extra_column(grid: Grid, names: list[str], widths: Ints, reading: Read
         return Grid(names, grid.columns[:-1], grid.rows), names
     first = grid.columns[0]
     # Years in the first column mean that the extra cell is elsewhere, as with an unquoted decimal comma.
-    are_years = pc.all(pc.match_substring_regex(first, r"^(19|20)\d\d$")).as_py() and not all(map(is_numeral, names))
+    are_years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in first[:5000].to_pylist())
+    are_years &= not all(map(is_numeral, names))
     if (widths == len(grid.columns)).all() and len(first.unique()) == len(first) and not are_years:
         reading.notes.append(
             f"{reading.name} has one name fewer than cells, so its rows start with row names, as in R."

@@ -12,7 +12,8 @@ from cpue.errors import DataError
 from cpue.messages import name_rows
 from cpue.tables import limits
 from cpue.tables.columns import label
-from cpue.tables.layout import SAMPLE_ROWS, Grid, find_header, note_titles, trim_rows
+from cpue.tables.grid import Grid, packed
+from cpue.tables.layout import SAMPLE_ROWS, find_header, note_titles, trim_rows
 from cpue.tables.options import Reading
 
 
@@ -36,7 +37,7 @@ def read_sheet(content: bytes, reading: Reading) -> Grid:
     note_titles(sample, header, reading)
     body = rows[header + 1 :]
     columns = [[_text(row[at], mark) for row in body] for at in range(len(rows[header]))]
-    arrays = [pa.chunked_array([column], pa.string()) for column in columns]
+    arrays = [packed(pa.chunked_array([column], pa.string())) for column in columns]
     merged = sheet.merged_cell_ranges or []
     if tall := sorted({top + 1 for (top, _), (bottom, _) in merged if header < top < bottom}):
         reading.warn(

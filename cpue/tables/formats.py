@@ -14,7 +14,7 @@ from cpue.tables import limits
 from cpue.tables.decoding import read_bytes
 from cpue.tables.delimited import read_delimited
 from cpue.tables.excel import read_sheet
-from cpue.tables.layout import Grid
+from cpue.tables.grid import Grid
 from cpue.tables.options import Reading
 from cpue.tables.rfiles import read_r
 

@@ -3,17 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from statistics import median_low
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from cpue.arrays import Bools, Ints
+from cpue.arrays import Bools
 from cpue.errors import DataError, OptionError
 from cpue.messages import name_rows, quoted
 from cpue.tables.cells import MISSING, clean_text
+from cpue.tables.grid import Grid, equals, is_blank
 from cpue.tables.options import Reading
 
 SAMPLE_ROWS = 200
@@ -21,26 +20,6 @@ Rows = Sequence[Sequence[str]]
 
 _NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
 _TOTAL = r"(?i)^\s*((grand |sub-? ?)?totals?|sum|totaal|totale|totaux|gesamt|summe)\s*:?\s*$"
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The cells below a header, as text, with each row's number in the file."""
-
-    names: list[str]
-    columns: list[pa.ChunkedArray]
-    rows: Ints
-
-    def cells(self, position: int) -> list[str]:
-        """One row."""
-        return [column[position].as_py().strip() for column in self.columns]
-
-    def without(self, dropped: Bools) -> "Grid":
-        """The other rows."""
-        if not dropped.any():
-            return self
-        kept = pa.array(~dropped)
-        return Grid(self.names, [column.filter(kept) for column in self.columns], self.rows[~dropped])
 
 
 def is_numeral(cell: str) -> bool:
@@ -92,7 +71,7 @@ def note_titles(rows: Rows, header: int, reading: Reading) -> None:
 
 def trim_rows(grid: Grid, reading: Reading) -> Grid:
     """Leave out the rows that are not data. All but blank ones are reported."""
-    grid = grid.without(_rows_equal(grid, [""] * len(grid.columns)) | np.isin(grid.rows, reading.skip_rows))
+    grid = grid.without(grid.rows_equal([""] * len(grid.columns)) | np.isin(grid.rows, reading.skip_rows))
     for find, what in (
         (_repeated_headers, "the column names again"),
         (_footer, "a total or a footnote"),
@@ -120,27 +99,8 @@ def trim_columns(grid: Grid, reading: Reading) -> Grid:
     return grid
 
 
-def is_blank(column: pa.ChunkedArray) -> bool:
-    """Whether a column has nothing in it."""
-    return not any(cell.strip() for cell in column[:1].to_pylist()) and bool(_equals(column, "").all())
-
-
 def _has_values(row: Sequence[str]) -> bool:
     return any(is_numeral(cell) or cell in MISSING for cell in row if cell)
-
-
-def _equals(column: pa.ChunkedArray, text: str) -> Bools:
-    return pc.equal(pc.utf8_trim(column, " \t\xa0\ufeff"), text).to_numpy(zero_copy_only=False)
-
-
-def _rows_equal(grid: Grid, cells: Sequence[str]) -> Bools:
-    """The rows with just these cells. Each column is searched only where the earlier ones matched."""
-    found = np.ones(len(grid.rows), bool)
-    for column, cell in zip(grid.columns, cells, strict=True):
-        if not found.any():
-            break
-        found[found] = _equals(column if found.all() else column.filter(pa.array(found)), cell)
-    return found
 
 
 def _numeric_columns(grid: Grid, start: int) -> list[int]:
@@ -153,7 +113,7 @@ def _numeric_columns(grid: Grid, start: int) -> list[int]:
 def _repeated_headers(grid: Grid) -> Bools:
     if len(grid.names) < 2 or any(map(is_numeral, grid.names)):
         return np.zeros(len(grid.rows), bool)
-    return _rows_equal(grid, grid.names)
+    return grid.rows_equal(grid.names)
 
 
 def _footer(grid: Grid) -> Bools:
@@ -163,7 +123,7 @@ def _footer(grid: Grid) -> Bools:
         cells = grid.cells(position)
         first = next((at for at, cell in enumerate(cells) if cell), 0)
         if re.match(_TOTAL, cells[first]):  # unless "Total" is a level of its column
-            is_footer = first in numeric or _equals(grid.columns[first], cells[first]).sum() == 1
+            is_footer = first in numeric or equals(grid.columns[first], cells[first]).sum() == 1
         else:
             is_prose = " " in cells[0] or cells[0].startswith(("#", "`", "*"))
             is_alone = len(cells) > 1 and not any(cells[1:]) and not _has_values(cells)
@@ -183,7 +143,7 @@ def _units(grid: Grid) -> Bools:
     return found
 
 
-def _are_row_numbers(column: pa.ChunkedArray, names: list[str]) -> bool:
+def _are_row_numbers(column: pa.Array, names: list[str]) -> bool:
     """Distinct whole numbers, unless they label the rows of a matrix, as years or ages do."""
     sample = [cell.strip() for cell in column[:5000].to_pylist()]
     if not all(re.fullmatch(r"\d{1,9}(\.\d+)?", cell) for cell in sample) or len(set(sample)) < len(sample):

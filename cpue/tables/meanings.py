@@ -2,28 +2,27 @@
 
 import re
 
-_CODES = frozenset(
-    "id code key vessel ves boat ship hull permit licence license skipper captain observer dealer trip set haul tow "
-    "station site area region zone stratum grid square rectangle rect division subarea port county state gear "
-    "species fleet cruise zip".split()
+_CODES = re.compile(
+    "(id|code|key|vessel|ves|boat|ship|hull|permit|licen[cs]e|skipper|captain|observer|dealer|trip|set|haul|tow|station"
+    "|site|area|region|zone|stratum|grid|square|rectangle|rect|division|subarea|port|county|state|gear|species|fleet"
+    "|cruise|zip)s?"
 )
-_QUANTITIES = frozenset(
-    "year yr yy month mon mo mm day dd week quarter qtr hour hr min minute doy age length weight wt kg lb depth temp "
-    "temperature sst lat latitude lon long longitude catch count cpue effort hook angler duration swept density".split()
+_QUANTITIES = re.compile(
+    "(year|yr|yy|month|mon|mo|mm|day|dd|week|quarter|qtr|hour|hr|min|minute|doy|age|length|weight|wt|kg|lb|depth|temp"
+    "|temperature|sst|lat|latitude|lon|long|longitude|catch|count|cpue|effort|hook|angler|duration|swept|density)s?"
 )
 
 
 def names_code(name: object) -> bool:
     """Whether a name like "VesselID" or "area" promises labels."""
-    return not _CODES.isdisjoint(_words(name)) and not names_quantity(name)
+    return any(map(_CODES.fullmatch, _words(name))) and not names_quantity(name)
 
 
 def names_quantity(name: object) -> bool:
     """Whether a name like "Month" or "area_swept" promises amounts."""
     words = _words(name)
-    return not _QUANTITIES.isdisjoint(words) and words.isdisjoint({"id", "code"})
+    return any(map(_QUANTITIES.fullmatch, words)) and words.isdisjoint({"id", "code"})
 
 
 def _words(name: object) -> set[str]:
-    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))}
-    return words | {word.removesuffix("s") for word in words}
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))}

@@ -58,10 +58,8 @@ class Preparation:
         effort, description = derived.angler_hours(self.table, hours, trip_type, anglers, days, per_day)
         columns, notes = {"effort": effort}, []
         if (unusable := ~(effort > 0)).any():
-            notes.append(
-                f"Effort is zero or unknown on {count(unusable.sum(), 'trip')} ({name_rows(self.table.index[unusable])})"
-                ", so they have no effort or CPUE and a model leaves them out."
-            )
+            trips = f"{count(unusable.sum(), 'trip')} ({name_rows(self.table.index[unusable])})"
+            notes.append(f"Effort is zero or unknown on {trips}, so it is left missing and a model leaves them out.")
             effort[unusable] = np.nan
         if catch is not None:
             columns["cpue"] = derived.amounts(self.table, catch) / effort
@@ -88,7 +86,7 @@ class Preparation:
     def min_trips(
         self, trips: int = 10, *, by: str = "vessel", trip: str | None = None, years: int = 1, year: str = "year"
     ) -> "Preparation":
-        """Drop the vessels (or other levels of `by`) with fewer than `trips` trips, or seen in fewer than `years` years.
+        """Drop the vessels (or other levels of `by`) with fewer than `trips` trips, or in fewer than `years` years.
 
         A row is a trip, unless `trip` names a column of trip ids. Rows without a vessel go too.
         """

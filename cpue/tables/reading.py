@@ -15,7 +15,8 @@ from cpue.tables.columns import as_table
 from cpue.tables.conversion import Rules, convert_grid, convert_typed
 from cpue.tables.dates import with_date_parts
 from cpue.tables.formats import read_file
-from cpue.tables.layout import Grid, trim_columns
+from cpue.tables.grid import Grid
+from cpue.tables.layout import trim_columns
 from cpue.tables.options import Reading, as_list
 
 Names = str | list[str] | None
@@ -75,7 +76,7 @@ def read_table(
     raw = read_file(source, reading) if isinstance(source, str | os.PathLike) else as_table(source)
     if isinstance(raw, Grid):
         raw = trim_columns(raw, reading)
-        names, index = raw.names, pd.Index(raw.rows)
+        names, index = raw.names, pd.Index(raw.rows, copy=False)
     else:
         raw = _typed_rows(raw, reading, from_file)
         names, index = [name.strip() if isinstance(name, str) else name for name in raw.columns], raw.index
@@ -100,7 +101,7 @@ def _typed_rows(table: pd.DataFrame, reading: Reading, from_file: bool) -> pd.Da
     """R, SAS and Parquet files number their rows from 1, as R shows them. A DataFrame keeps its index."""
     if reading.header or reading.skip_rows or (reading.sheet is not None and not from_file):
         raise OptionError(f"{reading.name} has its own column names and rows. Leave out sheet, header and skip_rows.")
-    limits.require_shape(*table.shape, reading.name)
+    limits.require_shape(len(table), len(table.columns), reading.name)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1)) if from_file else table
 
 

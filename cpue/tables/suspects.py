@@ -2,20 +2,20 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
-from cpue.arrays import Floats
-from cpue.messages import listing, name_rows, quoted
+from cpue.arrays import Bools, Floats
+from cpue.messages import listing, quoted
 from cpue.tables.meanings import names_code, names_quantity
 
 _LOW_CODES = (-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32768)
 _HIGH_CODES = (999, 999.9, 9999, 9999.9, 99999, 999999)
 
 
-def missing_codes_message(name: Hashable, values: Floats, rows: Collection[object]) -> str | None:
-    """A warning about values such as -9 or 9999 that stand well apart from the rest of their column."""
+def missing_codes_message(name: Hashable, values: Floats, where: Callable[[Bools], str]) -> str | None:
+    """A warning about values such as -9 or 9999 that stand well apart from the rest. `where` names their rows."""
     lowest, highest = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
     low = [*_LOW_CODES, *([-1] if names_quantity(name) else [])] if lowest < 0 else []
     high = _HIGH_CODES if highest in _HIGH_CODES and not names_code(name) else ()
@@ -30,7 +30,7 @@ def missing_codes_message(name: Hashable, values: Floats, rows: Collection[objec
         return None
     return (
         f'Column "{name}" has {listing([f"{code:g}" for code in codes])} in '
-        f"{name_rows(np.asarray(rows)[np.isin(values, codes)])}, which often means missing but is used as a number "
+        f"{where(np.isin(values, codes))}, which often means missing but is used as a number "
         "here. If it means missing, list it in the option missing."
     )
 
