@@ -40,9 +40,13 @@ def demo(name: str = DEFAULT_DEMO, *, out: PathLike, progress: bool = False) -> 
     step = step_printer(progress)
     step("Making the demo's data")
     data = runpy.run_path(str(script))["data"]()
-    for path, content in ({source.name: source.read_bytes() for source in (recipe, script)} | data).items():
-        _provide(folder / path, content)
-    return run_with_steps(recipe_path(name, folder), folder, step, progress=progress)
+    files = {source.name: source.read_bytes() for source in (recipe, script)} | data
+    notes = [
+        warn(f"{path} differs from the demo's own, and was kept as it is. Delete it to get the original back.")
+        for path, content in files.items()
+        if not _provide(folder / path, content)
+    ]
+    return run_with_steps(recipe_path(name, folder), folder, step, progress=progress, notes=notes)
 
 
 def recipe_path(name: str, folder: Path) -> Path:
@@ -50,13 +54,13 @@ def recipe_path(name: str, folder: Path) -> Path:
     return folder / f"{name.replace('-', '_')}.toml"
 
 
-def _provide(path: Path, content: pd.DataFrame | str | bytes) -> None:
+def _provide(path: Path, content: pd.DataFrame | str | bytes) -> bool:
+    """Write the file unless one is there, and tell whether it now holds `content`."""
     content = csv_bytes(content) if isinstance(content, pd.DataFrame) else content
     content = content.encode() if isinstance(content, str) else content
+    if not path.exists():
+        write_file(path, content)
     try:
-        if not path.exists():
-            write_file(path, content)
-        elif path.read_bytes() != content:
-            warn(f"{path} differs from the demo's own, and was kept as it is. Delete it to get the original back.")
+        return path.read_bytes() == content
     except OSError as error:
         raise OutputError(f"Cannot read {path}: {error.strerror}. Close it, or choose another folder.") from error

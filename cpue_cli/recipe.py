@@ -115,8 +115,8 @@ class DataFile(Settings):
         return self
 
     def read(self) -> pd.DataFrame:
-        """The table, read with this section's options."""
-        return cpue.read_table(self.file, **(self.model_extra or {}))
+        """The table, indexed by the file's row numbers so that messages name rows as a spreadsheet does."""
+        return cpue.read_table(self.file, **{"row_numbers": True} | (self.model_extra or {}))
 
 
 class BaseRecipe(Settings):

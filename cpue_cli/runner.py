@@ -1,7 +1,7 @@
 """Run a recipe: the one path from settings to a folder of results, for the command and for Python alike."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -26,9 +26,11 @@ def run(recipe: PathLike | Mapping[str, Any], *, out: PathLike, progress: bool =
     return run_with_steps(recipe, Path(out).expanduser(), step_printer(progress), progress=progress)
 
 
-def run_with_steps(recipe: PathLike | Mapping[str, Any], folder: Path, step: Step, *, progress: bool) -> Pack:
-    """`run`, for a caller that has already begun to announce steps."""
-    with _kept_warnings() as notes:
+def run_with_steps(
+    recipe: PathLike | Mapping[str, Any], folder: Path, step: Step, *, progress: bool, notes: Sequence[str] = ()
+) -> Pack:
+    """`run`, for a caller that has already begun to announce steps, and may have `notes` for the report."""
+    with _kept_warnings() as warned:
         if isinstance(recipe, Mapping):
             checked = parse_recipe(recipe, Path())
         else:
@@ -38,7 +40,10 @@ def run_with_steps(recipe: PathLike | Mapping[str, Any], folder: Path, step: Ste
         record = record_json(checked, folder)
         pack: Pack = workflow_module(checked.workflow).run(checked, step)
     pack = replace(
-        pack, title=checked.title or pack.title, notes=(*notes, *pack.notes), files={**pack.files, RECORD: record}
+        pack,
+        title=checked.title or pack.title,
+        notes=(*notes, *warned, *pack.notes),
+        files={**pack.files, RECORD: record},
     )
     step("Writing the tables, figures and report")
     pack.write(folder, n_jobs=checked.n_jobs, progress=progress)

@@ -11,6 +11,7 @@ from cpue.errors import OptionError
 # Comments and the other kinds of string are matched only so that quotes inside them are passed over.
 _TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|"(?P<text>(?:[^"\\\n]|\\.)*)"''')
 _FILE_NAME = re.compile(r'[^"]*\.[A-Za-z]\w{0,7}')
+_FORMULA = re.compile(r"\s~|~\s")
 _DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9A-Fa-f]{4}")
 _HINTS = (
     ("[“”‘’]", "Replace the curly quotes with straight ones."),
@@ -59,6 +60,6 @@ def _read_text(path: Path) -> str:
 def _keep_backslashes(token: re.Match[str]) -> str:
     r"""In a file name such as "data\trips.csv", \t is a folder's end and a t. TOML alone would read a tab."""
     text = token["text"]
-    if text and "\\" in _DELIBERATE_ESCAPE.sub("", text) and _FILE_NAME.fullmatch(text):
+    if text and not _FORMULA.search(text) and "\\" in _DELIBERATE_ESCAPE.sub("", text) and _FILE_NAME.fullmatch(text):
         return token[0].replace("\\", "\\\\")
     return token[0]

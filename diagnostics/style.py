@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -93,17 +94,14 @@ def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 class _StyledFigure(Figure):
     """Keeps the style wherever it is later drawn, and shows itself in a notebook without pyplot."""
 
-    @styled
     def draw(self, renderer: RendererBase) -> None:
+        if mpl.rcParams["text.parse_math"]:  # outside `styled`, where labels may have been added since
+            for text in self.findobj(Text):
+                text.set_parse_math(False)
         for axes in self.axes:
-            for axis in (axes.xaxis, axes.yaxis):
-                if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
-                    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-                if isinstance(axis.get_minor_formatter(), ticker.LogFormatterMathtext):
-                    axis.set_minor_formatter(_PlainMinorLabels())
-        for text in self.findobj(Text):
-            text.set_parse_math(False)
-        super().draw(renderer)
+            _plain_log_ticks(axes.xaxis)
+            _plain_log_ticks(axes.yaxis)
+        styled(super().draw)(renderer)
 
     def _repr_png_(self) -> bytes:
         image = BytesIO()
@@ -111,11 +109,19 @@ class _StyledFigure(Figure):
         return image.getvalue()
 
 
-class _PlainMinorLabels(ticker.LogFormatter):
-    """Labels the same minor ticks of a log axis as matplotlib would, as plain numbers."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:,.10g}" if super().__call__(x, pos) else ""
+def _plain_log_ticks(axis: Axis) -> None:
+    """Label a log axis 0.5, 1, 2, 5 rather than in powers of ten, which need mathtext."""
+    if isinstance(axis.get_minor_formatter(), ticker.LogFormatterMathtext):
+        axis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_minor_locator(ticker.NullLocator())
+    if not isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+        return
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
+    low, high = sorted(axis.get_view_interval())
+    if isinstance(axis.get_major_locator(), ticker.LogLocator) and high < 300 * low:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5), numticks=9) if high > 5 * low else ticker.AutoLocator()
+        )
 
 
 @styled
@@ -211,6 +217,11 @@ class _YearLocator(ticker.Locator):
 
     def __init__(self, characters: int) -> None:
         self.characters = characters
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        if not math.isfinite(v0 + v1):
+            return super().nonsingular(v0, v1)
+        return (v0 - 0.5, v1 + 0.5) if v0 == v1 else (v0, v1)  # one year alone would be given two centuries
 
     def __call__(self) -> Any:
         axis: Any = self.axis

@@ -48,7 +48,8 @@ def pdf_bytes(title: str, plots: Sequence[Plot], drawings: Sequence[Drawing]) ->
     book = PdfWriter()
     for number, (plot, drawing) in enumerate(zip(plots, drawings, strict=True), 1):
         book.add_page(PdfReader(BytesIO(drawing.page)).pages[0])
-        book.add_outline_item(f"Figure {number}. {textwrap.shorten(plot.caption, 80, placeholder='…')}", number - 1)
+        bookmark = textwrap.shorten(f"Figure {number}. {plot.caption}", 90, placeholder="…")
+        book.add_outline_item(title=bookmark, page_number=number - 1)
     book.add_metadata({"/Title": title})
     content = BytesIO()
     book.write(content)
@@ -85,6 +86,9 @@ def _image(figure: Figure) -> Image.Image:
 def _page(figure: Figure, caption: str) -> bytes:
     """The figure as already laid out, with its caption beneath, on a page that is US Letter unless it needs more."""
     figure.set_layout_engine(None)
+    for legend in figure.legends:
+        if legend.get_bbox_to_anchor() is figure.bbox:  # which is about to become the whole page
+            legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     for axes in figure.axes:
         for line in axes.lines:
             line.set_rasterized(line.get_rasterized() or len(line.get_path()) > _DENSE)

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path, PureWindowsPath
@@ -16,8 +16,8 @@ MANIFEST = ".cpue-files.json"  # the hash of each file we wrote: how we know tha
 _VERSION = 1
 
 
-def require_free(folder: Path, names: Iterable[str]) -> None:
-    """Refuse now if writing these files would overwrite someone's work."""
+def require_free(folder: Path, names: Collection[str]) -> None:
+    """Refuse now if writing these files would overwrite someone's work, or fail because one is open."""
     nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     if not nearest.is_dir():
         raise OutputError(f"{nearest} is a file, so the results cannot go in it. Name a folder.")
@@ -32,6 +32,11 @@ def require_free(folder: Path, names: Iterable[str]) -> None:
             f"The results would overwrite {listing(blocked)} in {folder}, so nothing was written. "
             "Move or rename what you want to keep, or choose another folder."
         )
+    for path in filter(Path.is_file, (folder / name for name in names)):
+        try:
+            path.open("r+b").close()  # Windows refuses this while Excel has the file
+        except OSError as error:
+            raise _cannot_write(path, error) from error
 
 
 def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
@@ -79,11 +84,15 @@ def _swap(folder: Path, new: Mapping[str, bytes], stale: list[str]) -> None:
         cause = error.__cause__ if isinstance(error, OutputError) else error
         if not isinstance(cause, OSError):
             raise
-        raise OutputError(
-            f"Cannot write {folder / name}: {cause.strerror}. Close it if it is open in Excel or another program, "
-            "or choose another folder. Earlier results there are unchanged."
-        ) from error
+        raise _cannot_write(folder / name, cause) from error
     shutil.rmtree(staging, ignore_errors=True)
+
+
+def _cannot_write(path: Path, error: OSError) -> OutputError:
+    return OutputError(
+        f"Cannot write {path}: {error.strerror}. Close it if it is open in Excel or another program, "
+        "or choose another folder. Earlier results there are unchanged."
+    )
 
 
 def written_files(folder: Path) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The report: one HTML file that needs no network and runs no script."""
 
+import math
 import re
 from base64 import b64encode
 from collections import Counter
@@ -8,6 +9,7 @@ from datetime import date
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
@@ -17,6 +19,7 @@ from diagnostics.output.figures import DPI, Drawing
 from diagnostics.pack import STATUSES, Item, Pack, Plot, Table
 
 MOST_ROWS = 200  # of a table in a section; its CSV file has all
+_MOST_COLUMNS = 15
 
 
 def report_html(
@@ -50,14 +53,20 @@ def report_html(
 
 
 def _table_view(item: Table, most_rows: int) -> dict[str, Any]:
+    """A table too wide for a page is continued below, as R prints it, with its first column repeated."""
     shown = printed_table(item.table.head(most_rows), item.formats)
-    return {
-        "kind": "Table",
-        "columns": list(shown.columns),
-        "numeric": [pd.api.types.is_numeric_dtype(dtype) for dtype in item.table.dtypes],
-        "rows": shown.to_numpy().tolist(),
-        "total": len(item.table),
-    }
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in item.table.dtypes]
+    rest = np.arange(1, shown.shape[1])
+    parts = np.array_split(rest, max(1, math.ceil(len(rest) / _MOST_COLUMNS))) if numeric else []
+    blocks = [
+        {
+            "columns": list(shown.columns[places]),
+            "numeric": [numeric[place] for place in places],
+            "rows": shown.iloc[:, places].to_numpy().tolist(),
+        }
+        for places in ([0, *part] for part in parts)
+    ]
+    return {"kind": "Table", "blocks": blocks, "shown": len(shown), "total": len(item.table)}
 
 
 def _figure_view(drawing: Drawing) -> dict[str, Any]:
