@@ -6,9 +6,13 @@ DEFAULT_DEMO = "red-grouper"
 # A recipe's `workflow`, and its module. `cpue_cli.workflows` says what the module holds.
 WORKFLOWS: dict[str, str] = {
     "index": "cpue_cli.workflows.index",
+    "juvenile-m": "cpue_cli.workflows.juvenile_m",
+    "bycatch": "cpue_cli.workflows.bycatch",
 }
 
 # A demo's name, and one short line for `cpue demo --help`. `cpue_cli.demos` says what its files in examples/ hold.
 DEMOS: dict[str, str] = {
     "red-grouper": "A headboat index from 300,000 simulated trips, after Conn.",
+    "juvenile-m": "Red snapper M from the published surveys and simulated effort, after Nichols.",
+    "bycatch": "Red snapper bycatch at age from published totals and simulated lengths, after Nichols.",
 }

@@ -97,8 +97,8 @@ def require_lengths(fish: pd.DataFrame, column: str, age1_limit: float) -> None:
     refuse(fish, fish[column].isna(), f"The lengths have no {column}", "Fill it in.")
     if "length" in fish and fish["length"].quantile(0.95) < age1_limit / 6:
         raise DataError(
-            f"Nearly all lengths are under {age1_limit / 6:g}, but age 1 reaches {age1_limit:g}, so their units seem to "
-            "differ. Convert the lengths (to mm, for red snapper), or give age1_limit in their units."
+            f"Nearly all lengths are under {age1_limit / 6:g}, but age 1 reaches {age1_limit:g}, so their units "
+            "seem to differ. Convert the lengths (to mm, for red snapper), or give age1_limit in their units."
         )
 
 

@@ -62,11 +62,14 @@ def catch_at_age(
         parts[region] = {
             **_simulate(compositions, own_cells.index.to_numpy(), bycatch, rng),
             "compositions": compositions,
+            "sampled": pool_fractions(own_samples, ["year", "trimester"], "weight"),
             "pooled": pool_fractions(own_samples, ["trimester"], "weight"),
         }
     annual_draws = {region: part.pop("draws") for region, part in parts.items()}
     tables = {name: _stacked({region: part[name] for region, part in parts.items()}) for name in parts[WHOLE]}
-    return BycatchAtAge(**tables, draws=annual_draws, notes=tuple(notes))
+    return BycatchAtAge(
+        **tables, draws=annual_draws, total=total, min_fish=min_fish, stand_in=stand_in, notes=tuple(notes)
+    )
 
 
 def _simulate(cells: pd.DataFrame, rows: Any, bycatch: Floats, rng: np.random.Generator) -> dict[str, pd.DataFrame]:

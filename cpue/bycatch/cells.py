@@ -30,8 +30,8 @@ def require_every_cell(table: pd.DataFrame, name: str) -> None:
     lacking = grid[~found_in(grid, table, CELL)].sort_values(CELL)
     if len(lacking):
         raise DataError(
-            f"The {name} table lacks {count(len(lacking), 'cell')} ({name_keys(lacking, CELL, 4)}), so the totals would "
-            "be too low. Add a row for each, with zeros where there was no fishing."
+            f"The {name} table lacks {count(len(lacking), 'cell')} ({name_keys(lacking, CELL, 4)}), so the totals "
+            "would be too low. Add a row for each, with zeros where there was no fishing."
         )
 
 

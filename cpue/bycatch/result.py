@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpue.bycatch.cells import TRIMESTERS, WHOLE
 from cpue.bycatch.description import PAIRS, valid_correlation
+from cpue.bycatch.totals import TotalBycatch
 from cpue.messages import require_choice
 from cpue.simulation.summaries import STATISTICS
 
@@ -17,8 +18,9 @@ class BycatchAtAge:
 
     Every table starts with `region`, which is "all" for the whole fishery. These have a BUGS table's columns:
     `table` (by year and age), `totals` (by year), `by_trimester` (with its lognormal and its zeros) and `fractions`.
-    `correlations` completes the lognormals. `compositions` records each cell's age fractions and their source, and
-    `pooled` those of all years together. `draws[region]` holds the draws behind `table`.
+    `correlations` completes the lognormals. `compositions` records each cell's age fractions and their source,
+    `sampled` those of each year and trimester, and `pooled` those of all years together. `draws[region]` holds the
+    draws behind `table`.
     """
 
     table: pd.DataFrame
@@ -27,8 +29,12 @@ class BycatchAtAge:
     fractions: pd.DataFrame
     correlations: pd.DataFrame
     compositions: pd.DataFrame
+    sampled: pd.DataFrame
     pooled: pd.DataFrame
     draws: dict[str, pd.DataFrame]
+    total: TotalBycatch
+    min_fish: int
+    stand_in: int
     notes: tuple[str, ...] = ()
 
     @property
@@ -45,6 +51,11 @@ class BycatchAtAge:
         """Years by ages, for an assessment. Means add up over ages and regions; medians do not."""
         require_choice("statistic", statistic, STATISTICS)
         return self._of(self.table, region).pivot(index="year", columns="age", values=statistic)
+
+    def overview(self, region: str = WHOLE) -> pd.DataFrame:
+        """By year: the median of each age, and the median total with its 95% limits."""
+        totals = self._of(self.totals, region).set_index("year")[["median", "lcl", "ucl"]]
+        return self.matrix(region).add_prefix("age").join(totals.rename(columns={"median": "total"}))
 
     def lognormal(self, year: int, trimester: int, region: str = WHOLE) -> tuple[pd.Series, pd.DataFrame]:
         """The mean and covariance of log catch at age in one trimester, without the ages that are always zero."""
@@ -63,10 +74,8 @@ class BycatchAtAge:
         return table[table["region"] == region]
 
     def __repr__(self) -> str:
-        totals = self._of(self.totals, WHOLE).set_index("year")[["median", "lcl", "ucl"]]
-        table = self.matrix().set_axis(["age 0", "age 1", "age 2+"], axis=1).join(totals)
         head = f"Median bycatch at age, and the total with 95% limits, in {len(self.draws[WHOLE]):,} draws"
-        shown = table.rename(columns={"median": "total"}).to_string(float_format="{:.4g}".format)
+        shown = self.overview().to_string(float_format="{:.4g}".format)
         return "\n".join([head, shown, f"Pooled Z: {self.pooled_z:.2f}", *self.notes])
 
 

@@ -44,9 +44,10 @@ def cell_compositions(
         taken = (source == "") & offer["age0"].notna().to_numpy()
         fractions[taken], source[taken] = offer[AGES].to_numpy()[taken], name
     if (source == "").any():
+        unsampled = listing(table["trimester"][source == ""].unique())
         raise DataError(
-            f"Fewer than {min_fish} fish were measured in trimester {listing(table['trimester'][source == ''].unique())} "
-            "in all years together, so its bycatch cannot be aged. Add samples, or lower min_fish."
+            f"Fewer than {min_fish} fish were measured in trimester {unsampled} in all years together, so its bycatch "
+            "cannot be aged. Add samples, or lower min_fish."
         )
     measured = table["measured"].astype("int64")
     table = table.assign(measured=measured, source=source, n=np.where(source == "cell", measured, stand_in))

@@ -29,7 +29,7 @@ class TrawlSurvey:
 
 
 def simulate_shrimp_effort(first: int = 1987, last: int = 2003, *, seed: Seed = 1) -> pd.DataFrame:
-    """Simulated thousands of days fished by year, month, zone (1-21) and depth (1 is inside 5 fathoms, 2 and 3 beyond)."""
+    """Simulated thousands of days fished by year, month, zone (1-21) and depth (1-3; 1 is inside 5 fathoms)."""
     rng = generator(seed)
     levels = {"year": range(first, last + 1), "month": range(1, 13), "zone": range(1, 22), "depth": (1, 2, 3)}
     table = pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(index=False)

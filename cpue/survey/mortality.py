@@ -16,7 +16,7 @@ from cpue.simulation.summaries import summarize
 from cpue.survey.effort import SURVEY_MONTHS, matched_effort, season_spans
 from cpue.survey.regression import EffortLine, can_fit_line, truncated_at_zero
 from cpue.survey.seasonal_z import draw_z, surveys_in_order
-from cpue.survey.surveys import KEYS, read_surveys
+from cpue.survey.surveys import KEYS, one_region, read_surveys
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +32,7 @@ class JuvenileMortality:
     z: pd.DataFrame
     draws: pd.DataFrame
     summary: pd.DataFrame
+    survey_months: tuple[float, float]
     with_scatter: pd.DataFrame | None = None
     on_medians: pd.DataFrame | None = None
     without_negative: pd.DataFrame | None = None
@@ -85,6 +86,7 @@ def juvenile_mortality(
     effort: Any = None,
     *,
     index: Mapping[str, Any] | None = None,
+    region: object = None,
     survey_months: Sequence[float] = SURVEY_MONTHS,
     years: Sequence[int] | None = None,
     missing: str = "error",
@@ -96,15 +98,16 @@ def juvenile_mortality(
     `surveys` has the columns year, season (summer or fall), index (a lognormal median), cv, measured, age0, age1 and
     age2. `index={"summer": ..., "fall": ...}` takes index and cv from two `delta_glm` indices instead. `effort` has
     year, season (summer or winter) and effort, a monthly rate; without it only the Zs are estimated.
-    `survey_months` dates the surveys (7 is 1 July), and `years` is the first and last to use. A survey missing from
-    the series is an error unless `missing="skip"`.
+    `survey_months` dates the surveys (7 is 1 July), `years` is the first and last to use, and `region` picks from a
+    column of that name. A survey missing from the series is an error unless `missing="skip"`.
     """
     require_draws(draws)
     require_choice("missing", missing, ("error", "skip"))
     rng, skip = generator(seed), missing == "skip"
-    months = {season: end - start for season, (start, end) in season_spans(survey_months).items()}
+    spans = season_spans(survey_months)
+    months = {season: end - start for season, (start, end) in spans.items()}
     notes: list[str] = []
-    used = surveys_in_order(read_surveys(surveys, index), years, skip, notes)
+    used = surveys_in_order(one_region(read_surveys(surveys, index), region), years, skip, notes)
     z, values = draw_z(used, None, months, rng, draws, skip, notes)
     used = used[[*KEYS, *used.columns.drop([*KEYS, "step"])]].reset_index(drop=True)
     negative = (z["median"] < 0).to_numpy()
@@ -113,7 +116,7 @@ def juvenile_mortality(
         notes.append(warn(f"The median Z of {which} is negative, which only survey error can cause. It is kept in."))
     annual = _annual_z(z, values, months, notes)
     if effort is None:
-        return JuvenileMortality(used, z, annual, summarize(annual), notes=tuple(notes))
+        return JuvenileMortality(used, z, annual, summarize(annual), spans["summer"], notes=tuple(notes))
 
     rates = z["effort"] = matched_effort(effort, z, notes)
     line = EffortLine(rates)
@@ -121,7 +124,7 @@ def juvenile_mortality(
     summary = summarize(parameters)
     notes += _implausible(summary)
     scatter, on_medians = summarize(line.with_scatter(values, rng)), line.through(z["median"].to_numpy())
-    result = JuvenileMortality(used, z, parameters, summary, scatter, on_medians, notes=tuple(notes))
+    result = JuvenileMortality(used, z, parameters, summary, spans["summer"], scatter, on_medians, notes=tuple(notes))
     if not negative.any() or not can_fit_line(rates[~negative]):
         return result
     line = EffortLine(rates[~negative])

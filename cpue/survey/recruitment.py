@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import listing, quoted, require_choice
+from cpue.errors import DataError, DataWarning, warn
+from cpue.messages import listing
 from cpue.simulation.inputs import name_keys
-from cpue.survey.surveys import KEYS, read_surveys
-from cpue.tables.columns import label
+from cpue.survey.surveys import KEYS, one_region, read_surveys
 
 _SEASONS = ["fall", "summer"]  # in the order of the paper's columns
 
@@ -31,16 +30,7 @@ class RecruitmentIndex:
 
     def series(self, region: object = None) -> pd.Series:
         """The index by the year in which the fish were of age 1."""
-        table = self.table
-        regions = list(table["region"].unique()) if "region" in table else []
-        if region is None and len(regions) > 1:
-            raise OptionError(f"The recruitment index has the regions {quoted(regions)}. Name one.")
-        if region is not None:
-            if not regions:
-                raise OptionError(f'The recruitment index has no regions, so none is called "{region}".')
-            require_choice("region", label(region), regions)
-            table = table[table["region"] == label(region)]
-        return table.set_index("year")["index"]
+        return one_region(self.table, region).set_index("year")["index"]
 
     def __repr__(self) -> str:
         tables = (self.table.round(2).to_string(index=False, na_rep=""), self.scaling.round(3).to_string(index=False))

@@ -9,7 +9,7 @@ import pandas as pd
 from cpue.ageing.fractions import AGES
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count, name_rows, quoted
+from cpue.messages import count, name_rows
 from cpue.simulation.distributions import Lognormal, draw_fractions
 from cpue.simulation.inputs import name_keys, refuse
 from cpue.simulation.summaries import summarize
@@ -20,8 +20,6 @@ _SKIP = 'pass missing="skip" to do without the Zs that need them'
 
 def surveys_in_order(table: pd.DataFrame, years: Sequence[int] | None, skip: bool, notes: list[str]) -> pd.DataFrame:
     """The usable surveys, in order of time, with `step` counting half years."""
-    if "region" in table and table["region"].nunique() > 1:
-        raise DataError(f"The surveys are from the regions {quoted(table['region'].unique())}. Pass one at a time.")
     table = table.assign(step=2 * table["year"] + (table["season"] == "fall")).sort_values("step")
     if years is not None:
         table = table[table["year"].between(*_first_and_last(years))]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from cpue.ageing.fractions import AGES, checked_fractions
 from cpue.errors import DataError, OptionError
-from cpue.messages import require_choice
+from cpue.messages import quoted, require_choice
 from cpue.simulation.inputs import found_in, refuse, require_among, require_unique, take
-from cpue.tables.columns import as_table, match_column
+from cpue.tables.columns import as_table, label, match_column
 
 SEASONS = ("summer", "fall")
 KEYS = ["year", "season"]
@@ -38,6 +38,27 @@ def read_surveys(surveys: Any, index: Mapping[str, Any] | None) -> pd.DataFrame:
     joined = table.drop(columns="region", errors="ignore").join(series.set_index(KEYS), on=KEYS)
     unaged = series[~found_in(series, table, KEYS)].assign(measured=0)
     return pd.concat([joined, unaged]) if len(unaged) else joined
+
+
+def one_region(table: pd.DataFrame, region: object) -> pd.DataFrame:
+    """The rows of the named region; with none named, the whole table, provided that it holds no more than one."""
+    regions = list(table["region"].unique()) if "region" in table else []
+    if region is None:
+        if len(regions) > 1:
+            raise OptionError(f"The surveys are from the regions {quoted(regions)}. Name one with the option region.")
+        return table
+    if not regions:
+        raise OptionError(f'The surveys have no column "region", so none is from "{region}".')
+    require_choice("region", label(region), regions)
+    return table[table["region"] == label(region)]
+
+
+def by_season(source: Any, name: str) -> dict[str, pd.DataFrame]:
+    """Any table's summer rows and its fall rows."""
+    table = as_table(source)
+    seasons = take(table, name, labels=["season"])
+    require_among(seasons, name, "season", SEASONS)
+    return {season: table[seasons["season"].to_numpy() == season] for season in SEASONS}
 
 
 def _index_table(index: Mapping[str, Any]) -> pd.DataFrame:
