@@ -12,8 +12,6 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
-    PlainSerializer,
-    SerializationInfo,
     TypeAdapter,
     ValidationError,
     ValidationInfo,
@@ -46,26 +44,14 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
     )
 
 
-def portable_path(path: Path, folder: Path) -> str:
-    """`path` as seen from `folder`, in a form that every system reads."""
-    try:
-        return Path(os.path.relpath(path, folder.resolve())).as_posix()
-    except ValueError:  # on another Windows drive
-        return path.as_posix()
-
-
-def _as_written(path: Path, info: SerializationInfo) -> str:
-    return portable_path(path, info.context["folder"]) if info.context else str(path)
-
-
-InputPath = Annotated[Path, AfterValidator(_locate), PlainSerializer(_as_written, return_type=str, when_used="json")]
+InputPath = Annotated[Path, AfterValidator(_locate)]
 """A file that the recipe reads. It is found from the recipe's folder, must exist, and is hashed in `run.json`."""
 
 
 class Settings(BaseModel):
     """One section of a recipe. An unknown key is an error; so is a `ValueError` raised by a validator."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=(), ser_json_inf_nan="constants")
+    model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=())
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -116,7 +102,8 @@ class DataFile(Settings):
 
     def read(self) -> pd.DataFrame:
         """The table, indexed by the file's row numbers so that messages name rows as a spreadsheet does."""
-        return cpue.read_table(self.file, **{"row_numbers": True} | (self.model_extra or {}))
+        options: dict[str, Any] = {"row_numbers": True, **(self.model_extra or {})}
+        return cpue.read_table(self.file, **options)
 
 
 class BaseRecipe(Settings):

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
+import os
 import platform
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 import cpue
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import listing
-from cpue_cli.recipe import BaseRecipe, portable_path
+from cpue_cli.recipe import BaseRecipe
 
 RECORD = "run.json"
 _VERSION = 1
@@ -19,7 +22,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "patsy", "statsmodels", "
 
 def record_json(recipe: BaseRecipe, folder: Path) -> str:
     """The record of a run into `folder`. Paths start from there, so that data and results can be moved together."""
-    settings = recipe.model_dump(mode="json", by_alias=True, exclude_unset=True, context={"folder": folder})
+    settings = recipe.model_dump(by_alias=True, exclude_unset=True)
     record = {
         "version": _VERSION,
         "recipe": {"version": recipe.version, "workflow": recipe.workflow, "seed": recipe.seed} | settings,
@@ -27,7 +30,11 @@ def record_json(recipe: BaseRecipe, folder: Path) -> str:
         "seed": recipe.seed,
         "versions": _versions(),
     }
-    return json.dumps(record, indent=2) + "\n"
+
+    def plain(value: object) -> object:
+        return _portable(value, folder) if isinstance(value, Path) else to_jsonable_python(value)
+
+    return json.dumps(record, indent=2, default=plain) + "\n"
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -65,10 +72,18 @@ def _hashes(recipe: BaseRecipe, folder: Path) -> dict[str, str]:
     for path in recipe.input_files():
         try:
             with path.open("rb") as file:
-                hashes[portable_path(path, folder)] = hashlib.file_digest(file, "sha256").hexdigest()
+                hashes[_portable(path, folder)] = hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}. Close it if another program has it.") from error
     return hashes
+
+
+def _portable(path: Path, folder: Path) -> str:
+    """`path` as seen from `folder`, in a form that every system reads."""
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()
 
 
 def _versions() -> dict[str, str]:

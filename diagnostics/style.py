@@ -26,6 +26,7 @@ from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
 from cpue.arrays import Floats
@@ -65,7 +66,7 @@ _RC: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
     "axes.formatter.limits": (-5, 8),
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "grid.color": "#E5E5E5",
     "grid.linewidth": 0.6,
     "xtick.labelsize": 8,
@@ -180,7 +181,7 @@ def series(number: int) -> dict[str, Any]:
 @styled
 def legend(figure: Figure, *, title: str | None = None) -> None:
     """One legend for all panels, above them, where it can cover no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

@@ -98,8 +98,8 @@ def red_grouper(
     size = log_mean[year, zone] - 0.2 * (full_day - 0.5) + fleet.vessel_effects(rng, home, 0.25)[vessel]
     size += np.array([0.6, 0.1, -0.15, -0.55])[np.searchsorted([14, 26, 34], anglers)]
     rate = fleet.draw_positive(rng, np.exp(size[caught]), "inverse_gamma", cv=0.7)
-    catches = {_TARGET: (caught, fleet.whole_fish(rng, rate * (anglers * _HOURS[kind])[caught]))}
-    catches |= _other_species(rng, zone == 3, hard_bottom, open_water, restricted=_YEARS[year] >= 1999)
+    count = fleet.whole_fish(rng, rate * (anglers * _HOURS[kind])[caught])
+    catches = _other_species(rng, zone == 3, hard_bottom, open_water, restricted=_YEARS[year] >= 1999)
 
     table = {
         "trip": np.arange(1, trips + 1),
@@ -112,7 +112,7 @@ def red_grouper(
         "hours": _HOURS[kind],
         "anglers": anglers,
     }
-    return pd.DataFrame(table), _long_table(catches)
+    return pd.DataFrame(table), _long_table({_TARGET: (caught, count), **catches})
 
 
 def red_grouper_truth(area_weights: Mapping[str, float] | None) -> pd.DataFrame:
@@ -131,7 +131,7 @@ def _other_species(
     rng: np.random.Generator, south: Bools, hard_bottom: Bools, open_water: Bools, *, restricted: Bools
 ) -> dict[str, tuple[Ints, Ints]]:
     """For each species, the trips that caught it and their counts. Given the habitat, species are independent."""
-    catches = {}
+    catches: dict[str, tuple[Ints, Ints]] = {}
     setting = 3 * south + hard_bottom + 2 * open_water
     for name, (in_north, in_south, on_hard, in_open, mean) in _SPECIES.items():
         liking = np.array([0, on_hard, in_open])

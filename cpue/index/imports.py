@@ -16,6 +16,7 @@ from cpue.tables.columns import numbers
 PROGRAMS = ("stock_synthesis", "bam", "jabba", "vpa2box")
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_BY_LAST_LINE = {-9999.0: "stock_synthesis", -1.0: "vpa2box"}
 _COLUMNS = ["series", "year", "index", "cv"]
 
 Lines = list[tuple[int, list[float]]]  # each line's number in the file, and its leading numbers
@@ -59,8 +60,7 @@ def _free_format(path: Path, program: str | None) -> pd.DataFrame:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
     lines = list(_lines(text, path))
-    ending = lines[-1][1][0] if lines else None
-    program = program or {-9999: "stock_synthesis", -1: "vpa2box"}.get(ending, "bam")  # type: ignore[arg-type]
+    program = program or _BY_LAST_LINE.get(lines[-1][1][0] if lines else 0, "bam")
     reader = {"stock_synthesis": _stock_synthesis, "vpa2box": _vpa2box, "bam": _bam}[program]
     table = pd.DataFrame(list(reader(lines, path)), columns=_COLUMNS, dtype=float)
     names = {int(number): name.strip() for number, name in re.findall(r"^# Series (\d+): (.+)$", text, re.MULTILINE)}
