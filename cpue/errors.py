@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 __all__ = [
@@ -18,6 +21,7 @@ __all__ = [
 ]
 
 _PACKAGES = ("cpue", "selection", "diagnostics", "cpue_cli")
+_QUIET = ContextVar("quiet", default=False)
 
 
 class CpueError(ValueError):
@@ -62,9 +66,21 @@ class SeparationWarning(CpueWarning):
 
 def warn(message: str, category: type[CpueWarning] = CpueWarning) -> str:
     """Warn at the user's own line of code, and return the message for the result's `notes`."""
+    if _QUIET.get():
+        return message
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PACKAGES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
     return message
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back our warnings during a refit that would only repeat them. Results still keep their notes."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)

@@ -1,0 +1,34 @@
+"""R's codings of a factor."""
+
+import numpy as np
+from scipy import sparse
+
+from cpue.formula.bases import orthogonal_polynomials
+from cpue.formula.values import Factor
+
+KINDS = ("treatment", "sum", "helmert", "poly", "sas")
+MAX_ORDERED_LEVELS = 95  # R's limit: beyond it the polynomials cannot be told apart in double precision
+
+
+def contrast_kind(factor: Factor) -> str:
+    """The coding that a factor asked for, or else R's default."""
+    return factor.contrast or ("poly" if factor.kind == "ordered" else "treatment")
+
+
+def coding(factor: Factor, dummies: bool) -> tuple[sparse.csr_array, list[str]]:
+    """A matrix of levels by columns, and each column's suffix. `dummies` gives every level a column."""
+    size, kind = len(factor.levels), contrast_kind(factor)
+    identity = sparse.eye_array(size, format="csr")
+    numbered = [str(i) for i in range(1, size)]
+    if dummies:
+        return identity, list(factor.levels)
+    if kind == "sum":
+        return sparse.vstack([sparse.eye_array(size - 1), sparse.csr_array(-np.ones((1, size - 1)))], "csr"), numbered
+    if kind == "helmert":
+        return sparse.csr_array((np.diag(np.arange(size)) - np.triu(np.ones((size, size)), 1))[:, 1:]), numbered
+    if kind == "poly":
+        names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, size))][: size - 1]
+        return sparse.csr_array(orthogonal_polynomials(np.linspace(-1, 1, size), size - 1, {})), names
+    base = factor.base if factor.base in factor.levels else factor.levels[-1 if kind == "sas" else 0]
+    kept = [i for i, level in enumerate(factor.levels) if level != base]
+    return identity[:, kept], [factor.levels[i] for i in kept]

@@ -1,0 +1,208 @@
+"""Assemble an index's estimator from the fitted parts, the area weights and the rules for sparse cells."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cpue.arrays import Bools, Floats
+from cpue.errors import FitError, OptionError, SeparationWarning, quietly, warn
+from cpue.formula.terms import Formula, Term
+from cpue.formula.values import Factor, as_factor
+from cpue.index.cells import CellMeans, Cells, levels_with_only_positives
+from cpue.index.estimator import Component, Estimator, Strata
+from cpue.index.families import CatchFamily
+from cpue.index.specification import Parts, Specification
+from cpue.index.weights import weight_matrix
+from cpue.messages import listing, quoted, suggestion
+from cpue.models.axes import columns_of, find_axis
+from cpue.models.basis import find_basis
+from cpue.models.fit import Fit
+from cpue.models.fitted_glm import GLM
+from cpue.models.separation import describe_separation
+
+
+def estimator_of(
+    specification: Specification, parts: Parts, strata: Strata, margins: str = "equal", by_area: bool = True
+) -> Estimator:
+    """Apply the area weights and the rules for sparse cells. `margins` is for the catch part's other factors."""
+    notes: list[str] = []
+    cells = _cells(parts, strata, notes) if by_area else Cells(parts.year, _estimated_years(parts))
+    weights = weight_matrix(strata.weights, cells.year, cells.years, cells.area or "", cells.areas)
+    builder = _Builder(cells, weights.ravel() > 0, np.ones(len(cells)), strata.empty_cells, notes)
+    if parts.presence is not None:
+        builder.add(parts.presence, None, "equal")
+    builder.add(parts.positive, specification.family, margins)
+    if builder.abandoned.any():
+        weights = weights * ~builder.abandoned.reshape(weights.shape)
+        if not weights.any(axis=1).all():
+            raise FitError(
+                f"No weighted area has data in {cells.names(builder.abandoned)}, so none can take their weight."
+            )
+        weights /= weights.sum(axis=1, keepdims=True)
+    method = builder.method + _weights_described(cells, weights)
+    return Estimator(
+        cells,
+        weights,
+        builder.known,
+        tuple(builder.components),
+        replace(strata, area=cells.area),
+        tuple(method),
+        tuple(notes),
+        builder.arbitrary,
+    )
+
+
+def _estimated_years(parts: Parts) -> list[str]:
+    return list(parts.years.index[parts.years["estimated"]])
+
+
+def crossed_with_year(parts: Parts) -> list[str]:
+    """The factors that interact with year in either part."""
+    found = []
+    for fit in filter(None, (parts.positive, parts.presence)):
+        for term in fit.frame.formula.terms:
+            names = columns_of(fit.frame, [v for v in term.variables if isinstance(fit.frame.predictors[v], Factor)])
+            if year := find_axis(names, parts.year):
+                found += [name for name in names if name != year]
+    return list(dict.fromkeys(found))
+
+
+def _cells(parts: Parts, strata: Strata, notes: list[str]) -> Cells:
+    area, crossed = strata.area, crossed_with_year(parts)
+    if area is None and strata.weights is not None and len(crossed) != 1:
+        raise OptionError("area_weights needs the name of the area column too. Give it with the option area.")
+    if area is None and not crossed:
+        return Cells(parts.year, _estimated_years(parts))
+    area = area or crossed[0]
+    known = []
+    for fit in filter(None, (parts.positive, parts.presence)):
+        factors = [node for node, value in fit.frame.predictors.items() if isinstance(value, Factor)]
+        known += [name for name in columns_of(fit.frame, factors) if name != parts.year]
+        if name := find_axis(dict.fromkeys(known), area):
+            if strata.weights is None and crossed:
+                message = f"The trend differs by {name}, and its levels get equal weights. To choose, give area and area_weights."
+                notes.append(warn(message))
+            return Cells(parts.year, _estimated_years(parts), name, as_factor(fit.frame.columns[name]).used().levels)
+    raise OptionError(
+        f'The area, "{area}", is not a factor in the model, so weights would change nothing.{suggestion(area, known)} '
+        f"Add it to the formula, as factor({area}) if it is numeric. The factors are {quoted(dict.fromkeys(known)) or 'year alone'}."
+    )
+
+
+def _weights_described(cells: Cells, weights: Floats) -> list[str]:
+    if cells.area is None:
+        return []
+    if np.ptp(weights, axis=0).max() > 1e-12:
+        return [f"Summed over {cells.area} with weights that differ by year."]
+    shares = [f"{area} {weight:.3g}" for area, weight in zip(cells.areas, weights[0], strict=True)]
+    return [f"Summed over {cells.area} with weights {listing(shares, 12)}."]
+
+
+@dataclass
+class _Builder:
+    """Collects the components of one part after the other."""
+
+    cells: Cells
+    needed: Bools
+    known: Floats
+    empty_cells: str
+    notes: list[str]
+    components: list[Component] = field(default_factory=list)
+    method: list[str] = field(default_factory=list)
+    abandoned: Bools = field(default_factory=lambda: np.zeros(1, bool))
+    arbitrary: bool = False
+
+    def add(self, fit: Fit, family: CatchFamily | None, margins: str) -> None:
+        part = "presence" if family is None else "catch" if family.admits_zeros else "positive"
+        among = None
+        if family is None:
+            names, rows = levels_with_only_positives(fit, self.cells)
+            if names:
+                among = ~rows
+                message = (
+                    f"Only positives in {listing(names)}: left out of the presence average, which would be driven to 1."
+                )
+                self.notes.append(warn(message, SeparationWarning))
+        else:
+            family.require_finite_mean(fit)
+        means = CellMeans.of(fit, self.cells, margins, among)
+        self.method += [f"{part.capitalize()} part: {' '.join(lines)}"] if (lines := means.grid.description()) else []
+        settled = self._settled(means, family)
+        empty = self._empty(means, part, settled)
+        self._use(means, ~(settled | means.missing | empty), family)
+        if (empty & self.needed & (self.known > 0)).any():
+            self._fill(means, family, empty & (self.known > 0), part, among)
+
+    def _settled(self, means: CellMeans, family: CatchFamily | None) -> Bools:
+        """The cells whose factor is exactly 0 or 1, with no variance."""
+        nothing = means.pure(0) if family is None or family.admits_zeros else np.zeros(len(self.cells), bool)
+        certain = means.pure(1) if family is None else np.zeros(len(self.cells), bool)
+        if (certain & self.needed).any():
+            self.notes.append(
+                warn(
+                    f"Only positives in {self.cells.names(certain)}: the chance of a catch is 1 there, with no variance."
+                )
+            )
+        if (nothing & self.needed).any():
+            self.notes.append(
+                warn(f"No positives in {self.cells.names(nothing)}: the index counts no fish there, with no variance.")
+            )
+        self.known[nothing] = 0
+        return nothing | certain
+
+    def _empty(self, means: CellMeans, part: str, settled: Bools) -> Bools:
+        """The cells that cannot be estimated because they have no rows. Any other cause is an error."""
+        missing = means.missing & ~settled
+        empty = missing & (means.total(np.ones(len(means.fit.frame)), list(means.positions)) == 0)
+        if (unexplained := missing & ~empty & self.needed).any():
+            raise means.inestimable(self.cells, unexplained, part)
+        return empty
+
+    def _use(self, means: CellMeans, chosen: Bools, family: CatchFamily | None) -> None:
+        component = Component(means.fit, np.flatnonzero(chosen), means.functions[chosen], family)
+        self.components.append(component)
+        fit = means.fit
+        if isinstance(fit, GLM) and fit.family.unit_dispersion and fit.solution.runaway.any():
+            settled_rows = find_basis(fit.matrix, ~fit.solution.runaway & (fit.sample.weights > 0))
+            adrift = np.zeros(len(self.cells), bool)
+            adrift[chosen] = ~settled_rows.estimable(component.functions)
+            if (adrift & self.needed).any():
+                self.arbitrary = True
+                message = (
+                    f"The index in {self.cells.names(adrift)} averages over a coefficient with no finite estimate, so "
+                    f"its value and CV there are arbitrary. {describe_separation(fit.frame, fit.sample.y, fit.solution.runaway)}"
+                )
+                self.notes.append(warn(message, SeparationWarning))
+
+    def _fill(self, means: CellMeans, family: CatchFamily | None, empty: Bools, part: str, among: Bools | None) -> None:
+        fit, cells, wanted = means.fit, self.cells, empty & self.needed
+        crossing = [
+            t for t in fit.frame.formula.terms if set(means.positions) <= set(columns_of(fit.frame, t.variables))
+        ]
+        gap = f"No {'positive ' * (part == 'positive')}trips in {cells.names(wanted)}"
+        if self.empty_cells == "error":
+            raise FitError(
+                f"{gap}, so the index cannot be estimated there. Merge levels of {cells.area}, drop "
+                f'{listing(crossing) or "the interaction"}, or pass empty_cells="main_effects" or "reweight".'
+            )
+        if self.empty_cells == "reweight":
+            if (wanted & ~self.abandoned).any():
+                self.notes.append(warn(f"{gap}: that weight is shared among the year's other areas."))
+            self.abandoned = self.abandoned | wanted
+            return
+        with quietly():
+            simpler = fit.refit(fit.frame.with_formula(_main_effects(fit, crossing)))
+        if family is not None:
+            family.require_finite_mean(simpler)
+        filled = CellMeans.of(simpler, cells, means.grid.margins, among)
+        if (filled.missing & wanted).any():
+            raise filled.inestimable(cells, filled.missing & wanted, part)
+        certain = filled.pure(1) if family is None else np.zeros(len(cells), bool)
+        self._use(filled, empty & ~filled.missing & ~certain, family)
+        self.notes.append(warn(f"{gap}: the {part} part there comes from the model without {listing(crossing)}."))
+
+
+def _main_effects(fit: Fit, crossing: list[Term]) -> Formula:
+    formula = fit.frame.formula
+    margins = [Term((variable,)) for term in crossing for variable in term.variables]
+    return formula.with_terms([term for term in formula.terms if term not in crossing] + margins)

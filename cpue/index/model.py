@@ -1,0 +1,181 @@
+"""A fitted index model."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from cpue.errors import OptionError
+from cpue.formula.rows import Rows
+from cpue.formula.terms import Formula, read_formula
+from cpue.index.assembly import estimator_of
+from cpue.index.estimator import Strata
+from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
+from cpue.index.lo import lo_index
+from cpue.index.result import Index
+from cpue.index.specification import Parts, Specification, in_year_order
+from cpue.index.variance import Variance
+from cpue.messages import count
+from cpue.models.fit import Fit
+from cpue.models.printing import Printout, number
+from cpue.models.summary import notes_paragraphs
+from cpue.simulation.draws import Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndexModel:
+    """What `delta_glm` and `single_glm` return."""
+
+    specification: Specification
+    parts: Parts
+    source: Rows
+
+    @classmethod
+    def fit(cls, specification: Specification, source: Rows) -> "IndexModel":
+        """Fit a specification to the chosen rows."""
+        return cls(specification, specification.fit(source.table), source)
+
+    @property
+    def presence(self) -> Fit | None:
+        """The binomial part; None in a single model, or where the data have no zeros."""
+        return self.parts.presence
+
+    @property
+    def positive(self) -> Fit:
+        """The model of positive CPUE, on the scale on which it is fitted; in a single model, of all CPUE."""
+        return self.parts.positive
+
+    @property
+    def family(self) -> str:
+        """The family's name."""
+        return self.specification.family.name
+
+    @property
+    def formula(self) -> str:
+        """The formula of CPUE."""
+        return str(self.specification.catch)
+
+    @property
+    def year(self) -> str:
+        """The name of the year column."""
+        return self.parts.year
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows used, zeros included."""
+        return self.parts.table.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was left out or is in doubt."""
+        fits = self._fits().values()
+        return tuple(
+            dict.fromkeys([*self.source.notes, *self.parts.notes, *(note for fit in fits for note in fit.notes)])
+        )
+
+    @property
+    def aic(self) -> float:
+        """The AIC of both parts on the CPUE scale, comparable between families."""
+        positive = 2 * self.positive.parameters - 2 * self.specification.family.loglik(self.positive)
+        return positive + (self.presence.aic if self.presence else 0)
+
+    def index(
+        self,
+        *,
+        area: str | None = None,
+        area_weights: Any = None,
+        empty_cells: str = "error",
+        variance: str = "delta",
+        group: str | None = None,
+        exact: bool = False,
+        replicates: int = 1000,
+        seed: Seed = 1,
+        n_jobs: int = 1,
+        progress: bool = True,
+    ) -> Index:
+        """The standardized index: each year's chance of a catch times its mean positive CPUE, summed over areas.
+
+        `area_weights` is a mapping, or a table with the columns area, weight and optionally year; without it areas weigh
+        the same. `empty_cells` is "error", "main_effects" or "reweight". `variance` is "delta", "jackknife" or
+        "bootstrap". With `group`, whole groups such as vessels are left out or drawn. `exact` solves every deletion of
+        the row jackknife to convergence; by default only as many are as keep each CV within 0.1% of that.
+        """
+        method = Variance(variance, group, exact, replicates, seed, n_jobs, progress)
+        estimator = estimator_of(self.specification, self.parts, Strata(area, area_weights, empty_cells))
+        spread = method.spread(self.specification, self.parts, estimator)
+        notes = (*self.notes, *estimator.notes, *spread.notes)
+        return Index.of(
+            self.parts.years, estimator.index(), spread, self._title(), estimator.method, notes, estimator.by_area()
+        )
+
+    def lo_index(self, covariance: bool = True) -> Index:
+        """The delta-lognormal index of Lo et al. (1992), as Ingram computes it.
+
+        `covariance=False` leaves the covariance of the two parts out of the variance, as NOAA's R port does.
+        """
+        if self.family != "lognormal":
+            raise OptionError(f'Lo\'s method is for the lognormal family, not "{self.family}". Refit, or call index().')
+        return lo_index(self.specification, self.parts, covariance, self._title(), self.notes)
+
+    def update(
+        self,
+        formula: str | Formula | None = None,
+        *,
+        presence: str | Formula | None = None,
+        family: str | None = None,
+        same_rows: bool = False,
+    ) -> "IndexModel":
+        """Refit with changes such as ". ~ . - year:area". A change of `formula` alone applies to both parts' terms.
+
+        Missing values and sparse levels are judged anew, unless `same_rows` starts from the rows used here.
+        """
+        old = self.specification
+        catch = old.catch if formula is None else read_formula(formula, previous=old.catch)
+        binary = old.presence
+        if binary is None and presence is not None:
+            raise OptionError("A single model has no presence part. Use delta_glm.")
+        if binary is not None and presence is not None:
+            binary = presence_formula(presence, binary)
+        elif binary is not None and formula is not None:
+            binary = replace(read_formula(formula, previous=binary), response=None, offsets=binary.offsets)
+        choices = POSITIVE_FAMILIES + (FAMILIES_WITH_ZEROS if binary is None else ())
+        new = replace(old, catch=catch, presence=binary, family=CatchFamily.named(family or self.family, choices))
+        if not same_rows:
+            return IndexModel.fit(new, self.source)
+        parts, before = new.fit(self.parts.table), self.parts.years
+        years = in_year_order(pd.concat([parts.years, before[~before.index.isin(parts.years.index)]]))
+        return IndexModel(new, replace(parts, years=years, notes=self.parts.notes + parts.notes), self.source)
+
+    def summary(self) -> Printout:
+        """Each part's summary, laid out as R's."""
+        return Printout(
+            "\n\n".join([repr(self), *(f"--- {name} ---\n\n{fit.summary()}" for name, fit in self._fits().items())])
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"{self._title()}: {count(len(self.parts.table), 'row')}, {count(len(self.parts.years), 'year')}"]
+        for name, fit in self._fits().items():
+            lines.append(
+                f"{name}: {fit.formula}  ({fit.family.name}, {fit.family.link} link, {fit.rank:,} coefficients)"
+            )
+        lines.append(f"AIC on the CPUE scale: {number(self.aic, 7)}")
+        return "\n\n".join(["\n".join(lines), *notes_paragraphs(self.notes)])
+
+    def _repr_html_(self) -> str:
+        return Printout(repr(self))._repr_html_()
+
+    def _title(self) -> str:
+        family = self.family.replace("_", " ").replace("gaussian", "Gaussian")
+        title = family.capitalize() if self.specification.presence is None else f"Delta-{family}"
+        return f"{title} model of {self.specification.catch.response}"
+
+    def _fits(self) -> dict[str, Fit]:
+        return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}
+
+
+def presence_formula(text: str | Formula | None, default: Formula) -> Formula:
+    """The presence part's right side. A dot stands for `default`, and any response is ours to supply."""
+    if text is None:
+        return default
+    written = f"~ {text}" if isinstance(text, str) and "~" not in text else text
+    return replace(read_formula(written, previous=default), response=None)

@@ -1,0 +1,166 @@
+"""A finished index: its table, how it was made, and the layouts of the working papers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from textwrap import fill
+
+import numpy as np
+import pandas as pd
+
+from cpue.arrays import Floats
+from cpue.errors import OptionError, warn
+from cpue.files import PathLike, write_csv
+from cpue.formula.levels import level_values
+from cpue.index.specification import in_year_order
+from cpue.messages import require_choice
+from cpue.models.summary import notes_paragraphs
+
+Z = 1.96
+_INGRAM = {
+    "year": "Survey Year",
+    "frequency": "Frequency",
+    "n": "N",
+    "index": "Index",
+    "scaled_nominal": "Scaled Nominal",
+}
+_INGRAM |= {"scaled_index": "Scaled Index", "cv": "CV", "lcl": "LCL", "ucl": "UCL"}
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What a variance method found, for each estimated year."""
+
+    se: Floats
+    scaled_se: Floats
+    method: str
+    notes: tuple[str, ...] = ()
+    influential: pd.DataFrame | None = None
+    failed: pd.DataFrame | None = None
+
+    @classmethod
+    def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> "Spread":
+        """By the delta method. Error common to all years cancels in index / mean(index)."""
+        jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
+        scaled = np.einsum("ij,ij->i", jacobian @ covariance, jacobian)
+        return cls(np.sqrt(covariance.diagonal()), np.sqrt(np.maximum(scaled, 0)), method)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Index:
+    """A standardized index.
+
+    `table` has a row for each year. `cv` describes `index`; `scaled_cv` describes `scaled_index`, whose 95% limits
+    `lcl` and `ucl` come from `cv`. `areas` has each area's own index. After a jackknife, `influential` lists the rows or
+    groups that move the index most. `failed` lists the replicates that had no result, with the reason.
+    """
+
+    table: pd.DataFrame
+    title: str
+    variance: str
+    method: tuple[str, ...]
+    notes: tuple[str, ...]
+    areas: pd.DataFrame | None = None
+    influential: pd.DataFrame | None = None
+    failed: pd.DataFrame | None = None
+
+    @classmethod
+    def of(
+        cls,
+        years: pd.DataFrame,
+        index: Floats,
+        spread: Spread,
+        title: str,
+        method: Sequence[str],
+        notes: Sequence[str],
+        areas: pd.DataFrame | None = None,
+        z: float = Z,
+    ) -> "Index":
+        """Lay out the estimated years beside those that have only counts."""
+        estimated = years["estimated"].to_numpy()
+        columns = np.full((3, len(years)), np.nan)
+        columns[0, years["positives"] == 0] = 0
+        columns[:, estimated] = index, spread.se, spread.scaled_se
+        table = years[["n", "positives"]].reset_index(drop=True)
+        table.insert(0, "year", level_values(years.index))
+        table["frequency"], table["nominal"] = table["positives"] / table["n"], years["nominal"].to_numpy()
+        table["index"], table["se"] = columns[:2]
+        table["cv"] = table["se"] / table["index"]
+        table["scaled_nominal"] = table["nominal"] / table["nominal"][estimated].mean()
+        table["scaled_index"], lcl, ucl = scaled_with_limits(table["index"].to_numpy(), table["cv"].to_numpy(), z)
+        table["scaled_cv"], table["lcl"], table["ucl"] = columns[2] / table["scaled_index"], lcl, ucl
+        return cls(
+            table,
+            title,
+            spread.method,
+            tuple(method),
+            tuple(dict.fromkeys(notes)),
+            areas,
+            spread.influential,
+            spread.failed,
+        )
+
+    def table4(self) -> pd.DataFrame:
+        """The table in the layout of Ingram's Table 4."""
+        return self.table[list(_INGRAM)].rename(columns=_INGRAM)
+
+    def to_csv(self, path: PathLike, layout: str = "full") -> Path:
+        """Save the "full" table, or its "table4" layout."""
+        require_choice("layout", layout, ("full", "table4"))
+        return write_csv(self.table if layout == "full" else self.table4(), path)
+
+    def __repr__(self) -> str:
+        method = "\n".join(fill(line, 100, subsequent_indent="  ") for line in self._described())
+        table = self.table4().to_string(
+            index=False, na_rep="NA", float_format=_five_places, formatters=self._formatters()
+        )
+        return "\n\n".join([self.title, table, method, *notes_paragraphs(self.notes)])
+
+    def _repr_html_(self) -> str:
+        table = self.table4().to_html(
+            index=False, na_rep="NA", float_format=_five_places, formatters=self._formatters()
+        )
+        lines = "<br>".join(map(escape, [*self._described(), *(f"Note: {note}" for note in self.notes)]))
+        return f"<p><b>{escape(self.title)}</b></p>{table}<p>{lines}</p>"
+
+    def _described(self) -> list[str]:
+        return [*self.method, f"CVs: {self.variance}."]
+
+    def _formatters(self) -> dict[str, object]:
+        """Five decimals, as Ingram prints, or as many more as give small indices five digits."""
+        places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
+        return {"Index": lambda value: f"{value:.{places}f}"}
+
+
+def _five_places(value: float) -> str:
+    return f"{value:.5f}"
+
+
+def scaled_with_limits(index: Floats, cv: Floats, z: float = Z) -> tuple[Floats, Floats, Floats]:
+    """The index over its mean in the years that have a CV, and that ratio's lognormal limits."""
+    scaled = index / index[~np.isnan(cv)].mean()
+    factor = np.exp(z * np.sqrt(np.log1p(cv**2)))
+    return scaled, scaled / factor, scaled * factor
+
+
+def scenario_table(scenarios: Mapping[str, Index]) -> pd.DataFrame:
+    """Several indices side by side as in Conn's Table 4: each scaled index, its CV in percent, and the nominal series.
+
+    The nominal series is the first scenario's.
+    """
+    if not (
+        isinstance(scenarios, Mapping) and scenarios and all(isinstance(item, Index) for item in scenarios.values())
+    ):
+        raise OptionError('Name each index, as in scenario_table({"No interaction": first, "Equal weights": second}).')
+    tables = {name: index.table.set_index(index.table["year"].astype(str)) for name, index in scenarios.items()}
+    if len({tuple(table.index[table["cv"].notna()]) for table in tables.values()}) > 1:
+        warn("The scenarios cover different years, and each is scaled to the mean of its own.")
+    columns = []
+    for name, table in tables.items():
+        columns += [table["scaled_index"].rename(name), (100 * table["cv"]).rename(f"{name} CV (%)")]
+    side_by_side = in_year_order(
+        pd.concat([*columns, next(iter(tables.values()))["scaled_nominal"].rename("Nominal")], axis=1)
+    )
+    side_by_side.insert(0, "Year", level_values(side_by_side.index), allow_duplicates=True)
+    return side_by_side.reset_index(drop=True)

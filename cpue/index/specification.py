@@ -1,0 +1,177 @@
+"""What an index model is asked to be, and how that becomes fitted parts on a table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cpue.arrays import Bools, Floats, Ints
+from cpue.errors import DataError, DataWarning, FormulaError, OptionError, quietly, warn
+from cpue.formula.evaluate import Scope
+from cpue.formula.frame import Frame, model_frame
+from cpue.formula.rows import WEIGHTS
+from cpue.formula.syntax import Call, Constant, Name, Node, enclosed
+from cpue.formula.terms import Formula
+from cpue.formula.values import Factor, Logical, as_factor
+from cpue.index.families import CatchFamily
+from cpue.index.sparse import rows_with_enough_positives
+from cpue.messages import count, name_rows, quoted
+from cpue.models.axes import columns_of, find_axis
+from cpue.models.families import Family
+from cpue.models.family_names import find_family
+from cpue.models.fit import Fit
+from cpue.models.fitting import fit_frame
+from cpue.models.solver import Control
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The fitted parts, with the rows that they share and a summary of every year, estimated or not."""
+
+    presence: Fit | None
+    positive: Fit
+    table: pd.DataFrame
+    cpue: Floats
+    year: str  # as the catch formula spells it
+    years: pd.DataFrame  # on the years' labels: n, positives, nominal, estimated
+    notes: tuple[str, ...]
+
+    def factor(self, name: str) -> Factor:
+        """Any column of the rows used, as a factor."""
+        return as_factor(Scope(self.table).variable(Name(name))).used()
+
+
+@dataclass(frozen=True)
+class Specification:
+    """`catch` has CPUE as its response. `presence` has none, and is None in a single model."""
+
+    catch: Formula
+    presence: Formula | None
+    family: CatchFamily
+    presence_link: str
+    year: str
+    min_positives: int
+    weights: Node | None
+    control: Control
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
+            raise OptionError(f"min_positives is {self.min_positives!r}. Give a whole number, at least 1.")
+
+    def fit(self, source: pd.DataFrame) -> Parts:
+        """Find the rows that both parts can use, and fit both to them."""
+        frame = self._joint_frame(source)
+        notes, cpue = list(frame.notes), self._cpue(frame)
+        if (unweighted := frame.weights == 0).any():
+            message = f"{count(unweighted.sum(), 'row')} of weight zero left out: {name_rows(frame.index[unweighted])}."
+            notes.append(warn(message, DataWarning))
+            frame, cpue = frame.take(np.flatnonzero(~unweighted)), cpue[~unweighted]
+        year, year_variable = self._year(frame)
+        factors = {node: value for node, value in frame.predictors.items() if isinstance(value, Factor)}
+        kept, sparse_notes = rows_with_enough_positives(factors, cpue > 0, self.min_positives, year_variable)
+        effort = np.exp(frame.with_formula(self.catch).offset)
+        years = _year_summary(as_factor(frame.columns[year]).used(), cpue / effort, kept)
+        self._require_a_series(years, year, frame.index[cpue > 0])
+        rows, cpue = np.flatnonzero(kept), cpue[kept]
+        catch_rows = rows if self.family.admits_zeros else rows[cpue > 0]
+        positive = self._fit_part(frame, catch_rows, self.family.fitted_formula(self.catch), self.family.glm_family())
+        presence = None
+        if self.presence is not None and not cpue.all():
+            assert self.catch.response is not None
+            present = Call(">", (enclosed(self.catch.response), Constant(0.0)))
+            binomial = find_family("binomial", self.presence_link)
+            presence = self._fit_part(frame, rows, replace(self.presence, response=present), binomial)
+        elif self.presence is not None:
+            notes.append(
+                warn(f"{self.catch.response} has no zeros, so there is no presence model. Were they left out?")
+            )
+        table = frame.source.take(frame.rows[rows])
+        return Parts(presence, positive, table, cpue, year, years, (*notes, *sparse_notes))
+
+    def _joint_frame(self, source: pd.DataFrame) -> Frame:
+        other = self.presence or self.catch
+        joint = Formula(
+            self.catch.response,
+            tuple(dict.fromkeys(self.catch.terms + other.terms)),
+            offsets=self.catch.offsets + other.offsets,
+            random=self.catch.random + other.random,
+        )
+        names = [node.name for node in joint.variables if isinstance(node, Name)]
+        return model_frame(joint, source, self.weights, [name for name in names if find_axis([name], self.year)])
+
+    def _cpue(self, frame: Frame) -> Floats:
+        response = self.catch.response
+        assert response is not None
+        if isinstance(frame.response, Logical):
+            raise response.at.error("The response is CPUE itself, zeros included. The presence part is made from it.")
+        cpue = frame.response if isinstance(frame.response, np.ndarray) else frame.scope(frame.data).numbers(response)
+        if (negative := cpue < 0).any():
+            raise DataError(
+                f"{response} is negative in {name_rows(frame.index[negative])}. Correct those rows, or leave them out "
+                "with subset. Give CPUE as it is: the family takes the log."
+            )
+        if not cpue.any():
+            raise DataError(
+                f"{response} has no positives: it is zero in all {count(len(cpue), 'row')}. Check the column."
+            )
+        if self.presence is None and not self.family.admits_zeros and not cpue.all():
+            raise DataError(
+                f"{response} is zero in {name_rows(frame.index[cpue == 0])}, which the {self.family.name} family cannot "
+                'fit. Use delta_glm, or the family "tweedie".'
+            )
+        return cpue
+
+    def _year(self, frame: Frame) -> tuple[str, Node]:
+        names = columns_of(frame, self.catch.variables)
+        year = find_axis(names, self.year)
+        for variable in self.catch.variables:
+            value = frame.values[variable]
+            is_year = columns_of(frame, [variable]) == [year] and isinstance(value, Factor)
+            if year and is_year and len(as_factor(value).levels) == len(as_factor(frame.columns[year]).used().levels):
+                return year, variable
+        raise FormulaError(
+            f'An index needs one effect for each year, and "{self.catch}" has none for "{self.year}". Add + {self.year}, '
+            f"or give the column's name with the option year. The predictors are {quoted(names) or 'none'}."
+        )
+
+    def _require_a_series(self, years: pd.DataFrame, year: str, positive_rows: pd.Index) -> None:
+        if len(years) == 1:
+            raise DataError(
+                f'"{year}" has a single year, {years.index[0]}, in all {count(years["n"].iloc[0], "row")}, and an index '
+                "compares at least two. Check the file and the subset."
+            )
+        if years["estimated"].sum() < 2:
+            raise DataError(
+                f'Fewer than two years of "{year}" keep {count(self.min_positives, "positive")} once sparse levels are '
+                f"left out. {self.catch.response} is positive in {name_rows(positive_rows)}. Drop a factor with many "
+                "levels, merge levels, or lower min_positives."
+            )
+
+    def _fit_part(self, joint: Frame, rows: Ints, formula: Formula, family: Family) -> Fit:
+        """Each part learns its own bases. Weights get a mean of one, so that their unit cannot change the dispersion."""
+        table, weights = joint.source.take(joint.rows[rows]), None
+        if self.weights is not None:
+            table[WEIGHTS], weights = joint.weights[rows] / joint.weights[rows].mean(), Name(WEIGHTS)
+        with quietly():
+            frame = model_frame(formula, table, weights, joint.factors)
+        if len(frame) < len(table):
+            lost = name_rows(table.index.delete(frame.rows))
+            raise DataError(f"{formula} is undefined in {lost} once other rows are set aside. Give cut() fixed breaks.")
+        return fit_frame(replace(frame, notes=()), family, self.control)
+
+
+def _year_summary(year: Factor, cpue: Floats, kept: Bools) -> pd.DataFrame:
+    """Counts of the rows used; for a year that was left out whole, of all its rows."""
+    estimated = year.counts(kept) > 0
+    counted = kept | ~estimated[year.codes]
+    n = year.counts(counted)
+    columns = {"n": n.astype(int), "positives": year.counts(counted & (cpue > 0)).astype(int)}
+    return in_year_order(
+        pd.DataFrame(columns | {"nominal": year.counts(cpue * counted) / n, "estimated": estimated}, year.levels)
+    )
+
+
+def in_year_order(years: pd.DataFrame) -> pd.DataFrame:
+    """Numbered years run in order even where a factor's levels were rearranged to change the reference year."""
+    first_number = years.index.str.extract(r"^\s*(\d+\.?\d*)", expand=False).astype(float)
+    return years if first_number.hasnans else years.iloc[np.argsort(first_number, kind="stable")]

@@ -1,0 +1,45 @@
+"""The choice of variance method."""
+
+from dataclasses import dataclass
+
+from cpue.errors import OptionError
+from cpue.index.estimator import Estimator
+from cpue.index.jackknife import row_jackknife
+from cpue.index.resampling import Refitter, bootstrap, group_jackknife
+from cpue.index.result import Spread
+from cpue.index.specification import Parts, Specification
+from cpue.messages import require_choice
+from cpue.simulation.draws import Seed, require_draws
+
+
+@dataclass(frozen=True)
+class Variance:
+    """The options of `IndexModel.index` that concern the CVs, checked before any work is done."""
+
+    method: str
+    group: str | None
+    exact: bool
+    replicates: int
+    seed: Seed
+    n_jobs: int
+    progress: bool
+
+    def __post_init__(self) -> None:
+        require_choice("variance", self.method, ("delta", "jackknife", "bootstrap"))
+        require_draws(self.replicates, "replicates")
+        if self.method == "delta" and self.group is not None:
+            raise OptionError('The delta method cannot use a group. Choose the variance "jackknife" or "bootstrap".')
+        if self.exact and self.method != "jackknife":
+            raise OptionError('exact is a mode of the jackknife. Choose the variance "jackknife", or leave it out.')
+
+    def spread(self, specification: Specification, parts: Parts, estimator: Estimator) -> Spread:
+        """The standard errors of the index and of the scaled index."""
+        if self.method == "delta":
+            return Spread.of_covariance(estimator.index(), estimator.covariance(), "delta method")
+        label = self.method.capitalize() if self.progress else None
+        if self.method == "jackknife" and self.group is None:
+            return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
+        refitter = Refitter.of(specification, parts, estimator, self.n_jobs, label)
+        if self.method == "jackknife" and self.group is not None:
+            return group_jackknife(refitter, self.group)
+        return bootstrap(refitter, self.group, self.replicates, self.seed)

@@ -1,0 +1,173 @@
+"""Tests of a GLM's terms by their deviance: R's `anova`, `drop1` and `add1`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue.arrays import Floats
+from cpue.errors import ConvergenceWarning, OptionError, warn
+from cpue.formula.frame import Frame
+from cpue.formula.terms import Term, read_formula, read_terms
+from cpue.messages import quoted, require_choice, suggestion
+from cpue.models.families import Gaussian
+from cpue.models.printing import PrintedTable, anova_grid
+from cpue.models.solver import Solution, solve
+
+if TYPE_CHECKING:
+    from cpue.models.fitted_glm import GLM
+
+_P_HEADINGS = {"Chisq": "Pr(>Chi)", "F": "Pr(>F)"}
+
+
+def drop1(fit: "GLM", scope: str | Sequence[str] | None, test: str | None, k: float) -> pd.DataFrame:
+    """Single term deletions."""
+    formula = fit.frame.formula
+    terms = formula.droppable() if scope is None else _scope(fit, scope)
+    for term in terms:
+        if term not in formula.terms:
+            raise OptionError(
+                f'"{term}" is not a term.{suggestion(term, fit.terms)} The terms are {quoted(fit.terms, 30)}.'
+            )
+    test = _chosen_test(fit, test)
+    fits = {str(term): solve_terms(fit, fit.frame, [t for t in formula.terms if t != term]) for term in terms}
+    return _single_terms(fit, fits, test, k, adding=False)
+
+
+def add1(fit: "GLM", scope: str | Sequence[str], test: str | None, k: float) -> pd.DataFrame:
+    """Single term additions, all on the rows that are complete for every one of them."""
+    formula, test = fit.frame.formula, _chosen_test(fit, test)
+    named = [term for term in _scope(fit, scope) if term not in formula.terms]
+    upper = formula.with_terms([*formula.terms, *named])
+    terms = formula.addable(upper) if isinstance(scope, str) else named
+    if not terms:
+        raise OptionError('The scope has no term to add. Write it as in "~ . + depth".')
+    frame = fit.frame.widened(upper)
+    if len(frame) < len(fit.frame):
+        warn(f"The table uses the {len(frame):,} of {len(fit.frame):,} rows that are complete for the added terms.")
+        fit = fit.refit(frame)
+    wide = frame.with_formula(formula.with_terms([*formula.terms, *terms]))
+    return _single_terms(
+        fit, {str(term): solve_terms(fit, wide, [*formula.terms, term]) for term in terms}, test, k, True
+    )
+
+
+def solve_terms(fit: "GLM", frame: Frame, terms: Sequence[Term]) -> Solution:
+    """Fit only the columns of some of a frame's terms, as R does: their coding stays that of the whole frame."""
+    solution = solve(frame.matrix.select(frame.design.columns(terms)), fit.sample, fit.family, fit.control)
+    if not solution.converged and fit.converged:
+        warn(f"The fit of {' + '.join(map(str, terms)) or 1} did not converge. Raise maxit.", ConvergenceWarning)
+    return solution
+
+
+def deviance_criterion(fit: "GLM", deviance: Floats) -> Floats:
+    """Minus twice the log-likelihood of neighbouring models, up to a constant, at this fit's dispersion."""
+    if isinstance(fit.family, Gaussian) and not fit.family.quasi:
+        return len(fit.frame) * np.log(deviance)
+    return deviance / fit.dispersion
+
+
+def sequential(fit: "GLM", test: str | None) -> pd.DataFrame:
+    """Terms added one at a time, first to last."""
+    terms, test = fit.frame.formula.terms, _chosen_test(fit, test)
+    solutions = [solve_terms(fit, fit.frame, terms[:size]) for size in range(1, len(terms))] + [fit.solution] * bool(
+        terms
+    )
+    table = _changes(
+        fit,
+        [fit.df_null, *(fit.nobs - solution.basis.rank for solution in solutions)],
+        [fit.null_deviance, *(solution.deviance for solution in solutions)],
+        ["NULL", *fit.terms],
+        test,
+    )
+    heading = (
+        f"Analysis of Deviance Table\n\nModel: {fit.family.name}, link: {fit.family.link}\n\n"
+        f"Response: {fit.frame.formula.response}\n\nTerms added sequentially (first to last)\n\n"
+    )
+    columns = {"df": "Df", "deviance": "Deviance", "df_residual": "Resid. Df", "residual_deviance": "Resid. Dev"}
+    return PrintedTable.of(table, heading + anova_grid(table, columns | _test_headings(test)))
+
+
+def compare(fits: Sequence["GLM"], test: str | None) -> pd.DataFrame:
+    """Several models of the same rows, each against the one before."""
+    first = fits[0]
+    for other in fits[1:]:
+        if not hasattr(other, "solution"):
+            raise OptionError('anova() compares fitted GLMs. To choose a test, write test="F".')
+        if other.family != first.family or not np.array_equal(other.sample.y, first.sample.y):
+            raise OptionError(
+                f"{first.formula} ({first.nobs:,} rows) and {other.formula} ({other.nobs:,} rows) differ in family, "
+                "response or rows, so their deviances cannot be compared. Fit both to the same complete rows."
+            )
+    largest = min(fits, key=lambda fit: fit.df_residual)
+    test, labels = _chosen_test(largest, test), [str(i + 1) for i in range(len(fits))]
+    table = _changes(largest, [fit.df_residual for fit in fits], [fit.deviance for fit in fits], labels, test)
+    models = "".join(f"Model {label}: {fit.formula}\n" for label, fit in zip(labels, fits, strict=True))
+    columns = {"df_residual": "Resid. Df", "residual_deviance": "Resid. Dev", "df": "Df", "deviance": "Deviance"}
+    return PrintedTable.of(
+        table, f"Analysis of Deviance Table\n\n{models}{anova_grid(table, columns | _test_headings(test))}"
+    )
+
+
+def _scope(fit: "GLM", scope: str | Sequence[str]) -> list[Term]:
+    if isinstance(scope, str):
+        return list(read_formula(scope if "~" in scope else f"~ {scope}", previous=fit.frame.formula).terms)
+    return list(read_terms(scope))
+
+
+def _chosen_test(fit: "GLM", test: str | None) -> str | None:
+    require_choice("test", test, ("Chisq", "LRT", "F", "auto", "none", None))
+    if test == "auto":
+        return "F" if fit.family.estimates_dispersion else "Chisq"
+    if test == "F" and not fit.family.estimates_dispersion:
+        warn(f'An F test treats the {fit.family.name} dispersion as estimated. Use test="Chisq", or a quasi family.')
+    return {"LRT": "Chisq", "none": None}.get(str(test), test)
+
+
+def _test_headings(test: str | None) -> dict[str, str]:
+    return {} if test is None else ({"statistic": "F"} if test == "F" else {}) | {"p": _P_HEADINGS[test]}
+
+
+def _p_values(test: str, statistic: Floats, df: Floats, df_residual: Floats | float | None) -> Floats:
+    df = np.where(df > 0, df, np.nan)
+    if test == "F" and df_residual is not None:
+        return special.fdtrc(df, df_residual, statistic)
+    return special.chdtrc(df, statistic * df if test == "F" else statistic)
+
+
+def _changes(
+    fit: "GLM", df_residual: list[int], deviance: list[float], labels: list[str], test: str | None
+) -> pd.DataFrame:
+    df, change = -np.diff(df_residual, prepend=np.nan), -np.diff(deviance, prepend=np.nan)
+    table = pd.DataFrame(
+        {"df": df, "deviance": change, "df_residual": df_residual, "residual_deviance": deviance}, labels
+    )
+    if test is not None:
+        scaled = np.where(df != 0, np.maximum(change * np.sign(df), 0) / fit.dispersion, np.nan)
+        table["statistic"] = statistic = scaled / abs(df) if test == "F" else scaled
+        table["p"] = _p_values(test, statistic, abs(df), fit.df_residual if fit.family.estimates_dispersion else None)
+    return table
+
+
+def _single_terms(fit: "GLM", solutions: dict[str, Solution], test: str | None, k: float, adding: bool) -> pd.DataFrame:
+    ranks = np.array([fit.rank, *(solution.basis.rank for solution in solutions.values())])
+    deviance = np.array([fit.deviance, *(solution.deviance for solution in solutions.values())])
+    criterion, sign = deviance_criterion(fit, deviance), -1 if adding else 1
+    df = np.append(np.nan, abs(ranks[1:] - fit.rank))
+    aic = fit.aic - 2 * fit.rank + k * ranks + criterion - criterion[0]
+    table = pd.DataFrame({"df": df, "deviance": deviance, "aic": aic}, ["<none>", *solutions])
+    headings = {"df": "Df", "deviance": "Deviance"} | ({} if fit.family.quasi else {"aic": "AIC"})
+    if test is not None:
+        left = fit.nobs - ranks if adding else fit.df_residual
+        if test == "F":  # R takes this test's dispersion from the larger model's deviance, not from Pearson residuals
+            gain = np.maximum(sign * (deviance - fit.deviance), 0) / np.where(df > 0, df, np.nan)
+            statistic = gain / ((deviance if adding else fit.deviance) / left)
+        else:
+            statistic = np.where(np.isnan(df), np.nan, np.maximum(sign * (criterion - criterion[0]), 0))
+        table["statistic"], table["p"] = statistic, _p_values(test, statistic, df, left)
+        name = "F value" if test == "F" else "scaled dev." if fit.family.estimates_dispersion else "LRT"
+        headings |= {"statistic": name, "p": _P_HEADINGS[test]}
+    heading = f"Single term {'additions' if adding else 'deletions'}\n\nModel:\n{fit.formula}\n"
+    return PrintedTable.of(table, heading + anova_grid(table, headings))

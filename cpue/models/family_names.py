@@ -1,0 +1,62 @@
+"""Find a family by the name, or the call, that an R user would write."""
+
+import re
+
+from cpue.errors import OptionError
+from cpue.formula.parser import parse, require_shallow
+from cpue.formula.syntax import Call
+from cpue.messages import quoted, require_choice, suggestion
+from cpue.models.families import Binomial, Family, Gamma, Gaussian, InverseGaussian, Poisson
+from cpue.models.links import LINKS
+
+FAMILIES: dict[str, type[Family]] = {
+    "gaussian": Gaussian,
+    "binomial": Binomial,
+    "poisson": Poisson,
+    "Gamma": Gamma,
+    "inverse.gaussian": InverseGaussian,
+    "quasibinomial": Binomial,
+    "quasipoisson": Poisson,
+    "quasi": Gaussian,
+}
+_QUASI_VARIANCES = {"constant": Gaussian, "mu(1-mu)": Binomial, "mu": Poisson, "mu^2": Gamma, "mu^3": InverseGaussian}
+
+
+def plain_name(name: object) -> str:
+    """A family's name without case or separators, so that inverse.gaussian is inverse_gaussian."""
+    return re.sub(r"[\s._-]", "", str(name)).casefold()
+
+
+def find_family(family: str | Family, link: str | None = None) -> Family:
+    """The family for "Gamma", "gamma", 'Gamma(link = "log")' or 'quasi(link = "log", variance = "mu^2")'."""
+    if isinstance(family, Family):
+        return family
+    written, options = _read_call(str(family))
+    name = next((known for known in FAMILIES if plain_name(known) == plain_name(written)), None)
+    if name is None:
+        advice = ' For lognormal errors, fit log(cpue) as "gaussian".' if plain_name(written) == "lognormal" else ""
+        raise OptionError(
+            f'Unknown family "{written}".{advice or suggestion(written, FAMILIES)} Choose from {quoted(FAMILIES, 20)}.'
+        )
+    kind = FAMILIES[name]
+    written_link = options.pop("link", link)
+    if link not in (None, written_link):
+        raise OptionError(f'The family "{family}" names another link than link="{link}". Give it once.')
+    link = written_link or kind.default_link
+    require_choice("link", link, LINKS)
+    if name == "quasi":
+        variance = options.pop("variance", "constant")
+        require_choice("variance", variance, _QUASI_VARIANCES)
+        kind = _QUASI_VARIANCES[variance]
+    if options:
+        raise OptionError(f'The family "{name}" has no option {quoted(options)}. Remove it.')
+    return kind(LINKS[link], quasi=name.startswith("quasi"))
+
+
+def _read_call(text: str) -> tuple[str, dict[str, str]]:
+    call = require_shallow(parse(text)) if "(" in text else None
+    if not isinstance(call, Call):
+        return text, {}
+    positional = iter(("link", "variance"))
+    pairs = [(keyword or next(positional, str(node)), node) for keyword, node in call.named_arguments()]
+    return call.function, {keyword: str(node).strip('"').replace(" ", "") for keyword, node in pairs}

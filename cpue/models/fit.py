@@ -1,0 +1,210 @@
+"""What every fitted model offers, given its coefficients and their covariance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cpue.arrays import Floats
+from cpue.errors import warn
+from cpue.formula.frame import Frame, model_frame
+from cpue.formula.matrix import ModelMatrix
+from cpue.formula.terms import read_formula
+from cpue.messages import name_rows, require_choice
+from cpue.models.basis import Basis
+from cpue.models.families import Family, Sample
+from cpue.models.means import marginal_means
+from cpue.models.printing import Printout
+from cpue.models.wald import type3
+from cpue.tables.columns import as_table
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A fitted model. `beta` and `covariance` are in the solver's working columns; `coef` and `vcov` are in R's."""
+
+    frame: Frame
+    family: Family
+    sample: Sample
+    basis: Basis
+    beta: Floats
+    eta: Floats
+    converged: bool
+    notes: tuple[str, ...]
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance of `beta`."""
+        raise NotImplementedError
+
+    @property
+    def dispersion(self) -> float:
+        """The dispersion that `summary` reports."""
+        raise NotImplementedError
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood; NaN for a quasi family."""
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> int:
+        """The number of parameters that the AIC counts."""
+        return self.rank + self.family.extra_parameters
+
+    def refit(self, frame: Frame) -> Self:
+        """The same kind of model, with the same settings, on another frame."""
+        raise NotImplementedError
+
+    def summary(self) -> Printout:
+        """The fit, laid out as R's `summary`."""
+        raise NotImplementedError
+
+    @property
+    def formula(self) -> str:
+        """The formula, with its terms written out."""
+        return str(self.frame.formula)
+
+    @property
+    def terms(self) -> list[str]:
+        """The labels of the fixed terms."""
+        return [str(term) for term in self.frame.formula.terms]
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows used."""
+        return self.frame.data.copy()
+
+    @property
+    def rank(self) -> int:
+        """The number of coefficients that are not aliased."""
+        return self.basis.rank
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of rows with a weight above zero."""
+        return int(np.count_nonzero(self.sample.weights))
+
+    @property
+    def df_residual(self) -> int:
+        """The residual degrees of freedom."""
+        return self.nobs - self.rank
+
+    @property
+    def aic(self) -> float:
+        """R's AIC; NaN for a quasi family."""
+        return 2 * self.parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """R's BIC; NaN for a quasi family."""
+        return float(np.log(self.nobs)) * self.parameters - 2 * self.loglik
+
+    @property
+    def coef(self) -> pd.Series:
+        """The coefficients, with R's names and order, and NaN where aliased."""
+        return pd.Series(self.basis.original(self.beta) + self._aliased, list(self.frame.design.names), name="coef")
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the coefficients, with NaN where aliased."""
+        values = self.basis.original(self.basis.original(self.covariance).T) + np.add.outer(
+            self._aliased, self._aliased
+        )
+        return pd.DataFrame(values, list(self.frame.design.names), list(self.frame.design.names))
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors of the coefficients."""
+        return pd.Series(np.sqrt(np.diag(self.vcov)), list(self.frame.design.names), name="se")
+
+    @cached_property
+    def mu(self) -> Floats:
+        """The fitted means, as an array."""
+        return self.family.link.inverse(self.eta)
+
+    @cached_property
+    def matrix(self) -> ModelMatrix:
+        """The model matrix in working columns."""
+        return self.basis.working(self.frame.matrix)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The fitted means, on the index of the rows used."""
+        return self._by_row(self.mu, "fitted")
+
+    def residuals(self, type: str = "deviance") -> pd.Series:
+        """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used."""
+        require_choice("type of residual", type, ("deviance", "pearson", "working", "response"))
+        y, weights, values = self.sample.y, self.sample.weights, self.sample.y - self.mu
+        if type == "deviance":
+            values = np.sign(values) * np.sqrt(np.maximum(weights * self.family.unit_deviance(y, self.mu), 0))
+        elif type == "pearson":
+            values = values * np.sqrt(weights / self.family.unit_variance(self.mu))
+        elif type == "working":
+            values = values / self.family.link.slope(self.eta)
+        return self._by_row(values, type)
+
+    def predict(self, new: Any = None, type: str = "link", se: bool = False) -> pd.Series | pd.DataFrame:
+        """Predictions on the "link" or "response" scale; with `se`, the columns fit and se.
+
+        A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives an arbitrary number.
+        """
+        require_choice("type of prediction", type, ("link", "response"))
+        if new is None:
+            index, rows, matrix, eta = self.frame.index, np.arange(len(self.frame)), self.matrix, self.eta
+        else:
+            table = as_table(new)
+            rows, original, offset = self.frame.new_matrix(table)
+            estimable = self.basis.estimable_rows(original)
+            if not estimable.all():
+                warn(
+                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
+                    "combination of levels. Drop the aliased term or the interaction to predict there."
+                )
+            index, matrix = table.index, self.basis.working(original)
+            eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
+        link, result = self.family.link, np.full((len(index), 2), np.nan)
+        result[rows, 0] = link.inverse(eta) if type == "response" else eta
+        if not se:
+            return pd.Series(result[:, 0], index, name="fit")
+        spread = np.where(np.isnan(eta), np.nan, np.sqrt(np.maximum(matrix.quadratic(self.covariance), 0)))
+        result[rows, 1] = spread * abs(link.slope(eta)) if type == "response" else spread
+        return pd.DataFrame(result, index, ["fit", "se"])
+
+    def update(self, formula: str) -> Self:
+        """Refit with a changed formula, such as ". ~ . - area". As in R, the complete rows are found again."""
+        frame = self.frame
+        changed = read_formula(formula, previous=frame.formula)
+        return self.refit(model_frame(changed, frame.source, frame.weights_node, frame.factors))
+
+    def type3(self) -> pd.DataFrame:
+        """Wald tests of each term under sum-to-zero coding, as SAS's type 3 tests and `car::Anova`."""
+        return type3(self)
+
+    def marginal_means(
+        self, by: str | Sequence[str], margins: str = "equal", at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Link-scale means as emmeans gives them, NaN where not estimable.
+
+        Other factors are averaged with "equal" or "proportional" `margins`, nested ones within their parent. Covariates
+        stand at their mean and offsets at zero. `at` sets a column to one or several values.
+        """
+        return marginal_means(self, [by] if isinstance(by, str) else list(by), margins, at or {})
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def _by_row(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, self.frame.index, name=name, copy=True)
+
+    @cached_property
+    def _aliased(self) -> Floats:
+        """NaN for each aliased column and 0 for the others, to add to a result."""
+        marks = np.full(len(self.frame.design.names), np.nan)
+        marks[self.basis.kept] = 0
+        return marks

@@ -1,0 +1,165 @@
+"""A fitted generalized linear model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cpue.arrays import Floats
+from cpue.errors import ConvergenceWarning, SeparationWarning, warn
+from cpue.formula.frame import Frame
+from cpue.messages import count, listing
+from cpue.models import anova, summary
+from cpue.models.bridge import to_statsmodels
+from cpue.models.families import Family
+from cpue.models.fit import Fit
+from cpue.models.printing import Printout
+from cpue.models.response import response_notes, sample_of
+from cpue.models.separation import describe_separation
+from cpue.models.solver import Control, Solution, solve
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GLM(Fit):
+    """What `cpue.glm` returns. Attributes and methods have R's names."""
+
+    solution: Solution
+    control: Control
+
+    @classmethod
+    def fit(cls, frame: Frame, family: Family, control: Control = Control()) -> Self:
+        """Fit the frame's formula, and warn of anything that makes the result doubtful."""
+        sample = sample_of(frame, family)
+        notes = response_notes(frame, family, sample)
+        solution = solve(frame.matrix, sample, family, control)
+        notes += solution_notes(frame, family, sample.y, solution)
+        return cls(
+            frame=frame,
+            family=family,
+            sample=sample,
+            basis=solution.basis,
+            beta=solution.beta,
+            eta=solution.eta,
+            converged=solution.converged,
+            notes=(*frame.notes, *notes),
+            solution=solution,
+            control=control,
+        )
+
+    def refit(self, frame: Frame) -> Self:
+        """The same family and settings on another frame."""
+        return self.fit(frame, self.family, self.control)
+
+    @property
+    def deviance(self) -> float:
+        """The residual deviance."""
+        return self.solution.deviance
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance with only the intercept and the offset."""
+        sample, frame = self.sample, self.frame
+        if frame.formula.intercept and not sample.offset.any():
+            mean = np.average(sample.y, weights=sample.weights)
+            return self.family.deviance(sample, np.full(len(frame), mean)) if np.ptp(sample.y) else 0.0
+        if not frame.formula.intercept:
+            with np.errstate(all="ignore"):
+                return self.family.deviance(sample, self.family.link.inverse(sample.offset))
+        return solve(
+            frame.matrix.select(frame.design.columns([])), sample, self.family, self.control, self.eta
+        ).deviance
+
+    @property
+    def df_null(self) -> int:
+        """The degrees of freedom of the null deviance."""
+        return self.nobs - self.frame.formula.intercept
+
+    @cached_property
+    def dispersion(self) -> float:
+        """1 where the family fixes it, and otherwise the Pearson estimate."""
+        if not self.family.estimates_dispersion:
+            return 1.0
+        residuals = (self.sample.y - self.mu) / self.family.link.slope(self.eta)
+        return float(self.solution.weights @ residuals**2) / self.df_residual if self.df_residual else np.nan
+
+    @cached_property
+    def loglik(self) -> float:
+        """R's `logLik`; NaN for a quasi family."""
+        if self.family.quasi:
+            return np.nan
+        used = self.sample.weights > 0
+        with np.errstate(all="ignore"):
+            return self.family.loglik(self.sample.take(used), self.mu[used], self.deviance)
+
+    @property
+    def theta(self) -> float | None:
+        """The negative binomial's shape; None for other families."""
+        return getattr(self.family, "theta", None)
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance of the working coefficients."""
+        return self.dispersion * self._unscaled_covariance
+
+    def hatvalues(self) -> pd.Series:
+        """Each row's leverage."""
+        return self._by_row(self.solution.weights * self.matrix.quadratic(self._unscaled_covariance), "hat")
+
+    def cooks_distance(self) -> pd.Series:
+        """Each row's Cook's distance; NaN where a row alone decides its own fit."""
+        hat, pearson = self.hatvalues().to_numpy(), self.residuals("pearson").to_numpy()
+        free = np.where(hat < 1 - 1e-10, 1 - hat, np.nan)
+        return self._by_row((pearson / free) ** 2 * hat / (self.dispersion * self.rank), "cooks_distance")
+
+    def summary(self) -> Printout:
+        """The fit, laid out as R's `summary`. Its `coefficients` holds the table as numbers."""
+        return summary.summarize(self)
+
+    def anova(self, *others: "GLM", test: str | None = "auto") -> pd.DataFrame:
+        """The analysis of deviance: of the terms in order, or of this model and `others` on the same rows.
+
+        `test` is "Chisq", "F" or None. "auto" is "F" where the dispersion is estimated and "Chisq" elsewhere.
+        """
+        return anova.compare([self, *others], test) if others else anova.sequential(self, test)
+
+    def drop1(self, scope: str | Sequence[str] | None = None, test: str | None = None, k: float = 2) -> pd.DataFrame:
+        """The effect of dropping each term that no interaction contains, or each one in `scope`."""
+        return anova.drop1(self, scope, test, k)
+
+    def add1(self, scope: str | Sequence[str], test: str | None = None, k: float = 2) -> pd.DataFrame:
+        """The effect of adding each term in `scope`: a list of labels, or a formula such as "~ . + depth"."""
+        return anova.add1(self, scope, test, k)
+
+    def to_statsmodels(self) -> Any:
+        """The same fit as a statsmodels result, on a dense matrix of the columns that are not aliased."""
+        return to_statsmodels(self)
+
+    def __repr__(self) -> str:
+        return summary.brief(self)
+
+    @cached_property
+    def _unscaled_covariance(self) -> Floats:
+        return self.solution.cholesky.inverse()
+
+
+def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) -> list[str]:
+    """Warn of separation and non-convergence, and note aliased columns."""
+    notes = []
+    aliased = np.delete(frame.design.names, solution.basis.kept)
+    if len(aliased):
+        notes.append(f"{count(len(aliased), 'coefficient')} aliased with earlier ones, and so NaN: {listing(aliased)}.")
+    if solution.restarted:
+        message = f"R's iterations fail for {frame.formula.response} here, so the fit restarted from the overall mean."
+        notes.append(warn(message, ConvergenceWarning))
+    if family.unit_dispersion and solution.runaway.any():
+        notes.append(warn(describe_separation(frame, y, solution.runaway), SeparationWarning))
+    if not solution.converged:
+        message = (
+            f"The {family.name} fit of {frame.formula.response} did not converge in {count(solution.iterations, 'iteration')}"
+            ", so its estimates are unreliable. Raise maxit, simplify the model, or try another family."
+        )
+        notes.append(warn(message, ConvergenceWarning))
+    return notes

@@ -1,0 +1,38 @@
+"""`cpue.glm`."""
+
+from dataclasses import replace
+from typing import Any
+
+from cpue.errors import FormulaError
+from cpue.formula.frame import model_frame
+from cpue.formula.rows import PerRow, choose_rows
+from cpue.models.family_names import find_family
+from cpue.models.fitted_glm import GLM
+from cpue.models.fitting import fit_glm
+from cpue.models.solver import Control
+
+
+def glm(
+    formula: str,
+    data: Any,
+    family: str = "gaussian",
+    *,
+    link: str | None = None,
+    weights: PerRow = None,
+    subset: PerRow = None,
+    maxit: int = 25,
+    epsilon: float = 1e-8,
+) -> GLM:
+    """Fit a generalized linear model as R's `glm` does.
+
+    `data` is a DataFrame or a file. `family` is R's name for it, with R's default link unless `link` names another.
+    `weights` and `subset` are expressions in the formula's language, or one value for each row. Rows outside the subset
+    are set aside before anything is computed; incomplete rows are left out with a warning.
+    """
+    chosen, control = find_family(family, link), Control(epsilon, maxit)
+    rows = choose_rows(data, subset, weights)
+    expanded = rows.formula(formula)
+    if expanded.random:
+        raise FormulaError(f"(1 | {expanded.random[0]}) is a random term. Fit this formula with cpue.glmm.")
+    frame = model_frame(expanded, rows.table, rows.weights)
+    return fit_glm(replace(frame, notes=rows.notes + frame.notes), chosen, control)

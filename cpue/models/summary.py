@@ -1,0 +1,75 @@
+"""A GLM's printed forms, after R's `print` and `summary`."""
+
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue.messages import count
+from cpue.models.printing import Printout, coefficient_grid, number, together, wrapped_pairs, zapped
+
+if TYPE_CHECKING:
+    from cpue.models.fit import Fit
+    from cpue.models.fitted_glm import GLM
+
+
+def coefficient_table(fit: "Fit", df: int | None) -> pd.DataFrame:
+    """Wald tests of the coefficients: t tests on `df` degrees of freedom, or z tests if that is None."""
+    coef, se = fit.coef, fit.se
+    ratio, letter = coef / se, "z" if df is None else "t"
+    tail = special.ndtr(-abs(ratio)) if df is None else special.stdtr(df, -abs(ratio))
+    return pd.DataFrame({"Estimate": coef, "Std. Error": se, f"{letter} value": ratio, f"Pr(>|{letter}|)": 2 * tail})
+
+
+def notes_paragraphs(notes: tuple[str, ...]) -> list[str]:
+    """A result's notes, wrapped, to end its printout."""
+    return ["\n".join(fill(f"Note: {note}", 100, subsequent_indent="  ") for note in notes)] if notes else []
+
+
+def summarize(fit: "GLM") -> Printout:
+    """The text of R's `summary.glm`."""
+    table = coefficient_table(fit, fit.df_residual if fit.family.estimates_dispersion else None)
+    aliased = len(table) - fit.rank
+    quartiles = zapped(np.quantile(fit.residuals(), [0, 0.25, 0.5, 0.75, 1]), 5)
+    null, residual = together([fit.null_deviance, fit.deviance], 5)
+    width, df_width = max(len(null), len(residual)), len(str(fit.df_null))
+    singular = f" ({aliased} not defined because of singularities)" if aliased else ""
+    paragraphs = [
+        f"Call:\n{_call(fit)}",
+        "Deviance Residuals:\n" + wrapped_pairs(["Min", "1Q", "Median", "3Q", "Max"], together(quartiles, 4)),
+        f"Coefficients:{singular}\n{coefficient_grid(table)}" if len(table) else "No Coefficients",
+        f"(Dispersion parameter for {fit.family.name} family taken to be {number(fit.dispersion, 7)})",
+        f"    Null deviance: {null:>{width}}  on {fit.df_null:>{df_width}}  degrees of freedom\n"
+        f"Residual deviance: {residual:>{width}}  on {fit.df_residual:>{df_width}}  degrees of freedom\n"
+        f"{_deleted(fit)}AIC: {number(fit.aic, 5)}",
+        f"Number of Fisher Scoring iterations: {fit.solution.iterations}",
+    ]
+    printout = Printout("\n\n".join(paragraphs + notes_paragraphs(fit.notes)))
+    printout.coefficients = table
+    return printout
+
+
+def brief(fit: "GLM") -> str:
+    """The text of R's `print.glm`."""
+    coef = fit.coef
+    null, residual, aic = (number(float(f"{value:.4g}"), 7) for value in (fit.null_deviance, fit.deviance, fit.aic))
+    paragraphs = [
+        f"Call:  {_call(fit)}",
+        "Coefficients:\n" + wrapped_pairs(list(coef.index), together(coef, 4)) if len(coef) else "No coefficients",
+        f"Degrees of Freedom: {fit.df_null} Total (i.e. Null);  {fit.df_residual} Residual\n{_deleted(fit)}"
+        f"Null Deviance:     {null}\nResidual Deviance: {residual}    AIC: {aic}",
+    ]
+    return "\n\n".join(paragraphs + notes_paragraphs(fit.notes))
+
+
+def _call(fit: "GLM") -> str:
+    weights = f", weights = {fit.frame.weights_node}" if fit.frame.weights_node else ""
+    call = f'glm(formula = {fit.formula}, family = {fit.family.name}(link = "{fit.family.link}"){weights})'
+    return fill(call, 100, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
+
+
+def _deleted(fit: "GLM") -> str:
+    missing = len(fit.frame.source) - len(fit.frame)
+    return f"  ({count(missing, 'observation')} deleted due to missingness)\n" if missing else ""
