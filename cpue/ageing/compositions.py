@@ -140,5 +140,5 @@ def take_dated(source: Any, name: str, *, labels: Sequence[str], amounts: Sequen
     column = find_column(given, "date")
     refuse(table, given[column].isna(), f"The {name} table has no date", "Fill it in or remove the row.")
     dates = pd.DatetimeIndex(read_table(given[[column]], date="date").iloc[:, 0])
-    calendar = {"year": dates.year, "trimester": (dates.month + 3) // 4, "day": dates.dayofyear}
+    calendar = {"year": dates.year, "trimester": (dates.month + 3) // 4, "day": dates.day_of_year}
     return table.assign(**{column: values.to_numpy("int64") for column, values in calendar.items()})

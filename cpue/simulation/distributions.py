@@ -1,12 +1,14 @@
 """The distributions that the survey and bycatch simulations draw from. Draws run along the last axis."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Protocol, Self
 
 import numpy as np
 
-from cpue.arrays import Floats
+from cpue.arrays import Floats, Ints
 from cpue.simulation.summaries import QUANTILES
 
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(p) for p in QUANTILES.values()])
@@ -100,6 +102,30 @@ class Empirical:
 
 def draw_fractions(rng: np.random.Generator, fractions: Floats, n: int, draws: int) -> Floats:
     """The share of each class (rows) in multinomial samples of `n`."""
+    few_outcomes = math.comb(n + len(fractions) - 1, n) <= min(draws, 2000)
+    return (_by_tally if few_outcomes else _by_binomials)(rng, fractions, int(n), draws)
+
+
+def _by_tally(rng: np.random.Generator, fractions: Floats, n: int, draws: int) -> Floats:
+    """Draw how often each possible sample occurs, then shuffle: the same distribution, at a third of the cost."""
+    counts, log_ways = _outcomes(n, len(fractions))
+    chances = np.exp(log_ways + np.log(fractions.clip(1e-300)) @ counts)
+    possible = np.flatnonzero(chances > 1e-100)
+    picks = np.repeat(possible, rng.multinomial(draws, chances[possible] / chances.sum()))
+    rng.shuffle(picks)
+    return (counts / n).take(picks, axis=1)
+
+
+@lru_cache(128)
+def _outcomes(n: int, classes: int) -> tuple[Ints, Floats]:
+    """Every way to split `n` among the classes (rows), and the log of its multinomial coefficient."""
+    first = np.indices([n + 1] * (classes - 1)).reshape(classes - 1, -1)
+    counts = np.vstack([first, n - first.sum(axis=0)])[:, first.sum(axis=0) <= n]
+    log_factorial = np.log(np.arange(n + 1).clip(1)).cumsum()
+    return counts, log_factorial[n] - log_factorial[counts].sum(axis=0)
+
+
+def _by_binomials(rng: np.random.Generator, fractions: Floats, n: int, draws: int) -> Floats:
     counts = np.zeros((len(fractions), draws))
     *drawn, commonest = (k for k in np.argsort(-fractions, kind="stable")[::-1] if fractions[k] > 0)
     # Rarest first: the commonest class, which would be the slowest to draw, is then what is left.

@@ -67,7 +67,7 @@ def matched_effort(effort: Any, z: pd.DataFrame, notes: list[str]) -> Floats:
     require_among(table, "effort", "season", ("summer", "winter"))
     require_unique(table, "effort", KEYS)
     lacking, spare = z[~found_in(z, table, KEYS)], table[~found_in(table, z, KEYS)]
-    unmatched = f"The effort in {name_rows(spare.index)} ({name_keys(spare, KEYS)}) matches no Z" if len(spare) else ""
+    unmatched = f"The effort of {name_keys(spare, KEYS)} ({name_rows(spare.index)}) matches no Z" if len(spare) else ""
     if len(lacking):
         raise DataError(
             f"The effort table has no row for {name_keys(lacking, KEYS)}. {unmatched and unmatched + '. '}Every Z "
