@@ -28,7 +28,7 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise OutputError(
-            f"Cannot write {path}: {error.strerror}. Close it if it is open in another program, or choose another place."
+            f"Cannot write {path}: {error.strerror}. Close it if another program has it open, or choose another place."
         ) from error
     return path
 

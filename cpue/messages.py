@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
+from typing import SupportsInt
 
 from cpue.errors import OptionError
 
 
-def count(n: int, noun: str, plural: str | None = None) -> str:
+def count(n: SupportsInt, noun: str, plural: str | None = None) -> str:
     """'1 row', '1,204 rows'."""
-    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+    return f"{int(n):,} {noun if int(n) == 1 else plural or noun + 's'}"
 
 
 def listing(items: Collection[object], most: int = 8) -> str:

@@ -172,6 +172,7 @@ def _require_codable(formula: Formula, values: Mapping[Node, Value], dummies: se
     if sum(widths.values()) > MAX_COLUMNS:
         widest = max(widths, key=widths.__getitem__)
         raise DataError(
-            f"The model would have {sum(widths.values()):,} columns and the limit is {MAX_COLUMNS:,}. {widest} alone has "
-            f"{widths[widest]:,}: is a trip id or a continuous column used as a factor? Drop the term, or merge levels."
+            f"The model would have {sum(widths.values()):,} columns and the limit is {MAX_COLUMNS:,}. {widest} "
+            f"alone has {widths[widest]:,}: is a trip id or a continuous column used as a factor? "
+            "Drop the term, or merge levels."
         )

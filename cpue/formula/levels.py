@@ -23,7 +23,7 @@ def level_label(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
     if isinstance(value, float | np.floating):
-        return str(int(value)) if value.is_integer() and abs(value) < 2**53 else number_text(float(str(value)))
+        return str(int(value)) if value.is_integer() and abs(float(value)) < 2**53 else number_text(float(str(value)))
     return str(value)
 
 

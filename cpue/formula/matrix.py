@@ -1,6 +1,6 @@
 """The model matrix, held as X = Z C so that no n × p array is ever made for factors.
 
-Z has one entry a row for each block of factors: the cell that the row falls in. Plain numeric columns follow the blocks.
+Z has one entry a row for each block of factors: the cell that the row falls in. Plain numeric columns come last.
 C is small, and turns cells into R's columns under any contrasts. X'WX then costs a few weighted counts over the rows.
 """
 

@@ -156,7 +156,7 @@ class _Parser:
                 self.expect(",")
             node, keyword = self.expression(0), None
             if isinstance(node, Name) and self.accept("="):
-                node, keyword = self.expression(0), node.name
+                keyword, node = node.name, self.expression(0)
             arguments.append(node)
             keywords.append(keyword)
         return Call(function.text, tuple(arguments), tuple(keywords) if any(keywords) else (), function.at)

@@ -53,7 +53,8 @@ def _cubic(
             raise Misuse(f"the knots must lie between {low:g} and {high:g}")
         if cyclic and (low, high) == (1, 12):
             warn(
-                "cc() joins its two ends, so January and December are one month. Add lower_bound = 0.5, upper_bound = 12.5."
+                "cc() joins its two ends, so January and December are one month. "
+                "Add lower_bound = 0.5, upper_bound = 12.5."
             )
         state.update(knots=inner, lower_bound=low, upper_bound=high)
         if centred:

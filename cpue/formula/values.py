@@ -65,7 +65,7 @@ class Factor:
         recode = np.array([*(position.get(level, -1) for level in self.levels), -1])
         return replace(self, codes=recode[self.codes], levels=tuple(levels))
 
-    def counts(self, weights: Floats | Bools | None = None) -> Floats:
+    def counts(self, weights: Floats | Bools | None = None) -> np.ndarray:
         """Rows, or their total weight, in each level."""
         return np.bincount(self.codes + 1, weights, len(self.levels) + 1)[1:]
 
@@ -133,7 +133,8 @@ def is_missing(value: Value) -> Bools:
     """The rows with an NA."""
     if isinstance(value, Factor):
         return value.codes < 0
-    return np.isnan(value.values).any(axis=1) if isinstance(value, Columns) else np.isnan(_array(value))
+    missing = np.isnan(_array(value))
+    return missing.any(axis=1) if isinstance(value, Columns) else missing
 
 
 def as_numbers(value: Value) -> Floats:

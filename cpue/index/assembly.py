@@ -80,12 +80,13 @@ def _cells(parts: Parts, strata: Strata, notes: list[str]) -> Cells:
         known += [name for name in columns_of(fit.frame, factors) if name != parts.year]
         if name := find_axis(dict.fromkeys(known), area):
             if strata.weights is None and crossed:
-                message = f"The trend differs by {name}, and its levels get equal weights. To choose, give area and area_weights."
+                message = f"The trend differs by {name}, and its levels get equal weights. Choose with area_weights."
                 notes.append(warn(message))
             return Cells(parts.year, _estimated_years(parts), name, as_factor(fit.frame.columns[name]).used().levels)
     raise OptionError(
         f'The area, "{area}", is not a factor in the model, so weights would change nothing.{suggestion(area, known)} '
-        f"Add it to the formula, as factor({area}) if it is numeric. The factors are {quoted(dict.fromkeys(known)) or 'year alone'}."
+        f"Add it to the formula, as factor({area}) if it is numeric. "
+        f"The factors are {quoted(dict.fromkeys(known)) or 'year alone'}."
     )
 
 
@@ -139,9 +140,7 @@ class _Builder:
         certain = means.pure(1) if family is None else np.zeros(len(self.cells), bool)
         if (certain & self.needed).any():
             self.notes.append(
-                warn(
-                    f"Only positives in {self.cells.names(certain)}: the chance of a catch is 1 there, with no variance."
-                )
+                warn(f"Only positives in {self.cells.names(certain)}: a catch is certain there, with no variance.")
             )
         if (nothing & self.needed).any():
             self.notes.append(
@@ -170,7 +169,8 @@ class _Builder:
                 self.arbitrary = True
                 message = (
                     f"The index in {self.cells.names(adrift)} averages over a coefficient with no finite estimate, so "
-                    f"its value and CV there are arbitrary. {describe_separation(fit.frame, fit.sample.y, fit.solution.runaway)}"
+                    f"its value and CV there are arbitrary. "
+                    f"{describe_separation(fit.frame, fit.sample.y, fit.solution.runaway)}"
                 )
                 self.notes.append(warn(message, SeparationWarning))
 

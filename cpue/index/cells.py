@@ -69,9 +69,9 @@ class CellMeans:
     @property
     def missing(self) -> Bools:
         """The cells whose mean is not estimable."""
-        return np.isnan(self.functions).any(axis=1)
+        return np.isnan(self.functions.sum(axis=1))
 
-    def total(self, values: Floats | Bools, names: Sequence[str]) -> Floats:
+    def total(self, values: Floats | Bools, names: Sequence[str]) -> np.ndarray:
         """For each cell, the sum of `values` over the fitted rows that share its levels of the axes `names`."""
         row_key, cell_key, size = np.zeros(len(values), np.intp), np.zeros(len(self.functions), np.intp), 1
         for name in names:
@@ -113,7 +113,8 @@ def is_categorical(fit: Fit, term: Term) -> bool:
 
 def levels_with_only_positives(presence: Fit, cells: Cells) -> tuple[list[str], Bools]:
     """The levels of single factors, other than year and area, that have no zero; and their rows."""
-    names, rows = [], np.zeros(len(presence.frame), bool)
+    names: list[str] = []
+    rows = np.zeros(len(presence.frame), bool)
     for term in presence.frame.formula.terms:
         columns = columns_of(presence.frame, term.variables)
         if len(term.variables) == 1 and not any(find_axis(columns, name) for name in cells.factors()):

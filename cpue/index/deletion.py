@@ -26,7 +26,7 @@ _QUASI_NEWTON_STEPS = 15
 
 @dataclass(frozen=True)
 class Deletions:
-    """A fit polished to its optimum, which `sample.offset` holds as the linear predictor: coefficients here are changes.
+    """A fit polished to its optimum. `sample.offset` is that linear predictor, so coefficients here are changes.
 
     Rows that the fit predicts perfectly carry no information, and are left out; `rows` lists the others.
     """
@@ -143,7 +143,7 @@ class Deletions:
             easy = abs(self.own_move[row]) < _QUASI_NEWTON_REACH and self.leverage[row] < 0.5
             change = self._quasi_newton(sample, row, direction, tolerance) if easy else None
             change, runaway = (change, 0.0) if change is not None else self._full_newton(sample)
-            moves = np.where(abs(runaway) > 1e-3, np.inf * np.sign(runaway), self.functions @ change)
+            moves = np.where(np.abs(runaway) > 1e-3, np.inf * np.sign(runaway), self.functions @ change)
             if not self.family.estimates_dispersion:
                 return moves, self.dispersion
             pearson = self._pearson(self.sample.offset + self.matrix.dot(change))

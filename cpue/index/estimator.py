@@ -91,7 +91,7 @@ class Estimator:
         return gradients
 
     def covariance(self, by_cell: bool = False) -> Floats:
-        """The delta-method covariance of the years, or of the cells. The parts are independent, and dispersions known."""
+        """The delta-method covariance of the years, or of the cells. Parts are independent, dispersions known."""
         gradients = [self.cell_gradients(part) for part in self.components]
         gradients = gradients if by_cell else [self.summed(gradient.T).T for gradient in gradients]
         pairs = list(zip(self.components, gradients, strict=True))

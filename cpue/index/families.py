@@ -1,4 +1,4 @@
-"""The families of an index's catch model: what is fitted, how it returns to the CPUE scale, and its likelihood there."""
+"""The families of an index's catch model: what is fitted, and its mean and likelihood on the CPUE scale."""
 
 from dataclasses import dataclass, replace
 

@@ -109,7 +109,7 @@ def _expanded(estimator: Estimator, pieces: list[_Part], exact: bool) -> tuple[F
             states.append(piece.state(moves, dispersion[chunk]))
         changes[chunk] = estimator.summed(estimator.cell_values(states)) - index
     curved = [piece for piece in pieces if not piece.deletions.is_linear]
-    chosen = ~np.isfinite(changes).all(axis=1)
+    chosen: Bools = ~np.isfinite(changes.sum(axis=1))
     for piece in pieces:
         chosen |= piece.by_model_row(piece.deletions.leverage) > _ALWAYS_EXACT
     for piece in curved:
@@ -158,7 +158,7 @@ def _solved(
         states.append(piece.state(moves, solved[:, -1]))
     idle = estimator.weights.ravel() == 0
     changes = estimator.summed(np.where(vanished | idle, 0, estimator.cell_values(states))) - estimator.index()
-    # A limit is meaningful in the row's own year. One that reaches other years comes from a level that all average over.
+    # A limit is meaningful in the row's own year. One that reaches others comes from a level that all average over.
     years_at_limit = (estimator.summed(unbounded.astype(float)) > 0).sum(axis=1)
     changes[(years_at_limit > 1) | ~np.isfinite(changes).all(axis=1)] = np.nan
     return changes, (years_at_limit == 1) & ~np.isnan(changes[:, 0])

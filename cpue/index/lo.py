@@ -43,7 +43,8 @@ def lo_index(specification: Specification, parts: Parts, covariance: bool, title
     c_variance = c**2 - np.exp(2 * log_mean) * finney(m, (m + 1) * (s2 - 2 * v) / m)
     if (c <= 0).any() or (c_variance < 0).any():
         raise FitError(
-            f"Lo's bias correction fails in {estimator.cells.names((c <= 0) | (c_variance < 0))}: too few positives. Call index()."
+            f"Lo's bias correction fails in {estimator.cells.names((c <= 0) | (c_variance < 0))}: "
+            "too few positives. Call index()."
         )
     rho = np.corrcoef(p, np.exp(log_mean + v / 2))[0, 1] if covariance and np.ptp(p) > 1e-12 else 0.0
     se = np.sqrt(c_variance * p**2 + c**2 * p_variance + 2 * c * p * rho * np.sqrt(c_variance * p_variance))

@@ -95,8 +95,8 @@ class IndexModel:
     ) -> Index:
         """The standardized index: each year's chance of a catch times its mean positive CPUE, summed over areas.
 
-        `area_weights` is a mapping, or a table with the columns area, weight and optionally year; without it areas weigh
-        the same. `empty_cells` is "error", "main_effects" or "reweight". `variance` is "delta", "jackknife" or
+        `area_weights` is a mapping, or a table with the columns area, weight and optionally year; without it areas
+        weigh the same. `empty_cells` is "error", "main_effects" or "reweight". `variance` is "delta", "jackknife" or
         "bootstrap". With `group`, whole groups such as vessels are left out or drawn. `exact` solves every deletion of
         the row jackknife to convergence; by default only as many are as keep each CV within 0.1% of that.
         """

@@ -52,8 +52,8 @@ class Index:
     """A standardized index.
 
     `table` has a row for each year. `cv` describes `index`; `scaled_cv` describes `scaled_index`, whose 95% limits
-    `lcl` and `ucl` come from `cv`. `areas` has each area's own index. After a jackknife, `influential` lists the rows or
-    groups that move the index most. `failed` lists the replicates that had no result, with the reason.
+    `lcl` and `ucl` come from `cv`. `areas` has each area's own index. After a jackknife, `influential` lists the rows
+    or groups that move the index most. `failed` lists the replicates that had no result, with the reason.
     """
 
     table: pd.DataFrame

@@ -116,8 +116,8 @@ class Specification:
             )
         if self.presence is None and not self.family.admits_zeros and not cpue.all():
             raise DataError(
-                f"{response} is zero in {name_rows(frame.index[cpue == 0])}, which the {self.family.name} family cannot "
-                'fit. Use delta_glm, or the family "tweedie".'
+                f"{response} is zero in {name_rows(frame.index[cpue == 0])}, which the {self.family.name} family "
+                'cannot fit. Use delta_glm, or the family "tweedie".'
             )
         return cpue
 
@@ -130,15 +130,16 @@ class Specification:
             if year and is_year and len(as_factor(value).levels) == len(as_factor(frame.columns[year]).used().levels):
                 return year, variable
         raise FormulaError(
-            f'An index needs one effect for each year, and "{self.catch}" has none for "{self.year}". Add + {self.year}, '
-            f"or give the column's name with the option year. The predictors are {quoted(names) or 'none'}."
+            f'An index needs one effect for each year, and "{self.catch}" has none for "{self.year}". '
+            f"Add + {self.year}, or give the column's name with the option year. "
+            f"The predictors are {quoted(names) or 'none'}."
         )
 
     def _require_a_series(self, years: pd.DataFrame, year: str, positive_rows: pd.Index) -> None:
         if len(years) == 1:
             raise DataError(
-                f'"{year}" has a single year, {years.index[0]}, in all {count(years["n"].iloc[0], "row")}, and an index '
-                "compares at least two. Check the file and the subset."
+                f'"{year}" has a single year, {years.index[0]}, in all {count(years["n"].iloc[0], "row")}, and an '
+                "index compares at least two. Check the file and the subset."
             )
         if years["estimated"].sum() < 2:
             raise DataError(
@@ -148,7 +149,7 @@ class Specification:
             )
 
     def _fit_part(self, joint: Frame, rows: Ints, formula: Formula, family: Family) -> Fit:
-        """Each part learns its own bases. Weights get a mean of one, so that their unit cannot change the dispersion."""
+        """Each part learns its own bases. Weights get a mean of one, lest their unit change the dispersion."""
         table, weights = joint.source.take(joint.rows[rows]), None
         if self.weights is not None:
             table[WEIGHTS], weights = joint.weights[rows] / joint.weights[rows].mean(), Name(WEIGHTS)

@@ -50,7 +50,8 @@ def _tidy(given: Any, year: str, area: str) -> pd.DataFrame:
         entries = [(*(key if isinstance(key, tuple) else (key,)), weight) for key, weight in (flat or given).items()]
         if {len(entry) for entry in entries} not in ({2}, {3}) or any(np.ndim(entry[-1]) for entry in entries):
             raise OptionError(
-                'area_weights maps each area to a number, as in {"north": 2, "south": 1}, or each year to such a mapping.'
+                'area_weights maps each area to a number, as in {"north": 2, "south": 1}, '
+                "or each year to such a mapping."
             )
         given = pd.DataFrame(entries, columns=[year, area, "weight"][-len(entries[0]) :])
     table = as_table(given)

@@ -140,7 +140,7 @@ def _p_values(test: str, statistic: Floats, df: Floats, df_residual: Floats | fl
 def _changes(
     fit: "GLM", df_residual: list[int], deviance: list[float], labels: list[str], test: str | None
 ) -> pd.DataFrame:
-    df, change = -np.diff(df_residual, prepend=np.nan), -np.diff(deviance, prepend=np.nan)
+    df, change = -np.diff(np.array(df_residual, float), prepend=np.nan), -np.diff(deviance, prepend=np.nan)
     table = pd.DataFrame(
         {"df": df, "deviance": change, "df_residual": df_residual, "residual_deviance": deviance}, labels
     )

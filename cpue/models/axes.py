@@ -54,8 +54,8 @@ def require_axis(axes: Collection[str], name: str) -> str:
 def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -> dict[str, Axis]:
     """An axis for each column in the fixed terms.
 
-    emmeans gives a column inside cut() one grid point for each distinct value, which weights the bins by how finely they
-    were measured. `bins_as_levels` gives it one for each bin.
+    emmeans gives a column inside cut() one grid point for each distinct value, which weights the bins by how finely
+    they were measured. `bins_as_levels` gives it one for each bin.
     """
     factors = {
         node: value for node, value in frame.values.items() if isinstance(value, Factor) and value.kind != "text"

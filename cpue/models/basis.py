@@ -1,7 +1,7 @@
 """Choose the columns that the solver works in, so that normal equations reach the accuracy of R's QR.
 
-Columns are taken in order. One that depends on earlier columns is aliased. One that nearly does, such as the square of a
-raw year, is swapped for its residual from them: the same model, and no digits lost.
+Columns are taken in order. One that depends on earlier columns is aliased. One that nearly does, such as the square of
+a raw year, is swapped for its residual from them: the same model, and no digits lost.
 """
 
 from dataclasses import dataclass, field, replace
@@ -75,7 +75,7 @@ class Basis:
 
     def _negligible(self, leaks: Floats, sizes: Floats) -> Bools:
         limit = _ESTIMABLE * np.outer(sizes, np.linalg.norm(self.null_space * self.scale[:, None], axis=0))
-        return (abs(leaks) <= limit).all(axis=1)
+        return np.asarray((abs(leaks) <= limit).all(axis=1))
 
 
 def find_basis(matrix: ModelMatrix, used: Bools) -> Basis:
@@ -88,7 +88,7 @@ def find_basis(matrix: ModelMatrix, used: Bools) -> Basis:
 
 
 class _Elimination:
-    """A Cholesky factorization that takes the columns in order, a panel at a time, and stops to examine small pivots."""
+    """A Cholesky factorization in column order, a panel at a time, that stops to examine small pivots."""
 
     def __init__(self, matrix: ModelMatrix, weights: Floats) -> None:
         self.original = self.matrix = matrix

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
+from cpue.arrays import Floats, Ints
 from cpue.errors import warn
 from cpue.formula.frame import Frame, model_frame
 from cpue.formula.matrix import ModelMatrix
@@ -152,9 +152,10 @@ class Fit:
     def predict(self, new: Any = None, type: str = "link", se: bool = False) -> pd.Series | pd.DataFrame:
         """Predictions on the "link" or "response" scale; with `se`, the columns fit and se.
 
-        A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives an arbitrary number.
+        A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives some number.
         """
         require_choice("type of prediction", type, ("link", "response"))
+        rows: Ints
         if new is None:
             index, rows, matrix, eta = self.frame.index, np.arange(len(self.frame)), self.matrix, self.eta
         else:

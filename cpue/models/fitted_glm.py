@@ -158,8 +158,9 @@ def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) 
         notes.append(warn(describe_separation(frame, y, solution.runaway), SeparationWarning))
     if not solution.converged:
         message = (
-            f"The {family.name} fit of {frame.formula.response} did not converge in {count(solution.iterations, 'iteration')}"
-            ", so its estimates are unreliable. Raise maxit, simplify the model, or try another family."
+            f"The {family.name} fit of {frame.formula.response} did not converge in "
+            f"{count(solution.iterations, 'iteration')}, so its estimates are unreliable. "
+            "Raise maxit, simplify the model, or try another family."
         )
         notes.append(warn(message, ConvergenceWarning))
     return notes

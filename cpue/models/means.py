@@ -48,7 +48,8 @@ class _Points:
         """Summed over the other axes."""
         names = [name for name in self.codes if name in names]
         group, examples = self.groups(names)
-        return _Points({name: self.codes[name][examples] for name in names}, np.bincount(group, self.weights))
+        totals = np.bincount(group, self.weights).astype(float)
+        return _Points({name: self.codes[name][examples] for name in names}, totals)
 
     def given(self, names: Sequence[str]) -> "_Points":
         """With weights that sum to one within each combination of `names`."""
@@ -162,7 +163,7 @@ class ReferenceGrid:
             return _Points({name: np.arange(len(self.axes[name].labels))}, np.ones(len(self.axes[name].labels)))
         seen = self._observed([*parents, name]).margin([*parents, name])
         if self.among is not None and name not in self.by:
-            # Keep a level that has a row in `among`; and every level of a parent that has none, so that it still exists.
+            # Keep the levels with a row in `among`. A parent that has none keeps all, so that it still exists.
             codes = np.asarray(self.axes[name].codes)
             counted = (np.bincount(codes[self.among], minlength=len(self.axes[name].labels)) > 0)[seen.codes[name]]
             parent, _ = seen.groups(parents)

@@ -12,6 +12,7 @@ from cpue.models.families import Binomial, Family, Poisson, Sample, is_whole
 def sample_of(frame: Frame, family: Family) -> Sample:
     """The response, weights and offset. A response outside the family's range is an error that names the rows."""
     value, label, trials = frame.response, frame.formula.response, np.ones(len(frame))
+    y: Floats
     if isinstance(value, Columns) and len(value.names) > 1:
         if len(value.names) > 2 or not isinstance(family, Binomial):
             raise DataError(f"{label} has several columns. Only the binomial takes two: cbind(successes, failures).")

@@ -128,7 +128,8 @@ def _reweighted_least_squares(
     matrix: ModelMatrix, basis: Basis, sample: Sample, family: Family, control: Control, eta: Floats
 ) -> Solution:
     link, working = family.link, basis.working(matrix)
-    beta, linear, mu = np.zeros(basis.rank), np.zeros(len(eta)), link.inverse(eta)
+    beta: Floats = np.zeros(basis.rank)
+    linear, mu = np.zeros_like(eta), link.inverse(eta)
     deviance, least = _deviance(sample, family, eta, mu), np.inf
     for iteration in range(1, control.maxit + 1):
         slope = link.slope(eta)
