@@ -30,9 +30,9 @@ class Lognormal:
     correlation: Floats | None = None
 
     @classmethod
-    def from_cv(cls, median: Floats, cv: Floats, correlation: Floats | None = None) -> Self:
+    def from_cv(cls, median: Floats, cv: Floats) -> Self:
         """The lognormal with these medians and coefficients of variation."""
-        return cls(_log(median), np.sqrt(np.log1p(cv**2)), correlation)
+        return cls(_log(median), np.sqrt(np.log1p(cv**2)))
 
     @classmethod
     def from_quantiles(cls, quantiles: Floats) -> Self:

@@ -108,7 +108,7 @@ def juvenile_mortality(
     months = {season: end - start for season, (start, end) in spans.items()}
     notes: list[str] = []
     used = surveys_in_order(one_region(read_surveys(surveys, index), region), years, skip, notes)
-    z, values = draw_z(used, None, months, rng, draws, skip, notes)
+    z, values = draw_z(used, months, rng, draws, skip, notes)
     used = used[[*KEYS, *used.columns.drop([*KEYS, "step"])]].reset_index(drop=True)
     negative = (z["median"] < 0).to_numpy()
     if negative.any():

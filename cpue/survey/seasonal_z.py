@@ -1,6 +1,7 @@
 """Draws of total mortality from one survey to the next."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -49,7 +50,6 @@ def surveys_in_order(table: pd.DataFrame, years: Sequence[int] | None, skip: boo
 
 def draw_z(
     surveys: pd.DataFrame,
-    correlation: Floats | None,
     months: dict[str, float],
     rng: np.random.Generator,
     draws: int,
@@ -61,7 +61,7 @@ def draw_z(
     Summer Z follows age 1 from the summer to the fall survey; winter Z follows the fall's age 0 to next summer's age 1.
     """
     observed, measured = surveys[AGES].to_numpy(), surveys["measured"].to_numpy()
-    index = Lognormal.from_cv(surveys["index"].to_numpy(), surveys["cv"].to_numpy(), correlation).draw(rng, draws)
+    index = _index_distribution(surveys).draw(rng, draws)
     fractions = np.array([draw_fractions(rng, p, n, draws) for p, n in zip(observed, measured, strict=True)])
     # A draw with no fish of an age would make Z infinite. Half a fish keeps the draw, in the tail where it belongs.
     log_abundance = np.log(index[:, None] * np.maximum(fractions, 0.5 / measured[:, None, None]))
@@ -94,6 +94,20 @@ def draw_z(
             )
         )
     return z, values
+
+
+def _index_distribution(surveys: pd.DataFrame) -> Lognormal:
+    """Independent between surveys, but for the `shared_cv` that a season's years have in common."""
+    index = Lognormal.from_cv(surveys["index"].to_numpy(), surveys["cv"].to_numpy())
+    if "shared_cv" not in surveys:
+        return index
+    problem = "The surveys table has a shared_cv above its cv"
+    refuse(surveys, surveys["shared_cv"] > surveys["cv"], problem, "cv must include the shared part.", KEYS)
+    loading = np.sqrt(np.log1p(surveys["shared_cv"].fillna(0).to_numpy() ** 2)) / index.sdlog.clip(1e-300)
+    season = surveys["step"].to_numpy() % 2
+    correlation = np.outer(loading, loading) * (season == season[:, None])
+    np.fill_diagonal(correlation, 1)
+    return replace(index, correlation=correlation)
 
 
 def _report_gaps(table: pd.DataFrame, steps: Floats, skip: bool, notes: list[str]) -> None:

@@ -17,7 +17,7 @@ KEYS = ["year", "season"]
 
 def read_surveys(surveys: Any, index: Mapping[str, Any] | None) -> pd.DataFrame:
     """Checked surveys. With `index`, the columns index and cv come from there, and its other years are added."""
-    own_index = [] if index is not None else ["index*", "cv?*"]
+    own_index = [] if index is not None else ["index*", "cv?*", "shared_cv?*"]
     table = take(
         surveys,
         "surveys",
@@ -78,6 +78,21 @@ def _one_series(source: Any, season: str) -> pd.DataFrame:
     given = source if isinstance(source, pd.DataFrame) else as_table(getattr(source, "table", source))
     if match_column(given.columns, "year") is None and given.index.name == "year":
         given = given.reset_index()
-    table = take(given, f"{season} index", amounts=["year", "index*", "cv?*"])
+    table = take(given, f"{season} index", amounts=["year", "index*", "cv?*", "shared_cv?*", "scaled_cv?*"])
     require_unique(table, f"{season} index", ["year"])
+    if "scaled_cv" in table and "cv" in table:
+        table = table.assign(shared_cv=_shared_cv(table.dropna())).drop(columns="scaled_cv")
     return table.assign(season=season).set_axis([f"{year} of the {season} index" for year in table["year"]])
+
+
+def _shared_cv(table: pd.DataFrame) -> float:
+    """The error that a model's years have in common, which is what cancels between cv and scaled_cv.
+
+    It does not average out over the years: it moves all summer Zs one way and all winter Zs the other.
+    """
+    if len(table) < 2:
+        return 0.0
+    share, variance = table["index"] / table["index"].sum(), table["cv"] ** 2
+    if_independent = variance * (1 - 2 * share) + (share**2 * variance).sum()
+    shared = (if_independent - table["scaled_cv"] ** 2).sum() / (1 - 2 * share + (share**2).sum()).sum()
+    return float(min(max(shared, 0) ** 0.5, table["cv"].min()))

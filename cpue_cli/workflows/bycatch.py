@@ -44,17 +44,17 @@ class Ageing(Settings):
     """How lengths become ages."""
 
     boundaries: DataFile | None = None
-    age1_limit: float = Field(AGE1_LIMIT, gt=0)
-    linf: float = Field(RED_SNAPPER_FORK_MM.linf, gt=0)
-    k: float = Field(RED_SNAPPER_FORK_MM.k, gt=0)
+    age1_limit: float = Field(default=AGE1_LIMIT, gt=0)
+    linf: float = Field(default=RED_SNAPPER_FORK_MM.linf, gt=0)
+    k: float = Field(default=RED_SNAPPER_FORK_MM.k, gt=0)
 
 
 class Simulation(Settings):
     """The options of `catch_at_age`."""
 
-    min_fish: int = Field(30, ge=1)
-    stand_in: int = Field(25, ge=1)
-    draws: int = Field(10_000, ge=2)
+    min_fish: int = Field(default=30, ge=1)
+    stand_in: int = Field(default=25, ge=1)
+    draws: int = Field(default=10_000, ge=2)
 
 
 class Recipe(BaseRecipe):

@@ -26,7 +26,7 @@ class Ageing(Settings):
     """How lengths become ages."""
 
     boundaries: DataFile | None = None
-    age1_limit: float = Field(AGE1_LIMIT, gt=0)
+    age1_limit: float = Field(default=AGE1_LIMIT, gt=0)
     station: str = "station"
     per: str = "hours"
 
@@ -45,13 +45,13 @@ class Mortality(Settings):
     survey_months: tuple[float, float] = SURVEY_MONTHS
     years: tuple[int, int] | None = None
     missing: Literal["error", "skip"] = "error"
-    draws: int = Field(10_000, ge=2)
+    draws: int = Field(default=10_000, ge=2)
 
 
 class Recipe(BaseRecipe):
     """Aged `surveys`; or `lengths` and `stations`, with the index from `surveys` or from an `[index]` model."""
 
-    estimate: list[Literal["mortality", "recruitment"]] = Field(["mortality", "recruitment"], min_length=1)
+    estimate: list[Literal["mortality", "recruitment"]] = Field(default=["mortality", "recruitment"], min_length=1)
     surveys: DataFile | None = None
     lengths: DataFile | None = None
     stations: DataFile | None = None

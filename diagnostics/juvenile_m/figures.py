@@ -46,7 +46,8 @@ def plot_z_on_effort(z: pd.DataFrame, summary: pd.DataFrame, comparison: pd.Data
         effort, summary.loc["M", "median"] + summary.loc["q", "median"] * effort, color=BLACK, label="M + q × effort"
     )
     for method, width in (("sampling error only", 4), ("with scatter", 1.2)):
-        axes.vlines(0, *comparison.loc[method, ["lcl", "ucl"]] / 12, BLACK, linewidth=width)
+        lcl, ucl = comparison.loc[method, ["lcl", "ucl"]] / 12
+        axes.vlines(0, lcl, ucl, BLACK, linewidth=width)
     legend(figure)
     return figure
 

@@ -8,6 +8,7 @@ from scipy import stats
 import cpue
 from cpue import ageing, datasets, survey
 from cpue.errors import DataError, DataWarning, FitError, OptionError
+from cpue.index.result import Spread
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 SURVEYS = datasets.seamap_surveys().assign(cv=0.2)
@@ -160,3 +161,16 @@ def test_m_and_q_are_recovered_from_raw_lengths_and_a_delta_glm():
     for name, truth, precision in (("M_annual", 0.6, 0.15), ("q", 0.01, 0.0012)):
         row = result.summary.loc[name]
         assert row["lcl"] < truth < row["ucl"] and row["sd"] < precision
+
+
+def test_error_common_to_a_models_years_is_found_and_widens_m(effort, result):
+    index = {}
+    for season, rows in SURVEYS.query("measured > 0").groupby("season"):
+        values = rows["index"].to_numpy()
+        covariance = np.outer(values, values) * (0.1**2 + (0.2**2 - 0.1**2) * np.eye(len(rows)))
+        spread = Spread.of_covariance(values, covariance, "")
+        index[season] = rows[["year", "index", "cv"]].assign(scaled_cv=spread.scaled_se / (values / values.mean()))
+    shared = survey.juvenile_mortality(SURVEYS, effort, index=index)
+    np.testing.assert_allclose(shared.surveys["shared_cv"], 0.1)
+    np.testing.assert_allclose(shared.z["sd"], result.z["sd"], rtol=0.04)
+    assert shared.summary.loc["M", "sd"] > 2 * result.summary.loc["M", "sd"]
