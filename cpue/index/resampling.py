@@ -90,8 +90,8 @@ class Refitter:
         factor = self.parts.factor(name)
         if (missing := factor.codes < 0).any():
             raise DataError(
-                f'The group, "{name}", is missing in {name_rows(self.parts.table.index[missing])}. "
-                "Fill it in, or leave those rows out.'
+                f'The group, "{name}", is missing in {name_rows(self.parts.table.index[missing])}. '
+                "Fill it in, or leave those rows out."
             )
         if len(factor.levels) < 2:
             raise DataError(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.frame import Frame
 from cpue.formula.values import Columns, Factor, as_numbers
