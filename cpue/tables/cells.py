@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -55,13 +56,24 @@ class TextColumn:
     codes: Ints | slice
     rows: Collection[object]
     missing: Collection[str]
+    every_row: pa.ChunkedArray | None = None  # the cells already spread, where a parser has left them so
 
     @classmethod
-    def of(cls, name: Hashable, text: pa.Array, rows: Collection[object], missing: list[str]) -> "TextColumn":
+    def of(
+        cls, name: Hashable, text: pa.Array, rows: Collection[object], missing: list[str], every_row: Any = None
+    ) -> "TextColumn":
         """From a column of a grid."""
         cells, codes = unpacked(text)
-        column = cls(name, cells, codes, rows, missing)
-        return column if column.plain else cls(name, clean_text(cells), codes, rows, missing)
+        column = cls(name, cells, codes, rows, missing, every_row)
+        if column.plain or (cleaned := clean_text(cells)).equals(cells):
+            return column
+        return cls(name, cleaned, codes, rows, missing)
+
+    def spread(self, values: pa.Array) -> pa.Array | pa.ChunkedArray:
+        """From a value for each cell, a value for each row."""
+        if values is self.cells and self.every_row is not None:
+            return self.every_row
+        return values if isinstance(self.codes, slice) else values.cast(pa.large_string()).take(self.codes)
 
     def matches(self, pattern: str) -> Bools:
         """Which cells fit a regular expression."""

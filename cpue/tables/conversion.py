@@ -15,7 +15,8 @@ from cpue.messages import listing, name_rows, quoted
 from cpue.tables import inference
 from cpue.tables.cells import TextColumn, clean_text, whole_if_possible
 from cpue.tables.columns import NUMBER, distinct, find_column, label
-from cpue.tables.grid import Grid
+from cpue.tables.grid import Grid, as_arrow, is_parsed
+from cpue.tables.meanings import names_code
 from cpue.tables.options import Reading, as_list
 from cpue.tables.suspects import missing_codes_message, similar_levels, similar_levels_message
 
@@ -55,24 +56,24 @@ class Rules:
 
 def convert_grid(grid: Grid, rules: Rules, reading: Reading) -> list[Any]:
     """The columns of a text file or sheet, whose types must be inferred."""
-    columns = [
-        TextColumn.of(name, text, grid.rows, rules.missing.get(name, []))
-        for name, text in zip(grid.names, grid.columns, strict=True)
-    ]
-    kept_as_text = [
-        column.name in rules.text
-        or (column.name not in rules.numeric and (_only_names(column, rules) or inference.holds_codes(column, reading)))
-        for column in columns
-    ]
-    marks = iter(
-        inference.decimal_marks([c for c, kept in zip(columns, kept_as_text, strict=True) if not kept], reading)
-    )
-    return [
-        _words(column, inference.missing_words(column, rules.not_missing, reading), rules, reading)
-        if kept
-        else _inferred(column, next(marks), rules, reading)
-        for column, kept in zip(columns, kept_as_text, strict=True)
-    ]
+    unparsed = {
+        at: TextColumn.of(
+            name, cells, grid.rows, rules.missing.get(name, []), as_arrow(grid.parsed[at]) if grid.parsed else None
+        )
+        for at, (name, cells) in enumerate(zip(grid.names, grid.columns, strict=True))
+        if not is_parsed(cells)
+    }
+    open_to_numbers = {at: column for at, column in unparsed.items() if not _stays_text(column, rules, reading)}
+    marks = dict(zip(open_to_numbers, inference.decimal_marks(list(open_to_numbers.values()), reading), strict=True))
+
+    def converted(at: int) -> Any:
+        if at in marks:
+            return _inferred(unparsed[at], marks[at], rules, reading)
+        if at not in unparsed:
+            return _parsed_numbers(grid, at, rules, reading)
+        return _words(unparsed[at], inference.missing_words(unparsed[at], rules.not_missing, reading), rules, reading)
+
+    return [converted(at) for at in range(len(grid.names))]
 
 
 def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_file: bool) -> Any:
@@ -99,9 +100,19 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
     return words.as_ordered() if is_factor and column.cat.ordered else words
 
 
-def _only_names(column: TextColumn, rules: Rules) -> bool:
-    """Whether the column is only, say, the area "NA"."""
-    return bool(rules.not_missing and column.among(["", *rules.not_missing]).all())
+def _parsed_numbers(grid: Grid, at: int, rules: Rules, reading: Reading) -> Any:
+    column = grid.parsed[at] if grid.parsed else pd.Series(np.array(grid.columns[at]))
+    values = column.to_numpy()
+    checked = _checked(grid.names[at], values, lambda chosen: name_rows(grid.rows[chosen]), rules, reading)
+    final = checked if checked.dtype.kind == "i" else whole_if_possible(checked)
+    return column if final is values else final
+
+
+def _stays_text(column: TextColumn, rules: Rules, reading: Reading) -> bool:
+    if column.name in rules.text or column.name in rules.numeric:
+        return column.name in rules.text
+    names = [*rules.not_missing, *(["NA"] if names_code(column.name) else [])]  # every trip may be in area "NA"
+    return bool(names and column.among(names).all()) or inference.holds_codes(column, reading)
 
 
 def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Reading) -> Any:
@@ -141,7 +152,7 @@ def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *,
     if as_factor:
         codes, categories = pd.factorize(levels.to_numpy(zero_copy_only=False))
         return pd.Categorical.from_codes(codes[column.codes], categories)
-    return (levels if isinstance(column.codes, slice) else levels.take(column.codes)).to_pandas().array
+    return column.spread(levels).to_pandas().array
 
 
 def _merged(column: TextColumn, levels: pa.Array, groups: list[list[str]], reading: Reading) -> pa.Array:

@@ -9,6 +9,9 @@ import re
 import zlib
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+
 from cpue.errors import DataError, OptionError
 from cpue.files import PathLike
 from cpue.messages import suggestion
@@ -64,10 +67,20 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
-    """What `decode_text` gives, as UTF-8. A large file that needs no change is not copied."""
-    if encoding is None and content.isascii() and b"\0" not in content and not content.endswith(b"\x1a"):
-        return content
+    """What `decode_text` gives, as UTF-8. A large file that is UTF-8 already is only checked."""
+    text = content.removeprefix(codecs.BOM_UTF8)
+    if encoding is None and b"\0" not in text and not text.endswith(b"\x1a") and _is_utf8(text):
+        return text
     return decode_text(content, name, encoding).encode(errors="replace")
+
+
+def _is_utf8(content: bytes) -> bool:
+    ends = pa.py_buffer(np.array([0, len(content)], np.int64))
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(content)]).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _unpacked(content: bytes, name: str) -> bytes:

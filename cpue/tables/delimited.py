@@ -1,5 +1,6 @@
 """Split delimited text into cells."""
 
+import codecs
 import csv
 import re
 from collections import Counter
@@ -8,6 +9,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -16,8 +18,18 @@ from cpue.arrays import Ints
 from cpue.errors import DataError
 from cpue.messages import count, name_rows, quoted
 from cpue.tables import limits
+from cpue.tables.bulk import LARGE_BYTES, SAMPLE_BYTES, occurrences, split_in_bulk
 from cpue.tables.decoding import as_utf8
-from cpue.tables.grid import PROBE_ROWS, Grid, is_blank, may_contain, packed, repeats, rows_where, unpacked
+from cpue.tables.grid import (
+    PROBE_ROWS,
+    Grid,
+    is_blank,
+    is_parsed,
+    may_contain,
+    rows_where,
+    texts,
+    unpacked,
+)
 from cpue.tables.layout import SAMPLE_ROWS, Rows, find_header, is_numeral, note_titles, trim_rows
 from cpue.tables.options import WHITESPACE, Reading
 
@@ -34,19 +46,23 @@ def read_delimited(content: bytes, reading: Reading) -> Grid:
     if declared := _SEP_LINE.match(text):
         reading.sep = reading.sep or declared[1].decode()
         text = text[declared.end() :].removeprefix(b"\r").removeprefix(b"\n")  # Excel does not count it as a row
-    rows = max(_occurrences(text, b"\n"), _occurrences(text, b"\r")) - 1
-    limits.require_shape(rows, 1, reading.name)
+    if len(content) - len(text) not in (0, len(codecs.BOM_UTF8)) or not content.endswith(text[-4096:]):
+        reading.plain_path = None
+    lines = occurrences(text, b"\n" if b"\n" in text else b"\r")
+    limits.require_shape(lines - 1, 1, reading.name)
     sep = reading.sep = reading.sep or _find_separator(text, reading)
     sample = _sample(text, sep, reading)
     header = find_header(sample, reading)
     note_titles(sample, header, reading)
     names = sample[header]
     width = max(len(names), min(_usual_width(sample[header + 1 :]), len(names) + 1))
-    limits.require_shape(rows, width, reading.name)
+    limits.require_shape(lines - 1, width, reading.name)
 
-    columns, widths = _split_evenly(text, sep, header, width) or _split(text, sep, header, width, reading)
+    padded = names + [""] * (width - len(names))
+    cells, widths = _split_evenly(text, lines, header, padded, reading) or _split(text, sep, header, width, reading)
     first = header + 2
-    grid = Grid(names + [""] * (width - len(names)), list(map(packed, columns)), np.arange(first, first + len(widths)))
+    limits.require_shape(len(widths), width, reading.name)  # mixed line ends escape the first count
+    grid = Grid.of(padded, cells, first)
     if b'"' in text:
         _require_closed_quotes(grid, sep, reading)
     grid = trim_rows(grid, reading)
@@ -63,13 +79,6 @@ def _require_table(start: bytes, name: str) -> None:
         raise DataError(f"{name} is a web page, PDF, XML or JSON file, not a table. Save the data as CSV or .xlsx.")
     if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 50:
         raise DataError(f"{name} is not text, Excel, R, SAS or Parquet. Save the data as one of those.")
-
-
-def _occurrences(text: bytes, byte: bytes) -> int:
-    """Several times faster than `bytes.count`."""
-    content, step = np.frombuffer(text, np.uint8), 1 << 18
-    pieces = range(0, len(content), step) if byte in text else ()
-    return sum(int(np.count_nonzero(content[at : at + step] == ord(byte))) for at in pieces)
 
 
 def _parser(text: bytes, sep: str) -> Any:
@@ -109,6 +118,8 @@ def _find_separator(text: bytes, reading: Reading) -> str:
         width = len(rows[header])
         if width == 1:  # "cpue" above "1,5" is one column with decimal commas
             return 0
+        if sep == WHITESPACE and not any(is_numeral(cell) for row in rows[header:] for cell in row):
+            return 0  # one column of names such as "Key West"
         return sum(_row_merit(row, width) for row in rows[header:] if len(row) > 1) * _header_merit(rows[header])
 
     merits = {sep: merit(sep) for sep in _SEPARATORS}
@@ -126,34 +137,37 @@ def _header_merit(names: list[str]) -> float:
     return 0.4 if any(is_numeral(word) for name in names for word in re.split(r"[\s,;|]", name)) else 1
 
 
-def _split_evenly(text: bytes, sep: str, header: int, width: int) -> tuple[list[pa.ChunkedArray], Ints] | None:
-    """Arrow's fast parser, for files whose rows all have the same number of cells."""
-    has_quotes = b'"' in text
-    if sep == WHITESPACE or (has_quotes and re.search(b' "(?<=' + re.escape(sep.encode()) + b' ")', text)):
+def _split_evenly(
+    text: bytes, lines: int, header: int, names: list[str], reading: Reading
+) -> tuple[list[pa.ChunkedArray] | pd.DataFrame, Ints] | None:
+    """The fast parsers, for files whose rows all have the same number of cells."""
+    sep, has_quotes = str(reading.sep), b'"' in text
+    if sep == WHITESPACE or (has_quotes and re.search(re.escape(sep.encode()) + b' +"', text[:SAMPLE_BYTES])):
         return None
     parser = _parser(text, sep)
     for _ in islice(parser, header + 1):
         pass
     start = sum(len(line[0]) for line in islice(_LINE.finditer(text), parser.line_num))
-    body = pa.py_buffer(text)[start:]
-    types = dict.fromkeys(map(str, range(width)), pa.string())
+    types = dict.fromkeys(map(str, range(len(names))), pa.string())
 
-    def parse(reader: Any) -> Any:
-        return reader(
-            body,
-            pyarrow.csv.ReadOptions(column_names=list(types), block_size=1 << 21),
+    def parse(end: int) -> pa.Table:
+        return pyarrow.csv.read_csv(
+            pa.py_buffer(text)[start:end],
+            pyarrow.csv.ReadOptions(column_names=list(types)),
             pyarrow.csv.ParseOptions(delimiter=sep, newlines_in_values=has_quotes, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
         )
 
     try:
-        if len(body) > 1 << 22:  # the parser's threads can then build the dictionaries
-            probe = parse(pyarrow.csv.open_csv).read_next_batch()
-            types |= {name: pa.dictionary(pa.int32(), pa.string()) for name in types if repeats(probe[name])}
-        table = parse(pyarrow.csv.read_csv)
+        if len(text) > LARGE_BYTES and (end := text.find(b"\n", start + SAMPLE_BYTES)) > 0:
+            closing = text[-1000:].removeprefix(text[-1000:].rstrip(b"\r\n")).count(b"\n")
+            rows = lines - closing + 1 - parser.line_num
+            if (cells := split_in_bulk(text, start, rows, names, parse(end + 1), reading)) is not None:
+                return cells, np.full(rows, len(names), np.int16)
+        table = parse(len(text))
     except pa.ArrowInvalid:
         return None
-    return table.columns, np.full(table.num_rows, width, np.int16)
+    return table.columns, np.full(len(table), len(names), np.int16)
 
 
 def _split(text: bytes, sep: str, header: int, width: int, reading: Reading) -> tuple[list[pa.ChunkedArray], Ints]:
@@ -180,7 +194,7 @@ def _split(text: bytes, sep: str, header: int, width: int, reading: Reading) -> 
 def _require_closed_quotes(grid: Grid, sep: str, reading: Reading) -> None:
     """A stray quotation mark swallows the rows up to the next one, and leaves a well-formed table."""
     for column in grid.columns:
-        if not any(may_contain(unpacked(column)[0], end) for end in "\r\n"):
+        if is_parsed(column) or not any(may_contain(unpacked(column)[0], end) for end in "\r\n"):
             continue
         for position in np.flatnonzero(rows_where(column, lambda cells: pc.match_substring_regex(cells, "[\r\n]"))):
             cell = column[int(position)].as_py()
@@ -197,16 +211,16 @@ def _with_extra_column(grid: Grid, names: list[str], widths: Ints, reading: Read
     """Rows one cell longer than the header end in a separator, or start with R's row names."""
     if is_blank(grid.columns[-1]):
         widths[widths == len(grid.columns)] -= 1
-        return Grid(names, grid.columns[:-1], grid.rows), names
+        return grid.select(range(len(names)), names), names
     first = grid.columns[0]
     # Years in the first column mean that the extra cell is elsewhere, as with an unquoted decimal comma.
-    are_years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in first[:5000].to_pylist())
+    are_years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in texts(first[:5000]))
     are_years &= not all(map(is_numeral, names))
     if (widths == len(grid.columns)).all() and len(first.unique()) == len(first) and not are_years:
         reading.notes.append(
             f"{reading.name} has one name fewer than cells, so its rows start with row names, as in R."
         )
-        return Grid(["", *names], grid.columns, grid.rows), ["", *names]
+        return grid.select(range(len(grid.columns)), ["", *names]), ["", *names]
     return grid, names
 
 

@@ -5,14 +5,13 @@ import re
 import zipfile
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from cpue.errors import DataError
 from cpue.messages import name_rows
 from cpue.tables import limits
 from cpue.tables.columns import label
-from cpue.tables.grid import Grid, packed
+from cpue.tables.grid import Grid
 from cpue.tables.layout import SAMPLE_ROWS, find_header, note_titles, trim_rows
 from cpue.tables.options import Reading
 
@@ -37,14 +36,14 @@ def read_sheet(content: bytes, reading: Reading) -> Grid:
     note_titles(sample, header, reading)
     body = rows[header + 1 :]
     columns = [[_text(row[at], mark) for row in body] for at in range(len(rows[header]))]
-    arrays = [packed(pa.chunked_array([column], pa.string())) for column in columns]
+    arrays = [pa.chunked_array([column], pa.string()) for column in columns]
     merged = sheet.merged_cell_ranges or []
     if tall := sorted({top + 1 for (top, _), (bottom, _) in merged if header < top < bottom}):
         reading.warn(
             f"{reading.name} has cells merged downwards from {name_rows(tall)}. Only their first row has the value, "
             "and it is missing in the others. Unmerge the cells and fill every row."
         )
-    return trim_rows(Grid(sample[header], arrays, np.arange(len(body)) + header + 2), reading)
+    return trim_rows(Grid.of(sample[header], arrays, header + 2), reading)
 
 
 def _text(cell: Any, mark: str) -> str:

@@ -31,6 +31,8 @@ def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
         # Not .xls: databases often export tab-separated text under that name.
         if (suffix := Path(path).suffix.lower()) in _BINARY_SUFFIXES:
             raise DataError(f"{reading.name} is not a {suffix} file inside. Save it again, or if it is text, as .csv.")
+        if (file := Path(path).expanduser()).is_file() and file.stat().st_size == len(content):
+            reading.plain_path = file
         return read_delimited(content, reading)
     try:
         return reader(content, reading)

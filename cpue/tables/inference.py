@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from cpue.arrays import Bools, Floats
 from cpue.errors import DataError
 from cpue.tables.cells import MISSING, SHEET_ERRORS, TextColumn
+from cpue.tables.columns import NUMBER
 from cpue.tables.meanings import names_code, names_quantity
 from cpue.tables.options import Reading
 
-_DRESSED_NUMBER = r"^[$€£<>~(]? ?[+-]?\d+([.,]\d{3})*([.,]\d+)?( ?[%°)-]| ?[a-z]{1,6}| °?[A-Z]{1,2})?$"
+_DRESSED_NUMBER = r"^[$€£<>~(]? ?[+-]?\d+([., ]\d{3})*([.,]\d+)?( ?[%°)-]| ?[a-z]{1,6}| °?[A-Z]{1,2})?$"
 
 
 def holds_codes(column: TextColumn, reading: Reading) -> bool:
@@ -50,7 +51,7 @@ def decimal_marks(columns: list[TextColumn], reading: Reading) -> list[str | Non
     """The decimal mark of each column, or None where it is not numbers. Clear columns settle unclear ones."""
     if reading.decimal:
         return [reading.decimal if reading.decimal in column.marks else None for column in columns]
-    proofs = {min(column.marks): column.name for column in columns if len(column.marks) == 1}
+    proofs = reading.proofs | {min(column.marks): column.name for column in columns if len(column.marks) == 1}
     if reading.sep is None:  # a sheet's number cells say nothing about how its text cells were typed
         proofs.pop(".", None)
     if len(proofs) == 2:
@@ -118,7 +119,8 @@ def not_numbers(column: TextColumn, reading: Reading) -> Bools:
 
 def warn_if_nearly_numbers(column: TextColumn, reading: Reading) -> None:
     """One slip of the keyboard would otherwise turn depth into a factor."""
-    if names_code(column.name) or not pc.any(pc.match_substring_regex(column.cells[:5000], r"\d")).as_py():
+    head = column.cells[:5000]
+    if names_code(column.name) or not pc.any(pc.match_substring_regex(head, f"{_DRESSED_NUMBER}|^{NUMBER}$")).as_py():
         return
     failed, present = not_numbers(column, reading), ~column.absent
     dressed = column.matches(_DRESSED_NUMBER) & failed

@@ -12,7 +12,7 @@ from cpue.arrays import Bools
 from cpue.errors import DataError, OptionError
 from cpue.messages import name_rows, quoted
 from cpue.tables.cells import MISSING, clean_text
-from cpue.tables.grid import Grid, equals, is_blank
+from cpue.tables.grid import Grid, equals, is_blank, texts
 from cpue.tables.options import Reading
 
 SAMPLE_ROWS = 200
@@ -88,12 +88,12 @@ def trim_rows(grid: Grid, reading: Reading) -> Grid:
 def trim_columns(grid: Grid, reading: Reading) -> Grid:
     """Leave out empty columns and R's row numbers, and name nameless columns as R does."""
     names = clean_text(pa.array(grid.names, pa.string())).to_pylist()
-    named = [(name, column) for name, column in zip(names, grid.columns, strict=True) if name or not is_blank(column)]
-    if len(named) > 1 and named[0][0] in ("", "Unnamed: 0") and _are_row_numbers(named[0][1], names):
+    kept = [at for at, name in enumerate(names) if name or not is_blank(grid.columns[at])]
+    if len(kept) > 1 and names[kept[0]] in ("", "Unnamed: 0") and _are_row_numbers(grid.columns[kept[0]], names):
         reading.notes.append(f"Left out the first column of {reading.name}, which holds only row numbers.")
-        del named[0]
+        del kept[0]
     spare = (name for n in range(2 * len(names)) if (name := f"X.{n}" if n else "X") not in names)
-    grid = Grid([name or next(spare) for name, _ in named], [column for _, column in named], grid.rows)
+    grid = grid.select(kept, [names[at] or next(spare) for at in kept])
     if not reading.header:
         _warn_if_headless(grid, reading)
     return grid
@@ -105,7 +105,7 @@ def _has_values(row: Sequence[str]) -> bool:
 
 def _numeric_columns(grid: Grid, start: int) -> list[int]:
     """The columns that hold mostly numbers in the rows from `start`."""
-    samples = [[cell.strip() for cell in column.slice(start, 50).to_pylist()] for column in grid.columns]
+    samples = [texts(column.slice(start, 50)) for column in grid.columns]
     values = [[cell for cell in sample if cell not in MISSING] for sample in samples]
     return [at for at, cells in enumerate(values) if sum(map(is_numeral, cells)) > len(cells) / 2]
 
@@ -145,7 +145,7 @@ def _units(grid: Grid) -> Bools:
 
 def _are_row_numbers(column: pa.Array, names: list[str]) -> bool:
     """Distinct whole numbers, unless they label the rows of a matrix, as years or ages do."""
-    sample = [cell.strip() for cell in column[:5000].to_pylist()]
+    sample = texts(column[:5000])
     if not all(re.fullmatch(r"\d{1,9}(\.\d+)?", cell) for cell in sample) or len(set(sample)) < len(sample):
         return False
     return not all(map(is_numeral, filter(None, names))) and not all(1800 < float(cell) < 2200 for cell in sample)
@@ -155,7 +155,7 @@ def _warn_if_headless(grid: Grid, reading: Reading) -> None:
     numeric = [grid.names[at] for at in _numeric_columns(grid, 0)]
     if not numeric or not all(map(is_numeral, numeric)):
         return
-    recurs = any(name in column[:5000].to_pylist() for name, column in zip(grid.names, grid.columns, strict=True))
+    recurs = any(name in texts(column[:5000]) for name, column in zip(grid.names, grid.columns, strict=True))
     if recurs or is_numeral(grid.names[0]) or max(Counter(numeric).values()) > 1:
         reading.warn(
             f"The column names of {reading.name} look like data: {quoted(grid.names, 5)}. "

@@ -5,24 +5,25 @@ import re
 _CODES = re.compile(
     "(id|code|key|vessel|ves|boat|ship|hull|permit|licen[cs]e|skipper|captain|observer|dealer|trip|set|haul|tow|station"
     "|site|area|region|zone|stratum|grid|square|rectangle|rect|division|subarea|port|county|state|gear|species|fleet"
-    "|cruise|zip)s?"
+    "|cruise|zip)(s|id|no|num|code)?"
 )
 _QUANTITIES = re.compile(
-    "(year|yr|yy|month|mon|mo|mm|day|dd|week|quarter|qtr|hour|hr|min|minute|doy|age|length|weight|wt|kg|lb|depth|temp"
+    "(date|year|yr|yy|month|mon|mo|mm|day|dd|week|quarter|qtr|hour|hr|min|minute|doy|age|length|weight|wt|kg|lb|depth|temp"
     "|temperature|sst|lat|latitude|lon|long|longitude|catch|count|cpue|effort|hook|angler|duration|swept|density)s?"
 )
 
 
 def names_code(name: object) -> bool:
-    """Whether a name like "VesselID" or "area" promises labels."""
-    return any(map(_CODES.fullmatch, _words(name))) and not names_quantity(name)
+    """Whether a name like "VesselID" or "area no" promises labels. The last word decides: "tow speed" does not."""
+    words = [word for word in _words(name) if word not in ("no", "nr", "num", "number", "name", "type")]
+    return bool(words and _CODES.fullmatch(words[-1])) and not names_quantity(name)
 
 
 def names_quantity(name: object) -> bool:
     """Whether a name like "Month" or "area_swept" promises amounts."""
     words = _words(name)
-    return any(map(_QUANTITIES.fullmatch, words)) and words.isdisjoint({"id", "code"})
+    return any(map(_QUANTITIES.fullmatch, words)) and {"id", "code"}.isdisjoint(words)
 
 
-def _words(name: object) -> set[str]:
-    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))}
+def _words(name: object) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.files import PathLike
 from cpue.messages import count, quoted, require_choice, suggestion
 from cpue.tables.columns import match_column
 
@@ -26,7 +27,12 @@ class Reading:
     encoding: str | None = None
     header: int | None = None
     skip_rows: list[int] = field(default_factory=list)
+    text: list[str] = field(default_factory=list)
+
+    # Found on the way.
     notes: list[str] = field(default_factory=list)
+    plain_path: PathLike | None = None  # set if the file on disk is the very text being read
+    proofs: dict[str, Any] = field(default_factory=dict)  # for a decimal mark, a column that can only have that one
 
     def __post_init__(self) -> None:
         if self.sep is not None:
@@ -34,7 +40,7 @@ class Reading:
             if len(self.sep) != 1 or self.sep in '"\r\n\0' or not self.sep.isascii():
                 raise OptionError(f'sep must be one character, "tab" or "whitespace", not "{self.sep}".')
         require_choice("decimal", "." if self.decimal is None else self.decimal, [".", ","])
-        if not isinstance(self.encoding, str | None):
+        if self.encoding is not None and not (isinstance(self.encoding, str) and self.encoding.isprintable()):
             raise OptionError(f'encoding must be a name such as "cp1252", not {self.encoding!r}.')
         if self.header is not None:
             require_whole("header", self.header)

@@ -70,7 +70,7 @@ def read_table(
     """
     from_file = isinstance(source, str | os.PathLike)
     name = Path(source).name if isinstance(source, str | os.PathLike) else "The table"
-    reading = Reading(name, sheet, sep, decimal, encoding, header, as_list(skip_rows))
+    reading = Reading(name, sheet, sep, decimal, encoding, header, as_list(skip_rows), as_list(text))
     if date is None and (date_format is not None or year_start != 1 or seasons is not None):
         raise OptionError("date_format, year_start and seasons need the option date, which names the column of dates.")
     raw = read_file(source, reading) if isinstance(source, str | os.PathLike) else as_table(source)

@@ -6,6 +6,7 @@ share a workspace with it do not matter, and nothing in the file is ever run.
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,7 @@ from cpue.tables.options import Reading
 
 def read_r(content: bytes, reading: Reading) -> pd.DataFrame:
     """The chosen data frame. Factors keep their levels' order."""
-    from rdata.parser import parse_data
-
-    with warnings.catch_warnings(action="ignore"):
-        root = parse_data(content, extension=".rds").object
+    root = _parse(content, reading.name)
     objects = dict(_pairs(root)) if content.startswith(b"RD") else _members(root, reading)
     frames = {name: value for name, value in objects.items() if "data.frame" in _texts(value, "class", reading)}
     frame = frames[reading.choose("data frame", list(frames))]
@@ -36,6 +34,18 @@ def read_r(content: bytes, reading: Reading) -> pd.DataFrame:
         else:
             reading.warn(f'Left out column "{name}" of {reading.name}, which is a list or a matrix.')
     return pd.DataFrame(columns).set_axis([names[position] for position in columns], axis=1)
+
+
+def _parse(content: bytes, name: str) -> Any:
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+
+    def expand(kind: bytes, state: Any) -> Any:
+        limits.require_shape(int(state.value[0]), 1, name)  # R stores 1:1e10 in a few bytes
+        return DEFAULT_ALTREP_MAP[kind](state)
+
+    sequences = {kind: partial(expand, kind) for kind in (b"compact_intseq", b"compact_realseq")}
+    with warnings.catch_warnings(action="ignore"):
+        return parse_data(content, extension=".rds", altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **sequences}).object
 
 
 def _members(root: Any, reading: Reading) -> dict[str, Any]:

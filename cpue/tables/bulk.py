@@ -1,0 +1,129 @@
+"""A shortcut for large, regular text files: pandas parses the columns that are plainly numbers.
+
+A sample chooses those columns, and the whole file is then checked for anything that parsing them directly could have
+hidden. On any doubt there is no shortcut, so the table is always the one that the cell-by-cell reading gives.
+"""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cpue.tables.cells import MISSING, TextColumn
+from cpue.tables.columns import match_column
+from cpue.tables.grid import as_arrow, in_threads, may_contain
+from cpue.tables.meanings import names_code, names_quantity
+from cpue.tables.options import Reading
+
+LARGE_BYTES = 5_000_000
+SAMPLE_BYTES = 1 << 17
+_PIECE = 1 << 20
+
+
+def occurrences(text: bytes, byte: bytes, start: int = 0) -> int:
+    """Several times faster than `bytes.count`."""
+    if byte not in text:
+        return 0
+    return int(sum(_scan(text, start, lambda piece: np.count_nonzero(piece == ord(byte)))))
+
+
+def split_in_bulk(
+    text: bytes, start: int, rows: int, names: list[str], sample: pa.Table, reading: Reading
+) -> pd.DataFrame | None:
+    """The columns of the `rows` lines from byte `start`, or None if the file is not regular enough."""
+    probes = [TextColumn.of(name, cells.combine_chunks(), [], []) for name, cells in zip(names, sample, strict=True)]
+    proofs = {min(probe.marks): probe.name for probe in probes if _is_plain(probe, reading) and len(probe.marks) == 1}
+    if len(proofs) > 1 or not (proofs or reading.decimal or reading.sep != ";"):
+        return None
+    mark = reading.decimal or min(proofs, default=".")
+    numeric = {at for at, probe in enumerate(probes) if _is_plain(probe, reading) and _fits(probe, mark)}
+    could_be_codes = {at for at in numeric if not names_quantity(names[at]) and len(probes[at].marks) == 2}
+    if could_be_codes and _has_padded_number(text, start, str(reading.sep)):
+        numeric -= could_be_codes
+    table = _parse(text, start, len(names), numeric, mark, reading) if numeric and mark != reading.sep else None
+    if (
+        table is None
+        or table.shape != (rows, len(names))
+        or not all(_are_exact(table[at], names[at]) for at in numeric)
+    ):
+        return None
+    if occurrences(text, str(reading.sep).encode(), start) != _separators(text, table, str(reading.sep)):
+        return None  # pandas fills short rows without a word
+    reading.proofs = proofs
+    return table
+
+
+def _is_plain(probe: TextColumn, reading: Reading) -> bool:
+    """Whether the sample is numbers that no rule would keep as text."""
+    if not probe.plain or probe.absent.all() or any(match_column([probe.name], name) for name in reading.text):
+        return False
+    if names_quantity(probe.name):
+        return True
+    return not probe.matches(r"[.,E]|^\s*0\d" if names_code(probe.name) else r"^\d\dE\d$|^\s*0\d").any()
+
+
+def _fits(probe: TextColumn, mark: str) -> bool:
+    return probe.plain is not None and (probe.plain[0] == mark or (mark in probe.marks and not probe.two_ways.any()))
+
+
+def _scan(text: bytes, start: int, look: Callable[[Any], Any], overlap: int = 0) -> list[Any]:
+    """What `look` finds in each piece of the text."""
+    content = np.frombuffer(text, np.uint8)
+    return in_threads(look, [content[at : at + _PIECE + overlap] for at in range(start, len(content), _PIECE)])
+
+
+def _has_padded_number(text: bytes, start: int, sep: str) -> bool:
+    """Whether a cell anywhere starts like 007."""
+
+    def look(piece: Any) -> bool:
+        found = piece[:-2] < ord("-")  # line ends, tabs, spaces, quotation marks and commas
+        if sep >= "-":
+            found |= piece[:-2] == ord(sep)
+        found &= piece[1:-1] == ord("0")
+        found &= piece[2:] - ord("0") < 10
+        return found.any()
+
+    return any(_scan(text, start - 1, look, overlap=2))
+
+
+def _parse(text: bytes, start: int, width: int, numeric: set[int], mark: str, reading: Reading) -> pd.DataFrame | None:
+    heading = text[:start].splitlines()
+    # pandas uses several threads only on a file that it opens itself.
+    on_disk = reading.plain_path is not None and not any(line.count(b'"') % 2 for line in heading)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = pd.read_csv(
+                reading.plain_path if on_disk else io.BytesIO(text[start:]),
+                sep=reading.sep,
+                decimal=mark,
+                compression=None,
+                header=None,
+                skiprows=len(heading) if on_disk else 0,
+                dtype={at: pd.ArrowDtype(pa.large_string()) for at in range(width) if at not in numeric},
+                keep_default_na=False,
+                na_values=dict.fromkeys(numeric, sorted(MISSING)),
+            )
+    except (ValueError, OSError):
+        return None
+    return table
+
+
+def _are_exact(column: pd.Series, name: str) -> bool:
+    """Numbers throughout, and none so long that it could be an id that has lost digits."""
+    values = column.to_numpy()
+    if values.dtype.kind not in "if":
+        return False
+    return names_quantity(name) or -1e15 < np.fmin.reduce(values) <= np.fmax.reduce(values) < 1e15
+
+
+def _separators(text: bytes, table: pd.DataFrame, sep: str) -> int:
+    """How many separators the file has if every row is complete."""
+    quoted = table.select_dtypes(exclude="number").items() if b'"' in text else []
+    chunks = [chunk for _, column in quoted for chunk in as_arrow(column).chunks if may_contain(chunk, sep)]
+    in_cells = sum(pc.sum(pc.count_substring(chunk, sep)).as_py() or 0 for chunk in chunks)
+    return len(table) * (table.shape[1] - 1) + in_cells
