@@ -8,11 +8,14 @@ WORKFLOWS: dict[str, str] = {
     "index": "cpue_cli.workflows.index",
     "juvenile-m": "cpue_cli.workflows.juvenile_m",
     "bycatch": "cpue_cli.workflows.bycatch",
+    "vpa": "cpue_cli.workflows.vpa",
+    "catch-at-age": "cpue_cli.workflows.catch_at_age",
 }
 
 # A demo's name, and one short line for `cpue demo --help`. `cpue_cli.demos` says what its files in examples/ hold.
 DEMOS: dict[str, str] = {
     "red-grouper": "A headboat index from 300,000 simulated trips, after Conn.",
     "juvenile-m": "Red snapper M from the published surveys and simulated effort, after Nichols.",
+    "catch-at-age": "Ageing and VPA in turn on a simulated red snapper fishery, after Turner.",
     "bycatch": "Red snapper bycatch at age from published totals and simulated lengths, after Nichols.",
 }

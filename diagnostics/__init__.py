@@ -11,6 +11,8 @@ _HOMES = {
     "Section": "diagnostics.pack",
     "Table": "diagnostics.pack",
     "Text": "diagnostics.pack",
+    "catch_at_age_pack": "diagnostics.catch_at_age",
+    "vpa_pack": "diagnostics.vpa",
 }
 
 __all__ = list(_HOMES)

@@ -7,6 +7,7 @@ from cpue.datasets.mackerel import king_mackerel
 from cpue.datasets.multispecies import red_grouper
 from cpue.datasets.nichols import annual_shrimp_bycatch, pooled_bycatch_ages, seamap_surveys
 from cpue.datasets.shrimp_fleet import simulate_cell_quantiles, simulate_shrimp_fleet
+from cpue.datasets.snapper_fishery import simulate_snapper_fishery
 from cpue.datasets.truth import true_index
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "simulate_cell_quantiles",
     "simulate_shrimp_effort",
     "simulate_shrimp_fleet",
+    "simulate_snapper_fishery",
     "simulate_trawl_survey",
     "true_index",
 ]

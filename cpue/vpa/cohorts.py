@@ -56,7 +56,8 @@ def reconstruct(catch: Floats, m: Floats, anchors: Anchors, *, pope: bool, plus_
     for age in range(catch.shape[1] - 3, -1, -1):
         f[:-1, age], slope = _solve(log_n[1:, age + 1] - log_catch[:-1, age], m[:-1, age], pope)
         dlog_f[:-1, age] = dlog_n[1:, age + 1] / slope[:, None]
-        settle(np.s_[:-1, age])
+        log_n[:-1, age] = log_n[1:, age + 1] + f[:-1, age] + m[:-1, age]
+        dlog_n[:-1, age] = dlog_n[1:, age + 1] + f[:-1, age, None] * dlog_f[:-1, age]
     return Population(np.exp(log_n), f, dlog_n, dlog_f)
 
 
@@ -77,7 +78,7 @@ def _solve(target: Floats, m: Floats, pope: bool) -> tuple[Floats, Floats]:
         u, slope = _log_survivors(f, m, pope, np)
         step = (target - u) / slope
         f = f * np.exp(step)
-        if np.abs(step).max() < _SOLVED:
+        if step @ step < _SOLVED**2:
             break
     return f, slope
 
@@ -112,7 +113,6 @@ def _oldest_ages(
                 break
         f[year] = x
         dlog_f[year] = (dlog_next - from_old / total * slope_old * dlog_ratio[year]) / slope
-        u_old, slope_old = _log_survivors(r * x, m_old, pope, math)
-        log_next = math.log(old) + u_old + r * x + m_old
+        log_next = math.log(old) + u_old + slope_old * step + r * x + m_old
         dlog_next = (slope_old + r * x) * (dlog_f[year] + dlog_ratio[year])
     return f, dlog_f

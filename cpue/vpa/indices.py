@@ -1,16 +1,21 @@
 """Abundance indices, with what the VPA must know to predict them."""
 
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, OptionError
-from cpue.messages import listing, require_choice
+from cpue.index.imports import read_index
+from cpue.messages import listing, quoted, require_choice
+from cpue.simulation.inputs import label
 from cpue.tables.columns import as_table, find_column, match_column, numbers
 from cpue.vpa.age_tables import age_table, by_label
+from cpue.vpa.free_format import Lines
 
 Timing: TypeAlias = float | tuple[float, float] | str | None
 
@@ -34,11 +39,19 @@ class TuningIndex:
     partial_catch: Any = None
     pooled: bool = True
     weight: Any = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         first, last = self.ages or (None, None)
-        ages = "all ages" if first is None else f"age {first}" if first == last else f"ages {first} to {last or 'plus'}"
+        ages = (
+            "all ages"
+            if first is None
+            else f"age {first}"
+            if first == last
+            else f"ages {first}+"
+            if last is None
+            else f"ages {first}–{last}"
+        )
         years = f"{self.table.index[0]}–{self.table.index[-1]}" if len(self.table) else "no years"
         return f'Index "{self.name}": {self.units}, {ages}, {years} ({len(self.table)} values)'
 
@@ -56,11 +69,14 @@ def tuning_index(
     weight: Any = None,
     value: str | None = None,
     cv: float | str | None = None,
+    series: str | None = None,
+    region: str | None = None,
 ) -> TuningIndex:
     """Describe an index of "numbers", "biomass" or "spawning" output for the VPA.
 
-    `source` is an index from `delta_glm` or `survey`, a Series by year, or a table or file with `year` and `index`
-    (or the column `value`) and perhaps `cv` (or the column or constant `cv`). Values of zero or less are missing.
+    `source` is an index from `delta_glm` or `survey`, one of our files for an assessment model, a Series by year, or a
+    table or file with `year` and `index` (or the column `value`) and perhaps `cv` (or the column or constant `cv`).
+    Where it holds several, `series` and `region` pick one. Values of zero or less are missing.
 
     `ages` is one age or (first, last), with None as last for the plus group; by default all. `timing` is the months
     elapsed when the index is taken, a (from, to) span of months, or "mean" for the whole year, which is the default
@@ -72,7 +88,7 @@ def tuning_index(
         raise OptionError(f'Index "{name}" has both a selectivity and a partial catch. Give one of them.')
     if weight is not None and units == "numbers":
         raise OptionError(f'Index "{name}" has weights but is in numbers. Set units="biomass", or drop the weights.')
-    table = _observations(source, name, value, cv)
+    table = _observations(_one_series(_table(source), series=series, region=region), name, value, cv)
     zeros = table.index[table["value"] == 0]
     notes = [f'Index "{name}" is zero in {listing(zeros)}; zero has no logarithm, so it counts as missing.']
     return TuningIndex(
@@ -97,16 +113,43 @@ def indices_at_age(source: Any, *, name: str, timing: Timing = None, cv: float |
     ]
 
 
-def _observations(source: Any, name: str, value: str | None, cv: float | str | None) -> pd.DataFrame:
+def _table(source: Any) -> pd.DataFrame:
+    if isinstance(source, str | os.PathLike) and _is_assessment_file(Path(source)):
+        return read_index(source)
     if isinstance(source, pd.Series) or (isinstance(source, dict) and np.ndim(next(iter(source.values()), 0)) == 0):
-        source = pd.Series(source).rename_axis("year").reset_index(name="index")
+        return pd.Series(source).rename_axis("year").reset_index(name="index")
     table = as_table(source if isinstance(source, pd.DataFrame) else getattr(source, "table", source))
     if table.index.name == "year":
-        table = table.reset_index()
-    if match_column(table.columns, "year") is None and len(table) == 1:
-        table = age_table(table).iloc[:, 0].reset_index(name="index")
+        return table.reset_index()
+    if match_column(table.columns, "year") is None and len(table) == 1:  # one row, with the years across the top
+        return age_table(table).iloc[:, 0].reset_index(name="index")
+    return table
+
+
+def _is_assessment_file(path: Path) -> bool:
+    """JABBA's files come as a pair, and the other programs' have no row of column names."""
+    if path.suffix.lower() == ".csv":
+        before, found, after = path.name.rpartition("cpue")
+        return bool(found) and path.with_name(f"{before}se{after}").is_file()
+    return path.suffix.lower() in (".dat", ".ss", ".d1", ".txt") and Lines(path).text("its first value")[0].isdigit()
+
+
+def _one_series(table: pd.DataFrame, **wanted: str | None) -> pd.DataFrame:
+    for column, level in wanted.items():
+        if level is None and match_column(table.columns, column) is None:
+            continue
+        levels = table[find_column(table, column)].map(label)
+        if level is not None:
+            require_choice(column, label(level), levels.unique())
+            table = table[levels == label(level)]
+        elif levels.nunique() > 1:
+            raise OptionError(f"The source holds several indices. Pick one with {column}: {quoted(levels.unique())}.")
+    return table
+
+
+def _observations(table: pd.DataFrame, name: str, value: str | None, cv: float | str | None) -> pd.DataFrame:
     years = table[find_column(table, "year")]
-    value = value or next((label for label in _VALUE_COLUMNS if match_column(table.columns, label)), name)
+    value = value or next((column for column in _VALUE_COLUMNS if match_column(table.columns, column)), name)
     values = by_label(pd.Series(numbers(table, value), years), f'The years of index "{name}"')
     if np.isinf(values).any():
         raise DataError(f'Index "{name}" is infinite in {listing(values.index[np.isinf(values)])}. Correct it.')

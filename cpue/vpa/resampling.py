@@ -24,7 +24,7 @@ from cpue.vpa.stocks import Stock
 class Bootstrap:
     """A residual bootstrap of a VPA.
 
-    `table` has `quantity`, `year`, `estimate`, and the replicates' `median`, `se`, `cv`, and 95% limits `lcl` and `ucl`.
+    `table` has `quantity`, `year`, `estimate`, the replicates' `median`, `se` and `cv`, and 95% limits `lcl`, `ucl`.
     `parameters` has a row a replicate, and `n` and `f` are arrays of replicates by years by ages.
     """
 

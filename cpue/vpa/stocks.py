@@ -70,7 +70,7 @@ class Stock:
 
     def with_indices(self, *indices: TuningIndex) -> "Stock":
         """The stock with these indices added."""
-        return replace(self, indices=_checked_indices([*self.indices, *indices]))
+        return replace(self, indices=checked_indices([*self.indices, *indices]))
 
     def __repr__(self) -> str:
         plus = "+" if self.plus_group else ""
@@ -121,7 +121,7 @@ def stock(
     for label in ("maturity", "f_before_spawning", "m_before_spawning"):
         if biology[label] is not None and (above := biology[label].to_numpy() > 1 + 1e-9).any():
             raise DataError(f"{label} is above 1 for {name_cells(biology[label], above)}. Give it as a fraction.")
-    listed = _checked_indices([indices] if isinstance(indices, TuningIndex) else indices)
+    listed = checked_indices(indices)
     folded = tuple(_with_plus_group(index, given, plus) for index in listed)
     return Stock(name, fold_plus_group(given, plus), folded, plus_group=plus_group, **biology)
 
@@ -154,7 +154,8 @@ def _with_plus_group(index: TuningIndex, catch: pd.DataFrame, plus: int) -> Tuni
     return replace(index, **changes)
 
 
-def _checked_indices(indices: Iterable[Any]) -> tuple[TuningIndex, ...]:
+def checked_indices(indices: Any) -> tuple[TuningIndex, ...]:
+    """One index or several, each described and with a name of its own."""
     listed = tuple(indices) if isinstance(indices, Iterable) else (indices,)
     for index in listed:
         if not isinstance(index, TuningIndex):

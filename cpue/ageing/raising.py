@@ -1,0 +1,179 @@
+"""Raise length samples to the landings of each year, gear and region."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.ageing.growth import Conversions
+from cpue.arrays import Bools, Floats
+from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.messages import count, require_choice
+from cpue.simulation.inputs import as_labels, found_in, name_keys, refuse, require_among, require_unique, take
+
+STRATUM = ["year", "gear", "region"]
+OWN_SAMPLE = "own sample"
+_BINS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class CatchAtLength:
+    """Landings by length. `table` has a row a stratum, with the fish `measured` in it and the `source` of its lengths.
+
+    `numbers` and `weights` are strata by months by the length bins between `edges`; month 0 is "not recorded".
+    """
+
+    table: pd.DataFrame
+    numbers: Floats
+    weights: Floats
+    edges: Floats
+    conversions: Conversions
+    regions: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def years(self) -> pd.Index:
+        """Every year from the first landings to the last."""
+        return pd.RangeIndex(self.table["year"].min(), self.table["year"].max() + 1, name="year")
+
+    def __repr__(self) -> str:
+        totals = self.table.groupby(["gear", "region"])[["number", "weight", "measured"]].sum()
+        head = f"Landings raised to lengths, {self.years[0]}–{self.years[-1]}"
+        return "\n".join([head, totals.to_string(float_format="{:,.0f}".format), *self.notes])
+
+
+def raise_lengths(
+    landings: Any,
+    lengths: Any,
+    *,
+    conversions: Conversions,
+    min_fish: int = 30,
+    regions: str | Sequence[str] | None = None,
+) -> CatchAtLength:
+    """Spread each stratum's landings over the lengths of its sample. With `regions`, only those regions are used.
+
+    `landings` has year, gear, region, and on each row a `weight` or a `number`; perhaps `weight_type`, `sector`
+    (default "commercial"), and `released` or `proportion_released`. `lengths` has year, gear, region and length;
+    perhaps `count`, `length_type` and `month`.
+
+    A stratum with fewer than `min_fish` measured borrows from the first of these with enough: its gear in every region
+    that year; its gear and region in the nearest years; its gear in every region in the nearest years; every gear that
+    year.
+    """
+    if not min_fish >= 1:
+        raise OptionError(f"min_fish is {min_fish}. Give 1 or more.")
+    strata, fish = _landings(landings, conversions), _lengths(lengths, conversions)
+    chosen = None if regions is None else tuple(as_labels(regions))
+    if chosen is not None:
+        for region in chosen:
+            require_choice("region", region, strata["region"].unique())
+        strata, fish = strata[strata["region"].isin(chosen)], fish[fish["region"].isin(chosen)]
+    if not fish["count"].sum():
+        raise DataError("No fish were measured in these regions, so their landings cannot be aged. Add samples.")
+    strata = strata.sort_values(STRATUM).reset_index(drop=True)
+    edges = np.linspace(0, fish["length"].max() * (1 + 1e-9), _BINS + 1)
+    samples, counts, masses = _histograms(fish, edges)
+    sources, pools = zip(*(_pool(row, samples, min_fish) for row in strata.itertuples()), strict=True)
+    numbers, weights = (np.tensordot(np.array(pools, float), histogram, 1) for histogram in (counts, masses))
+    used = numbers.sum(axis=(1, 2))
+    mean_weight = weights.sum(axis=(1, 2)) / used
+    table = strata.assign(
+        number=strata["number"].fillna(strata["weight"] / mean_weight),
+        weight=strata["weight"].fillna(strata["number"] * mean_weight),
+        mean_weight=mean_weight,
+        measured=strata[STRATUM].merge(samples, how="left")["count"].fillna(0).astype(int),
+        used=used.round().astype(int),
+        source=sources,
+    )
+    factor = (table["number"].to_numpy() / used)[:, None, None]
+    notes = tuple(warn(note, DataWarning) for note in _notes(table, samples, min_fish))
+    return CatchAtLength(table, numbers * factor, weights * factor, edges, conversions, chosen, notes)
+
+
+def _landings(source: Any, conversions: Conversions) -> pd.DataFrame:
+    amounts = ["year", "weight?*", "number?*", "released?*", "proportion_released?*"]
+    table = take(source, "landings", labels=["gear", "region", "sector?", "weight_type?*"], amounts=amounts)
+    require_unique(table, "landings", STRATUM)
+    table = table.assign(**{name: np.nan for name in (spec.rstrip("?*") for spec in amounts) if name not in table})
+    problem = "The landings table needs either a weight or a number, but has both or neither"
+    refuse(table, table["weight"].isna() == table["number"].isna(), problem, "Give the one that was recorded.")
+    proportion = table["proportion_released"]
+    refuse(table, proportion >= 1, "proportion_released is 1 or more", "Give released / (released + kept).")
+    twice = proportion.notna() & table["released"].notna()
+    refuse(table, twice, "The landings table has both released and proportion_released", "Give one of them.")
+    for kind, rows in _kinds(table, "landings", "weight_type", "whole", list(conversions.weights)):
+        table.loc[rows, "weight"] = conversions.whole_weight(table["weight"][rows], kind)
+    table["sector"] = table["sector"].str.casefold() if "sector" in table else "commercial"
+    return table[[*STRATUM, "sector", "number", "weight", "released", "proportion_released"]]
+
+
+def _lengths(source: Any, conversions: Conversions) -> pd.DataFrame:
+    amounts = ["year", "length", "count?", "month?*"]
+    table = take(source, "lengths", labels=["gear", "region", "length_type?*"], amounts=amounts)
+    refuse(table, table["length"] == 0, "The lengths table has a length of zero", "Correct or remove it.")
+    if "month" in table:
+        odd = table["month"].notna() & ~table["month"].between(1, 12)
+        refuse(table, odd, "The lengths table's month is not from 1 to 12", "Correct it, or leave it blank.")
+    table["month"] = table["month"].fillna(0).astype(int) if "month" in table else 0
+    table["count"], table["weight"] = table.get("count", 1), np.nan
+    for kind, rows in _kinds(table, "lengths", "length_type", "total", list(conversions.lengths)):
+        table.loc[rows, "weight"] = conversions.weight(table["length"][rows], kind)
+        table.loc[rows, "length"] = conversions.total_length(table["length"][rows], kind)
+    return table[table["count"] > 0]
+
+
+def _kinds(table: pd.DataFrame, name: str, column: str, base: str, others: list[str]) -> Iterator[tuple[str, Bools]]:
+    """Each kind of measurement, with its rows."""
+    if column not in table:
+        table[column] = base
+    measured = table[column.removesuffix("_type")].notna()
+    refuse(table, measured & table[column].isna(), f"The {name} table has no {column}", "Fill it in.")
+    table[column] = table[column].fillna(base).astype(str).str.casefold()
+    require_among(table, name, column, [base, *others])
+    for kind in table[column].unique():
+        yield kind, (table[column] == kind).to_numpy()
+
+
+def _histograms(fish: pd.DataFrame, edges: Floats) -> tuple[pd.DataFrame, Floats, Floats]:
+    """The sampled strata, and their fish and weight by month and length bin."""
+    grouped = fish.groupby(STRATUM)
+    cells = grouped.ngroup().to_numpy(), fish["month"].to_numpy(), np.digitize(fish["length"], edges) - 1
+    counts, masses = np.zeros((2, grouped.ngroups, 13, _BINS))
+    np.add.at(counts, cells, fish["count"].to_numpy())
+    np.add.at(masses, cells, (fish["count"] * fish["weight"]).to_numpy())
+    return grouped["count"].sum().reset_index(), counts, masses
+
+
+def _pool(stratum: Any, samples: pd.DataFrame, min_fish: int) -> tuple[str, Bools]:
+    """The name of the first pool of samples with enough fish, and its members."""
+    gear, region = (samples[key].to_numpy() == getattr(stratum, key) for key in ("gear", "region"))
+    distance, fish = np.abs(samples["year"].to_numpy() - stratum.year), samples["count"].to_numpy()
+    pools = [(OWN_SAMPLE, gear & region & (distance == 0)), ("same gear, all regions", gear & (distance == 0))]
+    for name, kin in ("same gear and region", gear & region), ("same gear, all regions", gear):
+        pools += [
+            (f"{name}, within {count(reach, 'year')}", kin & (distance <= reach)) for reach in np.unique(distance)
+        ]
+    for name, members in [*pools, ("all gears and regions", distance == 0)]:
+        if fish[members].sum() >= min_fish:
+            return name, members
+    raise DataError(
+        f'There are fewer than {min_fish} lengths for gear "{stratum.gear}" in all years, and for all gears in '
+        f"{stratum.year}, so its landings cannot be aged. Merge it with a similar gear, or lower min_fish."
+    )
+
+
+def _notes(table: pd.DataFrame, samples: pd.DataFrame, min_fish: int) -> Iterator[str]:
+    borrowed = table[(table["source"] != OWN_SAMPLE) & (table["number"] > 0)]
+    if len(borrowed):
+        yield (
+            f"{count(len(borrowed), 'stratum', 'strata')} with {borrowed['weight'].sum() / table['weight'].sum():.1%} "
+            f"of the landed weight had fewer than {min_fish} fish measured, and borrowed lengths: "
+            f"{name_keys(borrowed, STRATUM, 3)}. The column `source` says from where."
+        )
+    if len(spare := samples[~found_in(samples, table, STRATUM)]):
+        yield (
+            f"There are lengths but no landings for {name_keys(spare, STRATUM, 3)}, so they serve only as substitutes. "
+            "Check that gears and regions are spelled alike in both tables."
+        )

@@ -1,0 +1,188 @@
+"""Gather modelled catch at age, for one stock or several, into a pack."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from cpue.ageing.raising import OWN_SAMPLE
+from cpue.messages import count
+from cpue.vpa import Bootstrap, ModelledCatch, Retrospective
+from cpue.vpa.iteration import UNSETTLED
+from cpue.vpa.shrimp import BYCATCH
+from diagnostics.catch_at_age import figures
+from diagnostics.pack import Check, Item, Pack, Plot, Section, Table
+from diagnostics.vpa.pack import by_age, vpa_pack
+
+_AREA = "A bubble's area is that age's share of the year."
+_FISHERIES_A_PAGE = 8
+
+
+def catch_at_age_pack(
+    *stocks: ModelledCatch,
+    bootstraps: Mapping[str, Bootstrap] | None = None,
+    retrospectives: Mapping[str, Retrospective] | None = None,
+) -> Pack:
+    """Turner et al.'s figures and the VPA's diagnostics for each stock. Bootstraps and peels go by the stock's name."""
+    names = [result.vpa.stock.name for result in stocks]
+    packs = [
+        _one_stock(result, (bootstraps or {}).get(name), (retrospectives or {}).get(name))
+        for name, result in zip(names, stocks, strict=True)
+    ]
+    if len(packs) == 1:
+        return packs[0]
+    named = [_named(pack, name) for pack, name in zip(packs, names, strict=True)]
+    proportions = {name: result.matrix().loc[:, 2:] for name, result in zip(names, stocks, strict=True)}
+    plot = Plot(
+        "stocks", f"Catch at ages 2 and up in each stock. {_AREA}", partial(figures.plot_proportions, proportions, 2)
+    )
+    return Pack(
+        packs[0].title,
+        headline=[*named[0].headline, plot],
+        checks=[check for pack in named for check in pack.checks],
+        methods=packs[0].methods,
+        sections=[
+            section
+            for name, pack in zip(names, named, strict=True)
+            for section in (Section(name, () if pack is named[0] else pack.headline), *pack.sections)
+        ],
+        notes=[note for pack in packs for note in pack.notes],
+    )
+
+
+def _named(pack: Pack, name: str) -> Pack:
+    def marked(items: Any) -> list[Item]:
+        return [replace(item, name=f"{name.lower()}_{item.name}", caption=f"{name}. {item.caption}") for item in items]
+
+    return replace(
+        pack,
+        headline=marked(pack.headline),
+        checks=[replace(check, name=f"{name}: {check.name}") for check in pack.checks],
+        sections=[replace(part, title=f"{name}: {part.title}", items=marked(part.items)) for part in pack.sections],
+    )
+
+
+def _one_stock(result: ModelledCatch, bootstrap: Bootstrap | None, retrospective: Retrospective | None) -> Pack:
+    fitted = vpa_pack(result.vpa, bootstrap=bootstrap, retrospective=retrospective)
+    table, trends = fitted.headline
+    return Pack(
+        "Modelled catch at age",
+        subtitle=fitted.subtitle,
+        headline=[table, trends],
+        checks=[_settled(result), _borrowed(result.strata), *fitted.checks],
+        methods=f"{_methods(result)}\n\n{fitted.methods}",
+        sections=[_catch(result), _iterations(result), _inputs(result), *fitted.sections],
+        notes=[*result.notes, *fitted.notes],
+    )
+
+
+def _catch(result: ModelledCatch) -> Section:
+    last = result.table[result.table["iteration"] == len(result.fits)].drop(columns="iteration")
+    finfish = last[last["fate"] != BYCATCH]
+    fates = finfish.groupby(["year", "fate"])["number"].sum().unstack()[finfish["fate"].unique()]
+    fisheries = [(f"{gear}, {region}", _wide(rows)) for (gear, region), rows in finfish.groupby(["gear", "region"])]
+    items: list[Item] = [by_age("catch_at_age", "Dead fish at age: landings, discards and bycatch.", result.matrix())]
+    if finfish["region"].nunique() > 1:
+        regions = {str(region): _wide(rows) for region, rows in finfish.groupby("region")}
+        items.append(_proportions("by_region", "The finfish catch of each region.", regions))
+    for start in range(0, len(fisheries), _FISHERIES_A_PAGE):
+        caption = "The catch of each fishery, with its dead discards."
+        items.append(_proportions("by_fishery", caption, dict(fisheries[start : start + _FISHERIES_A_PAGE])))
+    items += [
+        Plot("fates", "Landings and dead discards, without bycatch.", partial(figures.plot_fates, fates.fillna(0))),
+        Table("by_fishery", "Dead fish and their weight by year, gear, region, fate and age.", last, ",.0f"),
+    ]
+    if len(result.closed_season):
+        caption = "Closed-season discards: as reported, raised to all trips, and as equation 1 predicts before scaling."
+        formats = {"discards": ",.0f", "expected": ",.0f", "predicted": ",.0f", "ratio": ".4g", "scale": ".4g"}
+        items.append(Table("closed_season", caption, result.closed_season, formats))
+    return Section("Catch at age", items)
+
+
+def _iterations(result: ModelledCatch) -> Section:
+    shown = sorted({1, min(2, len(result.fits)), len(result.fits)})
+    panels = {}
+    for iteration in shown:
+        matrix = result.matrix(iteration=iteration)
+        panels[f"Iteration {iteration}, all ages"] = matrix
+        panels[f"Iteration {iteration}, ages {max(2, matrix.columns[0])} and up"] = matrix.loc[:, 2:]
+    mean_f = pd.DataFrame({i: result.fits[i - 1].table.set_index("year")["mean_f"] for i in shown})
+    formats = {"change": ".2%", "objective": ".3f", "last_mean_f": ".3f", "last_biomass": ",.0f"}
+    items: list[Item] = [
+        _proportions("by_iteration", "The whole catch in the first, second and last iterations.", panels),
+        Table(
+            "iterations", "The largest share of a year's catch that moved, and the last year.", result.history, formats
+        ),
+    ]
+    if len(result.fits) > 1:
+        plot = partial(figures.plot_iterations, result.history, mean_f)
+        items.append(Plot("iterations", "How the iteration settled.", plot))
+    return Section("Iterations", items)
+
+
+def _inputs(result: ModelledCatch) -> Section:
+    formats = dict.fromkeys(["number", "weight", "released"], ",.0f") | {"mean_weight": ".2f"}
+    plot = partial(figures.plot_recruitment, result.recruitment)
+    assert result.vpa.stock.weight is not None
+    return Section(
+        "Inputs",
+        [
+            Plot("recruitment_index", "The year-class strengths that the ageing used, by the year of the index.", plot),
+            Table(
+                "strata",
+                "Each stratum, and the source of its lengths.",
+                result.strata.dropna(axis=1, how="all"),
+                formats,
+            ),
+            by_age(
+                "weight", "Mid-year weight at age; the plus group's is its mean by numbers.", result.vpa.stock.weight
+            ),
+        ],
+    )
+
+
+def _wide(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.groupby(["year", "age"])["number"].sum().unstack(fill_value=0)
+
+
+def _proportions(name: str, caption: str, tables: dict[str, pd.DataFrame]) -> Plot:
+    return Plot(name, f"{caption} {_AREA}", partial(figures.plot_proportions, tables, 2))
+
+
+def _settled(result: ModelledCatch) -> Check:
+    change, remedy = result.history["change"].iloc[-1], 'Use iterations = "converge".'
+    if len(result.fits) == 1:
+        return Check("Iteration", "warning", "There was only one.", "The ages rest on the initial F.", remedy)
+    found = f"Iteration {len(result.fits)} moved at most {change:.2%} of a year's catch."
+    if change > UNSETTLED:
+        return Check("Iteration", "warning", found, "The result still depends on the initial F.", remedy)
+    return Check("Iteration", "ok", found)
+
+
+def _borrowed(strata: pd.DataFrame) -> Check:
+    share = strata["weight"][strata["source"] != OWN_SAMPLE].sum() / strata["weight"].sum()
+    found = f"{share:.1%} of the landed weight was aged with lengths borrowed from other strata."
+    if share > 0.2:
+        return Check("Sampling", "warning", found, "Year classes are blurred there.", "See the table of strata.")
+    return Check("Sampling", "ok", found)
+
+
+def _methods(result: ModelledCatch) -> str:
+    growth, plus = result.growth, result.vpa.n.columns[-1]
+    text = (
+        "Landings were raised to lengths by year, gear and region, and shared among ages in proportion to the normal "
+        "density of length at age, the recruitment index and survival to that age, after Goodyear as described by "
+        f"Turner et al. (2004). Growth has linf {growth.linf:g}, k {growth.k:g} and t0 {growth.t0:g}, a shift of "
+        f"{growth.shift:g} years and a CV of {growth.cv:g}. Ageing and the VPA alternated for "
+        f"{count(len(result.fits), 'iteration')}."
+    )
+    if result.smooth_years > 1:
+        text += f" The F fed back to the ageing was a running mean over {result.smooth_years} years."
+    if result.resolved_age < plus:
+        text += (
+            f" Lengths hardly tell ages above {result.resolved_age} apart, so F at those ages kept the shape of the "
+            "initial F. That shape is an assumption, and biomass is sensitive to it."
+        )
+    return text

@@ -1,0 +1,155 @@
+"""Gather a VPA into a pack."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from cpue.messages import count, listing
+from cpue.vpa import VPA, Bootstrap, Retrospective
+from diagnostics.pack import Item, Pack, Plot, Section, Table
+from diagnostics.vpa import figures
+from diagnostics.vpa.checks import vpa_checks
+
+_INDICES_A_PAGE = 12
+_WEIGHTINGS = {
+    "equal": "All indices share one estimated σ.",
+    "input_cv": "Each value has σ² = ln(1 + CV²), from its own CV.",
+    "by_index": "Each index has its own estimated σ.",
+}
+
+
+def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Retrospective | None = None) -> Pack:
+    """The tables, figures and checks of a VPA, and of its bootstrap and peels if they are given."""
+    first, last = fit.settings.mean_f_ages
+    source = "the bootstrap" if bootstrap else "the standard errors"
+    trends = f"The stock by year, with 95% limits from {source}. Mean F is over ages {first} to {last}."
+    estimates = fit.table.filter(regex="(?<!_se)$")
+    return Pack(
+        "Virtual population analysis",
+        subtitle=repr(fit.stock).splitlines()[0],
+        headline=[
+            Table(
+                "stock", f"The stock by year. Mean F is over ages {first} to {last}.", estimates, _formats(estimates)
+            ),
+            Plot("trends", trends, partial(figures.plot_trends, bootstrap.table if bootstrap else _limits(fit.table))),
+        ],
+        checks=vpa_checks(fit, retrospective),
+        methods=_methods(fit, bootstrap),
+        sections=[
+            _population(fit),
+            _tuning(fit),
+            *([_bootstrap(fit, bootstrap)] if bootstrap else []),
+            *([_retrospective(retrospective)] if retrospective else []),
+        ],
+        notes=[note for part in (fit, bootstrap, retrospective) if part for note in part.notes],
+    )
+
+
+def by_age(name: str, caption: str, table: pd.DataFrame, plus_group: bool = True) -> Table:
+    """A table of years by ages, with the plus group marked."""
+    labels = [*map(str, table.columns[:-1]), f"{table.columns[-1]}{'+' if plus_group else ''}"]
+    return Table(name, caption, table.set_axis(labels, axis=1), ",.0f" if table.max(axis=None) > 1e3 else ".3f")
+
+
+def _formats(table: pd.DataFrame) -> dict[str, str]:
+    return {
+        name: ",.0f" if values.max() > 1e3 else ".3f" for name, values in table.items() if name not in ("year", "peel")
+    }
+
+
+def _limits(table: pd.DataFrame) -> pd.DataFrame:
+    parts = []
+    for name in table.columns.intersection(figures.QUANTITIES):
+        spread = np.exp(1.96 * np.sqrt(np.log1p((table[f"{name}_se"] / table[name]) ** 2)))
+        columns = {"estimate": table[name], "lcl": table[name] / spread, "ucl": table[name] * spread}
+        parts.append(table[["year"]].assign(quantity=name, **columns))
+    return pd.concat(parts)
+
+
+def _population(fit: VPA) -> Section:
+    table = partial(by_age, plus_group=fit.stock.plus_group)
+    return Section(
+        "Numbers and fishing mortality",
+        [
+            Plot("f_at_age", "Fishing mortality by year and age.", partial(figures.plot_at_age, fit.f, "F")),
+            Plot("selectivity", "Selectivity in the last years.", partial(figures.plot_selectivity, fit.f.tail(4))),
+            Table("stock_se", "The stock by year, with standard errors.", fit.table, _formats(fit.table)),
+            table("n", "Numbers at age on 1 January.", fit.n),
+            table("f", "Fishing mortality at age.", fit.f),
+            table("n_se", "Standard errors of numbers at age.", fit.n_se),
+            table("f_se", "Standard errors of fishing mortality at age.", fit.f_se),
+            table("catch", "The catch at age that was fitted.", fit.stock.catch),
+        ],
+    )
+
+
+def _tuning(fit: VPA) -> Section:
+    if fit.fits.empty:
+        return Section("Tuning", [])
+    items: list[Item] = [Table("parameters", "The estimates.", fit.parameters, ".3f")]
+    pages = pd.factorize(fit.fits["index"])[0] // _INDICES_A_PAGE
+    for _, rows in fit.fits.groupby(pages):
+        items += [
+            Plot("index_fits", "Each index and its prediction.", partial(figures.plot_index_fits, rows)),
+            Plot("residuals", "Standardized log residuals, by area.", partial(figures.plot_residuals, rows)),
+        ]
+    components = fit.components.rename_axis("component").to_frame("objective")
+    items += [
+        Table("indices", "Each index's catchability, σ and root mean square log residual.", fit.indices, ".4g"),
+        Table("index_fits", "Every index value with its prediction and log residual.", fit.fits, ".4g"),
+        Table("index_selectivity", "Each index's selectivity at age.", fit.selectivity.rename(columns=str), ".2f"),
+        Table("objective", f"The parts of the objective, which is {fit.objective:.4f}.", components, ".3f"),
+        Table("starts", "Where the search from each start ended.", fit.starts, ".4f"),
+    ]
+    return Section("Tuning", items)
+
+
+def _bootstrap(fit: VPA, bootstrap: Bootstrap) -> Section:
+    plot = partial(figures.plot_replicates, bootstrap.parameters, fit.parameters["estimate"])
+    return Section(
+        "Bootstrap",
+        [
+            Plot("bootstrap", f"The estimates in {count(len(bootstrap.n), 'replicate')}.", plot),
+            Table("bootstrap", "Each yearly quantity over the replicates, with 95% limits.", bootstrap.table, ".4g"),
+        ],
+    )
+
+
+def _retrospective(peels: Retrospective) -> Section:
+    rho = peels.rho.rename_axis("quantity").to_frame("rho")
+    plot = partial(figures.plot_retrospective, peels.table, peels.rho)
+    return Section(
+        "Retrospective",
+        [
+            Plot("retrospective", "The fit as it would have been in earlier years.", plot),
+            Table("mohns_rho", "Mohn's rho: the mean relative error of each peel's last year.", rho, ".3f"),
+            Table("retrospective", "The stock by year in each peel.", peels.table, _formats(peels.table)),
+        ],
+    )
+
+
+def _methods(fit: VPA, bootstrap: Bootstrap | None) -> str:
+    settings, ratio = fit.settings, fit.settings.f_ratio
+    equation = "Pope's approximation" if settings.method == "pope" else "the exact catch equation"
+    links = [f"age {age} is {multiple:g} × age {other}" for age, (other, multiple) in sorted(settings.linked.items())]
+    links += [f"age {age} is {f:g}" for age, f in sorted(settings.fixed.items())]
+    sentences = [
+        f"Cohorts were reconstructed from the catch at age with {equation}, as in VPA-2BOX.",
+        f"In the last year, F was estimated for age {listing(settings.estimate, 50)}." if settings.estimate else "",
+        f"F at {listing(links, 50)}." if links else "",
+        "The F of the oldest age over that of the next was "
+        + ("estimated." if ratio is None else f"fixed at {listing([f'{value:g}' for value in ratio.unique()])}."),
+    ]
+    for noun, penalty in ("selectivity", settings.selectivity_penalty), ("recruitment", settings.recruitment_penalty):
+        if penalty:
+            sentences.append(
+                f"Changes in log {noun} in the last {penalty['years']} years had an sd of {penalty['sd']}."
+            )
+    tuning = [
+        f"Index errors are lognormal. {_WEIGHTINGS[settings.weighting]}",
+        *(f"{index}." for index in fit.stock.indices[:_INDICES_A_PAGE] if index.name in fit.indices.index),
+        f"The bootstrap refitted {len(bootstrap.n):,} sets of resampled residuals." if bootstrap else "",
+        "All uncertainty is that of the indices: the catch and M are taken as exact.",
+    ]
+    return "\n\n".join(" ".join(filter(None, part)) for part in [sentences, tuning][: 1 + bool(len(fit.fits))])

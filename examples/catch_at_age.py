@@ -1,0 +1,46 @@
+"""Turner et al.'s modelled catch at age on a simulated red snapper fishery, against the known ages."""
+
+import pandas as pd
+
+from cpue import ageing, datasets, vpa
+
+RULES = ("release_mortality", "size_limits", "selectivity", "seasons", "logbooks")
+
+
+def data() -> dict[str, pd.DataFrame]:
+    """The recipe's input files."""
+    fishery = datasets.simulate_snapper_fishery()
+    tables = {name: getattr(fishery, name) for name in ("landings", "lengths", "indices", "bycatch", *RULES)}
+    tables["recruitment"] = fishery.indices.query("series == 'trawl'")[["region", "year", "index"]]
+    return {f"data/simulated_snapper_{name}.csv": table for name, table in tables.items()}
+
+
+if __name__ == "__main__":
+    fishery, growth = datasets.simulate_snapper_fishery(), ageing.RED_SNAPPER_GROWTH
+    catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+    result = vpa.iterate(
+        catch,
+        growth=growth,
+        m=[0.5, 0.3, 0.1],
+        maturity=[0, 0, 0.4, 0.75, 0.9, 1],
+        recruitment=fishery.index("trawl"),
+        discards=vpa.discard_rules(**{name: getattr(fishery, name) for name in RULES}),
+        bycatch=fishery.bycatch,
+        indices=[
+            vpa.tuning_index(fishery.index("trawl").query("year >= 1984"), name="trawl", ages=1, timing=0),
+            vpa.tuning_index(fishery.index("video"), name="video", ages=(3, None)),
+            vpa.tuning_index(fishery.index("larvae"), name="larvae", units="spawning"),
+            vpa.tuning_index(fishery.index("recreational"), name="recreational", ages=(2, 6)),
+        ],
+        iterations="converge",
+        initial_f=[0.4, 0.4, 0.15, 0.25, 0.25, 0.25, 0.22, 0.2, 0.19, 0.18, 0.17],
+        estimate=[1, 3, 5, 8],
+        linked={0: (1, 0.9), 2: (3, 0.6), 4: (5, 1), 6: (5, 0.9), 7: (8, 1)} | dict.fromkeys(range(9, 15), (8, 0.9)),
+    )
+    print(result, end="\n\n")
+
+    truth = fishery.true_catch.query("fate == 'landed'").groupby(["year", "age"])["number"].sum().unstack()
+    sliced = ageing.slice_landings(catch, growth=growth).matrix(15)
+    for method, landed in ("Modelled", result.matrix(fate="landed")), ("Sliced", sliced):
+        misplaced = (landed - truth).abs().to_numpy().sum() / 2 / truth.to_numpy().sum()
+        print(f"{method}: {misplaced:.1%} of the landed fish would have to change age to match the truth")
