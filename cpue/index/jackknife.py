@@ -4,7 +4,7 @@ Every deletion is expanded to second order. Those whose remaining error could ma
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -52,14 +52,21 @@ class _Part:
         position[fitted[deletions.rows]] = np.arange(len(deletions.rows))
         return cls(component, deletions, position)
 
+    @cached_property
+    def move(self) -> Floats:
+        return self.by_model_row(abs(self.deletions.own_move))
+
+    @cached_property
+    def leverage(self) -> Floats:
+        return self.by_model_row(abs(self.deletions.leverage))
+
     def by_model_row(self, values: Floats, elsewhere: float = 0.0) -> Floats:
         return np.append(values, elsewhere)[self.position]
 
     def state(self, moves: Floats, dispersions: Floats) -> tuple[Floats, Floats]:
         """The means and dispersion after some changes, measured from the reported fit."""
-        return self.component.eta + moves, (self.component.fit.dispersion + dispersions - self.deletions.dispersion)[
-            :, None
-        ]
+        change = dispersions[:, None] - self.deletions.dispersion
+        return self.component.eta + moves, self.component.fit.dispersion + change
 
 
 def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, progress: str | None) -> Spread:
@@ -72,7 +79,7 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
         changes[rows], at_limit = _solved(estimator, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
     index, labels = estimator.index(), parts.table.index
     failures = dict.fromkeys(
-        rows[np.isnan(changes[rows]).any(axis=1)].tolist(), "Without it a level has no finite estimate."
+        rows[np.isnan(changes[rows]).any(axis=1)].tolist(), "Without it the index has no finite estimate."
     )
     year = parts.factor(parts.year)
     names = pd.DataFrame(
@@ -111,9 +118,9 @@ def _expanded(estimator: Estimator, pieces: list[_Part], exact: bool) -> tuple[F
     curved = [piece for piece in pieces if not piece.deletions.is_linear]
     chosen: Bools = ~np.isfinite(changes.sum(axis=1))
     for piece in pieces:
-        chosen |= piece.by_model_row(piece.deletions.leverage) > _ALWAYS_EXACT
+        chosen |= piece.leverage > _ALWAYS_EXACT
     for piece in curved:
-        chosen |= (piece.by_model_row(abs(piece.deletions.own_move)) > _ALWAYS_EXACT) | (exact & (piece.position >= 0))
+        chosen |= (piece.move > _ALWAYS_EXACT) | (exact & (piece.position >= 0))
     for year in range(len(index) if curved and not chosen.all() else 0):
         share = np.zeros(estimator.weights.shape)
         share[year] = estimator.weights[year]
@@ -123,7 +130,10 @@ def _expanded(estimator: Estimator, pieces: list[_Part], exact: bool) -> tuple[F
             gradient = deletions.gradient((share.ravel() * values)[component.cells] * component.log_slope())
             second = piece.by_model_row(deletions.second_order(gradient))
             changes[:, year] += second
-            error += abs(second) * piece.by_model_row(abs(deletions.own_move) + abs(deletions.leverage))
+            # The next term is about (move + leverage) times the second; the downdate of the second is left out too.
+            error += (
+                abs(second) * (piece.move + piece.leverage) + abs(changes[:, year]) * piece.move * piece.leverage / 2
+            )
         chosen |= _beyond_budget(changes[:, year], error, chosen)
     return changes, chosen
 
