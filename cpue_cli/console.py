@@ -10,6 +10,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -24,6 +25,12 @@ def tell(label: str, message: str, colour: str) -> None:
         wrapper = textwrap.TextWrapper(width, indent, indent, break_long_words=False, break_on_hyphens=False)
         message = wrapper.fill(message).lstrip()
     typer.echo(f"{typer.style(label + ':', fg=colour, bold=True)} {message}", file=sys.stderr)
+
+
+def show_pack(pack: object, out: Path) -> None:
+    """Print a pack's headline tables, the checks that need a look, and where the rest is."""
+    report = out / "report.html"
+    print(f"\n{pack}\n\n" + (f"Report: {report}" if report.exists() else f"Results: {out}"))
 
 
 def step_printer(shown: bool) -> Callable[[str], None]:

@@ -1,17 +1,15 @@
 """The `cpue` command. Each command imports what it needs when it runs, so that `cpue --help` is instant."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import cpue
 from cpue.errors import CpueError
-from cpue_cli.console import survive_narrow_encodings, tell, tidy_notes
+from cpue_cli import index_command
+from cpue_cli.console import show_pack, survive_narrow_encodings, tell, tidy_notes
 from cpue_cli.registry import DEFAULT_DEMO, DEMOS
-
-if TYPE_CHECKING:
-    from diagnostics.pack import Pack
 
 app = typer.Typer(
     add_completion=False,
@@ -38,6 +36,9 @@ def _options(
     ] = False,
 ) -> None:
     """Standardized abundance indices from fishery logbooks and surveys. To see it work: cpue demo"""
+
+
+app.command(epilog=index_command.EXAMPLES)(index_command.index)
 
 
 @app.command()
@@ -69,11 +70,6 @@ def demo(
     print(f'To try a change, edit the recipe and run: cpue run "{demos.recipe_path(name, out)}" --out "{out}"')
 
 
-def show_pack(pack: "Pack", out: Path) -> None:
-    """Print a pack's headline tables, the checks that need a look, and where the rest is."""
-    print(f"\n{pack}\n\nReport: {out / 'report.html'}")
-
-
 def main() -> None:
     """Run the command. What the user can put right ends in a message; only a fault of ours ends in a traceback."""
     survive_narrow_encodings()
@@ -84,5 +80,5 @@ def main() -> None:
         tell("Error", str(error), "red")
         raise SystemExit(1) from None
     except MemoryError:
-        tell("Error", "The computer ran out of memory. Close other programs, or set n_jobs = 1 in the recipe.", "red")
+        tell("Error", "The computer ran out of memory. Close other programs, or use --jobs 1 (n_jobs = 1).", "red")
         raise SystemExit(1) from None

@@ -122,6 +122,15 @@ class BaseRecipe(Settings):
             raise ValueError("Give a whole number of workers, or -1 for every core.")
         return n_jobs
 
+    @property
+    def has_report(self) -> bool:
+        """Whether the run writes a report, a workbook and a PDF."""
+        return True
+
+    def reword(self, message: str) -> str:
+        """A message of the library, naming options as this recipe does."""
+        return message
+
 
 def _hint(key: object, known: list[str]) -> str:
     if key in BaseRecipe.model_fields:

@@ -22,19 +22,25 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "patsy", "statsmodels", "
 
 def record_json(recipe: BaseRecipe, folder: Path) -> str:
     """The record of a run into `folder`. Paths start from there, so that data and results can be moved together."""
-    settings = recipe.model_dump(by_alias=True, exclude_unset=True)
     record = {
         "version": _VERSION,
-        "recipe": {"version": recipe.version, "workflow": recipe.workflow, "seed": recipe.seed} | settings,
+        "recipe": portable_settings(recipe, folder),
         "data": [{"file": name, "sha256": digest} for name, digest in _hashes(recipe, folder).items()],
         "seed": recipe.seed,
         "versions": _versions(),
     }
+    return json.dumps(record, indent=2) + "\n"
+
+
+def portable_settings(recipe: BaseRecipe, folder: Path) -> dict[str, Any]:
+    """The settings that were given, as plain values, with paths that start from `folder`."""
 
     def plain(value: object) -> object:
-        return _portable(value, folder) if isinstance(value, Path) else to_jsonable_python(value)
+        return portable_path(value, folder) if isinstance(value, Path) else to_jsonable_python(value)
 
-    return json.dumps(record, indent=2, default=plain) + "\n"
+    given = recipe.model_dump(by_alias=True, exclude_unset=True)
+    settings = {"version": recipe.version, "workflow": recipe.workflow, "seed": recipe.seed} | given
+    return json.loads(json.dumps(settings, default=plain))
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -72,13 +78,13 @@ def _hashes(recipe: BaseRecipe, folder: Path) -> dict[str, str]:
     for path in recipe.input_files():
         try:
             with path.open("rb") as file:
-                hashes[_portable(path, folder)] = hashlib.file_digest(file, "sha256").hexdigest()
+                hashes[portable_path(path, folder)] = hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}. Close it if another program has it.") from error
     return hashes
 
 
-def _portable(path: Path, folder: Path) -> str:
+def portable_path(path: Path, folder: Path) -> str:
     """`path` as seen from `folder`, in a form that every system reads."""
     try:
         return Path(os.path.relpath(path, folder.resolve())).as_posix()

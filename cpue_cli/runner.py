@@ -1,20 +1,22 @@
 """Run a recipe: the one path from settings to a folder of results, for the command and for Python alike."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cpue.errors import CpueWarning, OutputError
+from cpue.errors import CpueError, CpueWarning, OutputError
 from cpue.files import PathLike
 from cpue_cli.console import step_printer
 from cpue_cli.loading import load_recipe, parse_recipe, workflow_module
-from cpue_cli.recipe import Step
+from cpue_cli.recipe import BaseRecipe, Step
 from cpue_cli.record import RECORD, record_json
-from diagnostics.output.folder import require_free, written_files
+from diagnostics.output.folder import hand_over, require_free, written_files
 from diagnostics.pack import Pack
+
+Wording = Callable[[str], str]
 
 
 def run(recipe: PathLike | Mapping[str, Any], *, out: PathLike, progress: bool = False) -> Pack:
@@ -30,24 +32,53 @@ def run_with_steps(
     recipe: PathLike | Mapping[str, Any], folder: Path, step: Step, *, progress: bool, notes: Sequence[str] = ()
 ) -> Pack:
     """`run`, for a caller that has already begun to announce steps, and may have `notes` for the report."""
-    with _kept_warnings() as warned:
-        if isinstance(recipe, Mapping):
-            checked = parse_recipe(recipe, Path())
-        else:
-            checked = load_recipe(Path(recipe).expanduser())
-        require_free(folder, ["report.html", "tables.xlsx", "figures.pdf", RECORD])  # before the fitting, not after
-        _protect_inputs(checked.input_files(), folder)
-        record = record_json(checked, folder)
-        pack: Pack = workflow_module(checked.workflow).run(checked, step)
-    pack = replace(
+    if isinstance(recipe, Mapping):
+        return run_checked(parse_recipe(recipe, Path()), folder, step, progress=progress, notes=notes)
+    path = Path(recipe).expanduser()
+    with _kept_warnings(str) as warned:
+        checked = load_recipe(path)
+    files = {} if path.name == RECORD else hand_over(folder, path)
+    return run_checked(checked, folder, step, progress=progress, notes=(*notes, *warned), files=files)
+
+
+def run_checked(
+    recipe: BaseRecipe,
+    folder: Path,
+    step: Step,
+    *,
+    progress: bool,
+    notes: Sequence[str] = (),
+    files: Mapping[str, str | bytes] | None = None,
+    reword: Wording | None = None,
+) -> Pack:
+    """Run a checked recipe, and write its pack with the record and any further `files`."""
+    report = ["report.html", "tables.xlsx", "figures.pdf"] if recipe.has_report else []
+    require_free(folder, [*report, RECORD, *(files or {})])  # before the fitting, not after
+    _protect_inputs(recipe.input_files(), folder)
+    record = record_json(recipe, folder)
+    pack = build_pack(recipe, step, reword)
+    pack = replace(pack, notes=(*notes, *pack.notes), files={**pack.files, **(files or {}), RECORD: record})
+    step("Writing the tables, figures and report" if report else "Writing the results")
+    with _kept_warnings(str) as warned:
+        pack.write(folder, report=recipe.has_report, n_jobs=recipe.n_jobs, progress=progress)
+    return replace(pack, notes=(*pack.notes, *warned))
+
+
+def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) -> Pack:
+    """A recipe's pack, unwritten. `reword` makes every message name options as the user types them."""
+    reword = reword or recipe.reword
+    try:
+        with _kept_warnings(reword) as warned:
+            pack: Pack = workflow_module(recipe.workflow).run(recipe, step)
+    except CpueError as error:
+        error.args = (reword(str(error)),)
+        raise
+    return replace(
         pack,
-        title=checked.title or pack.title,
-        notes=(*notes, *warned, *pack.notes),
-        files={**pack.files, RECORD: record},
+        title=recipe.title or pack.title,
+        notes=(*warned, *map(reword, pack.notes)),
+        checks=[replace(check, cause=reword(check.cause), remedy=reword(check.remedy)) for check in pack.checks],
     )
-    step("Writing the tables, figures and report")
-    pack.write(folder, n_jobs=checked.n_jobs, progress=progress)
-    return pack
 
 
 def _protect_inputs(inputs: list[Path], folder: Path) -> None:
@@ -62,7 +93,7 @@ def _protect_inputs(inputs: list[Path], folder: Path) -> None:
 
 
 @contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
+def _kept_warnings(reword: Wording) -> Iterator[list[str]]:
     """Collect our warnings, even ones the caller has silenced, and pass each on once under the caller's filters."""
     notes: list[str] = []
     show, filters = warnings.showwarning, list(warnings.filters)
@@ -70,11 +101,11 @@ def _kept_warnings() -> Iterator[list[str]]:
     def keep(message: Warning | str, category: type[Warning], filename: str, lineno: int, *rest: Any) -> None:
         if not issubclass(category, CpueWarning):
             show(message, category, filename, lineno, *rest)
-        elif str(message) not in notes:
-            notes.append(str(message))
+        elif (note := reword(str(message))) not in notes:
+            notes.append(note)
             with warnings.catch_warnings():
                 warnings.filters, warnings.showwarning = filters, show
-                warnings.warn_explicit(message, category, filename, lineno)
+                warnings.warn_explicit(note, category, filename, lineno)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", CpueWarning)

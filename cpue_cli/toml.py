@@ -1,8 +1,10 @@
-"""Read TOML as Windows editors save it and Windows users type it."""
+"""Read TOML as Windows editors save it and Windows users type it, and write it."""
 
 import codecs
+import json
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,28 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise OptionError(
             f"Cannot read the recipe {path}: {error}.\n    {line.strip()[:200]}\n{hint}".strip()
         ) from None
+
+
+def toml_text(settings: Mapping[str, Any]) -> str:
+    """Settings as TOML, with a section for each mapping at the top."""
+    sections = {name: value for name, value in settings.items() if isinstance(value, Mapping)}
+    lines = [_pair(key, value) for key, value in settings.items() if key not in sections]
+    for name, section in sections.items():
+        lines += ["", f"[{name}]", *(_pair(key, value) for key, value in section.items())]
+    return "\n".join(lines) + "\n"
+
+
+def toml_value(value: Any) -> str:
+    """One value as TOML, on one line."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(_pair(str(key), inner) for key, inner in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _pair(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
 
 
 def _read_text(path: Path) -> str:

@@ -28,6 +28,7 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from cpue.errors import CpueError
 from cpue.files import PathLike
 from cpue.messages import count, require_choice
 from diagnostics.output.cells import flat_table, printed_table
@@ -43,19 +44,21 @@ class Table:
     """A captioned table. An index that has a name, or holds text, becomes its first columns.
 
     `formats` maps a column to a format such as ".4f", ",.0f" or ".1%", or is one format for every column of decimals.
-    It shapes what is shown; the CSV file and the workbook keep every digit.
+    It shapes what is shown; the CSV file and the workbook keep every digit. `brief` names the columns to print in a
+    terminal, if all would be too wide.
     """
 
     name: str
     caption: str
     table: pd.DataFrame
     formats: Mapping[str, str] | str = field(default_factory=dict)
+    brief: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", flat_table(self.table))
 
     def __str__(self) -> str:
-        printed = printed_table(self.table, self.formats)
+        printed = printed_table(self.table[list(self.brief)] if self.brief else self.table, self.formats)
         return f"{self.caption}\n\n{printed.to_string(index=False) if len(printed) else '(no rows)'}"
 
 
@@ -65,11 +68,13 @@ class Plot:
 
     `draw` takes no arguments and returns a figure made with `diagnostics.style`. It may be sent to another process, so
     make it a `functools.partial` of a module-level function over small tables, rather than over a fitted model.
+    If an `optional` one cannot be drawn, a note says so and the rest of the pack is written.
     """
 
     name: str
     caption: str
     draw: Callable[[], "Figure"]
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -156,15 +161,16 @@ class Pack:
         """What draws each figure, by name: `pack.figures["index"]()`."""
         return {item.name: item.draw for item in self.items() if isinstance(item, Plot)}
 
-    def write(self, out: PathLike, *, n_jobs: int = 1, progress: bool = False) -> Path:
+    def write(self, out: PathLike, *, report: bool = True, n_jobs: int = 1, progress: bool = False) -> Path:
         """Write the pack into the folder `out`, whole or not at all, and return the path of its report.
 
         It replaces an earlier pack there. A file that cpue did not write, or that has been edited since, is never
         overwritten or removed. With `n_jobs`, figures are drawn in parallel when there are enough for that to pay.
+        `report=False` leaves out the report, the workbook and the PDF, and returns the folder.
         """
         from diagnostics.output.writer import write_pack
 
-        return write_pack(self, Path(out), n_jobs=n_jobs, progress=progress)
+        return write_pack(self, Path(out), report=report, n_jobs=n_jobs, progress=progress)
 
     def __repr__(self) -> str:
         return f"<Pack {self.title!r}: {count(len(self.tables), 'table')}, {count(len(self.figures), 'figure')}>"
@@ -173,6 +179,12 @@ class Pack:
         shown = [str(item) for item in self.headline if isinstance(item, Table)]
         concerns = "\n".join(str(check) for check in self.checks if check.status != "ok")
         return "\n\n".join(filter(None, [self.title, *shown, concerns]))
+
+
+def excuse(what: str, error: Exception) -> str:
+    """The note that stands in for a part of a pack."""
+    reason = str(error) if isinstance(error, CpueError) else f"A fault in cpue ({type(error).__name__}: {error})."
+    return f"{what} could not be made. {reason}"
 
 
 def _with_file_name(item: Item, taken: set[tuple[type, str]]) -> Item:

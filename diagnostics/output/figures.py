@@ -12,7 +12,7 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from cpue.simulation.parallel import parallel_map
-from diagnostics.pack import Plot
+from diagnostics.pack import Plot, excuse
 from diagnostics.style import styled
 
 DPI = 200
@@ -31,14 +31,28 @@ class Drawing:
     notes: tuple[str, ...]
 
 
-def draw_all(plots: Sequence[Plot], *, n_jobs: int, progress: bool) -> list[Drawing]:
-    """Draw the plots, numbered from 1."""
-    return parallel_map(
-        _draw,
+def draw_all(plots: Sequence[Plot], n_jobs: int, progress: bool) -> tuple[dict[Plot, Drawing], list[str]]:
+    """The plots that can be drawn, numbered from 1, and what there is to say about them and the others."""
+    results = parallel_map(
+        _draw_or_excuse,
         list(enumerate(plots, 1)),
         n_jobs=n_jobs if len(plots) >= _WORTH_WORKERS else 1,
         progress="Drawing figures" if progress else None,
     )
+    drawn = {plot: result for plot, result in zip(plots, results, strict=True) if isinstance(result, Drawing)}
+    if excuses := [result for result in results if isinstance(result, str)]:
+        drawn, notes = draw_all(list(drawn), n_jobs, progress)  # again, because each page carries its number
+        return drawn, excuses + notes
+    return drawn, list(dict.fromkeys(note for drawing in drawn.values() for note in drawing.notes))
+
+
+def _draw_or_excuse(task: tuple[int, Plot]) -> Drawing | str:
+    try:
+        return _draw(task)
+    except Exception as error:
+        if not task[1].optional:
+            raise
+        return excuse(f'The figure "{task[1].name}"', error)
 
 
 def pdf_bytes(title: str, plots: Sequence[Plot], drawings: Sequence[Drawing]) -> bytes:

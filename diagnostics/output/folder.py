@@ -52,13 +52,30 @@ def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
     # Where case is ignored, a file renamed only in case is both stale and current, so it must be written again.
     changed += [name for name in contents if name not in changed and name.casefold() in map(str.casefold, stale)]
     edited = [name for name in written if name not in contents and name not in stale and _exists(folder / name)]
-    manifest = json.dumps({"version": _VERSION, "sha256": hashes}, indent=1).encode()
-    _swap(folder, {name: contents[name] for name in changed} | {MANIFEST: manifest}, stale)
+    _swap(folder, {name: contents[name] for name in changed} | {MANIFEST: _manifest(hashes)}, stale)
     for parent in sorted({parent for name in stale for parent in Path(name).parents[:-1]}, reverse=True):
         with suppress(OSError):  # not empty
             (folder / parent).rmdir()
     if edited:
         warn(f"Kept {listing(edited)} in {folder}: from an earlier run, and edited since. It is not part of this run.")
+
+
+def hand_over(folder: Path, path: Path) -> dict[str, bytes]:
+    """Spare a file of the earlier pack that the next one is made from, such as its recipe.
+
+    Unedited, it is returned, to be written again. Edited, it is the user's from now on.
+    """
+    written = written_files(folder)
+    for name, digest in written.items():
+        if (folder / name).resolve() == path.resolve():
+            if _holds(path, digest):
+                return {name: path.read_bytes()}
+            write_file(folder / MANIFEST, _manifest({key: written[key] for key in written if key != name}))
+    return {}
+
+
+def _manifest(hashes: Mapping[str, str]) -> bytes:
+    return json.dumps({"version": _VERSION, "sha256": hashes}, indent=1).encode()
 
 
 def _swap(folder: Path, new: Mapping[str, bytes], stale: list[str]) -> None:

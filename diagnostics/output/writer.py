@@ -1,5 +1,6 @@
 """Which files a pack becomes."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,29 +14,37 @@ from diagnostics.output.workbook import workbook_bytes
 from diagnostics.pack import Item, Pack, Plot, Table, Text
 
 
-def write_pack(pack: Pack, folder: Path, *, n_jobs: int, progress: bool) -> Path:
+def write_pack(pack: Pack, folder: Path, *, report: bool, n_jobs: int, progress: bool) -> Path:
     """Make every file in memory first, so that a failure costs the folder nothing."""
+    drawn, remarks = draw_all([item for item in pack.items() if isinstance(item, Plot)], n_jobs, progress)
+    pack = _with_plots(pack, drawn, [warn(note) for note in remarks])
     paths = {item: _path(item, pack) for item in pack.items()}
     tables = [item for item in paths if isinstance(item, Table)]
-    plots = [item for item in paths if isinstance(item, Plot)]
-    drawings = draw_all(plots, n_jobs=n_jobs, progress=progress)
-    notes = [warn(note) for note in dict.fromkeys(note for drawing in drawings for note in drawing.notes)]
+    plots, drawings = list(drawn), list(drawn.values())
 
     files: dict[str, str | bytes] = {}
-    if tables:
+    if tables and report:
         files["tables.xlsx"] = workbook_bytes(pack.title, tables)
-    if plots:
+    if plots and report:
         files["figures.pdf"] = pdf_bytes(pack.title, plots, drawings)
     downloads = [*files, *pack.files]
     files |= {paths[table]: csv_bytes(table.table) for table in tables}
-    files |= {paths[plot]: drawing.png for plot, drawing in zip(plots, drawings, strict=True)}
+    files |= {paths[plot]: drawing.png for plot, drawing in drawn.items()}
     files |= {path: item.text.rstrip() + "\n" for item, path in paths.items() if isinstance(item, Text)}
-    noted = replace(pack, notes=(*pack.notes, *notes))
-    files["report.html"] = report_html(noted, paths, dict(zip(plots, drawings, strict=True)), downloads)
+    if report:
+        files["report.html"] = report_html(pack, paths, drawn, downloads)
     if clashes := [name for name in pack.files if name in files]:
         raise OutputError(f"The pack would write {listing(clashes)} twice. Give the extra file another name.")
     replace_files(folder, files | dict(pack.files))
-    return folder / "report.html"
+    return folder / "report.html" if report else folder
+
+
+def _with_plots(pack: Pack, drawn: Collection[Plot], notes: Sequence[str]) -> Pack:
+    def kept(items: Sequence[Item]) -> list[Item]:
+        return [item for item in items if not isinstance(item, Plot) or item in drawn]
+
+    sections = [replace(section, items=kept(section.items)) for section in pack.sections]
+    return replace(pack, headline=kept(pack.headline), sections=sections, notes=(*pack.notes, *notes))
 
 
 def _path(item: Item, pack: Pack) -> str:
