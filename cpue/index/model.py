@@ -88,7 +88,7 @@ class IndexModel:
         variance: str = "delta",
         group: str | None = None,
         exact: bool = False,
-        replicates: int = 1000,
+        replicates: int = 500,
         seed: Seed = 1,
         n_jobs: int = 1,
         progress: bool = True,
