@@ -1,0 +1,115 @@
+"""Run a search for terms on one fit, or on each part of an index model, with the rows fixed at the start."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cpue.errors import DataWarning, OptionError, quietly, warn
+from cpue.formula.terms import Formula, Term
+from cpue.index.model import IndexModel
+from cpue.messages import count, name_rows
+from cpue.models.fit import Fit
+from cpue.models.printing import Printout
+from selection.scope import Labels, Scope, kept_terms, upper_formula, year_terms
+from selection.steps import Steps, stacked
+
+Search = Callable[[Fit, Scope], Steps[Fit]]
+
+
+def select(model: Any, search: Search, upper: Labels, keep: Labels, year: str | None) -> Steps[Any]:
+    """The search's result. Its notes, and those that only the chosen model has, are raised as warnings."""
+    if not isinstance(model, Fit | IndexModel):
+        raise OptionError(
+            f"Terms are selected from a fitted model, not from a {type(model).__name__}. "
+            "Fit one with cpue.glm, cpue.glmm, cpue.delta_glm or cpue.single_glm."
+        )
+    steps: Steps[Any]
+    with quietly():
+        if isinstance(model, IndexModel):
+            rows, steps = _select_parts(model, search, upper, keep)
+        else:
+            rows, steps = _select_fit(model, search, upper, keep, year)
+    fresh = [note for note in steps.model.notes if note not in model.notes and "aliased" not in note]
+    notes = [warn(note, DataWarning) for note in rows] + [warn(note) for note in dict.fromkeys([*steps.notes, *fresh])]
+    return replace(steps, notes=tuple(notes))
+
+
+def _select_fit(
+    fit: Fit, search: Search, upper: Labels, keep: Labels, year: str | None
+) -> tuple[list[str], Steps[Fit]]:
+    kept = kept_terms(keep, [fit.frame]) | year_terms(fit.frame, year)
+    largest = upper_formula(upper, fit.frame.formula)
+    start = _widened(fit, largest)
+    lost = fit.frame.index[~fit.frame.index.isin(start.frame.index)]
+    return _rows_note(len(fit.frame), len(start.frame), lost), search(start, Scope(frozenset(kept), largest))
+
+
+def _select_parts(
+    model: IndexModel, search: Search, upper: Labels, keep: Labels
+) -> tuple[list[str], Steps[IndexModel]]:
+    start = _on_rows_of_upper(model, upper)
+    fits = {name: fit for name, fit in (("presence", start.presence), ("positive", start.positive)) if fit is not None}
+    kept = kept_terms(keep, [fit.frame for fit in fits.values()])
+    written = {"presence": start.specification.presence, "positive": start.specification.catch}
+    parts = {}
+    for name, fit in fits.items():
+        largest = fit.frame.formula.with_terms(upper_formula(upper, written[name] or fit.frame.formula).terms)
+        parts[name] = search(
+            _widened(fit, largest), Scope(frozenset(kept | year_terms(fit.frame, start.year)), largest)
+        )
+    chosen = {name: steps.model.frame.formula.terms for name, steps in parts.items()}
+    if any(chosen[name] != fit.frame.formula.terms for name, fit in fits.items()):
+        start = _with_terms(start, chosen["positive"], chosen.get("presence", chosen["positive"]))
+    before, after = model.parts.table.index, start.parts.table.index
+    return _rows_note(len(before), len(after), before[~before.isin(after)]), _joined(start, parts)
+
+
+def _joined(model: IndexModel, parts: dict[str, Steps[Fit]]) -> Steps[IndexModel]:
+    titles = {name: f"{name.capitalize()} part" if len(parts) > 1 else "Catch model" for name in parts}
+    return Steps(
+        model,
+        f"{parts['positive'].method} Year is always kept.",
+        path=stacked(((name, steps.path) for name, steps in parts.items()), "part"),
+        table=stacked(((name, steps.table) for name, steps in parts.items()), "part"),
+        candidates=stacked(((name, steps.candidates) for name, steps in parts.items()), "part"),
+        trace=Printout("\n\n".join(f"--- {titles[name]} ---\n\n{steps.trace}" for name, steps in parts.items())),
+        notes=tuple(f"{titles[name]}: {note}" for name, steps in parts.items() for note in steps.notes),
+        parts=parts,
+    )
+
+
+def _widened(fit: Fit, upper: Formula) -> Fit:
+    frame = fit.frame.widened(upper)
+    if frame is fit.frame:
+        return fit
+    return fit.refit(frame) if len(frame) < len(fit.frame) else replace(fit, frame=frame)
+
+
+def _on_rows_of_upper(model: IndexModel, upper: Labels) -> IndexModel:
+    """The model without the rows that a variable of `upper` lacks, or puts in a level with too few positives."""
+    catch, presence = model.specification.catch, model.specification.presence or model.specification.catch
+    known = catch.variables + presence.variables
+    offered = upper_formula(upper, replace(catch, offsets=catch.offsets + presence.offsets)).variables
+    new = tuple(Term((variable,)) for variable in offered if variable not in known)
+    if not new:
+        return model
+    wide = _with_terms(model, catch.terms + new, presence.terms)
+    return model if len(wide.parts.table) == len(model.parts.table) else _with_terms(wide, catch.terms, presence.terms)
+
+
+def _with_terms(model: IndexModel, positive: tuple[Term, ...], presence: tuple[Term, ...]) -> IndexModel:
+    binary = model.specification.presence
+    return model.update(
+        model.specification.catch.with_terms(positive),
+        presence=binary.with_terms(presence) if binary else None,
+        same_rows=True,
+    )
+
+
+def _rows_note(before: int, after: int, lost: Any) -> list[str]:
+    if after == before:
+        return []
+    return [
+        f"{count(before - after, 'row')} of {before:,} cannot be used with the terms of upper, and are left out of "
+        f"every model so that all can be compared: {name_rows(lost)}. Refit the chosen formula to take them back."
+    ]
