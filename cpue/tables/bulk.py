@@ -38,7 +38,7 @@ def split_in_bulk(
     """The columns of the `rows` lines from byte `start`, or None if the file is not regular enough."""
     probes = [TextColumn.of(name, cells.combine_chunks(), [], []) for name, cells in zip(names, sample, strict=True)]
     proofs = {min(probe.marks): probe.name for probe in probes if _is_plain(probe, reading) and len(probe.marks) == 1}
-    if len(proofs) > 1 or not (proofs or reading.decimal or reading.sep != ";"):
+    if len(proofs) > 1 or not (proofs or reading.decimal or reading.sep == ","):
         return None
     mark = reading.decimal or min(proofs, default=".")
     numeric = {at for at, probe in enumerate(probes) if _is_plain(probe, reading) and _fits(probe, mark)}

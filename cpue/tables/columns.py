@@ -14,7 +14,7 @@ from cpue.arrays import Floats
 from cpue.errors import DataError
 from cpue.messages import name_rows, quoted, suggestion
 
-NUMBER = r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
+NUMBER = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
 
 
 def as_table(data: Any) -> pd.DataFrame:

@@ -127,6 +127,7 @@ def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Readi
     if (logical := inference.as_logical(column)) is not None:
         return logical
     inference.warn_if_nearly_numbers(column, reading)
+    inference.warn_of_subtotals(column, reading)
     return _words(column, inference.missing_words(column, rules.not_missing, reading), rules, reading)
 
 

@@ -113,6 +113,8 @@ def _utf8_or_western(content: bytes, name: str) -> str:
         sample = _WESTERN_UTF8.sub(b" ", content[max(0, error.start - 20) : error.start + _SAMPLE])
     # Western words seldom have four accents in a row; other alphabets, misread, have little else.
     if garbled := re.search(rb"[\x80-\x9f\xa1-\xff]{4,20}", sample):
+        if b"\0\0\0" in sample:
+            raise DataError(f"{name} is not text, nor in a format that cpue reads. Export the data as CSV.")
         shown = garbled[0].decode("cp1252", "replace")
         raise DataError(f'{name} is not UTF-8, and as Windows-1252 it reads "{shown}". {_WAY_OUT}')
     # Rows from two programs may have been pasted into one file.

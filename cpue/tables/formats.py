@@ -39,9 +39,13 @@ def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
     except (CpueError, CpueWarning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library has its own errors, and a panic in Rust is not an Exception
+        causes: dict[object, str] = {
+            read_sheet: "or protected by a password. Save it again",
+            read_r: "or hold fitted models that cannot be read. Save the data frame alone with saveRDS",
+        }
         raise DataError(
             f"Cannot read {reading.name} as {kind} data ({str(error)[:200] or type(error).__name__}). "
-            "It may be damaged or protected by a password. Save it again, or export it as CSV."
+            f"It may be damaged {causes.get(reader, 'or cut short. Save it again')}, or export it as CSV."
         ) from error
 
 

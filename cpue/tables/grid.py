@@ -139,4 +139,6 @@ def _without_unused(column: pa.Array) -> pa.Array:
     used = np.bincount(codes, minlength=len(column.dictionary)) > 0
     if used.all():
         return column
-    return pa.DictionaryArray.from_arrays(np.cumsum(used, dtype=np.int32)[codes] - 1, column.dictionary.filter(used))
+    return pa.DictionaryArray.from_arrays(
+        np.cumsum(used, dtype=np.int32)[codes] - 1, column.dictionary.filter(pa.array(used))
+    )

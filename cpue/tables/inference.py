@@ -12,6 +12,7 @@ from cpue.arrays import Bools, Floats
 from cpue.errors import DataError
 from cpue.tables.cells import MISSING, SHEET_ERRORS, TextColumn
 from cpue.tables.columns import NUMBER
+from cpue.tables.layout import TOTAL
 from cpue.tables.meanings import names_code, names_quantity
 from cpue.tables.options import Reading
 
@@ -68,7 +69,7 @@ def decimal_marks(columns: list[TextColumn], reading: Reading) -> list[str | Non
 def _settle(column: TextColumn, proven: set[str], reading: Reading) -> str:
     written = "," if (column.matches(",") & column.two_ways).any() else "."
     mark = min(proven) if len(proven) == 1 else None
-    if mark == "." or mark == written or (written == "." and not proven and reading.sep != ";"):
+    if mark == "." or mark == written or (written == "." and not proven and not _could_be_european(column, reading)):
         return mark or "."
     found = f'Column "{column.name}" has {column.cite(column.two_ways)}'
     if mark is None and (proven or reading.sep != ","):
@@ -78,6 +79,11 @@ def _settle(column: TextColumn, proven: set[str], reading: Reading) -> str:
         )
     reading.warn(f'{found}, where "{written}" is taken to mark thousands. The option decimal settles it.')
     return mark or "."
+
+
+def _could_be_european(column: TextColumn, reading: Reading) -> bool:
+    """Semicolons suggest it, and so does 450 beside 1.200 where commas were free to be used."""
+    return reading.sep == ";" or (reading.sep != "," and bool(column.matches(r"^[1-9]\d\d$").any()))
 
 
 def as_numbers(column: TextColumn, mark: str, reading: Reading) -> Floats:
@@ -131,4 +137,13 @@ def warn_if_nearly_numbers(column: TextColumn, reading: Reading) -> None:
             f'Column "{column.name}" looks like numbers but has {column.cite(failed)}, so it is kept as text and a '
             "model would take it as a factor. Correct the cells, list them in the option missing, check the option "
             "decimal, or name the column in the option text."
+        )
+
+
+def warn_of_subtotals(column: TextColumn, reading: Reading) -> None:
+    """A subtotal in mid-table would count as a very good trip."""
+    if not isinstance(column.codes, slice) and (totals := column.matches(TOTAL)).any():
+        reading.warn(
+            f'Column "{column.name}" has {column.cite(totals)}. If those rows add up other rows, remove them or list '
+            "them in the option skip_rows; if not, name the column in the option text."
         )

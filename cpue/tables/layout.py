@@ -19,7 +19,7 @@ SAMPLE_ROWS = 200
 Rows = Sequence[Sequence[str]]
 
 _NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
-_TOTAL = r"(?i)^\s*((grand |sub-? ?)?totals?|sum|totaal|totale|totaux|gesamt|summe)\s*:?\s*$"
+TOTAL = r"(?i)^\s*((grand |sub-? ?)?totals?|sum|totaal|totale|totaux|gesamt|summe)\s*:?\s*$"
 
 
 def is_numeral(cell: str) -> bool:
@@ -122,7 +122,7 @@ def _footer(grid: Grid) -> Bools:
     for position in range(len(found) - 1, max(0, len(found) - 20), -1):
         cells = grid.cells(position)
         first = next((at for at, cell in enumerate(cells) if cell), 0)
-        if re.match(_TOTAL, cells[first]):  # unless "Total" is a level of its column
+        if re.match(TOTAL, cells[first]):  # unless "Total" is a level of its column
             is_footer = first in numeric or equals(grid.columns[first], cells[first]).sum() == 1
         else:
             is_prose = " " in cells[0] or cells[0].startswith(("#", "`", "*"))

@@ -93,7 +93,8 @@ def read_table(
         table = with_date_parts(table, date, date_format, year_start, seasons, reading)
     if from_file and not row_numbers:
         table.index = pd.RangeIndex(len(table))
-    table.attrs = {"notes": tuple(reading.notes)}
+    earlier_notes = source.attrs.get("notes", ()) if isinstance(source, pd.DataFrame) else ()
+    table.attrs = {"notes": tuple(dict.fromkeys([*earlier_notes, *reading.notes]))}
     return table
 
 

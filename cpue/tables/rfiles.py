@@ -1,7 +1,6 @@
 """Read a data frame saved by R's `saveRDS` or `save`.
 
-rdata parses the file. Only the wanted data frame is then converted, so that the functions and fitted models that
-share a workspace with it do not matter, and nothing in the file is ever run.
+rdata parses the file. Only the wanted data frame is then converted, and nothing in the file is ever run.
 """
 
 import warnings
@@ -16,6 +15,8 @@ from cpue.errors import DataError
 from cpue.tables import limits
 from cpue.tables.decoding import decode_text
 from cpue.tables.options import Reading
+
+_UNBOUND, _NULL = 252, 254  # type codes in R's serialization
 
 
 def read_r(content: bytes, reading: Reading) -> pd.DataFrame:
@@ -44,8 +45,33 @@ def _parse(content: bytes, name: str) -> Any:
         return DEFAULT_ALTREP_MAP[kind](state)
 
     sequences = {kind: partial(expand, kind) for kind in (b"compact_intseq", b"compact_realseq")}
+    expanders: dict[bytes, Any] = {**DEFAULT_ALTREP_MAP, **sequences}
     with warnings.catch_warnings(action="ignore"):
-        return parse_data(content, extension=".rds", altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **sequences}).object
+        try:
+            return parse_data(content, extension=".rds", altrep_constructor_dict=expanders).object
+        except ValueError as error:
+            if not str(error).startswith(f"{_UNBOUND} ") or b"X\n" not in content[:7]:
+                raise
+            return _parse_with_models(content, expanders)
+
+
+def _parse_with_models(content: bytes, expanders: Any) -> Any:
+    """A fitted `glm` holds R's marker for an unbound value, which rdata does not know. It is read as NULL."""
+    from rdata.parser._xdr import ParserXDR
+
+    class Parser(ParserXDR):
+        def parse_R_object(
+            self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
+        ) -> Any:
+            start = self.file.tell()
+            if info_int is None and self.file.read(4) == _UNBOUND.to_bytes(4):
+                self.file.seek(start)
+                self.file.write(_NULL.to_bytes(4))
+            self.file.seek(start)
+            return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+
+    body = memoryview(content)[content.index(b"X\n") + 2 :]
+    return Parser(body, expand_altrep=True, altrep_constructor_dict=expanders).parse_all().object
 
 
 def _members(root: Any, reading: Reading) -> dict[str, Any]:

@@ -27,8 +27,9 @@ close(sas)
 unlink(at("trips.sas7bdat"))
 
 helper <- function(x) x + 1
-fit <- cpue ~ year
-save(helper, trips, fit, file = at("one_table.RData"))
+save(helper, trips, file = at("one_table.RData"))
+unevaluated <- (function(lazy) function() lazy)(1 + 1)  # holds an unbound value, as every fitted glm does
+save(unevaluated, trips, file = at("workspace.RData"))
 types <- data.frame(
   zone = factor(c("outer", NA, "inner"), levels = c("outer", "mid", "inner")),
   size = ordered(c("small", "large", "small"), levels = c("small", "large")),

@@ -13,7 +13,7 @@ def made_by_r():
 
 @pytest.fixture
 def clean(made_by_r):
-    return pd.read_csv(made_by_r / "clean.csv", float_precision="round_trip")
+    return pd.read_csv(made_by_r / "clean.csv")
 
 
 @pytest.fixture

@@ -26,6 +26,12 @@ def test_decimals_or_thousands_must_be_settled(read, text, point, comma):
     assert read(text, decimal=",")["kg"][0] == comma
 
 
+def test_points_between_tabs_are_decimals_unless_they_look_like_thousands(read):
+    assert read("year\tlat\n2003\t52.288\n2004\t52\n")["lat"][0] == 52.288
+    with pytest.raises(DataError, match="option decimal"):
+        read("year\thooks\n2003\t1.200\n2004\t450\n")
+
+
 def test_a_clear_column_settles_an_unclear_one(read):
     assert read("kg;depth\n1,234;2,5\n")["kg"][0] == 1.234
     assert read("kg;depth\n1,234;2.5\n")["kg"][0] == 1234
@@ -146,7 +152,11 @@ def test_layouts_that_are_not_faults(read):
     assert read(",2003,2004\n1,10,20\n2,30,40\n")["X"].tolist() == [1, 2]
     assert read("port\nKey West\nSt Augustine\n")["port"].tolist() == ["Key West", "St Augustine"]
     assert read("cpue\n1,5\n2,25\n")["cpue"].tolist() == [1.5, 2.25]
-    assert len(read("species,n\ncod,1\nTotal,1\ncod,2\nTotal,2\n")) == 4
+
+
+def test_subtotals_are_kept_but_pointed_out(read):
+    with pytest.warns(DataWarning, match='"Total" in rows 3 and 5.*skip_rows'):
+        assert len(read("species,n\ncod,1\nTotal,1\ncod,2\nTotal,2\n")) == 4
 
 
 def test_a_file_without_names_is_pointed_out(read):

@@ -30,7 +30,7 @@ def grouped(table, mark):
 
 
 def aligned(table):
-    rows = [list(table), *table.fillna("NA").astype(str).to_numpy()]
+    rows = [list(table), *table.map(str).replace("nan", "NA").to_numpy()]
     return "\n".join("".join(f'"{cell}"'.rjust(20) if " " in cell else cell.rjust(20) for cell in row) for row in rows)
 
 
@@ -105,7 +105,7 @@ def test_variant_gives_the_clean_table_and_says_what_it_did(variant, clean, read
     "name",
     [
         *("write_csv.csv", "write_csv2.csv", "write_table.txt"),
-        *("trips.rds", "version2.rds", "tibble.rds", "one_table.RData", "trips.sas7bdat.gz"),
+        *("trips.rds", "version2.rds", "tibble.rds", "one_table.RData", "workspace.RData", "trips.sas7bdat.gz"),
     ],
 )
 def test_file_written_by_r_gives_the_clean_table(name, made_by_r, clean):
