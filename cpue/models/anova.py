@@ -17,6 +17,7 @@ from cpue.models.printing import PrintedTable, anova_grid
 from cpue.models.solver import Solution, solve
 
 if TYPE_CHECKING:
+    from cpue.models.fit import Fit
     from cpue.models.fitted_glm import GLM
 
 _P_HEADINGS = {"Chisq": "Pr(>Chi)", "F": "Pr(>F)"}
@@ -24,14 +25,7 @@ _P_HEADINGS = {"Chisq": "Pr(>Chi)", "F": "Pr(>F)"}
 
 def drop1(fit: "GLM", scope: str | Sequence[str] | None, test: str | None, k: float) -> pd.DataFrame:
     """Single term deletions."""
-    formula = fit.frame.formula
-    terms = formula.droppable() if scope is None else _scope(fit, scope)
-    for term in terms:
-        if term not in formula.terms:
-            raise OptionError(
-                f'"{term}" is not a term.{suggestion(term, fit.terms)} The terms are {quoted(fit.terms, 30)}.'
-            )
-    test = _chosen_test(fit, test)
+    formula, terms, test = fit.frame.formula, terms_to_drop(fit, scope), _chosen_test(fit, test)
     fits = {str(term): solve_terms(fit, fit.frame, [t for t in formula.terms if t != term]) for term in terms}
     return _single_terms(fit, fits, test, k, adding=False)
 
@@ -39,6 +33,29 @@ def drop1(fit: "GLM", scope: str | Sequence[str] | None, test: str | None, k: fl
 def add1(fit: "GLM", scope: str | Sequence[str], test: str | None, k: float) -> pd.DataFrame:
     """Single term additions, all on the rows that are complete for every one of them."""
     formula, test = fit.frame.formula, _chosen_test(fit, test)
+    terms, frame = terms_to_add(fit, scope)
+    fit = fit.refit(frame) if len(frame) < len(fit.frame) else fit
+    wide = frame.with_formula(formula.with_terms([*formula.terms, *terms]))
+    return _single_terms(
+        fit, {str(term): solve_terms(fit, wide, [*formula.terms, term]) for term in terms}, test, k, True
+    )
+
+
+def terms_to_drop(fit: "Fit", scope: str | Sequence[str] | None) -> list[Term]:
+    """The terms in `scope`, or else those that no interaction contains."""
+    formula = fit.frame.formula
+    terms = formula.droppable() if scope is None else _scope(fit, scope)
+    for term in terms:
+        if term not in formula.terms:
+            raise OptionError(
+                f'"{term}" is not a term.{suggestion(term, fit.terms)} The terms are {quoted(fit.terms, 30)}.'
+            )
+    return terms
+
+
+def terms_to_add(fit: "Fit", scope: str | Sequence[str]) -> tuple[list[Term], Frame]:
+    """The terms of `scope` that can be added, and the model's frame on the rows that are complete for them."""
+    formula = fit.frame.formula
     named = [term for term in _scope(fit, scope) if term not in formula.terms]
     upper = formula.with_terms([*formula.terms, *named])
     terms = formula.addable(upper) if isinstance(scope, str) else named
@@ -47,11 +64,7 @@ def add1(fit: "GLM", scope: str | Sequence[str], test: str | None, k: float) -> 
     frame = fit.frame.widened(upper)
     if len(frame) < len(fit.frame):
         warn(f"The table uses the {len(frame):,} of {len(fit.frame):,} rows that are complete for the added terms.")
-        fit = fit.refit(frame)
-    wide = frame.with_formula(formula.with_terms([*formula.terms, *terms]))
-    return _single_terms(
-        fit, {str(term): solve_terms(fit, wide, [*formula.terms, term]) for term in terms}, test, k, True
-    )
+    return terms, frame
 
 
 def solve_terms(fit: "GLM", frame: Frame, terms: Sequence[Term]) -> Solution:
@@ -94,8 +107,6 @@ def compare(fits: Sequence["GLM"], test: str | None) -> pd.DataFrame:
     """Several models of the same rows, each against the one before."""
     first = fits[0]
     for other in fits[1:]:
-        if not hasattr(other, "solution"):
-            raise OptionError('anova() compares fitted GLMs. To choose a test, write test="F".')
         if other.family != first.family or not np.array_equal(other.sample.y, first.sample.y):
             raise OptionError(
                 f"{first.formula} ({first.nobs:,} rows) and {other.formula} ({other.nobs:,} rows) differ in family, "
@@ -111,7 +122,7 @@ def compare(fits: Sequence["GLM"], test: str | None) -> pd.DataFrame:
     )
 
 
-def _scope(fit: "GLM", scope: str | Sequence[str]) -> list[Term]:
+def _scope(fit: "Fit", scope: str | Sequence[str]) -> list[Term]:
     if isinstance(scope, str):
         return list(read_formula(scope if "~" in scope else f"~ {scope}", previous=fit.frame.formula).terms)
     return list(read_terms(scope))

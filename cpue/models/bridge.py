@@ -25,7 +25,8 @@ def to_statsmodels(fit: "GLM") -> Any:
     used, coef = fit.sample.weights > 0, fit.coef.dropna()
     sample, index = fit.sample.take(used), fit.frame.index[used]
     link = getattr(sm.families.links, _LINKS[fit.family.link.name])()
-    family = getattr(sm.families, type(fit.family).__name__)(link=link, check_link=False)
+    shape = {"alpha": 1 / fit.theta} if fit.theta else {"var_power": fit.power} if fit.power else {}
+    family = getattr(sm.families, type(fit.family).__name__)(link=link, check_link=False, **shape)
     model = sm.GLM(
         pd.Series(sample.y, index, name=str(fit.frame.formula.response)),
         pd.DataFrame(fit.frame.matrix.select(fit.basis.kept).tocsr()[used].toarray(), index, coef.index),

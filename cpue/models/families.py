@@ -53,6 +53,11 @@ class Family:
         """The parameters beyond the coefficients that the AIC counts."""
         return int(not self.unit_dispersion)
 
+    @property
+    def separable(self) -> bool:
+        """Whether a response can lie on the edge of the mean's range, where a coefficient has no finite estimate."""
+        return self.unit_dispersion
+
     def unit_variance(self, mu: Floats) -> Floats:
         """V(μ)."""
         raise NotImplementedError

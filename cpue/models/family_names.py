@@ -1,5 +1,6 @@
 """Find a family by the name, or the call, that an R user would write."""
 
+import math
 import re
 
 from cpue.errors import OptionError
@@ -8,6 +9,8 @@ from cpue.formula.syntax import Call
 from cpue.messages import quoted, require_choice, suggestion
 from cpue.models.families import Binomial, Family, Gamma, Gaussian, InverseGaussian, Poisson
 from cpue.models.links import LINKS
+from cpue.models.negative_binomial import NegativeBinomial
+from cpue.models.tweedie import Tweedie
 
 FAMILIES: dict[str, type[Family]] = {
     "gaussian": Gaussian,
@@ -15,11 +18,16 @@ FAMILIES: dict[str, type[Family]] = {
     "poisson": Poisson,
     "Gamma": Gamma,
     "inverse.gaussian": InverseGaussian,
+    "negative_binomial": NegativeBinomial,
+    "nbinom2": NegativeBinomial,
+    "tweedie": Tweedie,
     "quasibinomial": Binomial,
     "quasipoisson": Poisson,
     "quasi": Gaussian,
 }
 _QUASI_VARIANCES = {"constant": Gaussian, "mu(1-mu)": Binomial, "mu": Poisson, "mu^2": Gamma, "mu^3": InverseGaussian}
+_LINK_POWERS = {"0": "log", "1": "identity", "0.5": "sqrt", "-1": "inverse"}  # how statmod's tweedie() names a link
+_POSITIONAL = {"negativebinomial": ("theta", "link"), "tweedie": ("power", "link.power")}
 
 
 def plain_name(name: object) -> str:
@@ -39,6 +47,9 @@ def find_family(family: str | Family, link: str | None = None) -> Family:
             f'Unknown family "{written}".{advice or suggestion(written, FAMILIES)} Choose from {quoted(FAMILIES, 20)}.'
         )
     kind = FAMILIES[name]
+    if kind is Tweedie and "link.power" in options:
+        require_choice("link.power", options["link.power"], _LINK_POWERS)
+        options["link"] = _LINK_POWERS[options.pop("link.power")]
     written_link = options.pop("link", link)
     if link not in (None, written_link):
         raise OptionError(f'The family "{family}" names another link than link="{link}". Give it once.')
@@ -48,15 +59,30 @@ def find_family(family: str | Family, link: str | None = None) -> Family:
         variance = options.pop("variance", "constant")
         require_choice("variance", variance, _QUASI_VARIANCES)
         kind = _QUASI_VARIANCES[variance]
+    shape = _given_shape(kind, options)
     if options:
         raise OptionError(f'The family "{name}" has no option {quoted(options)}. Remove it.')
-    return kind(LINKS[link], quasi=name.startswith("quasi"))
+    return kind(LINKS[link], quasi=name.startswith("quasi"), **shape)
+
+
+def _given_shape(kind: type[Family], options: dict[str, str]) -> dict[str, float]:
+    """Take out the option that fixes θ or the Tweedie power, if there is one."""
+    if kind is NegativeBinomial and "theta" in options:
+        name, text, low, high = "theta", options.pop("theta"), 0, math.inf
+    elif kind is Tweedie and (key := next((key for key in ("power", "var.power", "p") if key in options), None)):
+        name, text, low, high = "power", options.pop(key), 1, 2
+    else:
+        return {}
+    if not (re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", text) and low < float(text) < high):
+        wanted = "above 0" if name == "theta" else 'between 1 ("poisson") and 2 ("Gamma")'
+        raise OptionError(f"The {name} is {text}. Give a number {wanted}, or leave it out to have it estimated.")
+    return {name: float(text), "estimated": False}
 
 
 def _read_call(text: str) -> tuple[str, dict[str, str]]:
     call = require_shallow(parse(text)) if "(" in text else None
     if not isinstance(call, Call):
         return text, {}
-    positional = iter(("link", "variance"))
+    positional = iter(_POSITIONAL.get(plain_name(call.function), ("link", "variance")))
     pairs = [(keyword or next(positional, str(node)), node) for keyword, node in call.named_arguments()]
     return call.function, {keyword: str(node).strip('"').replace(" ", "") for keyword, node in pairs}

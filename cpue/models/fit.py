@@ -1,6 +1,6 @@
 """What every fitted model offers, given its coefficients and their covariance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -21,6 +21,9 @@ from cpue.models.means import marginal_means
 from cpue.models.printing import Printout
 from cpue.models.wald import type3
 from cpue.tables.columns import as_table
+
+# For some rows of a table: what a prediction adds to its fixed part, and its whole variance if that is asked for.
+_Beyond = Callable[[pd.DataFrame | None, Ints, ModelMatrix, bool], tuple[Floats | float, Floats | None]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -95,6 +98,16 @@ class Fit:
         return self.nobs - self.rank
 
     @property
+    def theta(self) -> float | None:
+        """The negative binomial's shape; None for other families."""
+        return getattr(self.family, "theta", None)
+
+    @property
+    def power(self) -> float | None:
+        """The Tweedie's power; None for other families."""
+        return getattr(self.family, "power", None)
+
+    @property
     def aic(self) -> float:
         """R's AIC; NaN for a quasi family."""
         return 2 * self.parameters - 2 * self.loglik
@@ -154,28 +167,7 @@ class Fit:
 
         A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives some number.
         """
-        require_choice("type of prediction", type, ("link", "response"))
-        rows: Ints
-        if new is None:
-            index, rows, matrix, eta = self.frame.index, np.arange(len(self.frame)), self.matrix, self.eta
-        else:
-            table = as_table(new)
-            rows, original, offset = self.frame.new_matrix(table)
-            estimable = self.basis.estimable_rows(original)
-            if not estimable.all():
-                warn(
-                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
-                    "combination of levels. Drop the aliased term or the interaction to predict there."
-                )
-            index, matrix = table.index, self.basis.working(original)
-            eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
-        link, result = self.family.link, np.full((len(index), 2), np.nan)
-        result[rows, 0] = link.inverse(eta) if type == "response" else eta
-        if not se:
-            return pd.Series(result[:, 0], index, name="fit")
-        spread = np.where(np.isnan(eta), np.nan, np.sqrt(np.maximum(matrix.quadratic(self.covariance), 0)))
-        result[rows, 1] = spread * abs(link.slope(eta)) if type == "response" else spread
-        return pd.DataFrame(result, index, ["fit", "se"])
+        return self._predict(new, type, se, self._fixed_part)
 
     def update(self, formula: str) -> Self:
         """Refit with a changed formula, such as ". ~ . - area". As in R, the complete rows are found again."""
@@ -199,6 +191,37 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
+
+    def _predict(self, new: Any, type: str, se: bool, beyond: _Beyond) -> pd.Series | pd.DataFrame:
+        require_choice("type of prediction", type, ("link", "response"))
+        rows: Ints
+        table = None if new is None else as_table(new)
+        if table is None:
+            index, rows, matrix = self.frame.index, np.arange(len(self.frame)), self.matrix
+            eta = matrix.dot(self.beta) + self.sample.offset
+        else:
+            rows, original, offset = self.frame.new_matrix(table)
+            estimable = self.basis.estimable_rows(original)
+            if not estimable.all():
+                warn(
+                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
+                    "combination of levels. Drop the aliased term or the interaction to predict there."
+                )
+            index, matrix = table.index, self.basis.working(original)
+            eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
+        effects, variance = beyond(table, rows, matrix, se)
+        link, eta, result = self.family.link, eta + effects, np.full((len(index), 2), np.nan)
+        result[rows, 0] = link.inverse(eta) if type == "response" else eta
+        if variance is None:
+            return pd.Series(result[:, 0], index, name="fit")
+        spread = np.where(np.isnan(eta), np.nan, np.sqrt(np.maximum(variance, 0)))
+        result[rows, 1] = spread * abs(link.slope(eta)) if type == "response" else spread
+        return pd.DataFrame(result, index, ["fit", "se"])
+
+    def _fixed_part(
+        self, table: pd.DataFrame | None, rows: Ints, matrix: ModelMatrix, se: bool
+    ) -> tuple[Floats | float, Floats | None]:
+        return 0.0, matrix.quadratic(self.covariance) if se else None
 
     def _by_row(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self.frame.index, name=name, copy=True)

@@ -12,13 +12,16 @@ from cpue.arrays import Floats
 from cpue.errors import ConvergenceWarning, SeparationWarning, warn
 from cpue.formula.frame import Frame
 from cpue.messages import count, listing
-from cpue.models import anova, summary
+from cpue.models import anova, likelihood_ratio, summary
 from cpue.models.bridge import to_statsmodels
 from cpue.models.families import Family
 from cpue.models.fit import Fit
+from cpue.models.likelihood import limit_notes
+from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.printing import Printout
 from cpue.models.response import response_notes, sample_of
 from cpue.models.separation import describe_separation
+from cpue.models.shapes import solve_with_shape, theta_se
 from cpue.models.solver import Control, Solution, solve
 
 
@@ -34,8 +37,8 @@ class GLM(Fit):
         """Fit the frame's formula, and warn of anything that makes the result doubtful."""
         sample = sample_of(frame, family)
         notes = response_notes(frame, family, sample)
-        solution = solve(frame.matrix, sample, family, control)
-        notes += solution_notes(frame, family, sample.y, solution)
+        family, solution = solve_with_shape(frame.matrix, sample, family, control)
+        notes += solution_notes(frame, family, sample.y, solution) + limit_notes(family, sample, frame.formula.response)
         return cls(
             frame=frame,
             family=family,
@@ -95,9 +98,11 @@ class GLM(Fit):
             return self.family.loglik(self.sample.take(used), self.mu[used], self.deviance)
 
     @property
-    def theta(self) -> float | None:
-        """The negative binomial's shape; None for other families."""
-        return getattr(self.family, "theta", None)
+    def theta_se(self) -> float | None:
+        """The standard error of an estimated θ; None for other models."""
+        if isinstance(self.family, NegativeBinomial) and self.family.estimated:
+            return theta_se(self.family, self.sample, self.mu)
+        return None
 
     @property
     def covariance(self) -> Floats:
@@ -118,12 +123,17 @@ class GLM(Fit):
         """The fit, laid out as R's `summary`. Its `coefficients` holds the table as numbers."""
         return summary.summarize(self)
 
-    def anova(self, *others: "GLM", test: str | None = "auto") -> pd.DataFrame:
+    def anova(self, *others: Fit, test: str | None = "auto") -> pd.DataFrame:
         """The analysis of deviance: of the terms in order, or of this model and `others` on the same rows.
 
         `test` is "Chisq", "F" or None. "auto" is "F" where the dispersion is estimated and "Chisq" elsewhere.
+        Models that each estimate θ, a Tweedie power or a variance are compared by their likelihoods.
         """
-        return anova.compare([self, *others], test) if others else anova.sequential(self, test)
+        if not others:
+            return anova.sequential(self, test)
+        fits = [self, *others]
+        plain = [fit for fit in fits if isinstance(fit, GLM) and not getattr(fit.family, "estimated", False)]
+        return anova.compare(plain, test) if len(plain) == len(fits) else likelihood_ratio.compare(fits, test)
 
     def drop1(self, scope: str | Sequence[str] | None = None, test: str | None = None, k: float = 2) -> pd.DataFrame:
         """The effect of dropping each term that no interaction contains, or each one in `scope`."""
@@ -154,7 +164,7 @@ def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) 
     if solution.restarted:
         message = f"R's iterations fail for {frame.formula.response} here, so the fit restarted from the overall mean."
         notes.append(warn(message, ConvergenceWarning))
-    if family.unit_dispersion and solution.runaway.any():
+    if family.separable and solution.runaway.any():
         notes.append(warn(describe_separation(frame, y, solution.runaway), SeparationWarning))
     if not solution.converged:
         message = (

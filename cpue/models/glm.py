@@ -26,6 +26,7 @@ def glm(
     """Fit a generalized linear model as R's `glm` does.
 
     `data` is a DataFrame or a file. `family` is R's name for it, with R's default link unless `link` names another.
+    "negative_binomial" and "tweedie" estimate θ and the power, unless written as in "tweedie(power = 1.5)".
     `weights` and `subset` are expressions in the formula's language, or one value for each row. Rows outside the subset
     are set aside before anything is computed; incomplete rows are left out with a warning.
     """

@@ -53,9 +53,10 @@ def response_notes(frame: Frame, family: Family, sample: Sample) -> list[str]:
     if isinstance(family, Binomial | Poisson) and not family.quasi:
         counts = sample.y * sample.weights if isinstance(family, Binomial) else sample.y
         if (fractional := ~is_whole(counts)).any():
+            instead = "tweedie" if family.name == "negative_binomial" else f"quasi{family.name}"
             message = (
                 f"{label} does not give whole counts in {name_rows(frame.index[fractional])}, so the likelihood and "
-                f'the AIC mean little. Use family="quasi{family.name}", or model the counts themselves.'
+                f'the AIC mean little. Use family="{instead}", or model the counts themselves.'
             )
             notes.append(warn(message, DataWarning))
     return notes

@@ -9,6 +9,7 @@ from scipy import special
 
 from cpue.messages import count
 from cpue.models.printing import Printout, coefficient_grid, number, together, wrapped_pairs, zapped
+from cpue.models.tweedie import Tweedie
 
 if TYPE_CHECKING:
     from cpue.models.fit import Fit
@@ -45,6 +46,7 @@ def summarize(fit: "GLM") -> Printout:
         f"Residual deviance: {residual:>{width}}  on {fit.df_residual:>{df_width}}  degrees of freedom\n"
         f"{_deleted(fit)}AIC: {number(fit.aic, 5)}",
         f"Number of Fisher Scoring iterations: {fit.solution.iterations}",
+        *_shape(fit),
     ]
     printout = Printout("\n\n".join(paragraphs + notes_paragraphs(fit.notes)))
     printout.coefficients = table
@@ -60,6 +62,7 @@ def brief(fit: "GLM") -> str:
         "Coefficients:\n" + wrapped_pairs(list(coef.index), together(coef, 4)) if len(coef) else "No coefficients",
         f"Degrees of Freedom: {fit.df_null} Total (i.e. Null);  {fit.df_residual} Residual\n{_deleted(fit)}"
         f"Null Deviance:     {null}\nResidual Deviance: {residual}    AIC: {aic}",
+        *_shape(fit),
     ]
     return "\n\n".join(paragraphs + notes_paragraphs(fit.notes))
 
@@ -68,6 +71,22 @@ def _call(fit: "GLM") -> str:
     weights = f", weights = {fit.frame.weights_node}" if fit.frame.weights_node else ""
     call = f'glm(formula = {fit.formula}, family = {fit.family.name}(link = "{fit.family.link}"){weights})'
     return fill(call, 100, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
+
+
+def _shape(fit: "GLM") -> list[str]:
+    """The negative binomial's θ, as `MASS::glm.nb` prints it, or the Tweedie's power."""
+    if fit.theta is not None and fit.theta_se is not None:
+        decimals = max(2 - int(np.floor(np.log10(fit.theta_se))), 0) if np.isfinite(fit.theta_se) else 0
+        lines = {"Theta": f"{fit.theta:.{decimals}f}", "Std. Err.": f"{fit.theta_se:.{decimals}f}"}
+    elif fit.theta is not None:
+        lines = {"Theta (given)": number(fit.theta, 5)}
+    elif isinstance(fit.family, Tweedie):
+        label = "Power" if fit.family.estimated else "Power (given)"
+        lines = {label: number(fit.family.power, 5), "ML dispersion": number(fit.family.phi, 5)}
+    else:
+        return []
+    lines["2 x log-likelihood"] = f"{2 * fit.loglik:.3f}"
+    return ["\n".join(f"{label:>19}:  {value}" for label, value in lines.items())]
 
 
 def _deleted(fit: "GLM") -> str:

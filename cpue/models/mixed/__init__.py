@@ -1,0 +1,1 @@
+"""Models with random intercepts, fitted by the Laplace approximation."""
