@@ -1,0 +1,1 @@
+"""Checks, statistics and figures for an index and the models behind it."""

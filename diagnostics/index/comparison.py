@@ -1,0 +1,87 @@
+"""The index beside the one that the last assessment used."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.formula.levels import level_values
+from cpue.index.result import Index
+from cpue.index.specification import in_year_order
+from cpue.messages import count, listing, quoted
+from cpue.models.summary import notes_paragraphs
+from cpue.tables.columns import as_table, find_column, label, match_column, numbers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`table` has year, current, lcl, ucl, previous and change. Both series have mean 1 over their common `years`."""
+
+    table: pd.DataFrame
+    years: int
+    correlation: float
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        worst = self.table.loc[self.table["change"].abs().idxmax()]
+        text = (
+            f"Over {self.years} common years the correlation is {self.correlation:.3f}. "
+            f"The largest change is {worst['change']:+.1%}, in {label(worst['year'])}."
+        )
+        return "\n\n".join([text, *notes_paragraphs(self.notes)])
+
+
+def compare_indices(index: Index, previous: Any, *, column: str | None = None) -> Comparison:
+    """Put an index and an earlier one on one scale: each over its own mean in the years that both have.
+
+    `previous` is an index, a Series by year, or a table or file with a year column. `column` names its values, unless
+    they are called scaled_index or index, or are its only other column. Values of zero or less count as missing.
+    """
+    require_index(index)
+    now = index.table.set_axis(index.table["year"].map(label))
+    now = now.loc[now["cv"].notna(), ["scaled_index", "lcl", "ucl"]].rename(columns={"scaled_index": "current"})
+    before, notes = _series(previous, column)
+    common = now.index.intersection(before.index)
+    if len(common) < 2:
+        raise DataError(
+            f"The two indices share {count(len(common), 'year')}, and a comparison needs two. This one has "
+            f"{listing(now.index, 4)}; the previous one has {listing(before.index, 4) or 'none'}. Write the years alike."
+        )
+    scaled = [now / now.loc[common, "current"].mean(), (before / before[common].mean()).rename("previous")]
+    table = in_year_order(pd.concat(scaled, axis=1))
+    table["change"] = table["current"] / table["previous"] - 1
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = float(table["current"].corr(table["previous"]))
+    table.insert(0, "year", level_values(table.index))
+    return Comparison(table.reset_index(drop=True), len(common), correlation, notes)
+
+
+def require_index(index: object) -> None:
+    """Refuse anything but a finished index."""
+    if not isinstance(index, Index):
+        raise OptionError(f"This needs what model.index() or model.lo_index() returns, not {type(index).__name__}.")
+
+
+def _series(previous: Any, column: str | None) -> tuple[pd.Series, tuple[str, ...]]:
+    if isinstance(previous, pd.Series):
+        previous = pd.DataFrame({"year": previous.index, "index": previous.array})
+    table = previous.table if isinstance(previous, Index) else as_table(previous)
+    year = match_column(table.columns, "survey year") or find_column(table, "year")
+    others = [name for name in table.columns if name != year]
+    values = column or match_column(others, "scaled_index") or match_column(others, "index")
+    if values is None and len(others) != 1:
+        raise DataError(f"The previous index could be any of {quoted(others)}. Name it with the option column.")
+    series = pd.Series(numbers(table, values or others[0]), table[year].map(label).to_numpy())
+    series = series[table[year].notna().to_numpy()].dropna()
+    if series.index.has_duplicates:
+        repeated = series.index[series.index.duplicated()].unique()
+        raise DataError(f"The previous index has several values for {listing(repeated)}. Keep one series.")
+    usable = (series > 0) & np.isfinite(series)
+    if usable.all():
+        return series, ()
+    message = (
+        f"The previous index is not above zero in {listing(series.index[~usable])}, so it counts as missing there."
+    )
+    return series[usable], (warn(message, DataWarning),)

@@ -1,0 +1,97 @@
+"""`diagnose`: a model's checks, and everything that its figures of fit need, computed once."""
+
+from dataclasses import dataclass
+from html import escape
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import FitError, OptionError, quietly
+from cpue.index.assembly import estimator_of
+from cpue.index.estimator import Estimator, Strata
+from cpue.index.model import IndexModel
+from cpue.messages import require_choice
+from cpue.models.fit import Fit
+from cpue.simulation.draws import Seed
+from diagnostics.index.checks import design, dominance, residuals
+from diagnostics.index.fit_summary import FitSummary
+from diagnostics.index.parts import parts_of
+from diagnostics.pack import Check
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """A model's `checks`, and a small summary of each of its `parts` for the figures. It holds no fit and no data.
+
+    The parts are "presence" and "positive" for a delta model, "catch" for a single model and "model" for a plain fit.
+    """
+
+    checks: tuple[Check, ...]
+    parts: dict[str, FitSummary]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The checks, with the columns name, status, cause, effect and remedy."""
+        return pd.DataFrame(list(self.checks))
+
+    def part(self, name: str | None = None) -> FitSummary:
+        """The part of this name; by default the model of the catch."""
+        name = name or list(self.parts)[-1]
+        require_choice("part", name, self.parts)
+        return self.parts[name]
+
+    def __repr__(self) -> str:
+        return "\n".join(fill(str(check), 110, subsequent_indent="    ") for check in self.checks)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+
+def diagnose(
+    model: IndexModel | Fit,
+    *,
+    area: str | None = None,
+    area_weights: Any = None,
+    empty_cells: str = "error",
+    vessel: str | None = None,
+    seed: Seed = 1,
+) -> Diagnosis:
+    """Check a model from `delta_glm`, `single_glm`, `glm` or `glmm`, and summarize its fit for the figures.
+
+    `area`, `area_weights` and `empty_cells` are those given to `index`. `vessel` names the column of vessels, which
+    need not be in the model; by default it is the one called vessel, if any. `seed` is for the quantile residuals.
+    """
+    strata = Strata(area, area_weights, empty_cells)
+    with quietly():
+        parts = parts_of(model, seed)
+    for part in parts:
+        if not np.isfinite(part.residuals).all():
+            raise FitError(f"{part.fit.formula} fits every row exactly, so it has no residuals. Use fewer terms.")
+    if isinstance(model, Fit) and (area or area_weights is not None):
+        raise OptionError("area and area_weights are for a model from delta_glm or single_glm. Leave them out.")
+    index_model = model if isinstance(model, IndexModel) else None
+    estimator = index_model and _estimator(index_model, strata)
+    checks = (
+        design.convergence(parts),
+        design.separation(parts, estimator),
+        design.aliasing(parts),
+        design.sparse_levels(parts, index_model),
+        design.empty_cells(parts, strata),
+        residuals.dispersion(parts),
+        residuals.distribution(parts),
+        residuals.by_year(parts),
+        dominance.trips(parts, estimator),
+        dominance.vessels(parts[-1], vessel),
+    )
+    return Diagnosis(tuple(filter(None, checks)), {part.name: FitSummary.of(part) for part in parts})
+
+
+def _estimator(model: IndexModel, strata: Strata) -> Estimator | None:
+    """None where there is no index: the checks then say why."""
+    try:
+        with quietly():
+            return estimator_of(model.specification, model.parts, strata)
+    except FitError:
+        return None

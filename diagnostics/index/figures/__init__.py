@@ -1,0 +1,1 @@
+"""Drawing only: each function turns a small result into a matplotlib figure."""

@@ -1,0 +1,191 @@
+"""The data before any model: sample sizes, nominal CPUE, vessels, bag limits and lengths."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpue.errors import OptionError
+from cpue.tables.columns import as_table, match_column
+from diagnostics.index.data_tables import complete_columns, measured_fish, nominal_by
+from diagnostics.index.figures.lines import draw_lines
+from diagnostics.index.figures.marks import (
+    LINE,
+    bars,
+    capitalized,
+    count_axis,
+    group_axis,
+    level_axis,
+    percent_axis,
+    short_names,
+)
+from diagnostics.index.groups import Groups
+from diagnostics.style import BLACK, BLUE, SKY, WIDTH, legend, new_figure, new_panels, series, styled, year_axis
+
+_MOST_PANELS = 12
+
+
+@styled
+def plot_sample_sizes(
+    data: Any, *, year: str = "year", month: str | None = None, by: str | None = None, cpue: str | None = None
+) -> Figure:
+    """The number of trips by year, or by `month` if it is named, with a panel for each level of `by`, such as an area.
+
+    With `cpue`, the positive trips are marked. Over 12 levels are drawn as one shaded table of all trips.
+    """
+    key = "month" if month else "year"
+    rows = complete_columns(data, {key: month or year, "by": by}, {"cpue": cpue})
+    rows = rows.assign(by=rows.get("by", ""), cpue=rows.get("cpue", 0.0))
+    counts = nominal_by(rows, [key, "by"])[["n", "positives"]].unstack(fill_value=0).sort_index().sort_index(axis=1)
+    levels, groups, label = list(counts.index), counts["n"].columns, capitalized(month or year)
+    if len(groups) > _MOST_PANELS:
+        return _shaded_counts(counts["n"], label, str(by), is_year=not month)
+    columns = 1 if len(groups) == 1 else 3 if len(groups) in (3, 9) or len(groups) > 8 else 2
+    height = 3.0 if len(groups) <= columns else 1 + 1.6 * math.ceil(len(groups) / columns)
+    figure, grid = new_panels(len(groups), columns=columns, xlabel=label, ylabel="Trips", sharex=True, height=height)
+    for axes, group, name in zip(grid, groups, short_names(groups, 60 // columns), strict=True):
+        x = group_axis(axes, levels, WIDTH / columns - 0.7, is_year=not month)
+        bars(axes, x, counts["n"][group], color=SKY if cpue else BLUE, label="All trips" if cpue else None)
+        if cpue:
+            bars(axes, x, counts["positives"][group], color="#004A75", label="Positive trips")
+        axes.set_title(name)
+        count_axis(axes)
+    legend(figure)
+    return figure
+
+
+def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool) -> Figure:
+    size = counts.shape[1]
+    height = min(9.0, 1.2 + 0.16 * size)
+    figure, axes = new_figure(height=height)
+    x = group_axis(axes, list(counts.index), WIDTH - 2.5, is_year=is_year)
+    places = np.arange(x.min(), x.max() + 1) if (x % 1 == 0).all() else x
+    shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
+    mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), cmap="viridis_r", rasterized=True)
+    figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height, ticks=ticker.MaxNLocator(5, integer=True))
+    is_named = size * LINE < height - 0.6
+    axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)
+    axes.set(xlabel=xlabel, ylabel=capitalized(by) + f" ({size:,} levels)" * (not is_named), ylim=(size - 0.5, -0.5))
+    return figure
+
+
+@styled
+def plot_nominal(data: Any, *, cpue: str = "cpue", year: str = "year", by: str | None = None) -> Figure:
+    """Mean CPUE and the share of trips that are positive, by year, overall and for each level of `by`."""
+    rows = complete_columns(data, {"year": year, "by": by}, {"cpue": cpue})
+    overall = nominal_by(rows, ["year"])
+    groups = nominal_by(rows, ["year", "by"]).unstack().reindex(overall.index).sort_index(axis=1) if by else None
+    figure, grid = new_panels(2, columns=1, xlabel="Year", sharex=True, height=4.8)
+    for axes, measure in zip(grid, ("nominal", "frequency"), strict=True):
+        x = year_axis(axes, overall.index, label="")
+        if groups is None:
+            axes.plot(x, overall[measure], **series(0))
+        else:
+            draw_lines(axes, x, groups[measure])
+            axes.plot(x, overall[measure], color=BLACK, linewidth=2, label="All trips")
+    _label_nominal(grid[0], grid[1], cpue)
+    legend(figure)
+    return figure
+
+
+def _label_nominal(mean: Axes, share: Axes, cpue: str) -> None:
+    mean.set(ylabel=short_names([f"Mean {'CPUE' if cpue == 'cpue' else cpue}"], 26)[0], ylim=(0, None))
+    share.set_ylabel("Share positive")
+    percent_axis(share)
+
+
+@styled
+def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue") -> Figure:
+    """The distribution of a numeric column such as anglers, above mean CPUE and the share positive in bins of it."""
+    rows = complete_columns(data, {}, {"x": column, "cpue": cpue})
+    x = rows["x"].to_numpy()
+    bins = Groups.of_numbers(x, int(np.clip(len(x) // 50, 3, 20)))
+    figure, (top, middle, bottom) = new_panels(3, columns=1, xlabel=capitalized(column), sharex=True, height=5.2)
+    top.stairs(*np.histogram(x, _edges(x, None)), fill=True, color=SKY)
+    top.set_ylabel("Trips")
+    count_axis(top)
+    middle.plot(bins.places, bins.means(rows["cpue"].to_numpy()), **series(0))
+    bottom.plot(bins.places, bins.means(rows["cpue"].to_numpy() > 0), **series(0))
+    _label_nominal(middle, bottom, cpue)
+    return figure
+
+
+@styled
+def plot_vessels(data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: str | None = None) -> Figure:
+    """Violins of the vessels' numbers of trips, mean CPUE and shares positive, for each level of `by` if named.
+
+    A dot is a vessel, the bar spans the quartiles and the white mark is the median.
+    """
+    rows = complete_columns(data, {"vessel": vessel, "by": by}, {"cpue": cpue})
+    vessels = nominal_by(rows.assign(by=rows.get("by", "")), ["by", "vessel"])
+    groups = dict(list(vessels.groupby(level="by", observed=True)))
+    is_wide = len(groups) > 4
+    columns, height = (1, 6.5) if is_wide else (3, 3.3)
+    label = capitalized(by) if by else f"{len(vessels):,} vessels"
+    figure, grid = new_panels(3, columns=columns, xlabel=label, sharex=True, height=height)
+    for axes, measure in zip(grid, ("n", "nominal", "frequency"), strict=True):
+        level_axis(axes, list(groups), WIDTH / columns - 0.8)
+        _violins(axes, [table[measure].to_numpy(float) for table in groups.values()])
+        axes.tick_params(bottom=by is not None)
+    grid[0].set(ylabel="Trips", ylim=(0, None))
+    count_axis(grid[0])
+    _label_nominal(grid[1], grid[2], cpue)
+    return figure
+
+
+def _violins(axes: Axes, samples: list[np.ndarray]) -> None:
+    shaped = [place for place, values in enumerate(samples) if len(values) >= 5 and np.ptp(values) > 0]
+    if shaped:
+        bodies: Any = axes.violinplot([samples[place] for place in shaped], shaped, widths=0.85, showextrema=False)
+        for body in bodies["bodies"]:
+            body.set(facecolor=SKY, alpha=0.45)
+    x = np.concatenate([place + 0.3 * (np.arange(len(s)) * 0.618 % 1 - 0.5) for place, s in enumerate(samples)])
+    axes.plot(x, np.concatenate(samples), ".", color=BLUE, markersize=3.5, markeredgewidth=0, clip_on=False)
+    lower, median, upper = np.transpose([np.quantile(values, [0.25, 0.5, 0.75]) for values in samples])
+    axes.vlines(range(len(samples)), lower, upper, color=BLACK, linewidth=3.5, zorder=3)
+    axes.plot(median, "o", color="white", markeredgecolor=BLACK, markeredgewidth=0.6, zorder=4)
+
+
+@styled
+def plot_bag_limits(shares: pd.DataFrame) -> Figure:
+    """The share of trips at the bag limit by year and region, from the table of `cpue.tables.bag_limit_share`."""
+    region = match_column(as_table(shares).columns, "region")
+    rows = complete_columns(shares, {"year": "year", "by": region and str(region)}, {"share": "share"})
+    table = rows.assign(by=rows.get("by", "")).pivot_table("share", "year", "by", observed=True)
+    figure, axes = new_figure(ylabel="Trips at the bag limit", height=3.3)
+    draw_lines(axes, year_axis(axes, table.index), table)
+    axes.set_ylim(0, max(0.01, 1.06 * rows["share"].max()))
+    percent_axis(axes)
+    legend(figure)
+    return figure
+
+
+@styled
+def plot_length_frequency(
+    lengths: Any, *, length: str = "length", number: str | None = None, width: float | None = None, unit: str = ""
+) -> Figure:
+    """A histogram of lengths, from a row a fish or with `number` that many. Bins are `width` wide, if it is given."""
+    fish = measured_fish(lengths, length, number)
+    values, numbers = fish["length"].to_numpy(), fish["number"].to_numpy()
+    figure, axes = new_figure(xlabel=capitalized(length) + f" ({unit})" * bool(unit), ylabel="Fish", height=3.2)
+    axes.stairs(*np.histogram(values, _edges(values, width), weights=numbers), fill=True, color=BLUE)
+    text = f"{numbers.sum():,.0f} fish, from {values.min():g} to {values.max():g}"
+    axes.set_title(f"{text}, mean {np.average(values, weights=numbers):.4g}", fontweight="normal")
+    count_axis(axes)
+    return figure
+
+
+def _edges(values: np.ndarray, width: float | None) -> np.ndarray:
+    """By default about 60 bins, each a whole number of the steps in which the values were recorded."""
+    if width is None:
+        step = np.diff(np.unique(values.round(9))).min(initial=np.ptp(values) or 1)
+        ticks = ticker.MaxNLocator(70, steps=[1, 2, 5, 10]).tick_values(values.min(), values.max() + step)
+        width = step * math.ceil((ticks[1] - ticks[0]) / step - 1e-6)
+    elif not width > np.ptp(values) / 10_000:
+        raise OptionError(f"width is {width!r}. Give the width of a bin, in the unit of the lengths.")
+    first, last = np.floor(np.array([values.min(), values.max()]) / width + 1e-6)
+    return (np.arange(first, last + 2) - 1e-6) * width

@@ -1,0 +1,91 @@
+"""Retrospective peels: the index as it would have stood in each of the last few years."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import CpueError, FitError, OptionError, quietly, warn
+from cpue.index.model import IndexModel
+from cpue.messages import count
+from cpue.models.summary import notes_paragraphs
+from cpue.simulation.draws import require_draws
+from cpue.simulation.parallel import parallel_map
+from cpue.simulation.retrospective import mohns_rho, relative_bias
+from diagnostics.index.parts import require_index_model, year_factor
+from diagnostics.index.refits import Method
+
+_FEWEST_YEARS = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Retrospective:
+    """`table` has the year, the scaled index of all years and a column a peel. `bias` has each peel's last year.
+
+    `rho` is Mohn's rho, the mean of those biases: above zero, the latest year tends to be revised down.
+    """
+
+    table: pd.DataFrame
+    bias: pd.DataFrame
+    rho: float
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        shown = self.bias.to_string(index=False, float_format="{:.3f}".format)
+        return "\n\n".join([f"Mohn's rho: {self.rho:.3f}", shown, *notes_paragraphs(self.notes)])
+
+
+def retrospective(
+    model: IndexModel,
+    *,
+    peels: int | None = None,
+    area: str | None = None,
+    area_weights: Any = None,
+    empty_cells: str = "error",
+    lo: bool = False,
+    n_jobs: int = 1,
+    progress: bool = False,
+) -> Retrospective:
+    """Refit without the last 1, 2, ... `peels` years: by default five, or as many as leave half of the series.
+
+    An index is relative, so each peel is scaled to the full series' mean over the peel's own years. `area`,
+    `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
+    """
+    require_index_model(model)
+    method = Method(area, area_weights, empty_cells, lo)
+    full = method.scaled(model, is_refit=False)
+    peels = min(5, len(full) // 2) if peels is None else peels
+    require_draws(peels, "peels", least=1)
+    if len(full) - peels < _FEWEST_YEARS:
+        raise OptionError(f"{count(peels, 'peel')} would leave fewer than two of the {len(full)} years. Ask for fewer.")
+    kept = [len(full) - peel for peel in range(1, peels + 1)]
+    label = "Peeling years" if progress else None
+    results = parallel_map(partial(_peel, model, method), kept, n_jobs=n_jobs, progress=label)
+    table, notes = pd.DataFrame({"all years": full.to_numpy()}), []
+    for years, result in zip(kept, results, strict=True):
+        last = full.index[years - 1]
+        if not isinstance(result, str):
+            peeled = result.rename(str).reindex(full.index.astype(str)).to_numpy()
+            result = "" if np.isfinite(peeled[years - 1]) else "Its last year has too few positives."
+        if result:
+            notes.append(warn(f"The peel to {last} has no index, and is left out of Mohn's rho. {result}"))
+            continue
+        table[f"to {last}"] = peeled * full[np.isfinite(peeled)].mean() / np.nanmean(peeled)
+    if table.shape[1] == 1:
+        raise FitError(f"No peel has an index. {notes[0]}")
+    bias = relative_bias(table)
+    bias["year"] = full.index[bias["year"]]
+    return Retrospective(table.set_axis(full.index).reset_index(), bias, mohns_rho(table), tuple(notes))
+
+
+def _peel(model: IndexModel, method: Method, years: int) -> pd.Series | str:
+    """Sparse levels and bases are judged anew, as they would have been at the time."""
+    rows = np.flatnonzero(year_factor(model).codes < years)
+    try:
+        with quietly():
+            peeled = IndexModel.fit(model.specification, replace(model.source, table=model.parts.table.take(rows)))
+        return method.scaled(peeled)
+    except CpueError as error:
+        return str(error)

@@ -1,0 +1,42 @@
+"""The index of a model that was refitted for a diagnostic, made as the reported one was."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cpue.errors import FitError, OptionError, quietly
+from cpue.formula.values import Factor
+from cpue.index.model import IndexModel
+from cpue.models.axes import columns_of, find_axis
+
+
+@dataclass(frozen=True)
+class Method:
+    """The options of `index`, or Lo's method."""
+
+    area: str | None
+    area_weights: Any
+    empty_cells: str
+    lo: bool
+
+    def __post_init__(self) -> None:
+        if self.lo and (self.area is not None or self.area_weights is not None):
+            raise OptionError("Lo's method has no area weights. Leave out lo, or area and area_weights.")
+
+    def scaled(self, model: IndexModel, *, is_refit: bool = True) -> pd.Series:
+        """The scaled index of the estimated years. A refit that does not have the area yet goes without weights."""
+        fits = [fit for fit in (model.presence, model.positive) if fit is not None]
+        if is_refit and not all(fit.converged for fit in fits):
+            raise FitError("The fit did not converge.")
+        factors = {
+            name
+            for fit in fits
+            for name in columns_of(fit.frame, [n for n, v in fit.frame.predictors.items() if isinstance(v, Factor)])
+        }
+        options = {"area": self.area, "area_weights": self.area_weights}
+        if is_refit and self.area and not find_axis(factors, self.area):
+            options = {}
+        with quietly():
+            index = model.lo_index() if self.lo else model.index(**options, empty_cells=self.empty_cells)
+        return index.table.set_index("year")["scaled_index"][model.parts.years["estimated"].to_numpy()]

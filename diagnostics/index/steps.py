@@ -1,0 +1,105 @@
+"""The index as the model's terms are added one by one (Bentley et al. 2012)."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import CpueError, quietly, warn
+from cpue.formula.syntax import names_in
+from cpue.formula.terms import Formula, Term
+from cpue.index.assembly import crossed_with_year
+from cpue.index.model import IndexModel
+from cpue.models.summary import notes_paragraphs
+from cpue.simulation.parallel import parallel_map
+from cpue.tables.columns import match_column
+from diagnostics.index.parts import require_index_model
+from diagnostics.index.refits import Method
+
+_Key = tuple[bool, frozenset[str]]  # whether a term is random, and its columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Steps:
+    """`table` has the year, the scaled nominal series and a scaled index for each step.
+
+    `summary` has each step's `aic`, and its `change`: the mean distance from the step before, on that scale.
+    """
+
+    table: pd.DataFrame
+    summary: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        shown = self.summary.to_string(index=False, formatters={"aic": "{:.1f}".format, "change": "{:.1%}".format})
+        return "\n\n".join([shown, *notes_paragraphs(self.notes)])
+
+
+def step_indices(
+    model: IndexModel,
+    *,
+    area: str | None = None,
+    area_weights: Any = None,
+    empty_cells: str = "error",
+    lo: bool = False,
+    n_jobs: int = 1,
+    progress: bool = False,
+) -> Steps:
+    """Refit on the same rows with the year alone, then with each further term in both parts, random terms last.
+
+    `area`, `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
+    """
+    require_index_model(model)
+    if area is None and area_weights is not None and len(crossed := crossed_with_year(model.parts)) == 1:
+        area = crossed[0]
+    method = Method(area, area_weights, empty_cells, lo)
+    final, labels = method.scaled(model, is_refit=False), _labels(model)
+    tasks = [list(labels)[:size] for size in range(1, len(labels))]
+    label = "Adding terms" if progress else None
+    results = [*parallel_map(partial(_step, model, method), tasks, n_jobs=n_jobs, progress=label), (final, model.aic)]
+    years = model.parts.years
+    nominal = years.loc[years["estimated"], "nominal"].to_numpy()
+    table = pd.DataFrame({"nominal": nominal / nominal.mean()}, final.index)
+    rows, notes = [], []
+    for step, result in zip(labels.values(), results, strict=True):
+        if isinstance(result, str):
+            notes.append(warn(f'The step "{step}" has no index. {result}'))
+            continue
+        rows.append((step, result[1], np.mean(abs(result[0] - table.iloc[:, -1]))))
+        table[step] = result[0]
+    return Steps(table.reset_index(), pd.DataFrame(rows, columns=["step", "aic", "change"]), tuple(notes))
+
+
+def _key(model: IndexModel, term: Term, is_random: bool) -> _Key:
+    """Terms of the same columns, such as depth and I(depth^2), make one step."""
+    found = (match_column(model.parts.table.columns, name) for node in term.variables for name in names_in(node))
+    return is_random, frozenset(str(column) for column in found if column is not None)
+
+
+def _labels(model: IndexModel) -> dict[_Key, str]:
+    formulas = [model.specification.catch, *filter(None, [model.presence and model.specification.presence])]
+    year = (False, frozenset([str(match_column(model.parts.table.columns, model.year))]))
+    fixed = sorted((term for formula in formulas for term in formula.terms), key=lambda term: len(term.variables))
+    labels: dict[_Key, str] = {}
+    for term in fixed:
+        labels.setdefault(_key(model, term, False), f"+ {term}")
+    for term in (term for formula in formulas for term in formula.random):
+        labels.setdefault(_key(model, term, True), f"+ (1 | {term})")
+    return {year: f"{model.year} only"} | {key: label for key, label in labels.items() if key != year}
+
+
+def _step(model: IndexModel, method: Method, keys: list[_Key]) -> tuple[pd.Series, float] | str:
+    def reduced(formula: Formula) -> Formula:
+        terms = tuple(term for term in formula.terms if _key(model, term, False) in keys)
+        random = tuple(term for term in formula.random if _key(model, term, True) in keys)
+        return replace(formula, terms=terms, random=random, intercept=formula.intercept or not terms)
+
+    catch, presence = model.specification.catch, model.specification.presence
+    try:
+        with quietly():
+            smaller = model.update(reduced(catch), presence=presence and reduced(presence), same_rows=True)
+        return method.scaled(smaller), smaller.aic
+    except CpueError as error:
+        return str(error)
