@@ -1,5 +1,6 @@
 """The papers' tables, and simulated fisheries with a known truth."""
 
+from cpue.datasets.aged_stock import simulate_stock
 from cpue.datasets.ingram import ingram_table_1, ingram_table_4
 from cpue.datasets.juvenile_survey import simulate_shrimp_effort, simulate_trawl_survey
 from cpue.datasets.logbooks import headboat, logbook
@@ -24,6 +25,7 @@ __all__ = [
     "simulate_shrimp_effort",
     "simulate_shrimp_fleet",
     "simulate_snapper_fishery",
+    "simulate_stock",
     "simulate_trawl_survey",
     "true_index",
 ]

@@ -23,7 +23,7 @@ _MONTHS = (np.arange(12) + 0.5) / 12
 _CLOSED_EFFORT = 0.03  # a day's effort in the closed season, against a day's in the open one
 
 # Each gear's sector, its F at full selection, and its selectivity at some lengths in inches.
-_GEARS = {
+_GEARS: dict[str, tuple[str, float, dict[int, float]]] = {
     "handline": ("commercial", 0.13, {9: 0, 15: 1, 22: 1, 32: 0.5}),
     "longline": ("commercial", 0.03, {14: 0, 26: 1}),
     "recreational": ("recreational", 0.2, {7: 0, 13: 1, 19: 1, 30: 0.4}),

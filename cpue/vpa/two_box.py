@@ -41,7 +41,13 @@ def read_2box(path: PathLike) -> Stock:
     month = lines.numbers("the spawning month")[0]
     maturity = _at_age(lines, lines.numbers("maturity at age"), 0, ages, oldest)
     title = _title(lines.text("the title")) or "Stock"
-    catch = _table(_rows(lines, "the catches", 1, ages, last), ages).reindex(range(first_year, last_year + 1))
+    catch = _table(_rows(lines, "the catches", 1, ages, last), ages)
+    years = range(first_year, last_year + 1)
+    if len(extra := catch.index.difference(years)):
+        raise DataError(
+            f"The file is for {first_year} to {last_year} but has catches in {listing(extra)}. Correct one."
+        )
+    catch = catch.reindex(years)
     specifications = _specifications(lines)
     values = _values(lines)
     selectivities, weights = (

@@ -95,8 +95,8 @@ class Fit(Settings):
 class Uncertainty(Settings):
     """Bootstrap replicates and retrospective peels; 0 is none."""
 
-    replicates: int = Field(0, ge=0)
-    peels: int = Field(0, ge=0)
+    replicates: int = Field(default=0, ge=0)
+    peels: int = Field(default=0, ge=0)
 
     def run(self, fit: vpa.VPA, recipe: BaseRecipe, step: Step) -> dict[str, Any]:
         """The `bootstrap` and `retrospective` that were asked for."""

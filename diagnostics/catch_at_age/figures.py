@@ -32,6 +32,7 @@ def plot_fates(numbers: pd.DataFrame) -> Figure:
     years, below = year_axis(axes, numbers.index), numbers.cumsum(axis=1) - numbers
     for colour, (fate, values) in zip(COLOURS, numbers.items(), strict=False):
         axes.bar(years, values, bottom=below[fate], color=colour, label=str(fate).capitalize())
+    axes.set_ylim(0, 1.05 * numbers.sum(axis=1).max())
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     legend(figure)
     return figure
@@ -45,8 +46,8 @@ def plot_iterations(history: pd.DataFrame, mean_f: pd.DataFrame) -> Figure:
     left.set(title="Catch that moved (%)", xlabel="Iteration")
     left.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     for number, (iteration, values) in enumerate(mean_f.items()):
-        style = series(number) | {"marker": ""}
-        right.plot(year_axis(right, mean_f.index), values, **style, label=f"Iteration {iteration}")
+        style = series(number)
+        right.plot(year_axis(right, mean_f.index), values, **style, markersize=0, label=f"Iteration {iteration}")
     right.set(title="Mean F", ylim=(0, None))
     legend(figure)
     return figure

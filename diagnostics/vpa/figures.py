@@ -112,7 +112,7 @@ def plot_replicates(replicates: pd.DataFrame, estimates: pd.Series) -> Figure:
     figure, panels = new_panels(len(estimates), ylabel="Replicates")
     for axes, (name, estimate) in zip(panels, estimates.items(), strict=True):
         values = replicates[name]
-        axes.hist(values, 25, (values.min() * 0.99, values.max() * 1.01), color=GREY, alpha=0.6)
+        axes.hist(values, 25, range=(values.min() * 0.99, values.max() * 1.01), color=GREY, alpha=0.6)
         axes.axvline(estimate, color=RED, label="Estimate")
         axes.set_title(name)
     legend(figure)

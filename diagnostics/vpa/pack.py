@@ -92,7 +92,7 @@ def _tuning(fit: VPA) -> Section:
     for _, rows in fit.fits.groupby(pages):
         items += [
             Plot("index_fits", "Each index and its prediction.", partial(figures.plot_index_fits, rows)),
-            Plot("residuals", "Standardized log residuals, by area.", partial(figures.plot_residuals, rows)),
+            Plot("residuals", "Log residuals over σ, as the area of a bubble.", partial(figures.plot_residuals, rows)),
         ]
     components = fit.components.rename_axis("component").to_frame("objective")
     items += [
