@@ -18,6 +18,7 @@ from cpue.formula.values import (
     as_scalar,
     common_length,
     length,
+    require_room,
 )
 
 MAX_DEGREE = 25
@@ -35,8 +36,7 @@ def on_finite(x: Floats, basis: Callable[[Floats], Floats]) -> Floats:
     return result
 
 
-def orthogonal_polynomials(x: Floats, degree: int, state: State) -> Floats:
-    """Orthonormal polynomials of degrees 1 to `degree`."""
+def _orthonormal(x: Floats, degree: int, state: State) -> Floats:
     from formulaic.transforms import poly
 
     if not state and degree >= len(np.unique(x)):
@@ -44,7 +44,7 @@ def orthogonal_polynomials(x: Floats, degree: int, state: State) -> Floats:
     return np.asarray(poly(x, degree, _state=state))
 
 
-def _scale(x: Value, center: Value | None = None, scale: Value | None = None, *, state: State) -> Floats:
+def _scale(x: Value, center: Value | None = None, scale: Value | None = None, *, state: State) -> Value:
     def setting(given: Value | None, name: str, learnt: float, neutral: float) -> float:
         if given is None or isinstance(given, Logical):
             return learnt if as_flag(given, name, True) else neutral
@@ -59,26 +59,39 @@ def _scale(x: Value, center: Value | None = None, scale: Value | None = None, *,
             raise Misuse("the column does not vary")
         return (values[:, None] - state["center"]) / state["scale"]
 
+    if isinstance(x, Columns):
+        columns = [_scale(v, center, scale, state=state.setdefault(str(i), {})) for i, v in enumerate(x.values.T)]
+        return Columns(np.column_stack([as_numbers(column) for column in columns]), x.names)
     return on_finite(as_numbers(x), standardized)[:, 0]
 
 
-def _poly(x: Value, *others: Value, degree: Value | None = None, raw: Value | None = None, state: State) -> Columns:
+def _poly(
+    x: Value,
+    *others: Value,
+    degree: Value | None = None,
+    raw: Value | None = None,
+    simple: Value | None = None,
+    state: State,
+) -> Columns:
+    del simple  # in R it only discards what predictions need
     if len(others) == 1 and degree is None and length(others[0]) == 1:
         degree, others = others[0], ()
     highest = 1 if degree is None else as_count(degree, "degree", 1, MAX_DEGREE)
-    if (highest + 1) ** (len(others) + 1) > 10 * MAX_BASIS_COLUMNS:
+    variables = [*(x.values.T if isinstance(x, Columns) else [x]), *others]
+    if (highest + 1) ** len(variables) > 10 * MAX_BASIS_COLUMNS:
         raise Misuse("it would have too many columns. Lower the degree")
-    common_length(x, *others)
+    degrees = [d[::-1] for d in product(range(highest + 1), repeat=len(variables)) if 0 < sum(d) <= highest]
+    rows = common_length(*variables)
+    require_room(rows, len(degrees))
 
     def powers(value: Value, position: int) -> Floats:
         if as_flag(raw, "raw", False):
             return as_numbers(value)[:, None] ** np.arange(1, highest + 1)
         learnt = state.setdefault(str(position), {})
-        return on_finite(as_numbers(value), lambda finite: orthogonal_polynomials(finite, highest, learnt))
+        return on_finite(as_numbers(value), lambda finite: _orthonormal(finite, highest, learnt))
 
-    margins = [powers(value, position) for position, value in enumerate((x, *others))]
-    degrees = [d[::-1] for d in product(range(highest + 1), repeat=len(margins)) if 0 < sum(d) <= highest]
-    values = np.ones((max(map(len, margins)), len(degrees)))
+    margins = [powers(value, position) for position, value in enumerate(variables)]
+    values = np.ones((rows, len(degrees)))
     for column, combination in enumerate(degrees):
         for margin, power in zip(margins, combination, strict=True):
             if power:
@@ -97,19 +110,22 @@ def _knots(
     if knots is not None or df is None:
         inner = np.empty(0) if knots is None else np.sort(as_numbers(knots))
     elif len(inside):
-        extra = as_count(df, "df", unknotted, MAX_BASIS_COLUMNS) - unknotted
+        extra = max(0, as_count(df, "df", 1, MAX_BASIS_COLUMNS) - unknotted)
         inner = np.quantile(inside, np.linspace(0, 1, extra + 2)[1:-1])
     else:
         raise Misuse("no value lies between the boundary knots")
-    if len(inner) > MAX_BASIS_COLUMNS or not ((inner >= ends[0]) & (inner < ends[1])).all():
-        raise Misuse(f"the knots must lie between {ends[0]:g} and {ends[1]:g}. Lower df, or give other knots")
+    if len(inner) > MAX_BASIS_COLUMNS or not ((inner >= ends[0]) & (inner <= ends[1])).all():
+        raise Misuse(f"the knots must lie between {ends[0]:g} and {ends[1]:g}. Move them, or set Boundary.knots")
+    require_room(len(x), len(inner) + order)
     return np.concatenate([np.repeat(ends[0], order), inner, np.repeat(ends[1], order)])
 
 
 def _b_splines(knots: Floats, degree: int) -> Callable[..., Floats]:
     from scipy.interpolate import BSpline
 
-    return BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+    # Inner knots on the upper end add columns of zeros. SciPy would evaluate that end in an empty interval.
+    proper = knots[: np.count_nonzero(knots < knots[-1]) + degree + 1]
+    return BSpline(proper, np.eye(len(proper) - degree - 1, len(knots) - degree - 1), degree)
 
 
 def _bs(
@@ -128,6 +144,8 @@ def _bs(
     def basis(values: Floats) -> Floats:
         if not state:
             state["knots"] = _knots(values, df, knots, Boundary_knots, power + constant, power + 1)
+            if knots is None and df is not None and as_scalar(df, "df") < power + constant:
+                state["note"] = f"df is too small for the degree, so it is {power + constant}, as in R"
         return _b_splines(state["knots"], power)(values)[:, 1 - constant :]
 
     return Columns.numbered(on_finite(as_numbers(x), basis))
@@ -148,6 +166,8 @@ def _ns(
         if not state:
             state["knots"] = _knots(values, df, knots, Boundary_knots, 1 + constant, 4)
         splines, ends = _b_splines(state["knots"], 3), state["knots"][[0, -1]]
+        if state["knots"][-5] == ends[1]:
+            raise Misuse(f"a knot falls on the largest value, {ends[1]:g}. Lower df, or give other knots")
         nearest = np.clip(values, *ends)
         straight_beyond = splines(nearest) + (values - nearest)[:, None] * splines(nearest, nu=1)
         # A natural spline has no curvature at either end: keep the combinations orthogonal to both curvatures.
@@ -157,4 +177,4 @@ def _ns(
     return Columns.numbered(on_finite(as_numbers(x), basis))
 
 
-FUNCTIONS: dict[str, Callable[..., Value]] = {"scale": _scale, "poly": _poly, "bs": _bs, "ns": _ns}
+FUNCTIONS: dict[str, Callable[..., Value]] = {"scale": _scale, "poly": _poly, "polym": _poly, "bs": _bs, "ns": _ns}

@@ -3,16 +3,26 @@
 import numpy as np
 from scipy import sparse
 
-from cpue.formula.bases import orthogonal_polynomials
+from cpue.arrays import Floats
 from cpue.formula.values import Factor
 
 KINDS = ("treatment", "sum", "helmert", "poly", "sas")
-MAX_ORDERED_LEVELS = 95  # R's limit: beyond it the polynomials cannot be told apart in double precision
+MAX_ORDERED_LEVELS = 95  # R's limit
 
 
 def contrast_kind(factor: Factor) -> str:
     """The coding that a factor asked for, or else R's default."""
     return factor.contrast or ("poly" if factor.kind == "ordered" else "treatment")
+
+
+def _polynomials(size: int) -> Floats:
+    """Orthonormal polynomials on equally spaced points, as the eigenvectors of their three-term recurrence.
+
+    Running the recurrence itself loses every digit by 50 levels, and R's QR of raw powers fails from 23.
+    """
+    degree = np.arange(1, size)
+    vectors = np.linalg.eigh(np.diag(degree * np.sqrt((size**2 - degree**2) / (4 * degree**2 - 1)), -1))[1]
+    return (vectors[1:] * np.sign(vectors[0])).T
 
 
 def coding(factor: Factor, dummies: bool) -> tuple[sparse.csr_array, list[str]]:
@@ -28,7 +38,7 @@ def coding(factor: Factor, dummies: bool) -> tuple[sparse.csr_array, list[str]]:
         return sparse.csr_array((np.diag(np.arange(size)) - np.triu(np.ones((size, size)), 1))[:, 1:]), numbered
     if kind == "poly":
         names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, size))][: size - 1]
-        return sparse.csr_array(orthogonal_polynomials(np.linspace(-1, 1, size), size - 1, {})), names
+        return sparse.csr_array(_polynomials(size)), names
     base = factor.base if factor.base in factor.levels else factor.levels[-1 if kind == "sas" else 0]
     kept = [i for i, level in enumerate(factor.levels) if level != base]
     return identity[:, kept], [factor.levels[i] for i in kept]

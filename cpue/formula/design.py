@@ -14,10 +14,12 @@ from cpue.formula.contrasts import MAX_ORDERED_LEVELS, coding, contrast_kind
 from cpue.formula.matrix import Block, ModelMatrix, cells_of
 from cpue.formula.syntax import Node
 from cpue.formula.terms import Formula, Term
-from cpue.formula.values import Columns, Factor, Value, as_factor, as_numbers
+from cpue.formula.values import MAX_NUMBERS, Columns, Factor, Value, as_factor, as_numbers, length
 
 MAX_COLUMNS = 10_000
+_FEW_CELLS = 5_000
 
+_Pack = tuple[dict[Node, int], list[Term]]  # factors with their numbers of levels, and the terms that share their cells
 _Entries = tuple[Ints, Ints, Floats]  # rows, columns and values of the coding matrix
 
 
@@ -96,10 +98,16 @@ class Design:
     def _factors(self, term: Term) -> dict[Node, int]:
         return {part.variable: part.contrast.shape[0] for part in self._parts[term] if part.contrast is not None}
 
-    def _packed(self, terms: Sequence[Term], rows: int) -> list[tuple[dict[Node, int], list[Term]]]:
-        """Let terms share a block while its cells stay few: each pair of blocks costs a pass over the rows."""
+    def _packed(self, terms: Sequence[Term], rows: int) -> list[_Pack]:
+        """Let terms share blocks: each pair of blocks costs a pass over the rows, and each pair of cells memory."""
         budget = min(1.5 * rows**0.5, 1000)
-        packs: list[tuple[dict[Node, int], list[Term]]] = []
+        packs = self._packed_within(terms, budget)
+        while budget > 16 and sum(min(rows, prod(factors.values())) for factors, _ in packs) > _FEW_CELLS:
+            packs = self._packed_within(terms, budget := budget / 2)
+        return packs
+
+    def _packed_within(self, terms: Sequence[Term], budget: float) -> list[_Pack]:
+        packs: list[_Pack] = []
         for term in sorted(terms, key=lambda term: -prod(self._factors(term).values())):
             factors = self._factors(term)
             homes = [pack for pack in packs if factors.keys() <= pack[0].keys()]
@@ -175,4 +183,11 @@ def _require_codable(formula: Formula, values: Mapping[Node, Value], dummies: se
             f"The model would have {sum(widths.values()):,} columns and the limit is {MAX_COLUMNS:,}. {widest} "
             f"alone has {widths[widest]:,}: is a trip id or a continuous column used as a factor? "
             "Drop the term, or merge levels."
+        )
+    rows = max(map(length, values.values()), default=0)
+    held = sum(prod(width(t, v) for v in t.variables if not isinstance(values[v], Factor)) for t in formula.terms)
+    if rows * held > MAX_NUMBERS:
+        raise DataError(
+            f"The model would hold {held:,} numeric columns of {rows:,} rows, and the limit is {MAX_NUMBERS:,} "
+            "numbers. Use fewer terms or smaller splines, or aggregate the rows."
         )

@@ -4,14 +4,13 @@ import calendar
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, warn
-from cpue.formula import bases, contrasts, factors, functions, smooths
+from cpue.formula import bases, contrasts, factors, functions, smooths, strings
 from cpue.formula.operators import OPERATORS
 from cpue.formula.syntax import Call, Constant, Name, Node, names_in
 from cpue.formula.values import (
@@ -31,7 +30,7 @@ from cpue.formula.values import (
 from cpue.messages import name_rows, quoted, suggestion
 from cpue.tables.columns import match_column
 
-_FUNCTIONS = functions.FUNCTIONS | factors.FUNCTIONS | bases.FUNCTIONS | smooths.FUNCTIONS
+_FUNCTIONS = functions.FUNCTIONS | factors.FUNCTIONS | strings.FUNCTIONS | bases.FUNCTIONS | smooths.FUNCTIONS
 _PACKAGES = ("base::", "stats::", "splines::")
 _CONSTANTS: dict[str, Value] = {
     **dict.fromkeys(("TRUE", "T"), Logical(np.ones(1))),
@@ -46,6 +45,7 @@ _CONSTANTS: dict[str, Value] = {
 _ADVICE = {
     "s": " Penalized smooths are not supported: use ns(x, df = 4), cr(), cc() or te().",
     "offset": " An offset is a term of its own, as in + offset(log(hooks)).",
+    "lo": " Local regression is not supported: use ns(x, df = 4).",
     "ln": " The natural logarithm is log().",
     "~": " A formula has only one tilde.",
 }
@@ -107,15 +107,21 @@ class Scope:
             hint = suggestion(node.name, [*self.table.columns, "TRUE", "FALSE"])
             raise node.at.error(f'No column "{node.name}".{hint} The columns are {quoted(self.table.columns, 20)}.')
         try:
-            value = from_series(self.table[label])
+            value = self._as_fitted(node, from_series(self.table[label]))
         except Misuse as problem:
             raise node.at.error(f'Cannot use column "{label}": {problem}.') from None
-        if node in self.states:  # it was a factor when fitted, so the number 2003 now means that level
-            value = replace(as_factor(value).as_learnt(self.states[node]), kind=self.states[node]["kind"])
-        elif isinstance(value, Factor):
-            self.states[node] = {"levels": value.levels, "kind": value.kind}
         self.columns[node.name] = value
         return value
+
+    def _as_fitted(self, node: Name, value: Value) -> Value:
+        """Where the fitted column was a factor, the number 2003 in new data means that level."""
+        if node not in self.states:
+            if isinstance(value, Factor):
+                self.states[node] = {"levels": value.levels, "kind": value.kind}
+            return value
+        state = self.states[node]
+        factor = strings.as_date(value) if state["kind"] == "date" else as_factor(value)
+        return replace(factor.as_learnt(state), kind=state["kind"])
 
     def _call(self, node: Call) -> Value:
         if node.function in OPERATORS:
@@ -129,38 +135,27 @@ class Scope:
         if name == "cbind" and node.arguments:
             names = [key or (item.name if isinstance(item, Name) else "") for key, item in node.named_arguments()]
             return functions.bind_columns([self._value(argument) for argument in node.arguments], names)
+        if name in ("C", "Q", "cbind"):
+            raise Misuse('it needs a column, as in C(area), Q("bottom temp") or cbind(caught, missed)')
         if name not in _FUNCTIONS:
             hint = _ADVICE.get(name) or suggestion(name.rpartition(".")[2], [*_FUNCTIONS, "offset", "cbind"])
             raise node.at.error(f'Unknown function "{node.function}".{hint}')
         return self._apply(_FUNCTIONS[name], node)
 
     def _apply(self, function: Callable[..., Value], node: Call) -> Value:
-        """Match arguments as R does: by name or its unique beginning first, and the rest by position."""
         signature = inspect.signature(function)
-        parameters = [p for p in signature.parameters.values() if p.kind != p.VAR_POSITIONAL and p.name != "state"]
-        named: dict[str, Any] = {}
-        unnamed = []
-        for keyword, argument in node.named_arguments():
-            value = None if keyword and argument == Name("NULL") else self._value(argument)
-            if keyword is None:
-                unnamed.append(value)
-            else:
-                named[_parameter(keyword, [p.name for p in parameters if p.name not in named])] = value
-        leading = []
-        for parameter in parameters:
-            if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
-                leading.append(
-                    named.pop(parameter.name) if parameter.name in named else unnamed.pop(0) if unnamed else None
-                )
-                if leading[-1] is None and parameter.default is parameter.empty:
-                    raise Misuse(f"the argument {_r_name(parameter.name)} is missing")
-        if "state" in signature.parameters:
-            named["state"] = self.states.setdefault(node, {})
-        try:
-            signature.bind(*leading, *unnamed, **named)
-        except TypeError:
-            raise Misuse("there are too many arguments") from None
-        return function(*leading, *unnamed, **named)
+        given = [
+            (keyword, None if keyword and argument == Name("NULL") else self._value(argument))
+            for keyword, argument in node.named_arguments()
+        ]
+        unnamed, named = _matched(signature, given)
+        if "state" not in signature.parameters:
+            return function(*unnamed, **named)
+        fitting, state = node not in self.states, self.states.setdefault(node, {})
+        result = function(*unnamed, **named, state=state)
+        if (note := state.pop("note", None)) and fitting:
+            self.notes.append(warn(f"In {node}, {note}."))
+        return result
 
     def _with_contrast(self, node: Call) -> Factor:
         """R's C(x, sum) and C(x, base = 2), and patsy's C(x, Sum) and C(x, Treatment("SF"))."""
@@ -193,6 +188,7 @@ class Scope:
         """area != "sf" keeps every row when the level is "SF", and R says nothing."""
         if (
             not isinstance(column, Factor)
+            or column.kind == "date"
             or not isinstance(node.arguments[0], Name)
             or any(names_in(node.arguments[1]))
         ):
@@ -218,6 +214,29 @@ def not_numbers(name: str, problem: NotNumbers, index: pd.Index, remedy: str) ->
     )
 
 
+def _matched(
+    signature: inspect.Signature, given: list[tuple[str | None, Value | None]]
+) -> tuple[list[Value | None], dict[str, Value | None]]:
+    """Match arguments as R does: by name or its unique beginning first, and the rest by position."""
+    parameters = [p for p in signature.parameters.values() if p.kind != p.VAR_POSITIONAL and p.name != "state"]
+    unnamed = [value for keyword, value in given if keyword is None]
+    named: dict[str, Value | None] = {}
+    for keyword, value in given:
+        if keyword is not None:
+            named[_parameter(keyword, [p.name for p in parameters if p.name not in named])] = value
+    leading = []
+    for parameter in parameters:
+        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
+            name, default = parameter.name, parameter.default
+            value = named.pop(name) if name in named else unnamed.pop(0) if unnamed else default
+            if default is parameter.empty and (value is None or value is default):
+                raise Misuse(f"the argument {_r_name(name)} is missing")
+            leading.append(value)
+    if unnamed and not any(p.kind == p.VAR_POSITIONAL for p in signature.parameters.values()):
+        raise Misuse("there are too many arguments")
+    return leading + unnamed, named
+
+
 def _r_name(parameter: str) -> str:
     return parameter.strip("_").replace("_", ".")
 
@@ -229,5 +248,6 @@ def _parameter(keyword: str, parameters: list[str]) -> str:
     ]
     if len(matches) != 1:
         known = [_r_name(parameter) for parameter in parameters]
-        raise Misuse(f'the argument "{keyword}" is unknown or repeated.{suggestion(keyword, known)} Use == to compare')
+        advice = f"It can still take {quoted(known)}" if known not in ([], ["x"]) else "To compare, write =="
+        raise Misuse(f'the argument "{keyword}" is unknown or repeated.{suggestion(keyword, known)} {advice}')
     return matches[0]

@@ -1,4 +1,4 @@
-"""R's functions that make and reorder factors and text."""
+"""R's functions that make and reorder factors."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +20,7 @@ from cpue.formula.values import (
     as_numbers,
     as_string,
     common_length,
+    is_missing,
     length,
     relabelled,
     take,
@@ -27,17 +28,39 @@ from cpue.formula.values import (
 )
 from cpue.messages import quoted, suggestion
 
+_NA = np.array([np.nan])
+_MAX_SEPARATOR = 20
+
 
 def factor(
-    x: Value, levels: Value | None = None, labels: Value | None = None, ordered: Value | None = None, *, state: State
+    x: Value,
+    levels: Value | None = None,
+    labels: Value | None = None,
+    exclude: Value | None = _NA,
+    ordered: Value | None = None,
+    *,
+    state: State,
 ) -> Factor:
-    """R's factor()."""
+    """R's factor(). NA is a level unless it is excluded, which it is by default."""
     result = as_factor(x)
     in_order = as_flag(ordered, "ordered", result.kind == "ordered")
+    if exclude is None or not is_missing(exclude).any():
+        result = _add_na(result)
     result = result.used().as_learnt(state) if levels is None else result.with_levels(_distinct(levels))
+    if exclude is not None:
+        excluded = as_factor(exclude).used().levels
+        result = result.with_levels([level for level in result.levels if level not in excluded])
     if labels is not None:
         result = _named(result, as_factor(labels).labels())
     return replace(result, kind="ordered" if in_order else "factor")
+
+
+def _add_na(x: Value) -> Factor:
+    result = as_factor(x)
+    if "NA" in result.levels and (result.codes < 0).any():
+        raise Misuse('a level is already called "NA". Rename it')
+    codes = np.where(result.codes < 0, len(result.levels), result.codes)
+    return relabelled(codes, [*result.levels, "NA"], list(dict.fromkeys([*result.levels, "NA"])))
 
 
 def find_level(x: Factor, wanted: Value, name: str) -> str:
@@ -58,6 +81,8 @@ def _distinct(levels: Value) -> list[str]:
 
 
 def _named(x: Factor, labels: list[str]) -> Factor:
+    if len(labels) == 1 and len(x.levels) > 1:
+        labels = [f"{labels[0]}{i + 1}" for i in range(len(x.levels))]
     if len(labels) != len(x.levels):
         raise Misuse(f"there are {len(x.levels)} levels and {len(labels)} labels")
     return relabelled(x.codes, labels, list(dict.fromkeys(labels)))
@@ -73,6 +98,16 @@ def _relevel(x: Value, ref: Value, *, state: State) -> Factor:
         raise Misuse("an ordered factor has no reference level. Use factor(x, ordered = FALSE) inside it")
     first = find_level(result, ref, "ref")
     return replace(result.with_levels([first, *(level for level in result.levels if level != first)]), kind="factor")
+
+
+def _reorder(x: Value, by: Value, *, state: State) -> Factor:
+    """Levels in order of their mean of another column."""
+    result = as_factor(x).used()
+    if length(by) != length(x):
+        raise Misuse("it needs a factor and a column of numbers")
+    order = np.argsort(result.counts(as_numbers(by)) / result.counts(), kind="stable")
+    result = result.with_levels([result.levels[i] for i in order]).as_learnt(state)
+    return replace(result, kind="ordered" if result.kind == "ordered" else "factor")
 
 
 def _cut(
@@ -127,11 +162,13 @@ def _interval_names(edges: Floats, closed_right: bool, least_digits: int) -> lis
     return [f"({low},{high}]" if closed_right else f"[{low},{high})" for low, high in pairwise(texts)]
 
 
-def _joined(parts: tuple[Value, ...], separator: str) -> Factor:
-    """The combinations that occur, with the first part varying fastest. Any NA gives NA."""
+def _joined(parts: tuple[Value, ...], separator: str, last_fastest: bool) -> Factor:
+    """The combinations that occur. Any NA gives NA."""
     rows = np.arange(common_length(*parts))
     factors = [as_factor(take(part, rows % length(part))) for part in parts]
-    codes, examples = cells_of([(f.codes + 1, len(f.levels) + 1) for f in factors[::-1]], len(rows))
+    codes, examples = cells_of(
+        [(f.codes + 1, len(f.levels) + 1) for f in factors[:: 1 if last_fastest else -1]], len(rows)
+    )
     labels = [
         separator.join(names) for names in zip(*(as_factor(take(f, examples)).labels() for f in factors), strict=True)
     ]
@@ -139,41 +176,41 @@ def _joined(parts: tuple[Value, ...], separator: str) -> Factor:
     return relabelled(np.where(missing, -1, codes), labels, list(dict.fromkeys(labels))).used()
 
 
-def _interaction(first: Value, *others: Value, drop: Value | None = None, sep: Value | None = None) -> Factor:
+def _interaction(
+    first: Value, *others: Value, drop: Value | None = None, sep: Value | None = None, lex_order: Value | None = None
+) -> Factor:
     del drop  # a model drops unused levels in any case
-    return _joined((first, *others), "." if sep is None else _separator(sep))
+    return _joined((first, *others), _separator(sep, "."), as_flag(lex_order, "lex.order", False))
 
 
 def _paste(default: str, first: Value, *others: Value, sep: Value | None = None) -> Factor:
-    joined = _joined((first, *others), default if sep is None else _separator(sep))
+    joined = _joined((first, *others), _separator(sep, default), True)
     return text(joined.codes, joined.levels)
 
 
-def _separator(sep: Value) -> str:
-    return as_string(sep, "sep")
+def _separator(sep: Value | None, default: str) -> str:
+    separator = default if sep is None else as_string(sep, "sep")
+    if len(separator) > _MAX_SEPARATOR:
+        raise Misuse(f"sep can have {_MAX_SEPARATOR} characters at most")
+    return separator
 
 
-def _edited(edit: Callable[[str], str], x: Value) -> Factor:
-    result = as_factor(x)
-    return text(result.codes, [edit(level) for level in result.levels])
-
-
-def _substring(x: Value, start: Value, stop: Value) -> Factor:
-    first, last = as_count(start, "start", 1, 10**6), as_count(stop, "stop", 1, 10**6)
-    return _edited(lambda label: label[first - 1 : last], x)
+def _levels(x: Value) -> Factor:
+    levels = as_factor(x).levels
+    if not levels:
+        raise Misuse("the column has no values")
+    return text(np.arange(len(levels)), levels)
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(("factor", "as.factor", "droplevels"), factor),
     **dict.fromkeys(("ordered", "as.ordered"), _ordered),
     "relevel": _relevel,
+    "reorder": _reorder,
+    "addNA": _add_na,
+    "levels": _levels,
     "cut": _cut,
     "interaction": _interaction,
     "paste": partial(_paste, " "),
     "paste0": partial(_paste, ""),
-    "substr": _substring,
-    "as.character": partial(_edited, str),
-    "tolower": partial(_edited, str.lower),
-    "toupper": partial(_edited, str.upper),
-    "trimws": partial(_edited, str.strip),
 }

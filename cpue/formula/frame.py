@@ -95,6 +95,7 @@ class Frame:
             terms=self.formula.terms + other.terms,
             offsets=self.formula.offsets + other.offsets,
             random=self.formula.random + other.random,
+            slips=other.slips,
         )
         wide = model_frame(both, self.source, self.weights_node, self.factors)
         shared = np.flatnonzero(np.isin(wide.rows, self.rows))
@@ -154,18 +155,24 @@ def model_frame(
             refuse_numbers_as_text(node, value, table.index, node.name in factors)
         if isinstance(node, Name) and node.name in factors:
             values[node] = replace(as_factor(value), kind="factor")
+        elif isinstance(value, Factor) and value.kind == "date" and node not in groups:
+            values[node] = value.parsed()
     for node in (*formula.offsets, *([weights] if weights else [])):
         values.setdefault(node, scope.numbers(node))
     if formula.response is not None:
         values = {formula.response: _response(scope, formula.response)} | values
-    rows, notes = _complete_rows(values, table.index)
+    missing = {str(node): is_missing(value) for node, value in values.items()}
+    for node in formula.subtracted:
+        if node not in values:
+            missing[f"{node}, which R requires even when it is subtracted"] = is_missing(scope.variable(node))
+    rows, notes = _complete_rows(missing, table.index)
     frame = Frame(
         formula, table, np.arange(len(table)), values, scope.columns, scope.states, weights, tuple(factors), ()
     )
     frame = frame.take(rows)
     _require_finite(frame)
     notes += [note for variable in formula.variables for note in doubts(variable, frame.values[variable])]
-    return replace(frame, notes=(*scope.notes, *notes))
+    return replace(frame, notes=(*(warn(slip) for slip in formula.slips), *scope.notes, *notes))
 
 
 def _response(scope: Scope, node: Node) -> Value:
@@ -181,12 +188,12 @@ def _without_unused(value: Value) -> Value:
     return value.used() if isinstance(value, Factor) else value
 
 
-def _complete_rows(values: Mapping[Node, Value], index: pd.Index) -> tuple[Ints, list[str]]:
-    gaps = {node: missing for node, value in values.items() if (missing := is_missing(value)).any()}
+def _complete_rows(missing: Mapping[str, Bools], index: pd.Index) -> tuple[Ints, list[str]]:
+    gaps = {name: rows for name, rows in missing.items() if rows.any()}
     if not gaps:
         return np.arange(len(index)), []
     incomplete: Bools = np.logical_or.reduce(list(gaps.values()))
-    causes = listing([f"{node} ({name_rows(index[missing])})" for node, missing in gaps.items()])
+    causes = listing([f"{name} ({name_rows(index[rows])})" for name, rows in gaps.items()])
     if incomplete.all():
         raise DataError(
             f"No row is complete: values are missing or undefined in {causes}. Drop the term or fill it in."

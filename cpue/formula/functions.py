@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 
 import numpy as np
+import pandas as pd
 
 from cpue.arrays import Floats
 from cpue.formula.operators import MAX_SEQUENCE, steps
@@ -21,25 +22,24 @@ from cpue.formula.values import (
     as_scalar,
     as_truth,
     common_length,
+    each_number,
     is_missing,
     length,
+    require_room,
     take,
     text,
 )
 
 
-def _elementwise(operation: Callable[[Floats], Floats], x: Value) -> Floats:
-    return operation(as_numbers(x))
-
-
-def _special(name: str, x: Value) -> Floats:
+def _special(name: str, x: Value) -> Value:
     from scipy import special
 
-    return getattr(special, name)(as_numbers(x))
+    return each_number(getattr(special, name), x)
 
 
-def _log(x: Value, base: Value | None = None) -> Floats:
-    return np.log(as_numbers(x)) / (1.0 if base is None else np.log(as_scalar(base, "base")))
+def _log(x: Value, base: Value | None = None) -> Value:
+    divisor = 1.0 if base is None else np.log(as_scalar(base, "base"))
+    return each_number(lambda values: np.log(values) / divisor, x)
 
 
 def _round(x: Value, digits: Value | None = None) -> Floats:
@@ -86,6 +86,12 @@ def _summary(statistic: Callable[[Floats], object], x: Value, *, state: State, n
     return state["value"]
 
 
+def _pooled(
+    statistic: Callable[[Floats], object], x: Value, *others: Value, state: State, na_rm: Value | None = None
+) -> Floats:
+    return _summary(statistic, np.concatenate([as_numbers(part) for part in (x, *others)]), state=state, na_rm=na_rm)
+
+
 def _quantile(x: Value, probs: Value | None = None, na_rm: Value | None = None, *, state: State) -> Floats:
     shares = np.linspace(0, 1, 5) if probs is None else as_numbers(probs)
     if not ((shares >= 0) & (shares <= 1)).all():
@@ -123,16 +129,57 @@ def _ifelse(test: Value, yes: Value, no: Value) -> Value:
     return Logical(numbers) if isinstance(yes, Logical) and isinstance(no, Logical) else numbers
 
 
-def _as_numeric(x: Value) -> Floats:
+def _find_interval(x: Value, vec: Value) -> Floats:
+    values, edges = as_numbers(x), as_numbers(vec)
+    if np.isnan(edges).any() or (np.diff(edges) < 0).any():
+        raise Misuse("the edges must be numbers in rising order")
+    return np.where(np.isnan(values), np.nan, np.searchsorted(edges, values, "right"))
+
+
+def _xor(x: Value, y: Value) -> Logical:
+    common_length(x, y)
+    return Logical(abs(as_truth(x) - as_truth(y)))
+
+
+def _complete_cases(x: Value, *others: Value) -> Logical:
+    common_length(x, *others)
+    return Logical(1.0 - reduce(np.logical_or, map(is_missing, (x, *others))))
+
+
+def _unique(x: Value, *, state: State) -> Value:
+    if "value" not in state:
+        state["value"] = take(x, np.sort(np.unique(as_factor(x).codes, return_index=True)[1]))
+    return state["value"]
+
+
+def _sort(x: Value, decreasing: Value | None = None) -> Value:
+    codes = as_factor(x).codes
+    order = np.argsort(codes)[np.count_nonzero(codes < 0) :]
+    if not len(order):
+        raise Misuse("the column has no values")
+    return take(x, order[::-1] if as_flag(decreasing, "decreasing", False) else order)
+
+
+def _as_numeric(x: Value, *, state: State) -> Floats:
     """As in R, a factor gives its codes; as.numeric(as.character(x)) gives the numbers it spells."""
-    if isinstance(x, Factor) and x.kind != "text":
-        return np.where(x.codes < 0, np.nan, x.codes + 1.0)
-    return x.parsed() if isinstance(x, Factor) else as_numbers(x)
+    if not isinstance(x, Factor):
+        return as_numbers(x)
+    if x.kind in ("text", "date"):
+        return x.parsed()
+    codes = np.where(x.codes < 0, np.nan, x.as_learnt(state).codes + 1.0)
+    if (abs(x.parsed() - codes) > 0).any():
+        state["note"] = "it gives the factor's codes 1, 2, 3, as in R. For its numbers, put as.character() inside"
+    return codes
+
+
+def _as_integer(x: Value, *, state: State) -> Floats:
+    return np.trunc(_as_numeric(x, state=state))
 
 
 def bind_columns(values: list[Value], names: list[str]) -> Columns:
     """R's cbind(), with each column's name or an empty string."""
     rows = np.arange(common_length(*values))
+    require_room(len(rows), len(values))
     numbers = np.column_stack([as_numbers(take(value, rows % length(value))) for value in values])
     return Columns(numbers, tuple(names)) if any(names) else Columns.numbered(numbers)
 
@@ -150,21 +197,29 @@ _SPECIAL = {
 _SUMMARIES: dict[str, Callable[[Floats], object]] = {
     "mean": np.mean,
     "median": np.median,
-    "min": np.min,
-    "max": np.max,
-    "sum": np.sum,
     "sd": lambda x: np.std(x, ddof=1) if len(x) > 1 else np.nan,
     "var": lambda x: np.var(x, ddof=1) if len(x) > 1 else np.nan,
     "range": lambda x: (x.min(), x.max()),
 }
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: partial(_elementwise, getattr(np, name)) for name in _ELEMENTWISE + _TRIGONOMETRIC},
-    **{f"a{name}": partial(_elementwise, getattr(np, f"arc{name}")) for name in _TRIGONOMETRIC},
+    **{name: partial(each_number, getattr(np, name)) for name in _ELEMENTWISE + _TRIGONOMETRIC},
+    **{f"a{name}": partial(each_number, getattr(np, f"arc{name}")) for name in _TRIGONOMETRIC},
     **{name: partial(_special, scipy_name) for name, scipy_name in _SPECIAL.items()},
     **{name: partial(_summary, statistic) for name, statistic in _SUMMARIES.items()},
-    "I": lambda x: x,
-    "ceiling": partial(_elementwise, np.ceil),
+    **{name: partial(_pooled, getattr(np, name)) for name in ("min", "max", "sum")},
+    **dict.fromkeys(("I", "identity"), lambda x: x),
+    "sinpi": partial(each_number, lambda x: np.where(x % 1 == 0, 0, np.sin(np.pi * x))),
+    "cospi": partial(each_number, lambda x: np.where(x % 1 == 0.5, 0, np.cos(np.pi * x))),
+    "lfactorial": lambda x: _special("gammaln", as_numbers(x) + 1),
+    "findInterval": _find_interval,
+    "xor": _xor,
+    "complete.cases": _complete_cases,
+    "duplicated": lambda x: Logical(pd.Series(as_factor(x).codes).duplicated().to_numpy(float)),
+    "unique": _unique,
+    "sort": _sort,
+    "rev": lambda x: take(x, np.arange(length(x))[::-1]),
+    "ceiling": partial(each_number, np.ceil),
     "log": _log,
     "round": _round,
     "signif": _signif,
@@ -180,5 +235,5 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "as.logical": lambda x: Logical(as_truth(x)),
     "as.numeric": _as_numeric,
     "as.double": _as_numeric,
-    "as.integer": lambda x: np.trunc(_as_numeric(x)),
+    "as.integer": _as_integer,
 }

@@ -7,6 +7,7 @@ import numpy as np
 
 from cpue.arrays import Floats
 from cpue.formula.levels import collation_key
+from cpue.formula.strings import as_date
 from cpue.formula.values import (
     Factor,
     Logical,
@@ -48,7 +49,9 @@ def _compare(operation: np.ufunc, left: Value, right: Value) -> Logical:
     by_order = operation not in (np.equal, np.not_equal)
     factors = [value for value in (left, right) if isinstance(value, Factor)]
     ordered = next((factor for factor in factors if factor.kind == "ordered"), None)
-    if not factors or (by_order and len(factors) == 1 and ordered is None):
+    if any(factor.kind == "date" for factor in factors):
+        a, b = (as_numbers(as_date(value) if isinstance(value, Factor) else value) for value in (left, right))
+    elif not factors or (by_order and len(factors) == 1 and ordered is None):
         a, b = as_numbers(left), as_numbers(right)
     else:
         first, second = as_factor(left), as_factor(right)

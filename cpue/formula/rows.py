@@ -14,6 +14,7 @@ from cpue.formula.terms import Formula, read_formula
 from cpue.formula.values import Logical, from_series
 from cpue.messages import count, name_rows
 from cpue.tables.columns import as_table, match_column
+from cpue.tables.limits import require_shape
 
 WEIGHTS = "(weights)"  # the column that holds weights given as numbers
 
@@ -42,6 +43,7 @@ class Rows:
 def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None) -> Rows:
     """Apply `subset` before anything else is computed, and attach `weights`."""
     table = as_table(data)
+    require_shape(*table.shape, "The table")
     node: Node | None = None
     if isinstance(weights, str):
         node = Name(weights) if weights in table.columns else require_shallow(parse(weights))

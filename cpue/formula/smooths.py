@@ -10,9 +10,19 @@ from math import prod
 import numpy as np
 
 from cpue.arrays import Floats
-from cpue.errors import warn
 from cpue.formula.bases import MAX_BASIS_COLUMNS, on_finite
-from cpue.formula.values import Columns, Misuse, State, Value, as_count, as_numbers, as_scalar, as_string, length
+from cpue.formula.values import (
+    Columns,
+    Misuse,
+    State,
+    Value,
+    as_count,
+    as_numbers,
+    as_scalar,
+    as_string,
+    length,
+    require_room,
+)
 
 _DEFAULT_DF = 5
 
@@ -51,19 +61,17 @@ def _cubic(
             inner = np.unique(as_numbers(knots))
         if len(inner) > MAX_BASIS_COLUMNS or not ((inner > low) & (inner < high)).all():
             raise Misuse(f"the knots must lie between {low:g} and {high:g}")
-        if cyclic and (low, high) == (1, 12):
-            warn(
-                "cc() joins its two ends, so January and December are one month. "
-                "Add lower_bound = 0.5, upper_bound = 12.5."
-            )
-        state.update(knots=inner, lower_bound=low, upper_bound=high)
+        require_room(len(values), len(inner) + 2)
+        state["spline"] = {"knots": inner, "lower_bound": low, "upper_bound": high}
         if centred:
-            state["constraints"] = spline(values, **state).mean(axis=0, keepdims=True)
+            state["spline"]["constraints"] = spline(values, **state["spline"]).mean(axis=0, keepdims=True)
+        if cyclic and (low, high) == (1, 12):
+            state["note"] = "the ends join, so 1 and 12 are one month. Add lower_bound = 0.5, upper_bound = 12.5"
 
     def basis(values: Floats) -> Floats:
         if not state:
             learn(values)
-        return spline(values, **state)
+        return spline(values, **state["spline"])
 
     return Columns.numbered(on_finite(as_numbers(x), basis))
 
@@ -82,6 +90,7 @@ def _tensor(
     ]
     if prod(margin.shape[1] for margin in margins) > MAX_BASIS_COLUMNS:
         raise Misuse(f"it would have more than {MAX_BASIS_COLUMNS} columns. Lower df")
+    require_room(length(first), prod(margin.shape[1] for margin in margins))
     if _is_centred(constraints) and "constraints" not in state:
         free = patsy.te(*margins)
         state["constraints"] = free[np.isfinite(free).all(axis=1)].mean(axis=0, keepdims=True)

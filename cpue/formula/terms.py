@@ -1,12 +1,13 @@
 """Expand a formula into its terms, by R's rules and in R's order."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from cpue.formula.parser import parse, require_shallow
 from cpue.formula.syntax import Call, Constant, Name, Node, enclosed, is_call, names_in
 
 MAX_TERMS = 2_000
+_MAX_WORK = 100 * MAX_TERMS  # terms made on the way, counting repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Formula:
     intercept: bool = True
     offsets: tuple[Node, ...] = ()
     random: tuple[Term, ...] = ()
+    subtracted: tuple[Node, ...] = field(default=(), compare=False)  # in no term, but R still needs them complete
+    slips: tuple[str, ...] = field(default=(), compare=False)  # what was ignored, for the model frame to warn of
 
     def __str__(self) -> str:
         return f"{self.response or ''} ~ {self.right_side}".strip()
@@ -91,15 +94,19 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
     for term in terms:
         if len(term.variables) > 1 and (special := next(filter(_is_special, term.variables), None)):
             raise special.at.error("An offset or a random term cannot be part of an interaction. Add it with +.")
-        if term.variables == (response,):
-            raise term.variables[0].at.error("The response cannot also be a predictor. Remove it from the right side.")
+    if response and Term((response,)) in terms:
+        terms.remove(Term((response,)))
+        expansion.slips.append(f"The response, {response}, is on the right side too, and is left out there as in R.")
     special_terms = [node for term in terms for node in term.variables if isinstance(node, Call) and _is_special(node)]
+    mentioned, kept = list(dict.fromkeys(filter(None, [response, *expansion.seen]))), {response, *variables_of(terms)}
     formula = Formula(
         response,
-        _labelled([term for term in terms if not _is_special(term.variables[0])], tuple(expansion.seen)),
+        _labelled([term for term in terms if not _is_special(term.variables[0])], mentioned),
         expansion.intercept,
         tuple(node.arguments[0] for node in special_terms if node.function == "offset"),
         tuple(expansion.groups[node] for node in special_terms if node.function == "|"),
+        () if previous else tuple(node for node in mentioned if node not in kept and not _is_special(node)),
+        tuple(dict.fromkeys(expansion.slips)),
     )
     return formula.with_terms(formula.terms) if previous else formula
 
@@ -142,6 +149,8 @@ class _Expansion:
         self.intercept = True
         self.seen: dict[Node, None] = {}
         self.groups: dict[Node, Term] = {}
+        self.slips: list[str] = []
+        self.work = 0
 
     def terms(self, node: Node, sign: bool = True) -> list[Term]:
         # Sums are unrolled, not recursed into: a formula may list hundreds of species.
@@ -194,6 +203,7 @@ class _Expansion:
             return self.terms(self.dot, sign)
         if not self.columns:
             raise dot.at.error("There are no other columns for the dot to stand for. Name the terms.")
+        self.limit(len(self.columns), dot, work=len(self.columns))
         return [self.variable(Name(name, dot.at)) for name in self.columns]
 
     def crossed(self, node: Node, left: list[Term], operand: Node, sign: bool) -> list[Term]:
@@ -205,20 +215,22 @@ class _Expansion:
         if is_call(node, "%in%"):
             right = [Term(variables_of(right))]
         outer = [Term(variables_of(left))] if is_call(node, "/") else left
-        self.limit(len(outer) * len(right), node)
+        self.limit(len(outer) * len(right), node, work=len(outer) * len(right))
         margins = left + right if is_call(node, "*") else left if is_call(node, "/") else []
         return list(dict.fromkeys(margins + [_product(a, b) for a in outer for b in right]))
 
     def power(self, base: list[Term], exponent: Node) -> list[Term]:
-        if not (isinstance(exponent, Constant) and isinstance(exponent.value, float) and exponent.value % 1 == 0):
+        order = exponent.value if isinstance(exponent, Constant) else None
+        if not (isinstance(order, float) and order.is_integer() and order > 0):
             raise exponent.at.error("Here ^ crosses terms and needs a whole number. For a power, write I(x^0.5).")
         if len(base) == 1:
-            raise exponent.at.error(
-                f"Here ^ crosses terms, so R would ignore it. For a power, write I({base[0]}^{exponent})."
+            power = f"{base[0]}^{exponent}"
+            self.slips.append(
+                f"{power} is just {base[0]}, as in R, since ^ crosses terms. For a power, write I({power})."
             )
         terms = base
-        for _ in range(min(int(exponent.value), len(base)) - 1):
-            self.limit(len(base) * len(terms) // 20, exponent)
+        for _ in range(min(int(order), len(base)) - 1):
+            self.limit(len(terms), exponent, work=len(base) * len(terms))
             terms = list(dict.fromkeys(_product(a, b) for a in base for b in terms))
         self.limit(len(terms), exponent)
         return terms
@@ -235,7 +247,7 @@ class _Expansion:
             terms.append(self.variable(marker))
         return terms
 
-    @staticmethod
-    def limit(terms: int, node: Node) -> None:
-        if terms > MAX_TERMS:
+    def limit(self, terms: int, node: Node, work: int = 1) -> None:
+        self.work += work
+        if terms > MAX_TERMS or self.work > _MAX_WORK:
             raise node.at.error(f"The formula expands to more than {MAX_TERMS:,} terms. Use fewer interactions.")

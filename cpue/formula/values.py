@@ -3,7 +3,7 @@
 A number is a float vector with NaN for NA. A vector holds one value for each row, or is a constant such as c(1, 2).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,8 +12,12 @@ import pandas as pd
 
 from cpue.arrays import Bools, Floats, Ints
 from cpue.formula.levels import collation_key, level_label
+from cpue.tables.columns import distinct
 
-State = dict[str, Any]  # what a function learnt from the fitted data (knots, levels), to reuse on new data
+# What a function learnt from the fitted data (knots, levels), to reuse on new data. "note" is a warning to pass on.
+State = dict[str, Any]
+
+MAX_NUMBERS = 500_000_000  # rows times numeric columns, which alone are held densely
 
 
 class Misuse(Exception):
@@ -49,11 +53,11 @@ class Columns:
 
 @dataclass(frozen=True)
 class Factor:
-    """Text or a factor: each row's position among the levels, or -1 for NA."""
+    """Text, dates or a factor: each row's position among the levels, or -1 for NA."""
 
     codes: Ints
     levels: tuple[str, ...]
-    kind: Literal["text", "factor", "ordered"] = "factor"
+    kind: Literal["text", "date", "factor", "ordered"] = "factor"
     contrast: str | None = None
     base: str | None = None  # the reference level of treatment contrasts, where it is not the first
 
@@ -82,7 +86,9 @@ class Factor:
         return self.with_levels(tuple(dict.fromkeys(state.setdefault("levels", self.levels) + self.levels)))
 
     def parsed(self) -> Floats:
-        """Each value read as a number, with NaN where it is not one."""
+        """Each value read as a number, with NaN where it is not one. A date is its days since 1970, as in R."""
+        if self.kind == "date":
+            return np.append(np.array(self.levels, "datetime64[D]").astype(float), np.nan)[self.codes]
         numbers = pd.to_numeric(pd.Series(self.levels, dtype=object), errors="coerce").to_numpy(float)
         return np.append(numbers, np.nan)[self.codes]
 
@@ -97,13 +103,16 @@ def from_series(column: pd.Series) -> Value:
         factor = relabelled(column.cat.codes.to_numpy(np.intp), labels, list(dict.fromkeys(labels)))
         return replace(factor, kind="ordered" if column.cat.ordered else "factor")
     content = pd.api.types.infer_dtype(column, skipna=True)
-    if content in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"):
+    if content in ("floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty") or column.isna().all():
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-        return Logical(values) if content == "boolean" else values
-    if content in ("datetime64", "datetime", "date", "timedelta64", "timedelta"):
-        raise Misuse("it holds dates. Make year, month or season columns from it first")
-    codes, distinct = pd.factorize(column if content == "string" else column.map(level_label, na_action="ignore"))
-    return text(codes, distinct.tolist())
+        if content != "integer" or not (abs(values) >= 2**53).any():  # longer ids would merge as floats
+            return Logical(values) if content == "boolean" else values
+    if content in ("timedelta64", "timedelta", "complex"):
+        raise Misuse(f"it holds {content} values. Convert them to plain numbers first")
+    codes, cells = distinct(column)
+    if content in ("datetime64", "datetime", "date"):
+        return replace(text(codes, [str(cell)[:10] for cell in cells]), kind="date")
+    return text(codes, [level_label(cell) for cell in cells])
 
 
 def relabelled(codes: Ints, labels: Sequence[str], levels: Sequence[str]) -> Factor:
@@ -151,6 +160,17 @@ def as_numbers(value: Value) -> Floats:
     return _array(value)
 
 
+def each_number(operation: Callable[[Floats], Floats], x: Value) -> Floats | Columns:
+    """Apply an elementwise function to a vector, or to a matrix."""
+    return replace(x, values=operation(x.values)) if isinstance(x, Columns) else operation(as_numbers(x))
+
+
+def require_room(rows: int, columns: int) -> None:
+    """Refuse a numeric matrix that is too large, before it is made."""
+    if rows * columns > MAX_NUMBERS:
+        raise Misuse(f"{columns:,} columns of {rows:,} rows pass the limit of {MAX_NUMBERS:,} numbers. Use fewer")
+
+
 def as_truth(value: Value) -> Floats:
     """1, 0 or NaN."""
     return np.abs(np.sign(as_numbers(value)))
@@ -162,8 +182,8 @@ def as_factor(value: Value) -> Factor:
         return value
     if isinstance(value, Logical):
         return Factor(np.nan_to_num(value.values, nan=-1).astype(np.intp), ("FALSE", "TRUE"))
-    codes, distinct = pd.factorize(as_numbers(value), sort=True)
-    labels = [level_label(number) for number in distinct]
+    codes, numbers = pd.factorize(as_numbers(value), sort=True)
+    labels = [level_label(number) for number in numbers]
     return relabelled(codes, labels, list(dict.fromkeys(labels)))
 
 

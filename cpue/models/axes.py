@@ -1,6 +1,6 @@
 """The axes of a reference grid: the values at which each of a model's columns is evaluated, as emmeans chooses them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
@@ -64,6 +64,8 @@ def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -
     for name in columns_of(frame, frame.formula.variables):
         column = frame.columns[name]
         users = {node: factors[node] for node in frame.formula.variables if node in factors and name in names_in(node)}
+        if isinstance(column, Factor) and column.kind == "date" and not _in_any_factor(frame, name):
+            column = column.parsed()
         if not isinstance(column, np.ndarray) or users or _has_two_values(column):
             bins = [factor for node, factor in users.items() if columns_of(frame, [node]) == [name]]
             axes[name] = _levels_axis(column, bins if bins_as_levels and len(bins) == len(users) else [])
@@ -80,12 +82,24 @@ def nesting(frame: Frame, axes: Mapping[str, Axis]) -> dict[str, list[str]]:
     factors = {name: axis for name, axis in axes.items() if axis.codes is not None and len(axis.labels) > 1}
     used_by = {name: [t for t in frame.formula.terms if name in columns_of(frame, t.variables)] for name in factors}
     parents: dict[str, list[str]] = {}
-    for child, parent in permutations(reversed(factors), 2):
+    for child, parent in permutations(factors, 2):
         if child not in parents.get(parent, ()) and (
             _written_within(used_by[child], used_by[parent]) or _seen_within(factors[child], factors[parent])
         ):
-            parents.setdefault(child, []).insert(0, parent)
+            parents.setdefault(child, []).append(parent)
     return parents
+
+
+def with_ancestors(names: Sequence[str], parents: Mapping[str, list[str]]) -> list[str]:
+    """Some axes, and every axis that they are nested in."""
+    found = list(names)
+    for name in found:
+        found += [parent for parent in parents.get(name, ()) if parent not in found]
+    return found
+
+
+def _in_any_factor(frame: Frame, name: str) -> bool:
+    return any(isinstance(value, Factor) and name in names_in(node) for node, value in frame.predictors.items())
 
 
 def _has_two_values(column: np.ndarray) -> bool:

@@ -19,7 +19,7 @@ from cpue.formula.matrix import cells_of
 from cpue.formula.terms import Term
 from cpue.formula.values import as_factor, as_numbers, is_missing, take
 from cpue.messages import listing, require_choice
-from cpue.models.axes import Axis, axes_of, columns_of, nesting, require_axis
+from cpue.models.axes import Axis, axes_of, columns_of, nesting, require_axis, with_ancestors
 from cpue.models.printing import PrintedTable, grid, together
 
 if TYPE_CHECKING:
@@ -79,6 +79,13 @@ class _Points:
 
 
 _EVERYTHING = _Points({}, np.ones(1))
+
+
+def _joined_to(groups: list[_Points], new: _Points) -> list[_Points]:
+    """Independent sets of axes again, after adding one that may share axes with some of them."""
+    apart = [group for group in groups if group.codes.keys().isdisjoint(new.codes)]
+    related = [group for group in groups if not group.codes.keys().isdisjoint(new.codes)]
+    return [*apart, reduce(_Points.join, related, new)]
 
 
 @dataclass(frozen=True)
@@ -151,17 +158,14 @@ class ReferenceGrid:
         """Sets of axes that are weighted jointly. Different sets are independent."""
         groups: list[_Points] = []
         for name in TopologicalSorter({name: self.parents.get(name, ()) for name in self.axes}).static_order():
-            parents = self.parents.get(name, [])
-            related = [group for group in groups if not group.codes.keys().isdisjoint(parents)]
-            groups = [group for group in groups if group.codes.keys().isdisjoint(parents)]
-            groups.append(reduce(_Points.join, related, self._levels(name, parents)))
+            groups = _joined_to(groups, self._levels(name, self.parents.get(name, [])))
         return groups if self.margins == "equal" else self._in_proportion(groups)
 
     def _levels(self, name: str, parents: list[str]) -> _Points:
         """Equal weights on an axis's levels, within each combination of its parents."""
         if self.axes[name].codes is None:
             return _Points({name: np.arange(len(self.axes[name].labels))}, np.ones(len(self.axes[name].labels)))
-        seen = self._observed([*parents, name]).margin([*parents, name])
+        seen = self._observed([*parents, name])
         if self.among is not None and name not in self.by:
             # Keep the levels with a row in `among`. A parent that has none keeps all, so that it still exists.
             codes = np.asarray(self.axes[name].codes)
@@ -171,18 +175,22 @@ class ReferenceGrid:
         return _Points(seen.codes, np.ones(len(seen))).given(parents)
 
     def _in_proportion(self, groups: list[_Points]) -> list[_Points]:
-        """Weight by the rows' joint frequencies. Axes tied to a `by` axis by nesting are weighted within it."""
-        tied = [g for g in groups if any(name in self.by or self.axes[name].codes is None for name in g.codes)]
-        free = [name for group in groups if all(group is not other for other in tied) for name in group.codes]
-        sets = [list(group.codes) for group in tied if len(group.codes) > 1] + [free] * bool(free)
-        return [group for group in tied if len(group.codes) == 1] + [
-            self._observed(names).margin(names) for names in sets
-        ]
+        """Weight by the rows' joint frequencies: those of the parents overall, and the rest within the parents."""
+        held = [*with_ancestors(self.by, self.parents), *(n for n, axis in self.axes.items() if axis.codes is None)]
+        averaged = [name for name in self.axes if name not in held]
+        nested = [name for name in averaged if name in self.parents]
+        parents = [name for name in with_ancestors(nested, self.parents) if name not in nested]
+        groups = [group.margin(held) for group in groups if not group.codes.keys().isdisjoint(held)]
+        if outer := [name for name in averaged if name in parents]:
+            groups.append(self._observed(outer))
+        inner = [name for name in averaged if name not in parents]
+        return _joined_to(groups, self._observed(parents + inner).given(parents)) if inner else groups
 
     def _observed(self, names: Sequence[str]) -> _Points:
-        points = _Points({name: np.asarray(self.axes[name].codes) for name in names}, self.frame.weights)
-        on_grid = np.logical_and.reduce([self.frame.weights > 0, *(codes >= 0 for codes in points.codes.values())])
-        return points if on_grid.all() else points.take(np.flatnonzero(on_grid))
+        """The combinations that occur, with their numbers of rows."""
+        points = _Points({name: np.asarray(self.axes[name].codes) for name in names}, np.ones(len(self.frame)))
+        on_grid = np.logical_and.reduce([codes >= 0 for codes in points.codes.values()])
+        return (points if on_grid.all() else points.take(np.flatnonzero(on_grid))).margin(names)
 
 
 def estimable_functions(fit: "Fit", functions: Floats) -> Floats:
@@ -197,13 +205,15 @@ def marginal_means(fit: "Fit", by: Sequence[str], margins: str, at: Mapping[str,
     require_choice("margins", margins, ("equal", "proportional"))
     axes = axes_of(fit.frame, at)
     names = {require_axis(axes, name): name for name in by}
+    parents = [name for name in with_ancestors(list(names), nesting(fit.frame, axes)) if name not in names]
     if prod(len(axes[name].labels) for name in names) * fit.rank > 100 * _MAX_GRID:
         raise OptionError(f"Means by {listing(by)} would be too many to hold. Ask for fewer factors.")
-    reference = ReferenceGrid(fit.frame, axes, list(names), margins)
+    reference = ReferenceGrid(fit.frame, axes, [*parents, *names], margins)
+    names |= {name: name for name in parents}  # a nested level means nothing without its parent
     cells = reference.cells()
     size = max((len(codes) for codes in cells.values()), default=1)
     functions = estimable_functions(fit, reference.functions(cells, size))
-    table = pd.DataFrame({names[name]: _shown(axes[name])[codes] for name, codes in cells.items()}, range(size))
+    table = pd.DataFrame({shown: _shown(axes[name])[cells[name]] for name, shown in names.items()}, range(size))
     table["estimate"] = functions @ fit.beta
     table["se"] = np.sqrt(np.einsum("ij,ij->i", functions @ fit.covariance, functions))
     columns = {str(name): [str(level) for level in table[name]] for name in names.values()}

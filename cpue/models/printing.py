@@ -57,7 +57,7 @@ def together(values: Iterable[float], digits: int, missing: str = "NA") -> list[
     scientific = f".{max([0, *(figures for figures, _ in needed)])}e"
     style = min(fixed, scientific, key=lambda style: max((len(format(value, style)) for value in finite), default=0))
     special = {"nan": missing, "inf": "Inf", "-inf": "-Inf"}
-    return [special.get(str(value)) or format(value, style) for value in values]
+    return [special.get(str(value), format(value, style)) for value in values]
 
 
 def number(value: float, digits: int) -> str:
@@ -75,7 +75,7 @@ def p_values(values: Floats, digits: int, missing: str = "NA") -> list[str]:
     """p-values as R's `format.pval` gives them: small ones in scientific notation, and the smallest as a bound."""
     cells = np.full(len(values), missing, object)
     tiny = values < _SMALLEST_P
-    for group in (values >= 0.001, ~tiny & (values < 0.001)):
+    for group in (values >= 1e-4, ~tiny & (values < 1e-4)):
         cells[group] = together(values[group], digits)
     widest = max((len(cell) for cell in cells[values >= _SMALLEST_P]), default=0)
     shown = max(1, digits - 2)
