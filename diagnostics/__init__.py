@@ -40,6 +40,8 @@ _HOMES = {
     "plot_cdi": "diagnostics.index.figures.influence",
     "plot_influence": "diagnostics.index.figures.influence",
     "plot_steps": "diagnostics.index.figures.influence",
+    "plot_species": "diagnostics.index.figures.subsetting",
+    "plot_threshold": "diagnostics.index.figures.subsetting",
     "catch_at_age_pack": "diagnostics.catch_at_age",
     "vpa_pack": "diagnostics.vpa",
 }

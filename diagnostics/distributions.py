@@ -3,14 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betainc, erfcx, gammainc, gammaincc, ndtr
+from scipy.special import betainc, erfcx, gammainc, gammaincc, gammaln, ndtr
 
 from cpue.arrays import Floats, Ints
-from cpue.models.families import Binomial, Family, Gamma, Gaussian, InverseGaussian, Poisson
+from cpue.models.families import Binomial, Family, Gamma, Gaussian, InverseGaussian
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
+from cpue.models.negative_binomial import NegativeBinomial
+from cpue.models.tweedie import Tweedie
 
 Tails = tuple[Floats, Floats]  # P(Y ≤ y) and P(Y > y)
+
+_FAR = 1e-8  # a tail below this has few digits left as one less the other
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Predictive:
         return replace(self, mu=self.mu[rows], weights=self.weights[rows])
 
     def tails(self, y: Floats) -> Tails:
-        """P(Y ≤ y) and P(Y > y). `y` broadcasts against the rows."""
+        """P(Y ≤ y) and P(Y > y). `y` has a value for each row."""
         family, mu, scale = self.family, self.mu, self.dispersion / self.weights
         if self.is_count:
             return self._count_tails(np.floor(y * self.weights + 1e-7))
@@ -52,16 +56,17 @@ class Predictive:
             return ndtr((y - mu) / np.sqrt(scale)), ndtr((mu - y) / np.sqrt(scale))
         if isinstance(family, Gamma):
             return gammainc(1 / scale, y / (mu * scale)), gammaincc(1 / scale, y / (mu * scale))
-        if isinstance(family, InverseGaussian):
-            return _inverse_gaussian(y, mu, scale)
-        raise NotImplementedError(family.name)
+        if isinstance(family, Tweedie):
+            return _tweedie(family, y, mu, scale)
+        assert isinstance(family, InverseGaussian)
+        return _inverse_gaussian(y, mu, scale)
 
     def randomized_tails(self, y: Floats, rng: np.random.Generator) -> Tails:
         """The tails from a uniform point within the probability of `y` itself, where it has any."""
         below, above = self.tails(y)
         if self.is_count:
             before, after = self.tails(y - 1 / self.weights)
-        elif self.family.supports(np.zeros(1))[0] and not isinstance(self.family, Gaussian):
+        elif isinstance(self.family, Tweedie):
             before, after = np.where(y == 0, 0, below), np.where(y == 0, 1, above)
         else:
             return below, above
@@ -74,22 +79,42 @@ class Predictive:
             left = self.weights - k
             below = np.where(left > 0, betainc(np.maximum(left, 1), next_up, 1 - mu), 1)
             above = np.where(left > 0, betainc(next_up, np.maximum(left, 1), mu), 0)
-        elif np.isfinite(theta := getattr(self.family, "theta", np.inf)):
+        elif isinstance(self.family, NegativeBinomial):
+            theta = self.family.theta
             below, above = betainc(theta, next_up, theta / (theta + mu)), betainc(next_up, theta, mu / (theta + mu))
         else:
-            assert isinstance(self.family, Poisson)
             below, above = gammaincc(next_up, mu), gammainc(next_up, mu)
         return np.where(k < 0, 0, below), np.where(k < 0, 1, above)
 
 
 def _dispersion(fit: Fit) -> float:
-    """statmod's choice: from the deviance for the inverse Gaussian, and otherwise the Pearson estimate."""
+    """statmod's choice, but for the Tweedie, whose chance of a zero needs the φ that was estimated with its power."""
     if isinstance(fit, GLM) and fit.df_residual and not fit.family.quasi:
+        if isinstance(fit.family, Tweedie):
+            return fit.family.phi
         if isinstance(fit.family, InverseGaussian):
             return fit.deviance / fit.df_residual
         if isinstance(fit.family, Gamma):
             return float((fit.residuals("pearson") ** 2).sum()) / fit.df_residual
     return fit.dispersion
+
+
+def _tweedie(family: Tweedie, y: Floats, mu: Floats, scale: Floats) -> Tails:
+    """Far out, the numbers of amounts that matter are those typical of `y` and not of the mean, so they are summed anew."""
+    below = family.cdf(y, mu, scale)
+    above, b = 1 - below, 2 - family.power
+    for row in np.flatnonzero((np.minimum(below, above) < _FAR) & (y > 0)):
+        rate, peak = np.array([mu[row], y[row]]) ** b / (scale[row] * b)
+        shape, reach = b / (family.power - 1), 12 * np.sqrt(peak) + 12
+        stride = max(1, int(np.sqrt(peak / max(1, shape)) / 3))
+        amounts = np.arange(max(1, np.floor(peak - reach)), peak + reach, stride)
+        chances = stride * np.exp(amounts * np.log(rate) - rate - gammaln(amounts + 1))
+        arguments = amounts * shape, y[row] * rate * shape / mu[row]
+        if y[row] > mu[row]:
+            above[row] = chances @ gammaincc(*arguments)
+        else:
+            below[row] = np.exp(-rate) + chances @ gammainc(*arguments)
+    return below, above
 
 
 def _inverse_gaussian(y: Floats, mu: Floats, scale: Floats) -> Tails:

@@ -47,7 +47,7 @@ def compare_indices(index: Index, previous: Any, *, column: str | None = None) -
     if len(common) < 2:
         raise DataError(
             f"The two indices share {count(len(common), 'year')}, and a comparison needs two. This one has "
-            f"{listing(now.index, 4)}; the previous one has {listing(before.index, 4) or 'none'}. Write the years alike."
+            f"{listing(now.index, 4)}; the previous one has {listing(before.index, 4) or 'none'}. Check the years."
         )
     scaled = [now / now.loc[common, "current"].mean(), (before / before[common].mean()).rename("previous")]
     table = in_year_order(pd.concat(scaled, axis=1))

@@ -15,6 +15,7 @@ from cpue.index.model import IndexModel
 from cpue.index.result import Z
 from cpue.messages import listing
 from cpue.models.axes import columns_of
+from cpue.models.mixed.fitted import GLMM
 from cpue.models.summary import notes_paragraphs
 from diagnostics.index.groups import Groups, groups_of, year_numbers
 from diagnostics.index.parts import Part, parts_of, require_index_model
@@ -70,7 +71,7 @@ def influence(model: IndexModel) -> Influence:
     terms: list[TermInfluence] = []
     notes: list[str] = []
     for part in parts_of(model):
-        terms += _terms_of(part, notes)
+        terms += [*_terms_of(part, notes), *_random_terms_of(part)]
         if not part.settled.all():
             notes.append(f"Influence in {part.title} leaves out {np.count_nonzero(~part.settled):,} separated rows.")
     return Influence(tuple(terms), tuple(notes))
@@ -99,6 +100,18 @@ def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
         notes.append(f"In {part.title}, aliasing makes the split of influence among {listing(arbitrary)} arbitrary.")
 
 
+def _random_terms_of(part: Part) -> Iterator[TermInfluence]:
+    fit = part.fit
+    if not isinstance(fit, GLMM):
+        return
+    modes = fit.ranef().groupby("term")
+    for grouping in fit.groupings:
+        if not any(map(part.is_year, columns_of(fit.frame, grouping.term.variables))):
+            mode, sd = modes.get_group(str(grouping.term))[["mode", "sd"]].to_numpy().T
+            levels = Groups(grouping.codes, tuple(grouping.labels))
+            yield _term_influence(part, f"(1 | {grouping.term})", levels, mode[grouping.codes], sd)
+
+
 def _own_shares(part: Part, gram: Floats) -> dict[Term, Floats]:
     """For each term, the matrix that turns the coefficients into those of its own contribution.
 
@@ -109,7 +122,7 @@ def _own_shares(part: Part, gram: Floats) -> dict[Term, Floats]:
     gram = gram / np.outer(size, size)
     inside = {term: _terms_inside(part, term, gram) for term in terms}
     remaining, shares = np.diag(size), {}
-    for term in sorted(reversed(terms), key=lambda term: -len(inside[term])):
+    for term in sorted(terms[::-1], key=lambda term: -len(inside[term])):
         own, lower = spans[term], part.fit.frame.design.columns([t for t in inside[term] if t not in shares])
         share = np.zeros_like(gram)
         share[own] = remaining[own]
@@ -150,7 +163,7 @@ def _term_influence(part: Part, term: str, levels: Groups, contribution: Floats,
         limits = {"lcl": np.exp(effect - Z * se), "ucl": np.exp(effect + Z * se)}
     table = pd.DataFrame({"level": levels.labels, "n": levels.sizes, "effect": np.exp(effect), **limits})
     by_year = pd.Series(np.exp(part.years.means(centred, weights)), level_values(part.years.labels))
-    is_ordered = levels.places is not None or len(levels) <= 12 or ":" in term
+    is_ordered = levels.places is not None or len(levels) <= 12 or " × " in levels.labels[0]
     return TermInfluence(
         part.name, term, table, part.years.table(levels) / part.years.sizes[:, None], by_year, is_ordered
     )

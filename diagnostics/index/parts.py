@@ -14,6 +14,7 @@ from cpue.index.model import IndexModel
 from cpue.models.families import Binomial
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
+from cpue.models.mixed.fitted import GLMM
 from cpue.simulation.draws import Seed
 from cpue.tables.columns import match_column
 from diagnostics.index.groups import Groups, groups_of
@@ -56,8 +57,10 @@ class Part:
     def settled(self) -> Bools:
         """The rows whose fitted value is finite on the link scale, unlike those of a separated level."""
         fit = self.fit
-        is_bounded = isinstance(fit, GLM) and fit.family.unit_dispersion
-        return ~fit.solution.runaway if isinstance(fit, GLM) and is_bounded else np.ones(len(fit.frame), bool)
+        if isinstance(fit, GLMM):
+            return ~fit.runaway
+        assert isinstance(fit, GLM)
+        return ~(fit.solution.runaway & fit.family.separable)
 
     @cached_property
     def predictors(self) -> dict[str, Groups]:

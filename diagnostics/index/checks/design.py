@@ -9,12 +9,15 @@ from cpue.index.estimator import Estimator, Strata
 from cpue.index.model import IndexModel
 from cpue.messages import count, listing, quoted
 from cpue.models.axes import columns_of, find_axis
+from cpue.models.mixed.fitted import GLMM
 from diagnostics.index.checks import combined
 from diagnostics.index.groups import Groups, groups_of
 from diagnostics.index.parts import Part
 from diagnostics.pack import Check
 
 _THIN_YEAR, _THIN_LEVEL = 10, 5  # positives
+_MERGE = "Merge such levels, or make the factor a random term."
+_AT_ZERO = "The fit is the same as without that term.", "It can be removed."
 
 
 def convergence(parts: Sequence[Part]) -> Check:
@@ -25,6 +28,13 @@ def convergence(parts: Sequence[Part]) -> Check:
         Check(name, "warning", f"The fit of {part.title} did not converge.", effect, remedy)
         for part in parts
         if not part.fit.converged
+    ]
+    findings += [
+        Check(name, "note", f"In {part.title}, the variance of (1 | {term}) is zero.", *_AT_ZERO)
+        for part in parts
+        if isinstance(part.fit, GLMM)
+        for term, sd in part.fit.random_sd.items()
+        if sd == 0
     ]
     return combined(name, findings, "Both parts converged." if len(parts) == 2 else "The fit converged.")
 
@@ -87,7 +97,7 @@ def sparse_levels(parts: Sequence[Part], model: IndexModel | None) -> Check:
                     "warning" if lost else "note",
                     note.partition(" Merge levels")[0],
                     effect or "The index describes the remaining levels.",
-                    "Merge sparse levels with their neighbours.",
+                    "Pool such a year's strata, or lower min_positives." if lost else _MERGE,
                 )
             )
     has_zeros = part.family is not None or part.fit.family.unit_dispersion or (part.observed == 0).any()
@@ -99,11 +109,14 @@ def sparse_levels(parts: Sequence[Part], model: IndexModel | None) -> Check:
         if thin and groups.places is None:
             cause = f"Fewer than {count(least, noun)} in {column} {quoted(thin, 5)}."
             if part.is_year(column):
-                effect, remedy = "Such a year's index is noisy and its CV only rough.", "Consider leaving it out."
+                effect, remedy = (
+                    "Such a year's index is noisy and its CV only rough.",
+                    "Consider leaving thin years out of the assessment.",
+                )
                 findings.append(Check(name, "warning", cause, effect, remedy))
             else:
                 effect = "Thin levels weigh as much as any other in the means, which adds noise."
-                findings.append(Check(name, "note", cause, effect, "Merge them, or make the factor a random term."))
+                findings.append(Check(name, "note", cause, effect, _MERGE))
     return combined(
         name, findings, f"Every year has at least {count(_THIN_YEAR, noun)}, and other levels {_THIN_LEVEL}."
     )

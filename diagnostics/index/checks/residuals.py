@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtri
 from cpue.arrays import Floats
 from cpue.messages import quoted
 from cpue.models.axes import columns_of
-from cpue.models.families import Poisson
+from cpue.models.mixed.fitted import GLMM
 from diagnostics.distributions import Predictive
 from diagnostics.index.checks import combined
 from diagnostics.index.groups import Groups, year_numbers
@@ -39,8 +39,7 @@ def dispersion(parts: Sequence[Part]) -> Check:
         elif not part.is_binomial or trials.max() > 1:
             ratio, is_beyond_chance = _pearson_ratio(part, trials)
             passed.append(f"The Pearson χ² of {part.title} is {ratio:.3g} times its degrees of freedom.")
-            is_poisson = isinstance(fit.family, Poisson) and not hasattr(fit.family, "theta")
-            other = "quasibinomial" if part.is_binomial else "negative_binomial" if is_poisson else "tweedie"
+            other = {"binomial": "quasibinomial", "poisson": "negative_binomial"}.get(fit.family.name, "tweedie")
             if is_beyond_chance and ratio > _OVERDISPERSED:
                 effect = f"CVs are too small, by a factor of about {np.sqrt(ratio):.2g}."
                 findings.append(Check(name, "warning", passed[-1], effect, f'Try the family "{other}".'))
@@ -60,8 +59,15 @@ def _pearson_ratio(part: Part, trials: Floats) -> tuple[float, bool]:
     return float(squares.sum() / df), bool(abs(z) > _BEYOND_CHANCE or spread > _BEYOND_CHANCE)
 
 
-def _parameters(part: Part) -> int:
-    return part.fit.rank
+def _parameters(part: Part) -> float:
+    """A random group counts by how little its mode is shrunk."""
+    fit, total = part.fit, float(part.fit.rank)
+    if isinstance(fit, GLMM):
+        information = fit.family.information(fit.sample, fit.eta)
+        for grouping, sd in zip(fit.groupings, fit.random_sd, strict=True):
+            signal = sd**2 * np.bincount(grouping.codes, information)
+            total += (signal / (1 + signal)).sum()
+    return total
 
 
 def distribution(parts: Sequence[Part]) -> Check | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from cpue.errors import OptionError
@@ -14,12 +15,12 @@ from cpue.tables.columns import as_table, match_column
 from diagnostics.index.data_tables import complete_columns, measured_fish, nominal_by
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import (
-    LINE,
     bars,
     capitalized,
     count_axis,
     group_axis,
     level_axis,
+    level_names,
     percent_axis,
     short_names,
 )
@@ -44,8 +45,8 @@ def plot_sample_sizes(
     levels, groups, label = list(counts.index), counts["n"].columns, capitalized(month or year)
     if len(groups) > _MOST_PANELS:
         return _shaded_counts(counts["n"], label, str(by), is_year=not month)
-    columns = 1 if len(groups) == 1 else 3 if len(groups) in (3, 9) or len(groups) > 8 else 2
-    height = 3.0 if len(groups) <= columns else 1 + 1.6 * math.ceil(len(groups) / columns)
+    columns = 1 if len(groups) <= 3 else 2
+    height = max(3.0, 0.9 + 1.3 * math.ceil(len(groups) / columns))
     figure, grid = new_panels(len(groups), columns=columns, xlabel=label, ylabel="Trips", sharex=True, height=height)
     for axes, group, name in zip(grid, groups, short_names(groups, 60 // columns), strict=True):
         x = group_axis(axes, levels, WIDTH / columns - 0.7, is_year=not month)
@@ -60,14 +61,15 @@ def plot_sample_sizes(
 
 def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool) -> Figure:
     size = counts.shape[1]
-    height = min(9.0, 1.2 + 0.16 * size)
+    is_named = size <= 65
+    height = min(9.0, 1.2 + 0.16 * size) if is_named else 5.5
     figure, axes = new_figure(height=height)
     x = group_axis(axes, list(counts.index), WIDTH - 2.5, is_year=is_year)
     places = np.arange(x.min(), x.max() + 1) if (x % 1 == 0).all() else x
     shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
-    mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), cmap="viridis_r", rasterized=True)
-    figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height, ticks=ticker.MaxNLocator(5, integer=True))
-    is_named = size * LINE < height - 0.6
+    shades = {"cmap": "viridis_r", "norm": LogNorm(1, max(2, shaded.max()))}
+    mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), **shades, rasterized=True)
+    figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height)
     axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)
     axes.set(xlabel=xlabel, ylabel=capitalized(by) + f" ({size:,} levels)" * (not is_named), ylim=(size - 0.5, -0.5))
     return figure
@@ -123,7 +125,7 @@ def plot_vessels(data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: s
     rows = complete_columns(data, {"vessel": vessel, "by": by}, {"cpue": cpue})
     vessels = nominal_by(rows.assign(by=rows.get("by", "")), ["by", "vessel"])
     groups = dict(list(vessels.groupby(level="by", observed=True)))
-    is_wide = len(groups) > 4
+    is_wide = len(groups) > 5 or level_names(list(groups), WIDTH / 3 - 0.8)[1]
     columns, height = (1, 6.5) if is_wide else (3, 3.3)
     label = capitalized(by) if by else f"{len(vessels):,} vessels"
     figure, grid = new_panels(3, columns=columns, xlabel=label, sharex=True, height=height)

@@ -109,7 +109,7 @@ def plot_retrospective(result: Retrospective) -> Figure:
     full, peels = result.table.iloc[:, 1], result.table.iloc[:, 2:]
     year_axis(top, result.table["year"], label="")
     x = year_axis(bottom, result.table["year"])
-    top.plot(x, full, color=BLACK, linewidth=1.8, label="All years")
+    top.plot(x, full, color=BLACK, linewidth=1.1, zorder=3, label="All years")
     bottom.axhline(0, color=BLACK, linewidth=0.8)
     for number, (name, peel) in enumerate(peels.items()):
         style = series(number) | {"markevery": [peel.last_valid_index()], "markersize": 5, "linewidth": 1.1}

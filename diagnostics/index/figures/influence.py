@@ -22,7 +22,7 @@ _CLASSES = 20  # into which levels too many to name are pooled
 
 @styled
 def plot_steps(steps: Steps) -> Figure:
-    """The index after each term is added, against the step before and the nominal series."""
+    """The index after each term is added, against the step before and the nominal series, with the mean change."""
     table = steps.table.iloc[:, 1:]
     count = table.shape[1] - 1
     columns = 1 if count <= 3 else 2 if count <= 12 else 3
@@ -30,13 +30,16 @@ def plot_steps(steps: Steps) -> Figure:
     figure, grid = new_panels(
         count, columns=columns, xlabel="Year", ylabel=RELATIVE, sharex=True, sharey=True, height=height
     )
-    for step, (axes, name) in enumerate(zip(grid, short_names(table.columns[1:], 70 // columns), strict=True), 1):
+    for step, (axes, name) in enumerate(zip(grid, short_names(table.columns[1:], 78 // columns - 16), strict=True), 1):
         x = year_axis(axes, steps.table["year"], label="")
         axes.plot(x, table.iloc[:, 0], **NOMINAL | {"linewidth": 0.8})
         if step > 1:
             axes.plot(x, table.iloc[:, step - 1], color=RED, linestyle="--", linewidth=1.1, label="Step before")
         axes.plot(x, table.iloc[:, step], **series(0), markersize=2.5, label="This step")
         axes.set_title(name)
+        axes.set_title(
+            f"change {steps.summary['change'].iloc[step - 1]:.1%}", loc="right", fontweight="normal", fontsize=8
+        )
         axes.locator_params(axis="y", nbins=4)
     from_zero(grid[0], table)
     legend(figure)

@@ -1,6 +1,8 @@
 """What the figures of an index share: axes of levels and of ratios, limits, and lines of one group each."""
 
 import math
+import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -29,15 +31,30 @@ def short_names(names: Iterable[object], most: int = 24) -> list[str]:
 
 def level_axis(axes: Axes, levels: Sequence[object], inches: float) -> Floats:
     """Name levels at 0, 1, 2 along an x axis so many inches long: upright if need be, and not at all if too many."""
-    places, names = np.arange(len(levels), dtype=float), short_names(levels, 18) if len(levels) < 200 else []
+    places, (names, upright) = np.arange(len(levels), dtype=float), level_names(levels, inches)
     axes.set_xlim(-0.6, len(levels) - 0.4)
-    if not names or len(names) * LINE > inches:
-        axes.set_xticks([])
-    elif (max(map(len, names)) * CHARACTER + 0.03) * len(names) <= inches:
-        axes.set_xticks(places, names)
-    else:
-        axes.set_xticks(places, names, rotation=90, fontsize=7)
+    axes.set_xticks(places[: len(names)], names)
+    if upright:
+        axes.tick_params("x", labelrotation=90, labelsize=7)
     return places
+
+
+def level_names(levels: Sequence[object], inches: float) -> tuple[list[str], bool]:
+    """The names as they fit along an axis, if need be on two lines, and whether they must stand upright instead."""
+    if len(levels) * LINE > inches:
+        return [], False
+    room = int((inches / len(levels) - 0.02) / CHARACTER)
+    names = short_names(levels, max(18, 2 * room - 2))
+    if max(map(len, names)) <= room:
+        return names, False
+    if room < 10:
+        return names, True
+    return [name if len(name) <= room else "\n".join(_halves(name, room)) for name in names], False
+
+
+def _halves(name: str, room: int) -> list[str]:
+    lines = textwrap.wrap(name, room)
+    return lines if len(lines) == 2 else [name[: len(name) // 2], name[len(name) // 2 :]]
 
 
 def group_axis(axes: Axes, levels: Sequence[object], inches: float, *, is_year: bool) -> Floats:
@@ -89,7 +106,7 @@ def bars(axes: Axes, x: Floats, heights: Any, *, width: float = 0.8, **style: An
 
 def band(axes: Axes, x: Any, lcl: Any, ucl: Any, colour: str, label: str | None = None) -> None:
     """Limits as a pale band."""
-    axes.fill_between(x, lcl, ucl, color=colour, alpha=0.18, linewidth=0, label=label)
+    axes.fill_between(x, lcl, ucl, color=colour, alpha=0.16, linewidth=0, label=label)
 
 
 def from_zero(axes: Axes, values: Any, limits: Any = ()) -> None:
@@ -101,5 +118,5 @@ def from_zero(axes: Axes, values: Any, limits: Any = ()) -> None:
 
 def capitalized(label: object) -> str:
     """A column's name, to start an axis label."""
-    text = safe_text(label, 60)
+    text = re.sub(r"factor\(([^(),]*)\)", r"\1", safe_text(label, 60)).replace("`", "")
     return "CPUE" if text == "cpue" else text[:1].upper() + text[1:]

@@ -12,7 +12,6 @@ from diagnostics.index.figures.marks import (
     band,
     bars,
     capitalized,
-    from_zero,
     group_axis,
     level_axis,
     log_axis,
@@ -104,7 +103,8 @@ def _interaction(axes: Axes, table: pd.DataFrame) -> None:
     has_bands = len(names) <= _MOST_BANDS
     for name, colour in zip(names if has_bands else [], COLOURS, strict=False):
         band(axes, x, wide["lcl"][name], wide["ucl"][name], colour)
-    if table["mean"].min() >= 0:
-        from_zero(axes, table["mean"], table["ucl"] if has_bands else ())
+    low, high = table["mean"].min(), table["mean"].max()
+    reach = high - low or abs(high) or 1  # a thin cell's limits must not flatten the lines
+    axes.set_ylim(*np.clip(axes.get_ylim(), max(low - reach, 0 if low >= 0 else -np.inf), high + reach))
     axes.set_xlabel(capitalized(table.attrs["x"]))
     line_legend(axes, table.attrs["line"])

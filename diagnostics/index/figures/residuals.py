@@ -15,14 +15,14 @@ from cpue.index.model import IndexModel
 from cpue.models.axes import require_axis
 from cpue.models.fit import Fit
 from diagnostics.index.diagnosis import Diagnosis, diagnose
-from diagnostics.index.figures.marks import LINE, PALE, band, capitalized, group_axis, short_names
+from diagnostics.index.figures.marks import LINE, PALE, band, capitalized, group_axis, level_names, short_names
 from diagnostics.index.fit_summary import MOST_NAMED, QUANTILES, FitSummary
 from diagnostics.style import BLACK, BLUE, GREY, RED, SKY, WIDTH, blank_figure, legend, new_figure, new_panels, styled
 
 Diagnosable = Diagnosis | IndexModel | Fit
 
 _LABEL = "Quantile residual"
-_SHADES = LinearSegmentedColormap.from_list("rows", ["#A9CFE8", BLUE, "#00304D"])
+_SHADES = LinearSegmentedColormap.from_list("rows", ["#9CC9E6", "#3C94C8", "#005A8C"])
 _MOST_ROWS = 6  # of named boxes on a page
 
 
@@ -57,9 +57,9 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
         )
         left.autoscale()
     _expected(left, ("lower", "median", "upper"))
-    left.plot(quartiles["place"], quartiles["median"], color=RED, label="Median and quartiles")
-    left.plot(quartiles["place"], quartiles[["lower", "upper"]], color=RED, linewidth=0.9)
-    left.set(xlabel=_fitting(cloud.label), ylabel=_LABEL)
+    left.plot(quartiles["place"], quartiles["median"], color=RED, linewidth=1.8, label="Median and quartiles")
+    left.plot(quartiles["place"], quartiles[["lower", "upper"]], color=RED, linewidth=1.2)
+    left.set(xlabel=short_names([cloud.label], 46)[0], ylabel=_LABEL)
     left.locator_params(nbins=6)
     _qq(right, summary.qq)
     legend(figure)
@@ -112,8 +112,13 @@ def plot_residuals_by(model: Diagnosable, predictor: str | None = None, *, part:
 
 
 def _overview(summary: FitSummary) -> list[list[tuple[str, pd.DataFrame]]]:
-    """Factors of many levels get a row each, and other predictors share one."""
-    wide = [name for name, boxes in summary.by.items() if len(boxes) > 16 and "place" not in boxes]
+    """Factors with many levels or long names get a row each, and other predictors share one."""
+    wide = [
+        name
+        for name, boxes in summary.by.items()
+        if "place" not in boxes
+        and (len(boxes) > 16 or (name != summary.year and level_names(list(boxes["level"]), _inches(2))[1]))
+    ]
     narrow = [name for name in summary.by if name not in wide]
     rows = [[name] for name in wide] + [narrow[at : at + 2] for at in range(0, len(narrow), 2)]
     order = list(summary.by)
@@ -126,10 +131,8 @@ def _inches(panels: int) -> float:
 
 def _label_inches(is_year: bool, boxes: pd.DataFrame, panels: int) -> float:
     """The height of upright names."""
-    if is_year or "place" in boxes or len(boxes) * LINE > _inches(panels):
-        return 0.15
-    longest = max(map(len, short_names(boxes["level"], 18)))
-    return 0.15 if 0.08 * longest * len(boxes) < _inches(panels) else 0.06 * longest
+    names, upright = level_names(list(boxes["level"]), _inches(panels))
+    return 0.06 * max(map(len, names)) if upright and not is_year and "place" not in boxes else 0.15
 
 
 def _boxes(axes: Axes, boxes: pd.DataFrame, inches: float, *, is_year: bool) -> None:
@@ -165,7 +168,3 @@ def _qq(axes: Axes, qq: pd.DataFrame) -> None:
     axes.plot(qq["expected"], qq["observed"], "o", color=BLUE, markersize=2.5, markeredgewidth=0)
     axes.set(xlabel="Normal quantile", ylabel=_LABEL)
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
-
-
-def _fitting(label: str) -> str:
-    return short_names([label], 46)[0]
