@@ -49,7 +49,7 @@ def simulate_shrimp_fleet(
     cells = cells.assign(
         hours=(rng.gamma(8, 1 / 8, len(cells)) * np.array([1e5, 2.4e5, 2e5])[trimester]).round(),
         nets=np.array([2.4, 3.4])[depth],
-        rate=1.6 * _pattern(cells) * np.exp(year_class[year + 1]) * rng.lognormal(0, 0.4, len(cells)),
+        rate=1.6 * _pattern(cells) * np.exp(year_class[year + (trimester == 2)]) * rng.lognormal(0, 0.4, len(cells)),
         brd=cells["year"] * 3 + cells["trimester"] >= 1998 * 3 + 2,
         influx=rng.integers(195, 228, years)[year],
         logit0=1.9 + np.diff(year_class)[year] + 0.3 * (1 - 2 * depth) + rng.normal(0, 0.2, len(cells)),

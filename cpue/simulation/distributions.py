@@ -9,6 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from cpue.arrays import Floats, Ints
+from cpue.simulation.parallel import one_blas_thread
 from cpue.simulation.summaries import QUANTILES
 
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(p) for p in QUANTILES.values()])
@@ -55,7 +56,8 @@ class Lognormal:
         """An array of quantities by draws."""
         values = rng.standard_normal((len(self.meanlog), draws))
         if self.correlation is not None:
-            values = matrix_root(self.correlation) @ values
+            with one_blas_thread():
+                values = matrix_root(self.correlation) @ values
         values *= self.sdlog[:, None]
         values += self.meanlog[:, None]
         return np.exp(values, out=values)

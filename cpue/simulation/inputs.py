@@ -11,7 +11,8 @@ from cpue.errors import DataError
 from cpue.messages import listing, name_rows, quoted
 from cpue.tables.columns import as_table, distinct, find_column, folded, label, match_column, numbers
 
-_WHOLE = ("year", "month", "trimester", "count", "measured")
+# The columns of whole numbers, and the most that each can plausibly be.
+_WHOLE = {"year": 2999, "month": 99, "trimester": 99, "count": 1e12, "measured": 1e12}
 
 
 def take(source: Any, name: str, *, labels: Sequence[str] = (), amounts: Sequence[str] = ()) -> pd.DataFrame:
@@ -89,5 +90,6 @@ def _check_amount(table: pd.DataFrame, name: str, column: str, complete: bool) -
     refuse(table, (values < 0) | np.isinf(values), f"{problem} negative or infinite", "Correct it.")
     if column in _WHOLE:
         refuse(table, values % 1 > 0, f"{problem} not a whole number", "Correct it.")
+        refuse(table, values > _WHOLE[column], f"{problem} impossibly large", "Correct it.")
         if complete:
             table[column] = values.astype("int64")

@@ -11,7 +11,7 @@ from cpue.bycatch.result import z_from_fractions
 from diagnostics.bycatch import figures
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
 from diagnostics.juvenile_m.checks import boundary_check
-from diagnostics.pack import Check, Item, Pack, Plot, Section, Table
+from diagnostics.pack import Check, Item, Pack, Plot, Section, Table, Text
 
 _BOX = "median, quartiles and 95% limits"
 
@@ -25,7 +25,7 @@ def bycatch_pack(
 ) -> Pack:
     """The tables and figures of bycatch at age, and of the ageing and the cohort-ratio test if they are given."""
     digits = ",.0f" if result.totals["median"].max() > 1e4 else ".4g"
-    sections = [_at_age(result, digits), _compositions(result), _total(result, digits)]
+    sections = [_at_age(result, digits), _compositions(result), _total(result)]
     checks = [_borrowed(result), _precision(result)]
     if boundaries is not None:
         sections.append(ageing_section(lengths, boundaries))
@@ -91,7 +91,7 @@ def _compositions(result: BycatchAtAge) -> Section:
     )
 
 
-def _total(result: BycatchAtAge, digits: str) -> Section:
+def _total(result: BycatchAtAge) -> Section:
     total = result.total
     items: list[Item] = [Table("cells", f"Total bycatch in each cell, from {total.method}.", total.table, ".4g")]
     if total.comparison is not None:
@@ -100,6 +100,13 @@ def _total(result: BycatchAtAge, digits: str) -> Section:
             "cells in which each distribution is closer."
         )
         items.append(Table("distributions", caption, total.comparison, ".3f"))
+    if total.model is not None:
+        rates = partial(figures.plot_cell_rates, total.table.query("tows > 0"))
+        caption = "Modelled against observed catch rate in the cells with tows. Larger points have more tows."
+        items += [
+            Plot("cell_rates", caption, rates),
+            Text("model", "The model of the tows.", str(total.model.summary())),
+        ]
     return Section("Total bycatch", items)
 
 

@@ -105,6 +105,7 @@ def test_draws_with_no_fish_of_an_age_are_counted():
         (changed(1990, "fall", cv=20), "0.2 for 20%"),
         (changed(1990, "fall", measured=np.nan), "no fish measured"),
         (changed(1990, "fall", age0=1, age1=0, age2=0), f"no fish in row {ROW[1990, 'fall']}"),
+        (SURVEYS.replace({"year": {1995: 19995}}), "year is impossibly large in rows"),
         (SURVEYS.replace({"fall": "spring"}), "unknown season"),
         (SURVEYS.drop(columns="cv"), 'no column "cv"'),
         (SURVEYS.drop(columns="age1"), 'In the surveys table: There is no column "age1"'),
