@@ -19,7 +19,8 @@ from selection.scope import Labels, Scope, without
 from selection.steps import START, Model, Steps, stacked
 from selection.trace import as_written, wrapped
 
-_NO_WORSE = 1e-7  # R's allowance for rounding, when a step leaves the model as it was
+_NO_WORSE = 1e-7  # R's allowance for rounding
+_SAME_MODEL = 0.01  # dropping a redundant term moves the AIC only by the error of convergence
 _TIED = 1e-11  # AICs this close, relative to their size, differ by rounding alone
 
 
@@ -70,7 +71,7 @@ def search_aic(fit: Fit, scope: Scope, *, direction: str, k: float, n_jobs: int)
         path.append(_path_row(str(change), abs(fit.rank - before.rank), fit, aic))
         text.append(_heading("Step", aic, fit.formula))
         notes += _margin_notes(change, fit.frame.formula)
-        if not aic < previous + _NO_WORSE:
+        if not aic < previous + (_SAME_MODEL if fit.rank == before.rank else _NO_WORSE):
             notes.append(
                 f'"{change}" looked best by its estimated AIC, but the refit raised the AIC from {previous:.2f} to '
                 f"{aic:.2f}. R stops here and returns this model, so we do too. The model before it has the lower AIC: "
@@ -100,11 +101,9 @@ def _require_aic(fit: Fit) -> None:
 
 def _criterion(fit: Fit, k: float) -> float:
     """R's `extractAIC`. For the negative binomial it leaves θ uncounted, and so lies 2 below `AIC`."""
-    if fit.frame.formula.random or not isinstance(fit, GLM):
+    if not isinstance(fit, GLM) or fit.power is not None:
         return k * fit.parameters - 2 * fit.loglik
-    if fit.theta is not None and not is_plain(fit):
-        return k * fit.rank - 2 * fit.loglik
-    return fit.aic + (k - 2) * fit.rank
+    return fit.aic + (k - 2) * fit.rank if is_plain(fit) else k * fit.rank - 2 * fit.loglik
 
 
 def _options(fit: Fit, scope: Scope, direction: str, n_jobs: int) -> list[Neighbour]:

@@ -1,144 +1,125 @@
-"""Score the catch part of index models on rows that they were not fitted to."""
+"""Score index models on rows that they were not fitted to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from cpue.arrays import Bools, Floats, Ints
-from cpue.errors import DataError, FitError, OptionError, quietly, warn
-from cpue.formula.frame import Frame
-from cpue.formula.matrix import cells_of
+from cpue.errors import FitError, OptionError, quietly, warn
 from cpue.formula.rows import WEIGHTS
 from cpue.formula.syntax import Name
-from cpue.formula.terms import Formula, Term
-from cpue.formula.values import Factor
 from cpue.index.families import CatchFamily
 from cpue.index.model import IndexModel
-from cpue.messages import count, listing, name_rows, require_choice
-from cpue.models.basis import find_basis
+from cpue.messages import count, listing
+from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
-from cpue.models.fitting import fit_glm
-from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.models.negative_binomial import NegativeBinomial
+from cpue.models.solver import Control
+from cpue.models.tweedie import Tweedie
 from cpue.simulation.parallel import parallel_map
-from cpue.tables.columns import distinct, find_column, match_column
+from selection.folds import Folds, Trial, trials_of
 from selection.scope import fixed_part, without
 
-# The rows fitted, the rows predicted, and the terms that are left out for them.
-_Trial = tuple[Bools, Ints, tuple[Term, ...]]
+# For a fit, some of its rows and their weights: two rows, of log densities and of means given a catch.
+_Scorer = Callable[[GLM, Ints, Floats], Floats]
 
 
 def cross_validate(
-    models: Mapping[str, IndexModel], folds: int, group: str | None, unseen: str, seed: Seed, n_jobs: int
+    models: Mapping[str, IndexModel], folds: Folds, unseen: str, n_jobs: int
 ) -> tuple[pd.DataFrame, str, list[str]]:
-    """Each family's scores, a sentence on the method, and notes. The models must share their rows and terms."""
-    require_draws(folds, "folds")
-    require_choice("rule for unseen levels", unseen, ("simpler_model", "drop"))
+    """Each family's scores, a sentence on the method, and notes. The models must share their rows."""
     first = next(iter(models.values()))
-    frame, notes = fixed_part(first.positive.frame), []
-    if first.positive.frame.formula.random:
-        notes.append("The cross-validation leaves out the random terms; the AIC has them.")
-    column, groups = _groups(frame.data, group, folds)
-    trials = [trial for training in _trainings(groups, folds, column, seed) for trial in _trials(frame, training)]
-    notes += _unseen_notes(trials, len(frame), unseen)
-    trials = [trial for trial in trials if unseen != "drop" or not trial[2]]
-    if not trials:
+    cpue = first.parts.cpue
+    run = _Run(folds, first.specification.control, n_jobs, np.zeros(len(cpue), bool))
+    scores = {name: run.score(model) for name, model in models.items()}
+    scored = ~run.simplified | (unseen != "drop")
+    if not (caught := scored & (cpue > 0)).any():
         raise OptionError(
-            'Every held-out row has a level that its fold never saw. Use unseen="simpler_model", or another group.'
+            'Every held-out catch has a level that its fold never saw. Use unseen="simpler_model", or another group.'
         )
-    rows = np.concatenate([trial[1] for trial in trials])
-    densities, errors = {}, {}
-    for name, model in models.items():
-        scored = np.concatenate(parallel_map(partial(_score, model), trials, n_jobs=n_jobs), axis=1)
-        densities[name], errors[name] = scored[0], np.sqrt(np.average(scored[1] ** 2, weights=frame.weights[rows]))
-        if np.isnan(densities[name]).any():
-            notes.append(warn(f"The {name} family could not be fitted in every fold, so it has no held-out score."))
-    unit = f"whole levels of {column}" if column else "single rows"
-    how = f"Held-out scores are for {count(len(rows), 'row')} of the catch model, in {folds} folds of {unit}."
-    return _totals(pd.DataFrame(densities), groups[rows]).assign(held_out_rmse=pd.Series(errors)), how, notes
+    table = _totals(pd.DataFrame({name: score[0, scored] for name, score in scores.items()}), folds.group[scored])
+    weights = (first.presence or first.positive).frame.weights[caught]
+    errors = [(cpue - score[1])[caught] for score in scores.values()]
+    table["held_out_rmse"] = np.sqrt(np.average(np.square(errors), axis=1, weights=weights))
+    notes = [
+        warn(f"The {name} family could not be fitted in every fold, so it has no held-out score.")
+        for name in table.index[table["held_out_loglik"].isna()]
+    ]
+    if run.simplified.any():
+        fate = "are left out of the scores" if unseen == "drop" else "are predicted from the model without such terms"
+        notes.append(
+            f"{run.simplified.sum():,} of {len(cpue):,} held-out rows have a level of {listing(run.lost)} that their "
+            f"fold never saw, and {fate}."
+        )
+    if any(fit and fit.frame.formula.random for fit in (first.presence, first.positive)):
+        notes.append("The cross-validation leaves out the random terms; the AIC has them.")
+    return table, f"Held-out scores are for {count(scored.sum(), 'row')}, in {folds}.", notes
 
 
-def _groups(table: pd.DataFrame, group: str | None, folds: int) -> tuple[object, Ints]:
-    column = match_column(table.columns, "vessel") if group == "auto" else group and find_column(table, group)
-    groups = distinct(table[column])[0] if column else np.arange(len(table))
-    if (groups < 0).any():
-        raise DataError(f'"{column}" is missing in {name_rows(table.index[groups < 0])}. Fill it in, or change group.')
-    if (levels := len(np.unique(groups))) < folds:
-        what = f'{count(levels, "level")} of "{column}"' if column else count(levels, "row")
-        raise OptionError(f"{folds} folds cannot be made from {what}. Use fewer folds, or another group.")
-    return column, groups
+@dataclass
+class _Run:
+    """One cross-validation. It gathers the rows that needed a simpler model, and the terms that they lost."""
+
+    folds: Folds
+    control: Control
+    n_jobs: int
+    simplified: Bools
+    lost: dict[str, None] = field(default_factory=dict)
+    trials: dict[tuple[object, ...], list[Trial]] = field(default_factory=dict)
+    presence: Floats | None = None  # the same in every delta model
+
+    def score(self, model: IndexModel) -> Floats:
+        family, cpue = model.specification.family, model.parts.cpue
+        rows = np.flatnonzero((cpue > 0) | family.admits_zeros)
+        scores = self._part(model.positive, rows, partial(_catch_scores, family, cpue[rows]))
+        if model.presence is not None:
+            if self.presence is None:
+                self.presence = self._part(model.presence, np.arange(len(cpue)), _presence_scores)[0]
+            scores[0] += self.presence
+        return scores
+
+    def _part(self, fit: Fit, rows: Ints, scorer: _Scorer) -> Floats:
+        key, scores = (len(rows), fit.frame.formula.terms), np.zeros((2, len(self.folds.fold)))
+        if key not in self.trials:
+            self.trials[key] = trials_of(fixed_part(fit.frame), self.folds.fold[rows])
+        results = parallel_map(partial(_held_out, fit, self.control, scorer), self.trials[key], n_jobs=self.n_jobs)
+        for trial, result in zip(self.trials[key], results, strict=True):
+            scores[:, rows[trial.rows]] = result
+            self.simplified[rows[trial.rows]] |= bool(trial.lost)
+            self.lost |= dict.fromkeys(map(str, trial.lost))
+        return scores
 
 
-def _trainings(groups: Ints, folds: int, column: object, seed: Seed) -> Iterator[Bools]:
-    from sklearn.model_selection import GroupKFold, KFold
-
-    rng = generator(seed)
-    if column:  # GroupKFold balances the folds' sizes; the shuffle settles its ties
-        splits = GroupKFold(folds).split(groups, groups=rng.permutation(groups.max() + 1)[groups])
-    else:
-        splits = KFold(folds, shuffle=True, random_state=int(rng.integers(2**31))).split(groups)
-    return (np.bincount(fitted, minlength=len(groups)) > 0 for fitted, _ in splits)
-
-
-def _trials(frame: Frame, training: Bools) -> Iterator[_Trial]:
-    """Share out a fold's rows among the fullest models that can predict them."""
-    terms, held_out = frame.formula.terms, np.flatnonzero(~training)
-    lacking = np.column_stack([_unseen(frame, term, training) for term in terms])[held_out]
-    for pattern in np.unique(lacking, axis=0):
-        rows = held_out[(lacking == pattern).all(axis=1)]
-        formula = without(frame.formula, (term for term, lacks in zip(terms, pattern, strict=True) if lacks))
-        while len(rows):  # seen levels can still be confounded in the rows that remain
-            matrix = frame.with_formula(formula).matrix
-            known = find_basis(matrix, training).estimable_rows(matrix.take(rows))
-            if known.any():
-                yield training, rows[known], tuple(term for term in terms if term not in formula.terms)
-            rows, formula = rows[~known], without(formula, formula.terms[-1:])
-
-
-def _unseen(frame: Frame, term: Term, training: Bools) -> Bools:
-    factors = [value for node in term.variables if isinstance(value := frame.predictors[node], Factor)]
-    cell, _ = cells_of([(factor.codes, len(factor.levels)) for factor in factors], len(frame))
-    return (np.bincount(cell, training) == 0)[cell]
-
-
-def _unseen_notes(trials: list[_Trial], rows: int, unseen: str) -> list[str]:
-    affected = sum(len(predicted) for _, predicted, lost in trials if lost)
-    if not affected:
-        return []
-    terms = listing(dict.fromkeys(str(term) for _, _, lost in trials for term in lost))
-    fate = "are left out of the scores" if unseen == "drop" else "are predicted from the model without such terms"
-    return [f"{affected:,} of {rows:,} held-out rows have a level of {terms} that their fold never saw, and {fate}."]
-
-
-def _score(model: IndexModel, trial: _Trial) -> Floats:
-    """Two rows: the log density of each held-out CPUE, and its distance from the predicted mean."""
-    training, rows, lost = trial
-    family, whole = model.specification.family, fixed_part(model.positive.frame)
-    frame = _weighted(whole, without(whole.formula, lost), whole.weights * training)
-    cpue = model.parts.cpue if family.admits_zeros else model.parts.cpue[model.parts.cpue > 0]
-    with suppress(FitError), quietly(), np.errstate(all="ignore"):
-        fit = fit_glm(frame, family.glm_family(), model.specification.control)
-        density = _log_density(family, fit, cpue[rows], rows, whole.weights[rows])
-        return np.array([density, cpue[rows] - family.mean(fit.eta[rows], fit.dispersion)])
-    return np.full((2, len(rows)), np.nan)
-
-
-def _weighted(frame: Frame, formula: Formula, weights: Floats) -> Frame:
+def _held_out(fit: Fit, control: Control, scorer: _Scorer, trial: Trial) -> Floats:
     """Held-out rows stay in the frame at weight zero, so they keep their offsets, levels and bases."""
-    return replace(frame, formula=formula, weights_node=Name(WEIGHTS), values={**frame.values, Name(WEIGHTS): weights})
+    whole = fixed_part(fit.frame)
+    values = {**whole.values, Name(WEIGHTS): whole.weights * trial.training}
+    frame = replace(whole, formula=without(whole.formula, trial.lost), weights_node=Name(WEIGHTS), values=values)
+    with suppress(FitError), quietly(), np.errstate(all="ignore"):
+        return scorer(GLM.fit(frame, fit.family, control), trial.rows, whole.weights[trial.rows])
+    return np.full((2, len(trial.rows)), np.nan)
 
 
-def _log_density(family: CatchFamily, fit: GLM, cpue: Floats, rows: Ints, weights: Floats) -> Floats:
-    if not family.admits_zeros:
-        return family.log_density(cpue, fit.eta[rows], family.ml_dispersion(fit) / weights)
-    from scipy import stats
+def _presence_scores(fit: GLM, rows: Ints, weights: Floats) -> Floats:
+    return np.array([-weights * fit.family.unit_deviance(fit.sample.y[rows], fit.mu[rows]) / 2, fit.mu[rows]])
 
-    mean, theta = fit.mu[rows], fit.theta
-    counts = stats.poisson(mean) if theta is None else stats.nbinom(theta, theta / (theta + mean))
-    return weights * counts.logpmf(cpue.round())
+
+def _catch_scores(catch: CatchFamily, cpue: Floats, fit: GLM, rows: Ints, weights: Floats) -> Floats:
+    y, family, mu = cpue[rows], fit.family, fit.mu[rows]
+    if not catch.admits_zeros:
+        density = catch.log_density(y, fit.eta[rows], catch.ml_dispersion(fit) / weights)
+        return np.array([density, catch.mean(fit.eta[rows], fit.dispersion)])
+    if isinstance(family, Tweedie):
+        phi = family.phi / weights
+        density, zero = family.log_density(y, mu, phi), family.log_density(0 * y, mu, phi)
+    else:  # the Poisson is the negative binomial's limit
+        counts = family if isinstance(family, NegativeBinomial) else NegativeBinomial(family.link, theta=1e100)
+        density, zero = weights * counts.log_density(y, mu), counts.log_density(0 * y, mu)
+    return np.array([density, mu / -np.expm1(zero)])
 
 
 def _totals(densities: pd.DataFrame, groups: Ints) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Forward selection by the share of deviance per degree of freedom that a term removes."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,10 @@ from cpue.errors import FitError
 from cpue.formula.frame import Frame
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
+from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.printing import Printout, grid
+from cpue.models.solver import Control
+from cpue.models.tweedie import Tweedie
 from selection.neighbours import Change, Neighbour, is_plain, neighbours
 from selection.options import require_between
 from selection.parts import select
@@ -91,18 +95,12 @@ def _comparable(given: Fit, start: Frame, scope: Scope) -> tuple[GLM, list[str]]
     notes, family = [], given.family
     if given.frame.formula.random:
         notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
-    elif not is_plain(given):
-        family = given.refit(given.frame.with_formula(scope.upper)).family
-    if hasattr(family, "theta") or hasattr(family, "power"):
-        held = "theta" if hasattr(family, "theta") else "power"
-        notes.append(
-            f"Deviances are at {held} = {getattr(family, held):.4g} throughout. The chosen model estimates its own."
-        )
-    fit = (
-        GLM.fit(fixed_part(start), family, given.control)
-        if isinstance(given, GLM)
-        else GLM.fit(fixed_part(start), family)
-    )
+    if isinstance(family, NegativeBinomial | Tweedie) and family.estimated:
+        largest = GLM.fit(fixed_part(given.frame.with_formula(scope.upper)), family)
+        held = f"theta, {largest.theta:.4g}" if largest.theta else f"power, {largest.power:.4g}"
+        notes.append(f"Every deviance is at the largest model's {held}. The chosen model estimates its own.")
+        family = replace(largest.family, estimated=False)  # type: ignore[call-arg]
+    fit = GLM.fit(fixed_part(start), family, given.control if isinstance(given, GLM) else Control())
     if not fit.df_residual or not fit.deviance > 0:
         raise FitError(f"{fit.formula} fits every row exactly, so there is no deviance to explain. Use fewer terms.")
     return fit, notes

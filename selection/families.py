@@ -1,7 +1,7 @@
 """Compare the families of an index model, by AIC on the CPUE scale and by cross-validation."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from textwrap import fill
 
 import numpy as np
@@ -10,9 +10,12 @@ import pandas as pd
 from cpue.errors import FitError, OptionError, quietly, warn
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
 from cpue.index.model import IndexModel
+from cpue.messages import quoted, require_choice
 from cpue.models.families import is_whole
 from cpue.simulation.draws import Seed
+from cpue.tables.options import as_list
 from selection.cross_validation import cross_validate
+from selection.folds import Folds
 from selection.steps import Printed
 
 _COUNT_FAMILIES = ("poisson", "negative_binomial")
@@ -50,24 +53,26 @@ def compare_families(
 ) -> FamilyComparison:
     """Fit an index model with each family, on the same rows and terms, and score each on CPUE itself.
 
-    `families` are by default the four positive ones, or for a count model Poisson and negative binomial. Each of the
-    `folds` holds out whole levels of the column `group`; "auto" is vessel if there is one, and None is single rows.
-    `folds=None` skips the cross-validation. A held-out row with a level that the other folds lack is predicted from the
-    model without that term, or is left out of the score if `unseen` is "drop".
+    `families` are by default the four positive ones; "tweedie" can join them. A count model compares Poisson and
+    negative binomial. Each of the `folds` holds out whole levels of the column `group`: "auto" is vessel if there is
+    one, and None is single rows. `folds=None` skips the cross-validation. A held-out row with a level that the other
+    folds lack is predicted from the model without that term, or is left out of the scores if `unseen` is "drop".
     """
     if not isinstance(model, IndexModel):
         raise OptionError(
             f"Families are compared on an index model, not on a {type(model).__name__}. "
             "Fit one with cpue.delta_glm, or with cpue.single_glm if there are no zeros."
         )
+    require_choice("rule for unseen levels", unseen, ("simpler_model", "drop"))
+    split = None if folds is None else Folds.of(model.parts.table, folds, group, seed)
     models, doubts = _fit_each(model, _chosen_families(model, families))
     usable, no_index = _with_an_index(models)
     table = pd.DataFrame([_summary(fitted) for fitted in models.values()])
     table.insert(4, "delta_aic", table["aic"] - table["aic"].min())
-    method = "AIC on the CPUE scale, at each family's maximum-likelihood dispersion, with any presence part included."
+    method = "AIC on the CPUE scale, at each family's maximum-likelihood dispersion, for the whole model."
     remarks: list[str] = []
-    if folds is not None:
-        scores, how, remarks = cross_validate(models, folds, group, unseen, seed, n_jobs)
+    if split is not None:
+        scores, how, remarks = cross_validate(models, split, unseen, n_jobs)
         table, method = table.join(scores, on="family"), f"{method} {how}"
     table = table.sort_values("aic", kind="stable", ignore_index=True)
     best = next(name for name in table["family"] if name in usable)
@@ -76,18 +81,22 @@ def compare_families(
 
 
 def _chosen_families(model: IndexModel, families: Sequence[str] | None) -> list[str]:
-    counts = model.specification.family.admits_zeros
+    counts = model.family in (*_COUNT_FAMILIES, "quasipoisson")
     if counts and not is_whole(model.parts.cpue).all():
         raise OptionError(
-            f"{model.specification.catch.response} is not a count, so no other single model has a likelihood for it. "
-            "Compare this model's aic with that of cpue.delta_glm, which is on the same scale."
+            f"{model.specification.catch.response} is not a whole count, so the {model.family} family gives it no "
+            'likelihood. Model the count with an offset, or start from the family "tweedie".'
         )
-    # A probability of a count and a density of an amount are in different units, so the two kinds are never mixed.
-    choices = _COUNT_FAMILIES if counts else POSITIVE_FAMILIES
-    names = choices if families is None else [families] if isinstance(families, str) else families
-    named = list(dict.fromkeys(CatchFamily.named(name, POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS).name for name in names))
+    if families is None:
+        return list(_COUNT_FAMILIES if counts else dict.fromkeys([*POSITIVE_FAMILIES, model.family]))
+    known = POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS
+    named = list(dict.fromkeys(CatchFamily.named(name, known).name for name in as_list(families)))
+    choices = _COUNT_FAMILIES if counts else (*POSITIVE_FAMILIES, "tweedie")
     if not named or set(named) - set(choices):
-        raise OptionError(f"The likelihoods that can be compared for this model are those of {', '.join(choices)}.")
+        raise OptionError(
+            f"A {model.family} model can be compared with {quoted(choices)} only: the probability of a count and the "
+            "density of an amount are in different units."
+        )
     return named
 
 
@@ -96,20 +105,35 @@ def _fit_each(model: IndexModel, names: list[str]) -> tuple[dict[str, IndexModel
     for name in names:
         try:
             with quietly():
-                models[name] = model if name == model.family else model.update(family=name, same_rows=True)
+                models[name] = model if name == model.family else _with_family(model, name)
         except FitError as error:
             notes.append(f"The {name} family is left out. {error}")
             continue
         if not models[name].positive.converged:
             notes.append(f"The {name} fit did not converge, so its AIC may be too high. Raise maxit.")
+    if model.specification.weights is not None and "tweedie" in names and len(names) > 1:
+        notes.append(
+            "Weights mean repeats to a presence part and precision to the Tweedie, so their scores differ in kind."
+        )
     return models, notes
+
+
+def _with_family(model: IndexModel, name: str) -> IndexModel:
+    """A single model gains a presence part with its own terms, and a delta model loses it, as the family requires."""
+    old = model.specification
+    if name in FAMILIES_WITH_ZEROS:
+        model = replace(model, specification=replace(old, presence=None))
+    elif old.presence is None and not model.parts.cpue.all():
+        model = replace(model, specification=replace(old, presence=replace(old.catch, response=None, offsets=())))
+    return model.update(family=name, same_rows=True)
 
 
 def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[str]]:
     usable, notes = [], []
     for name, model in models.items():
         try:
-            model.specification.family.require_finite_mean(model.positive)
+            with quietly():
+                notes += model.specification.family.mean_notes(model.positive)
             usable.append(name)
         except FitError as error:
             notes.append(f"The {name} family cannot be chosen. {error}")
@@ -119,10 +143,9 @@ def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[st
 
 
 def _summary(model: IndexModel) -> dict[str, object]:
-    fit = model.positive
-    loglik = model.specification.family.loglik(fit)
-    columns = {"parameters": fit.parameters, "loglik": loglik, "aic": model.aic, "dispersion": fit.dispersion}
-    return {"family": model.family, **columns}
+    parameters = sum(fit.parameters for fit in (model.presence, model.positive) if fit is not None)
+    columns = {"parameters": parameters, "loglik": parameters - model.aic / 2, "aic": model.aic}
+    return {"family": model.family, **columns, "dispersion": model.positive.dispersion}
 
 
 def _disagreement(table: pd.DataFrame, best: str) -> list[str]:

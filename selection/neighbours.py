@@ -15,7 +15,9 @@ from cpue.models.anova import deviance_criterion
 from cpue.models.basis import Basis
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
+from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.solver import solve
+from cpue.models.tweedie import Tweedie
 from cpue.simulation.parallel import parallel_map
 from selection.scope import without
 
@@ -76,7 +78,9 @@ def neighbours(fit: Fit, terms: Sequence[Term], *, adding: bool, n_jobs: int) ->
 
 def is_plain(fit: Fit) -> bool:
     """Whether a model has nothing to estimate but coefficients and a dispersion."""
-    return type(fit) is GLM
+    return isinstance(fit, GLM) and not (
+        isinstance(fit.family, NegativeBinomial | Tweedie) and fit.family.extra_parameters
+    )
 
 
 def deviance_of(fit: Fit) -> float:
