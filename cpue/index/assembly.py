@@ -125,7 +125,7 @@ class _Builder:
                 )
                 self.notes.append(warn(message, SeparationWarning))
         else:
-            family.require_finite_mean(fit)
+            self.notes += family.mean_notes(fit)
         means = CellMeans.of(fit, self.cells, margins, among)
         self.method += [f"{part.capitalize()} part: {' '.join(lines)}"] if (lines := means.grid.description()) else []
         settled = self._settled(means, family)
@@ -193,7 +193,7 @@ class _Builder:
         with quietly():
             simpler = fit.refit(fit.frame.with_formula(_main_effects(fit, crossing)))
         if family is not None:
-            family.require_finite_mean(simpler)
+            self.notes += family.mean_notes(simpler)
         filled = CellMeans.of(simpler, cells, means.grid.margins, among)
         if (filled.missing & wanted).any():
             raise filled.inestimable(cells, filled.missing & wanted, part)

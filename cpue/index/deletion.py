@@ -36,6 +36,7 @@ class Deletions:
     family: Family
     rows: Ints
     functions: Floats  # the linear functions whose changes are wanted
+    polish: Floats  # how far the polishing moved them
     inverse: Floats
     df_residual: int
 
@@ -57,7 +58,7 @@ class Deletions:
             raise FitError(
                 f"{fit.formula} has no clear optimum to jackknife. Simplify it, or change the family."
             ) from None
-        return cls(matrix, sample, fit.family, rows, functions, inverse, fit.df_residual)
+        return cls(matrix, sample, fit.family, rows, functions, functions @ polish, inverse, fit.df_residual)
 
     @cached_property
     def _score(self) -> Floats:

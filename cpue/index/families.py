@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from cpue.arrays import Floats
-from cpue.errors import FitError, OptionError
+from cpue.errors import FitError, OptionError, warn
 from cpue.formula.syntax import Call, Constant, Node, enclosed
 from cpue.formula.terms import Formula
 from cpue.messages import quoted, suggestion
@@ -17,6 +17,7 @@ from cpue.models.fitted_glm import GLM
 
 POSITIVE_FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")
 FAMILIES_WITH_ZEROS = ("poisson", "quasipoisson", "negative_binomial", "tweedie")
+_FRAGILE_DISPERSION = 0.8
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ class CatchFamily:
             return np.exp(-eta) / np.where(np.less(dispersion, 1), 1 - dispersion, np.nan)
         return np.exp(eta)
 
-    def require_finite_mean(self, fit: Fit) -> None:
-        """Refuse a fit that implies no mean CPUE."""
+    def mean_notes(self, fit: Fit) -> list[str]:
+        """Refuse a fit that implies no mean CPUE, and warn of one that barely does."""
         if not np.isfinite(fit.dispersion):
             raise FitError(
                 f"{fit.formula} has as many coefficients as rows, so its variance is unknown. Use fewer terms."
@@ -80,6 +81,13 @@ class CatchFamily:
                 f"The inverse gamma's dispersion is {fit.dispersion:.3g}. At 1 or more the mean CPUE is infinite, so "
                 'there is no index. Use another family, such as "lognormal" or "gamma".'
             )
+        if self.name != "inverse_gamma" or fit.dispersion < _FRAGILE_DISPERSION:
+            return []
+        message = (
+            f"The inverse gamma's dispersion is {fit.dispersion:.3g}, so its bias correction multiplies the index by "
+            f"{1 / (1 - fit.dispersion):.3g} and the index's level is fragile. Use the scaled index, or another family."
+        )
+        return [warn(message)]
 
     def loglik(self, fit: Fit) -> float:
         """The log-likelihood of CPUE itself, at the maximum-likelihood dispersion, so that families can be compared."""

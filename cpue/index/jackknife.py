@@ -64,9 +64,8 @@ class _Part:
         return np.append(values, elsewhere)[self.position]
 
     def state(self, moves: Floats, dispersions: Floats) -> tuple[Floats, Floats]:
-        """The means and dispersion after some changes, measured from the reported fit."""
-        change = dispersions[:, None] - self.deletions.dispersion
-        return self.component.eta + moves, self.component.fit.dispersion + change
+        """The means and dispersion after some deletions."""
+        return self.component.eta + self.deletions.polish + moves, dispersions[:, None]
 
 
 def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, progress: str | None) -> Spread:
@@ -78,6 +77,7 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
         rows = np.flatnonzero(chosen)
         changes[rows], at_limit = _solved(estimator, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
     index, labels = estimator.index(), parts.table.index
+    changes *= index / _polished_index(estimator, pieces)
     failures = dict.fromkeys(
         rows[np.isnan(changes[rows]).any(axis=1)].tolist(), "Without it the index has no finite estimate."
     )
@@ -97,9 +97,15 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
     return replace(spread, notes=notes, influential=most_influential(index, estimator.cells.years, changes, names))
 
 
+def _polished_index(estimator: Estimator, pieces: list[_Part]) -> Floats:
+    """The index at the exact optimum. R's rule stops a little short of it, and deletions are measured from it."""
+    states = [piece.state(np.zeros((1, 1)), np.array([piece.deletions.dispersion])) for piece in pieces]
+    return estimator.summed(estimator.cell_values(states))[0]
+
+
 def _expanded(estimator: Estimator, pieces: list[_Part], exact: bool) -> tuple[Floats, Bools]:
     """Each deletion's change in the index to second order, and the rows for which that is not good enough."""
-    n, index, values = len(pieces[0].position), estimator.index(), estimator.cell_values()
+    n, index, values = len(pieces[0].position), _polished_index(estimator, pieces), estimator.cell_values()
     dispersions = [
         piece.by_model_row(piece.deletions.dispersions(), piece.deletions.dispersion)
         if piece.component.family is not None
@@ -167,7 +173,8 @@ def _solved(
         vanished[:, cells] |= moves == -np.inf
         states.append(piece.state(moves, solved[:, -1]))
     idle = estimator.weights.ravel() == 0
-    changes = estimator.summed(np.where(vanished | idle, 0, estimator.cell_values(states))) - estimator.index()
+    changes = estimator.summed(np.where(vanished | idle, 0, estimator.cell_values(states)))
+    changes -= _polished_index(estimator, pieces)
     # A limit is meaningful in the row's own year. One that reaches others comes from a level that all average over.
     years_at_limit = (estimator.summed(unbounded.astype(float)) > 0).sum(axis=1)
     changes[(years_at_limit > 1) | ~np.isfinite(changes).all(axis=1)] = np.nan
