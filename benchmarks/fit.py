@@ -45,7 +45,8 @@ def main(path: str | None = None) -> None:
     )
     report(task, ours, "statsmodels", theirs)
     print(
-        f"  deviance: cpue {fit.deviance:.3f}, R {r['deviance']:.3f}, glum {glum_deviance:.3f}, statsmodels {dense[0].deviance:.3f}"
+        f"  deviance: cpue {fit.deviance:.3f}, R {r['deviance']:.3f}, glum {glum_deviance:.3f}, "
+        f"statsmodels {dense[0].deviance:.3f}"
     )
 
 

@@ -25,13 +25,14 @@ def jackknife(trips: pd.DataFrame, exact: bool = False) -> tuple[float, pd.Serie
 
 
 def main(path: str | None = None) -> None:
-    """Print time and memory, the exact mode's time and its distance from the default, and growth to ten times the rows."""
+    """Print time and memory, the exact mode's time and distance from the default, and growth with the rows."""
     trips = headboat.trips(path)
     (ours, cv), megabytes = with_peak_memory(jackknife, trips)
     report(f"Jackknife of {len(trips):,} trips ({megabytes:.0f} MB)", ours, "one R glm fit", r_fit(trips)["seconds"])
     exact_seconds, exact_cv = jackknife(trips, exact=True)
     print(
-        f"  exact mode on 2 workers: {exact_seconds:.3g} s; the default's CVs differ by {(cv / exact_cv - 1).abs().max():.4%} at most"
+        f"  exact mode on 2 workers: {exact_seconds:.3g} s; "
+        f"the default's CVs differ by {(cv / exact_cv - 1).abs().max():.4%} at most"
     )
     (larger, _), megabytes = with_peak_memory(jackknife, cpue.datasets.headboat(trips=360_000))
     print(f"  360,000 trips: {larger:.3g} s, {larger / ours:.2g} times as long, {megabytes:.0f} MB")
