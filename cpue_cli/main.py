@@ -7,7 +7,7 @@ import typer
 
 import cpue
 from cpue.errors import CpueError
-from cpue_cli import index_command
+from cpue_cli.commands import index, init
 from cpue_cli.console import show_pack, survive_narrow_encodings, tell, tidy_notes
 from cpue_cli.registry import DEFAULT_DEMO, DEMOS
 
@@ -38,7 +38,8 @@ def _options(
     """Standardized abundance indices from fishery logbooks and surveys. To see it work: cpue demo"""
 
 
-app.command(epilog=index_command.EXAMPLES)(index_command.index)
+app.command(epilog=index.EXAMPLES)(index.index)
+app.command()(init.init)
 
 
 @app.command()

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self, get_type_hints
 
@@ -61,11 +61,8 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        known = cls.known_keys()
-        if isinstance(given, Mapping) and (unknown := [key for key in given if key not in known]):
-            problems = " ".join(f'Unknown key "{key}".{_hint(key, known)}' for key in unknown)
-            message = f"{problems} The keys here are {listing(known, 40)}."
-            raise PydanticCustomError("unknown_key", "{message}", {"message": message})
+        if isinstance(given, Mapping):
+            _require_known(given, cls.known_keys())
         return given
 
     def input_files(self) -> list[Path]:
@@ -83,7 +80,7 @@ class DataFile(Settings):
     @classmethod
     def known_keys(cls) -> list[str]:
         """The section's own keys, then the reader's options."""
-        return list(dict.fromkeys([*super().known_keys(), *_reading_options()]))
+        return list(dict.fromkeys([*super().known_keys(), *list(inspect.signature(cpue.read_table).parameters)[1:]]))
 
     @model_validator(mode="before")
     @classmethod
@@ -92,12 +89,8 @@ class DataFile(Settings):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
-        for name, value in (self.model_extra or {}).items():
-            adapter = TypeAdapter(_reading_options()[name], config=ConfigDict(arbitrary_types_allowed=True))
-            try:
-                (self.model_extra or {})[name] = adapter.validate_python(value)
-            except ValidationError as error:
-                raise ValueError(f"{name} is {value!r}. {error.errors()[0]['msg']}.") from None
+        if options := self.model_extra:
+            options.update(checked_options(cpue.read_table, options, supplied=["source"]))
         return self
 
     def read(self) -> pd.DataFrame:
@@ -132,16 +125,36 @@ class BaseRecipe(Settings):
         return message
 
 
+def checked_options(
+    function: Callable[..., Any], given: Mapping[str, Any], supplied: Collection[str]
+) -> dict[str, Any]:
+    """Keys checked against a function's own signature, so that a recipe offers exactly what Python does."""
+    known = {name: about for name, about in inspect.signature(function).parameters.items() if name not in supplied}
+    _require_known(given, list(known))
+    if absent := [name for name, about in known.items() if about.default is about.empty and name not in given]:
+        raise ValueError(f"Add {listing(absent)}.")
+    types, options = get_type_hints(function), {}
+    for name, value in given.items():
+        try:
+            options[name] = TypeAdapter(types[name], config=ConfigDict(arbitrary_types_allowed=True)).validate_python(
+                value
+            )
+        except ValidationError as error:
+            raise ValueError(f"{name} is {value!r}. {error.errors()[0]['msg']}.") from None
+    return options
+
+
+def _require_known(given: Mapping[str, Any], known: list[str]) -> None:
+    if unknown := [key for key in given if key not in known]:
+        problems = " ".join(f'Unknown key "{key}".{_hint(key, known)}' for key in unknown)
+        message = f"{problems} The keys here are {listing(known, 40)}."
+        raise PydanticCustomError("unknown_key", "{message}", {"message": message})
+
+
 def _hint(key: object, known: list[str]) -> str:
     if key in BaseRecipe.model_fields:
         return " It belongs at the top of the recipe, above the first [section]."
     return suggestion(key, known)
-
-
-def _reading_options() -> dict[str, Any]:
-    """Taken from the reader itself, so that a recipe always offers exactly what Python does."""
-    types = get_type_hints(cpue.read_table)
-    return {name: types[name] for name in list(inspect.signature(cpue.read_table).parameters)[1:]}
 
 
 def _paths(value: object) -> Iterator[Path]:

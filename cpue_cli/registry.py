@@ -15,6 +15,7 @@ WORKFLOWS: dict[str, str] = {
 # A demo's name, and one short line for `cpue demo --help`. `cpue_cli.demos` says what its files in examples/ hold.
 DEMOS: dict[str, str] = {
     "red-grouper": "A headboat index from 300,000 simulated trips, after Conn.",
+    "king-mackerel": "A simulated trawl survey's index by Lo's method, after Ingram.",
     "juvenile-m": "Red snapper M from the published surveys and simulated effort, after Nichols.",
     "catch-at-age": "Ageing and VPA in turn on a simulated red snapper fishery, after Turner.",
     "bycatch": "Red snapper bycatch at age from published totals and simulated lengths, after Nichols.",

@@ -67,18 +67,25 @@ def run_checked(
 def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) -> Pack:
     """A recipe's pack, unwritten. `reword` makes every message name options as the user types them."""
     reword = reword or recipe.reword
-    try:
-        with _kept_warnings(reword) as warned:
-            pack: Pack = workflow_module(recipe.workflow).run(recipe, step)
-    except CpueError as error:
-        error.args = (reword(str(error)),)
-        raise
+    with in_users_words(reword) as warned:
+        pack: Pack = workflow_module(recipe.workflow).run(recipe, step)
     return replace(
         pack,
         title=recipe.title or pack.title,
         notes=(*warned, *map(reword, pack.notes)),
         checks=[replace(check, cause=reword(check.cause), remedy=reword(check.remedy)) for check in pack.checks],
     )
+
+
+@contextmanager
+def in_users_words(reword: Wording) -> Iterator[list[str]]:
+    """Reword our errors and warnings, and collect the warnings."""
+    try:
+        with _kept_warnings(reword) as warned:
+            yield warned
+    except CpueError as error:
+        error.args = (reword(str(error)),)
+        raise
 
 
 def _protect_inputs(inputs: list[Path], folder: Path) -> None:

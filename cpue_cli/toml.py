@@ -43,11 +43,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def toml_text(settings: Mapping[str, Any]) -> str:
-    """Settings as TOML, with a section for each mapping at the top."""
-    sections = {name: value for name, value in settings.items() if isinstance(value, Mapping)}
-    lines = [_pair(key, value) for key, value in settings.items() if key not in sections]
-    for name, section in sections.items():
+def toml_text(settings: Mapping[str, Any], *, sections: bool = True) -> str:
+    """Settings as TOML, with a section for each mapping at the top unless `sections` is false."""
+    headed = {name: value for name, value in settings.items() if sections and isinstance(value, Mapping)}
+    lines = [_pair(key, value) for key, value in settings.items() if key not in headed]
+    for name, section in headed.items():
         lines += ["", f"[{name}]", *(_pair(key, value) for key, value in section.items())]
     return "\n".join(lines) + "\n"
 

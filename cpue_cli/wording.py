@@ -8,7 +8,7 @@ _MENTION = re.compile(
     r'(?P<name>\b[a-z_]+)=(?P<value>"[^"\n]*"|True|False|\d+)'
     r'|"[^"\n]*"'
     r"|(?P<lead>\boptions? )(?P<names>[a-z_]+(?:(?:, | or | and )[a-z_]+)*)"
-    r"|(?P<bare>(?<![\w.\[/\\-])(?<!\] )(?:[a-z]+(?:_[a-z]+)+|maxit|(?<=with )subset)\b(?![.(]\w))"
+    r"|(?P<bare>(?<![\w.\[/\\-])(?<!\] )(?:[a-z]+(?:_[a-z]+)+|maxit|(?<=with )subset|seasons(?= need))\b(?![.(]\w))"
 )
 _FLAGS = {
     "n_jobs": "--jobs",

@@ -1,5 +1,1 @@
-"""The workshop pack of an index."""
-
-from diagnostics.index_pack.pack import brief_pack
-
-__all__ = ["brief_pack"]
+"""The workshop pack of an index. `headline` is its table and plot alone, and `pack` is the whole."""

@@ -1,34 +1,43 @@
-"""Put an index's pack together."""
+"""Put an index's whole pack together."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
-
-from cpue.index.result import Index
-from diagnostics.pack import Pack, Plot, Table
-from diagnostics.style import GREY, legend, new_figure, series, styled, year_axis
-
-_BRIEF = ("year", "n", "frequency", "nominal", "index", "cv", "scaled_index", "lcl", "ucl")
-
-
-def brief_pack(index: Index) -> Pack:
-    """The index's table and plot alone."""
-    places = max(4, 3 - int(np.floor(np.log10(index.table["index"].max()))))
-    formats = dict.fromkeys(index.table.select_dtypes("float").columns.drop("year", errors="ignore"), ".3f")
-    formats |= dict.fromkeys(("nominal", "index", "se"), f".{places}f")
-    table = Table("index", f"The standardized index. CVs: {index.variance}.", index.table, formats, _BRIEF)
-    plot = Plot("index", "The scaled index with 95% limits.", partial(_plot_index, index.table), optional=True)
-    return Pack(index.title, headline=[table, plot], notes=index.notes)
+from diagnostics.index.diagnosis import diagnose
+from diagnostics.index_pack import trend_sections
+from diagnostics.index_pack.analysis import Analysis
+from diagnostics.index_pack.data_section import data_section
+from diagnostics.index_pack.fit_sections import fit_sections, selection_section
+from diagnostics.index_pack.gathering import attempting
+from diagnostics.index_pack.headline import headline_pack
+from diagnostics.index_pack.methods import methods_text
+from diagnostics.index_pack.species_sections import species_sections
+from diagnostics.pack import Pack
 
 
-@styled
-def _plot_index(table: pd.DataFrame) -> Figure:
-    figure, axes = new_figure(ylabel="Index, scaled to a mean of one")
-    years = year_axis(axes, table["year"])
-    axes.fill_between(years, table["lcl"], table["ucl"], alpha=0.2, label="95% limits")
-    axes.plot(years, table["scaled_index"], **series(0), label="Standardized")
-    axes.plot(years, table["scaled_nominal"], "--", color=GREY, label="Nominal")
-    legend(figure)
-    return figure
+def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
+    """The index, and all that a working paper needs to defend it. `step` is told what is being worked on."""
+    step("Checking the model")
+    diagnosis = None
+    with attempting("The checks and the figures of fit"):
+        diagnosis = diagnose(analysis.model, **analysis.main.strata, vessel=analysis.context.vessel, seed=analysis.seed)
+    sections = [
+        trend_sections.index_section(analysis),
+        data_section(analysis),
+        *species_sections(analysis),
+        selection_section(analysis),
+        *fit_sections(analysis, diagnosis),
+    ]
+    step("Finding each term's influence")
+    sections.append(trend_sections.influence_section(analysis))
+    step("Checking the index's stability")
+    sections.append(trend_sections.stability_section(analysis))
+    pack = headline_pack(analysis.main.index)
+    return replace(
+        pack,
+        subtitle=f"{analysis.model.formula}, from {analysis.source}",
+        headline=[*pack.headline, *trend_sections.truth_items(analysis)],
+        checks=diagnosis.checks if diagnosis else (),
+        methods=methods_text(analysis),
+        sections=sections,
+    )

@@ -1,20 +1,100 @@
 """The index workflow: read, prepare, fit, select, estimate, and hand it all to the pack."""
 
-from cpue.tables import prepare
+from contextlib import nullcontext
+from dataclasses import replace
+
+from cpue.errors import quietly, warn
+from cpue.index.model import IndexModel
 from cpue_cli.recipe import Step
-from cpue_cli.workflows.index.fitting import estimate_index, fit_model
+from cpue_cli.workflows.index import fitting
+from cpue_cli.workflows.index.context import read_context
 from cpue_cli.workflows.index.settings import Recipe
-from diagnostics.index_pack import brief_pack
+from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, blamed_on, read_trips
+from diagnostics.index_pack.analysis import Analysis, Estimated
+from diagnostics.index_pack.headline import assessment_files, headline_pack
 from diagnostics.pack import Pack
+from selection import FamilyComparison, Steps
 
 __all__ = ["Recipe", "run"]
 
 
 def run(recipe: Recipe, step: Step) -> Pack:
     """Make the recipe's indices and their pack."""
-    step(f"Reading {recipe.data.file.name}")
-    trips = prepare(recipe.data.read(), recipe.prepare)
-    step("Fitting the model")
-    model = fit_model(recipe.model, trips.table)
-    step("Estimating the index")
-    return brief_pack(estimate_index(model, recipe.index, recipe))
+    trips = _prepared_trips(recipe, step)
+    context = read_context(recipe, trips)  # before the fitting, since it may hold a mistake
+    start, families, steps, model = _chosen_model(recipe, trips, step)
+    step("Estimating the index" + _by(recipe.index.variance))
+    main = fitting.estimate(model, recipe.index, recipe)
+    programs = recipe.outputs.programs if recipe.has_report else recipe.outputs.programs or []
+    files = assessment_files(main.index, programs, **recipe.outputs.model_dump(exclude={"table_only", "programs"}))
+    if not recipe.has_report:
+        return replace(headline_pack(main.index), files=files)
+
+    from diagnostics.index_pack.pack import workshop_pack
+
+    analysis = Analysis(
+        source=" and ".join(dict.fromkeys(t.file.name for t in (recipe.data, recipe.catch) if t and t.file)),
+        preparation=trips.preparation,
+        condition=recipe.model.subset,
+        target=recipe.catch and str(recipe.catch.target),
+        subset=trips.subset,
+        clusters=trips.clusters,
+        start=start,
+        families=families,
+        steps=steps,
+        indices={recipe.index.name: main, **_scenarios(recipe, main, step)},
+        context=context,
+        seed=recipe.seed,
+    )
+    return replace(workshop_pack(analysis, step), files=files)
+
+
+def _prepared_trips(recipe: Recipe, step: Step) -> Trips:
+    trips = read_trips(recipe.data, recipe.catch, step)
+    shared = {"year": recipe.model.year, "seed": recipe.seed, "n_jobs": recipe.n_jobs}
+    for number, given in enumerate(recipe.prepare, 1):
+        if given["step"] in BY_SPECIES:
+            step(f"Sorting {len(trips.preparation.table):,} trips by their species")
+        with blamed_on(f"Step {number} of [[prepare]] ({given['step']})"):
+            trips = apply_step(trips, given, recipe.catch, shared)
+    return trips
+
+
+def _chosen_model(
+    recipe: Recipe, trips: Trips, step: Step
+) -> tuple[IndexModel, FamilyComparison | None, Steps[IndexModel] | None, IndexModel]:
+    """The first model, the two stages of selection, and the model that they leave."""
+    rules, families, steps = recipe.selection, None, None
+    step(f"Fitting the model to {len(trips.preparation.table):,} rows")
+    with quietly() if rules.families or rules.method else nullcontext():  # its doubts may not be the final model's
+        start = model = fitting.fit_model(recipe.model, trips.preparation.table)
+    if rules.families:
+        step("Comparing families")
+        families = fitting.compare_families(model, recipe)
+        model = families.model if rules.choose_family else model
+    if rules.method:
+        step("Selecting terms")
+        steps = fitting.select_terms(model, recipe)
+        model = steps.model
+    for note in model.notes:
+        warn(note)
+    return start, families, steps, model
+
+
+def _scenarios(recipe: Recipe, main: Estimated, step: Step) -> dict[str, Estimated]:
+    results = {}
+    for scenario in recipe.scenarios:
+        place, settings = f'Scenario "{scenario.name}"', scenario.estimate(recipe.index)
+        step(place + _by(settings.variance))
+        with blamed_on(place), quietly():
+            results[scenario.name] = fitting.estimate(
+                fitting.vary_model(main.model, recipe.model, scenario), settings, recipe
+            )
+        for note in results[scenario.name].index.notes:
+            if note not in main.index.notes:
+                warn(f"{place}: {note}")
+    return results
+
+
+def _by(variance: str) -> str:
+    return "" if variance == "delta" else f", with CVs by the {variance}"

@@ -5,13 +5,14 @@ from typing import Any
 import pandas as pd
 
 import cpue
+import selection
 from cpue.errors import OptionError
 from cpue.index.assembly import crossed_with_year
 from cpue.index.families import FAMILIES_WITH_ZEROS
 from cpue.index.model import IndexModel
-from cpue.index.result import Index
 from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario
+from diagnostics.index_pack.analysis import Estimated
 
 
 def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
@@ -19,6 +20,19 @@ def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
     if settings.has_two_parts:
         return cpue.delta_glm(data=trips, **settings.model_dump(exclude={"delta"}))
     return cpue.single_glm(data=trips, **settings.model_dump(exclude={"delta", "presence", "presence_link"}))
+
+
+def compare_families(model: IndexModel, recipe: Recipe) -> selection.FamilyComparison:
+    """The model in each of the recipe's families."""
+    rules = recipe.selection
+    options = {"folds": rules.folds or None, "group": rules.group or None, "unseen": rules.unseen}
+    return selection.compare_families(model, families=rules.families, seed=recipe.seed, **options)
+
+
+def select_terms(model: IndexModel, recipe: Recipe) -> selection.Steps[IndexModel]:
+    """The search that the recipe names."""
+    search = getattr(selection, f"step_{recipe.selection.method}")
+    return search(model, **recipe.selection.search_options())
 
 
 def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexModel:
@@ -40,21 +54,22 @@ def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexM
     return model
 
 
-def index_options(model: IndexModel, estimate: Estimate) -> dict[str, Any]:
+def estimate(model: IndexModel, settings: Estimate, recipe: Recipe) -> Estimated:
+    """The index with its CVs."""
+    if settings.method == "lo":
+        return Estimated(model, model.lo_index(covariance=settings.covariance), {}, lo=True)
+    strata = _strata(model, settings)
+    variance = settings.model_dump(include={"variance", "group", "exact", "replicates"}, exclude_none=True)
+    return Estimated(model, model.index(**strata, **variance, seed=recipe.seed, n_jobs=recipe.n_jobs), strata, lo=False)
+
+
+def _strata(model: IndexModel, settings: Estimate) -> dict[str, Any]:
     """The options of `IndexModel.index` that decide the index itself."""
-    area, weights = estimate.area or None, estimate.area_weights
+    area, weights = settings.area or None, settings.area_weights
     if weights == "equal":
         area = area or next(iter(crossed_with_year(model.parts)), None)
         if area is None:
             raise OptionError("area_weights needs the name of the area column too. Give it with the option area.")
         weights = dict.fromkeys(model.parts.factor(area).levels, 1.0)
     given = weights.read() if isinstance(weights, DataFile) else weights
-    return {"area": area, "area_weights": given, "empty_cells": estimate.empty_cells}
-
-
-def estimate_index(model: IndexModel, estimate: Estimate, recipe: Recipe) -> Index:
-    """The index with its CVs."""
-    if estimate.method == "lo":
-        return model.lo_index(covariance=estimate.covariance)
-    variance = estimate.model_dump(include={"variance", "group", "exact", "replicates"})
-    return model.index(**index_options(model, estimate), **variance, seed=recipe.seed, n_jobs=recipe.n_jobs)
+    return {"area": area, "area_weights": given, "empty_cells": settings.empty_cells}

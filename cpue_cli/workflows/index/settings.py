@@ -2,19 +2,30 @@
 
 import inspect
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 import cpue
+from cpue.errors import OptionError
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
+from cpue_cli.loading import parse_recipe
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
-from cpue_cli.wording import for_recipe
+from cpue_cli.wording import for_command, for_recipe, refusal_for_command
+from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 
 Family = Annotated[
     str, AfterValidator(lambda name: CatchFamily.named(name, POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS).name)
 ]
 Program = Literal["stock_synthesis", "bam", "jabba", "vpa2box"]
+
+_FAMILY_KEYS = {"families", "choose_family", "folds", "group", "unseen"}
+_SEARCH_KEYS = {
+    "aic": ("keep", "upper", "direction", "k"),
+    "type3": ("keep", "alpha", "test"),
+    "deviance": ("keep", "upper", "alpha", "share"),
+}
 
 
 def _form_of_weights(given: Any) -> str:
@@ -74,7 +85,7 @@ class Estimate(Settings):
     variance: Literal["delta", "jackknife", "bootstrap"] = "delta"
     group: str | None = None
     exact: bool = False
-    replicates: int = Field(default=1000, ge=2)
+    replicates: int | None = Field(default=None, ge=2)
 
     def require_consistent(self) -> None:
         """Refuse a key that would be ignored."""
@@ -125,23 +136,72 @@ class Outputs(Settings):
 
 
 class Selection(Settings):
-    """How terms and the family are chosen."""
+    """How the family is chosen, and then the terms."""
 
-    method: Literal["aic", "type3", "forward"] | None = None
+    families: list[Family] | None = Field(default=None, min_length=2)
+    choose_family: bool = True
+    folds: int = Field(default=5, ge=0)
+    group: str = "auto"
+    unseen: Literal["simpler_model", "drop"] = "simpler_model"
+    method: Literal["aic", "type3", "deviance"] | None = None
+    keep: str | list[str] | None = None
+    upper: str | list[str] | None = None
+    direction: Literal["backward", "forward", "both"] = "backward"
+    k: float = Field(default=2, ge=0)
+    alpha: float | None = Field(default=None, ge=0, le=1)
+    test: Literal["F", "Chisq"] = "F"
+    share: float = Field(default=0.01, ge=0, le=0.99)
+
+    def search_options(self) -> dict[str, Any]:
+        """The keys that were given for the choice of terms."""
+        return self.model_dump(exclude_unset=True, exclude={"method", *_FAMILY_KEYS})
+
+    @model_validator(mode="after")
+    def _every_key_has_a_use(self) -> Self:
+        if self.families is None and (idle := sorted(self.model_fields_set & _FAMILY_KEYS)):
+            raise ValueError(f"{idle[0]} is for comparing families. List them in families, or leave it out.")
+        for key in self.search_options():
+            if key not in _SEARCH_KEYS.get(self.method or "", ()):
+                methods = " or ".join(f'"{method}"' for method, keys in _SEARCH_KEYS.items() if key in keys)
+                raise ValueError(f"{key} needs method = {methods}.")
+        return self
+
+
+class BagLimit(Settings):
+    """A limit on the catch of the columns in `catch`, or of the species in `aggregate`."""
+
+    limit: float | str
+    catch: str | list[str] | None = None
+    aggregate: list[str | int] | None = None
+    anglers: str = "anglers"
+    region: str | None = None
+
+    @model_validator(mode="after")
+    def _names_what_is_limited(self) -> Self:
+        if (self.catch is None) == (self.aggregate is None):
+            raise ValueError("Give either catch, a list of columns, or aggregate, a list of species.")
+        return self
 
 
 class Diagnostics(Settings):
-    """What the pack shows beyond the model."""
+    """What the pack shows besides the model."""
 
-    peels: int = Field(default=5, ge=0)
+    area: str | None = None
+    month: str | None = None
+    vessel: str | None = None
+    peels: int | None = Field(default=None, ge=0)
     previous: DataFile | None = None
+    truth: DataFile | None = None
+    lengths: DataFile | None = None
+    bag_limit: BagLimit | None = None
 
 
 class Recipe(BaseRecipe):
     """From a file of trips to an index and its pack."""
 
     data: DataFile
-    prepare: list[dict[str, Any]] = Field(default_factory=list)
+    catch: Catch | None = None
+    prepare: list[PrepareStep] = Field(default_factory=list)
     model: Model
     selection: Selection = Selection()
     index: Estimate = Estimate()
@@ -157,6 +217,19 @@ class Recipe(BaseRecipe):
     def reword(self, message: str) -> str:
         """A message of the library, with the section in which each option stands."""
         return for_recipe(message, SECTIONS)
+
+    @model_validator(mode="after")
+    def _species_are_known(self) -> Self:
+        needs = [step["step"] for step in self.prepare if step["step"] in BY_SPECIES]
+        if len(set(needs)) < len(needs):
+            raise ValueError(f"The steps {' and '.join(BY_SPECIES)} can each be used once.")
+        if self.diagnostics.bag_limit and self.diagnostics.bag_limit.aggregate:
+            needs.append("A bag limit's aggregate")
+        if needs and self.catch is None:
+            raise ValueError(f"{needs[0]} needs the catches of all species. Add a [catch] section with the target.")
+        if self.catch and self.catch.file is None and self.catch.model_extra:
+            raise ValueError("[catch] has reading options but no file. Add the file, or move them to [data].")
+        return self
 
     @model_validator(mode="after")
     def _indices_can_be_made(self) -> Self:
@@ -178,8 +251,24 @@ SECTIONS = {
     **dict.fromkeys(list(inspect.signature(cpue.read_table).parameters)[1:], "data"),
     **dict.fromkeys(Model.model_fields, "model"),
     **dict.fromkeys(Estimate.model_fields, "index"),
+    **dict.fromkeys(["direction", "unseen"], "selection"),
     "years": "outputs",
     "programs": "outputs",
     "peels": "diagnostics",
     "n_jobs": "",
 }
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, naming options as the command does."""
+    return for_command(message, SECTIONS)
+
+
+def checked_flags(settings: Mapping[str, Any]) -> Recipe:
+    """The recipe that a command's flags amount to."""
+    try:
+        recipe = parse_recipe(settings, Path())
+    except OptionError as error:
+        raise OptionError(in_flags(refusal_for_command(str(error)))) from None
+    assert isinstance(recipe, Recipe)
+    return recipe

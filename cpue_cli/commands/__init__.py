@@ -1,0 +1,1 @@
+"""The commands that have many flags. They import nothing heavy until they run."""

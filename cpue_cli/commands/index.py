@@ -1,0 +1,129 @@
+"""`cpue index`: flags become a recipe, which runs as any other does and is left beside the results."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cpue.errors import OptionError
+from cpue_cli.commands.flags import Switch, Text, Texts, Whole, flag, items, switch, with_reading_flags, without_blanks
+from cpue_cli.console import show_pack, step_printer
+
+RECIPE = "recipe.toml"
+EXAMPLES = """\b
+Examples:
+  cpue index trips.csv "cpue ~ year + area + factor(month)" --family gamma --out results
+  cpue index trips.xlsx "cpue ~ year * area" --area-weights NC=2,NF=1,SF=1 --variance jackknife
+  cpue index sets.csv "catch ~ year + offset(log(hooks)) + (1 | vessel)" --family negative_binomial
+"""
+
+
+_FAMILIES = (
+    "Of the positives in a delta model: lognormal (the default), gamma, inverse_gaussian or inverse_gamma. "
+    "Of all rows in a single model: poisson, quasipoisson, negative_binomial or tweedie."
+)
+
+
+@with_reading_flags
+def index(
+    file: Annotated[Path, typer.Argument(help="A row a trip: CSV or other text, Excel, R, SAS or Parquet.")],
+    formula: Annotated[str, typer.Argument(help='An R formula, in double quotes: "cpue ~ year + area".')],
+    out: Annotated[Path | None, flag("DIR", "The folder for the results. Without it, the table is printed.")] = None,
+    table_only: Annotated[Switch, switch("--table-only", "Write index.csv and its plot, but no report.")] = None,
+    family: Annotated[Text, flag("NAME", _FAMILIES)] = None,
+    delta: Annotated[Switch, switch("--delta/--no-delta", "--no-delta fits one model to data without zeros.")] = None,
+    presence: Annotated[Text, flag("FORMULA", 'The presence part\'s own terms: "~ year + area".')] = None,
+    presence_link: Annotated[Text, flag("NAME", "logit (the default), probit or cloglog.")] = None,
+    year: Annotated[Text, flag("COLUMN", "The year column, if it is not called year.")] = None,
+    subset: Annotated[Text, flag("CONDITION", "The rows to use: \"depth < 250 & area != 'SF'\".")] = None,
+    weights: Annotated[Text, flag("COLUMN", "The rows' weights.")] = None,
+    min_positives: Annotated[Whole, flag("N", "Leave out levels with fewer positives. Default: 2.")] = None,
+    maxit: Annotated[Whole, flag("N", "The most iterations of a fit. Default: 25.")] = None,
+    select: Annotated[Text, flag("METHOD", "Choose terms by aic, type3 or deviance.")] = None,
+    area: Annotated[Text, flag("COLUMN", "The factor over which the index is summed.")] = None,
+    area_weights: Annotated[Text, flag("WEIGHTS", "NC=2,NF=1, or equal, or a file: area, weight[, year].")] = None,
+    empty_cells: Annotated[Text, flag("RULE", "error (the default), main_effects or reweight.")] = None,
+    variance: Annotated[Text, flag("METHOD", "delta (the default), jackknife or bootstrap.")] = None,
+    group: Annotated[Text, flag("COLUMN", "Leave out or draw whole groups, such as vessels.")] = None,
+    exact: Annotated[Switch, switch("--exact", "Solve every deletion of the jackknife to convergence.")] = None,
+    replicates: Annotated[Whole, flag("N", "Of the bootstrap. Default: 500.")] = None,
+    lo: Annotated[Switch, switch("--lo", "Use Lo's delta-lognormal method.")] = None,
+    covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Of the parts, in Lo's method.")] = None,
+    previous: Annotated[Path | None, flag("FILE", "The last assessment's index, to compare with.")] = None,
+    peels: Annotated[Whole, flag("N", "Years to peel in the retrospective; 0 for none. Default: 5.")] = None,
+    export: Annotated[Texts, flag("PROGRAM", "stock_synthesis, bam, jabba or vpa2box. Default: all that can.")] = None,
+    export_years: Annotated[Text, flag("first|last", "Which year of 2003/04 goes in those files.")] = None,
+    title: Annotated[Text, flag("TEXT", "The report's title.")] = None,
+    seed: Annotated[Whole, flag("N", "Of all random draws. Default: 1.")] = None,
+    jobs: Annotated[Whole, flag("N", "Parallel workers. Default: -1, every core.")] = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Standardize CPUE from a file and a formula."""
+    if table_only and out is None:
+        raise OptionError("--table-only chooses what is written. Name a folder too, with --out.")
+    flags = {
+        "title": title,
+        "seed": seed,
+        "n_jobs": jobs,
+        "data": {"file": file, **reading},
+        "model": {
+            "formula": formula,
+            "family": family,
+            "delta": delta,
+            "presence": presence,
+            "presence_link": presence_link,
+            "year": year,
+            "subset": subset,
+            "weights": weights,
+            "min_positives": min_positives,
+            "maxit": maxit,
+        },
+        "selection": {"method": select},
+        "index": {
+            "method": "lo" if lo else None,
+            "covariance": covariance,
+            "area": area,
+            "area_weights": _area_weights(area_weights),
+            "empty_cells": empty_cells,
+            "variance": variance,
+            "group": group,
+            "exact": exact,
+            "replicates": replicates,
+        },
+        "diagnostics": {"previous": previous, "peels": peels},
+        "outputs": {"table_only": table_only or out is None or None, "programs": items(export), "years": export_years},
+    }
+    _run(without_blanks(flags), out)
+
+
+def _run(settings: dict[str, Any], out: Path | None) -> None:
+    from cpue_cli import runner
+    from cpue_cli.record import portable_settings
+    from cpue_cli.toml import toml_text
+    from cpue_cli.workflows.index.settings import checked_flags, in_flags
+
+    recipe = checked_flags(settings)
+    if out is None:
+        pack = runner.build_pack(recipe, step_printer(False), in_flags)
+        print(f"{pack}\n\nTo save index.csv with the checks, figures and a report, add --out DIR")
+        return
+    out = out.expanduser()
+    heading = f"# The recipe of a cpue index command. To repeat it, from this folder: cpue run {RECIPE} --out .\n"
+    files = {RECIPE: heading + toml_text(portable_settings(recipe, out))}
+    show_pack(runner.run_checked(recipe, out, step_printer(True), progress=True, files=files, reword=in_flags), out)
+
+
+def _area_weights(given: Text) -> dict[str, float] | Path | str | None:
+    if given is None or given == "equal":
+        return given
+    if "=" not in given or Path(given[:255]).is_file():
+        return Path(given)
+    pair = r"\s*([^=]+?)\s*=\s*(-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:[,;]|$)"
+    pairs = re.findall(pair, given)
+    if re.sub(pair, "", given).strip():
+        raise OptionError(f'Cannot read --area-weights "{given}". Write them as NC=2,NF=0.5, or name a file.')
+    if len(dict(pairs)) < len(pairs):
+        raise OptionError(f'--area-weights "{given}" names an area twice. Keep one weight for each.')
+    return {name: float(weight) for name, weight in pairs}

@@ -1,0 +1,34 @@
+"""`cpue init`: write a recipe to start from."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cpue.errors import OutputError
+from cpue_cli.commands.flags import flag, with_reading_flags
+
+
+@with_reading_flags
+def init(
+    file: Annotated[Path, typer.Argument(help="The data: CSV or other text, Excel, R, SAS or Parquet.")],
+    out: Annotated[Path, flag("RECIPE", "The recipe to write, or its folder. Default: recipe.toml.")] = Path(),
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Write a commented recipe from a data file's columns."""
+    from cpue.files import write_file
+    from cpue_cli.runner import in_users_words
+    from cpue_cli.starter import starter_recipe
+    from cpue_cli.workflows.index.settings import checked_flags, in_flags
+
+    out = out.expanduser()
+    path = out if out.suffix and not out.is_dir() else out / "recipe.toml"
+    if path.exists():
+        raise OutputError(f"{path} is already there, and was left as it is. Name another file with --out.")
+    data = checked_flags({"data": {"file": file, **reading}, "model": {"formula": "cpue ~ year"}}).data
+    with in_users_words(in_flags):
+        text, formula = starter_recipe(data, path.parent)
+    write_file(path, text)
+    print(f"Wrote {path}, with a formula guessed from the columns' names:\n\n    {formula}\n")
+    print(f'Check and edit it, then run: cpue run "{path}" --out results')

@@ -1,0 +1,41 @@
+"""Read what the pack shows beside the index."""
+
+import pandas as pd
+
+from cpue.tables import bag_limit_share
+from cpue.tables.columns import find_column, match_column
+from cpue_cli.workflows.index.settings import BagLimit, Recipe
+from cpue_cli.workflows.index.trips import Trips, blamed_on
+from diagnostics.index_pack.analysis import Context
+from diagnostics.index_pack.roles import guess_column
+
+_MOST_AREAS = 60  # a column with more values is an amount, such as the area swept
+
+
+def read_context(recipe: Recipe, trips: Trips) -> Context:
+    """The columns and tables that [diagnostics] names, or that can be told by their names."""
+    asked, table = recipe.diagnostics, trips.preparation.table
+    files = {"previous": asked.previous, "truth": asked.truth, "lengths": asked.lengths}
+    few_values = table.loc[:, (table.nunique() <= _MOST_AREAS).to_numpy()] if recipe.has_report else table[[]]
+    with blamed_on("[diagnostics]"):
+        index_area = recipe.index.area and match_column(table.columns, recipe.index.area)
+        return Context(
+            area=_column(table, asked.area, index_area or guess_column(few_values, "area")),
+            month=_column(table, asked.month, guess_column(few_values, "month")),
+            vessel=_column(table, asked.vessel, guess_column(table, "vessel")),
+            peels=asked.peels,
+            bag_limits=_bag_limits(asked.bag_limit, trips, recipe.model.year) if asked.bag_limit else None,
+            **{name: file.read() for name, file in files.items() if file},
+        )
+
+
+def _column(table: pd.DataFrame, given: str | None, guess: object) -> str | None:
+    found = guess if given is None else given and find_column(table, given)
+    return str(found) if found else None
+
+
+def _bag_limits(rule: BagLimit, trips: Trips, year: str) -> pd.DataFrame:
+    table, catch = trips.everything, rule.catch or "(aggregate)"
+    if rule.aggregate is not None:
+        table = table.assign(**{"(aggregate)": trips.amount_of(rule.aggregate)})
+    return bag_limit_share(table, catch=catch, limit=rule.limit, anglers=rule.anglers, year=year, region=rule.region)

@@ -1,0 +1,120 @@
+"""From a recipe's files to the trips that a model is fitted to."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator
+
+import selection
+from cpue.errors import CpueError
+from cpue.messages import quoted, require_choice
+from cpue.tables import Preparation, prepare
+from cpue.tables.columns import find_column, label
+from cpue.tables.preparation import STEPS
+from cpue_cli.recipe import DataFile, InputPath, Step, checked_options
+from selection.catches import Catches, read_catches
+
+BY_SPECIES = ("stephens_maccall", "cluster_trips")
+_POSITION = "(trip)"
+
+
+def _checked_step(given: dict[str, Any]) -> dict[str, Any]:
+    options = dict(given)
+    if (name := options.pop("step", None)) is None:
+        raise ValueError(f'Say what it is with the key "step": one of {quoted(STEPS + BY_SPECIES, 20)}.')
+    require_choice("step", name, STEPS + BY_SPECIES)
+    function: Callable[..., Any] = getattr(selection if name in BY_SPECIES else Preparation, name)
+    supplied = ("catch", "target", "trips", "trip", "species", "amount", "year", "seed", "n_jobs")
+    return {"step": name, **checked_options(function, options, supplied if name in BY_SPECIES else ("self",))}
+
+
+PrepareStep = Annotated[dict[str, Any], AfterValidator(_checked_step)]
+
+
+class Catch(DataFile):
+    """Catches of several species: in a file of their own, or else in the data."""
+
+    file: InputPath | None = None  # type: ignore[assignment]
+    target: str | int
+    trip: str | list[str] = "trip"
+    species: str | list[str] = "species"
+    amount: str = "count"
+
+    def joined(self, data: pd.DataFrame) -> tuple[Catches, pd.DataFrame]:
+        """Every species' catches, and the trips with the target's as the column `catch`."""
+        tables = (self.read(), data) if self.file else (data, None)
+        catches = read_catches(*tables, self.trip, self.species, self.amount)
+        trips, _ = catches.with_catch(catches.find(self.target))
+        if len(trips) == len(data):  # so that messages name the file's rows
+            return catches, trips.set_axis(data.index)
+        names = [" ".join(map(label, ids)) for ids in catches.trips.index.to_frame().itertuples(index=False)]
+        return catches, trips.set_axis(pd.Index(names))
+
+
+@dataclass(frozen=True)
+class Trips:
+    """`everything` is the trips as read. `catches`, if there are several species, has a row for each of them."""
+
+    everything: pd.DataFrame
+    preparation: Preparation
+    catches: Catches | None = None
+    subset: selection.TripSubset | None = None
+    clusters: selection.TripClusters | None = None
+
+    def amount_of(self, species: list[str | int]) -> pd.Series:
+        """The catch of some species together, on every trip that was read."""
+        assert self.catches is not None
+        chosen = sorted({self.catches.find(name) for name in species})
+        total, unknown = (matrix[:, chosen].sum(axis=1) for matrix in (self.catches.amounts, self.catches.unknown))
+        return pd.Series(np.where(unknown > 0, np.nan, total), self.everything.index)
+
+
+def read_trips(data: DataFile, catch: Catch | None, step: Step) -> Trips:
+    """The trips, not yet prepared."""
+    step(f"Reading {data.file.name}" + (f" and {catch.file.name}" if catch and catch.file else ""))
+    catches, table = catch.joined(data.read()) if catch else (None, data.read())
+    return Trips(table, prepare(table), catches)
+
+
+def apply_step(trips: Trips, given: Mapping[str, Any], catch: Catch | None, shared: Mapping[str, Any]) -> Trips:
+    """One step of preparation. `shared` has the recipe's year, seed and n_jobs."""
+    name, options = given["step"], {key: value for key, value in given.items() if key != "step"}
+    before = trips.preparation
+    if name not in BY_SPECIES:
+        return replace(trips, preparation=getattr(before, name)(**options))
+    assert catch is not None
+    long, details = _remaining_catches(trips, [shared["year"], options.get("region")])
+    options |= {"target": label(catch.target), "trips": details, "trip": _POSITION, "year": shared["year"]}
+    if name == "stephens_maccall":
+        subset = selection.stephens_maccall(long, **options, n_jobs=shared["n_jobs"])
+        rule = f"Kept the trips likely to catch {subset.target} (Stephens and MacCall)"
+        return replace(trips, preparation=before.where(subset.selected.to_numpy(), rule), subset=subset)
+    clusters = selection.cluster_trips(long, **options, seed=shared["seed"])
+    labelled = replace(before, table=before.table.assign(cluster=clusters.cluster.array))
+    everyone = np.ones(len(before.table), bool)
+    return replace(trips, preparation=labelled.where(everyone, "Added cluster, by species"), clusters=clusters)
+
+
+def _remaining_catches(trips: Trips, columns: list[str | None]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The catches of the trips that earlier steps have left, as a long table, and those trips."""
+    assert trips.catches is not None
+    table = trips.preparation.table
+    entries = trips.catches.amounts.tocsr()[trips.everything.index.get_indexer(table.index)].tocoo()
+    species = pd.Categorical.from_codes(entries.col, list(trips.catches.species))
+    long = pd.DataFrame({_POSITION: entries.row, "species": species, "count": entries.data})
+    details = table[list(dict.fromkeys(find_column(table, name) for name in columns if name))]
+    return long, details.assign(**{_POSITION: np.arange(len(table))})
+
+
+@contextmanager
+def blamed_on(place: str) -> Iterator[None]:
+    """Begin any error with the part of the recipe that led to it."""
+    try:
+        yield
+    except CpueError as error:
+        error.args = (f"{place}: {error}",)
+        raise
