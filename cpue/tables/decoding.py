@@ -57,6 +57,8 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
     encoding = next((marked for mark, marked in _MARKS.items() if content.startswith(mark)), encoding)
     encoding = encoding or _unmarked_utf16(content[:_SAMPLE])
     try:
+        if encoding and "escape" in encoding.lower():  # Python's own codecs, which would rewrite backslashes
+            raise LookupError(encoding)
         text = content.decode(encoding) if encoding not in (None, "utf-8") else _utf8_or_western(content, name)
     except LookupError:
         raise OptionError(f'Unknown encoding "{encoding}". Try "utf-8", "utf-16", "cp1252" or "cp1251".') from None

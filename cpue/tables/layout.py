@@ -35,7 +35,8 @@ def find_header(rows: Rows, reading: Reading) -> int:
             raise OptionError(f"header is {reading.header}, but that row of {reading.name} is empty.")
         return reading.header - 1
     if not filled:
-        raise DataError(f"{reading.name} is empty. Export it again.")
+        where = f" in its first {SAMPLE_ROWS} rows" if len(rows) >= SAMPLE_ROWS else ""
+        raise DataError(f"{reading.name} is empty{where}. Export it again, or check the options sheet and header.")
     lower_half = list(filled.values())[len(filled) // 2 :]
     usual, widest = median_low(lower_half), max(lower_half)
     full = [at for at, n in filled.items() if n >= usual]
