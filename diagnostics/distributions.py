@@ -100,7 +100,7 @@ def _dispersion(fit: Fit) -> float:
 
 
 def _tweedie(family: Tweedie, y: Floats, mu: Floats, scale: Floats) -> Tails:
-    """Far out, the numbers of amounts that matter are those typical of `y` and not of the mean, so they are summed anew."""
+    """Far out, the numbers of amounts that matter are those typical of `y`, not of the mean: sum those anew."""
     below = family.cdf(y, mu, scale)
     above, b = 1 - below, 2 - family.power
     for row in np.flatnonzero((np.minimum(below, above) < _FAR) & (y > 0)):

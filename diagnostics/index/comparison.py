@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.levels import level_values
 from cpue.index.result import Index
 from cpue.index.specification import in_year_order
 from cpue.messages import count, listing, quoted
 from cpue.models.summary import notes_paragraphs
 from cpue.tables.columns import as_table, find_column, label, match_column, numbers
+from diagnostics.index.parts import require_result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +61,7 @@ def compare_indices(index: Index, previous: Any, *, column: str | None = None) -
 
 def require_index(index: object) -> None:
     """Refuse anything but a finished index."""
-    if not isinstance(index, Index):
-        raise OptionError(f"This needs what model.index() or model.lo_index() returns, not {type(index).__name__}.")
+    require_result(index, Index, "model.index() or model.lo_index()")
 
 
 def _series(previous: Any, column: str | None) -> tuple[pd.Series, tuple[str, ...]]:

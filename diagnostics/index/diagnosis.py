@@ -67,7 +67,7 @@ def diagnose(
     with quietly():
         parts = parts_of(model, seed)
     for part in parts:
-        if not np.isfinite(part.residuals).all():
+        if not (np.isfinite(part.residuals).all() and part.fit.df_residual > 0):
             raise FitError(f"{part.fit.formula} fits every row exactly, so it has no residuals. Use fewer terms.")
     if isinstance(model, Fit) and (area or area_weights is not None):
         raise OptionError("area and area_weights are for a model from delta_glm or single_glm. Leave them out.")
@@ -82,6 +82,7 @@ def diagnose(
         residuals.dispersion(parts),
         residuals.distribution(parts),
         residuals.by_year(parts),
+        residuals.by_covariate(parts),
         dominance.trips(parts, estimator),
         dominance.vessels(parts[-1], vessel),
     )

@@ -122,7 +122,7 @@ def _own_shares(part: Part, gram: Floats) -> dict[Term, Floats]:
     gram = gram / np.outer(size, size)
     inside = {term: _terms_inside(part, term, gram) for term in terms}
     remaining, shares = np.diag(size), {}
-    for term in sorted(terms[::-1], key=lambda term: -len(inside[term])):
+    for term in sorted(terms, key=lambda term: (len(inside[term]), terms.index(term)), reverse=True):
         own, lower = spans[term], part.fit.frame.design.columns([t for t in inside[term] if t not in shares])
         share = np.zeros_like(gram)
         share[own] = remaining[own]
@@ -138,6 +138,8 @@ def _terms_inside(part: Part, term: Term, gram: Floats) -> list[Term]:
     """Its margins, and any term that it determines, as a vessel does its area."""
     design, terms = part.fit.frame.design, part.fit.frame.formula.terms
     margins = [other for other in terms if other.within(term)]
+    if any(map(part.is_year, columns_of(part.fit.frame, term.variables))):
+        return margins  # what a year determines, such as a change of gear, cannot be told from the stock
     columns = design.columns([term, *margins])
     explained = np.einsum("ij,ij->j", gram[columns], _inverse(gram, columns) @ gram[columns])
     left = gram.diagonal() - explained

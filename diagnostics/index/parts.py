@@ -88,7 +88,7 @@ def parts_of(model: IndexModel | Fit, seed: Seed = 1) -> list[Part]:
     """The parts of an index model, or a plain fit as one part, without its rows of weight zero."""
     if isinstance(model, Fit):
         return [_plain_part(model, seed)]
-    require_index_model(model, "glm, glmm, delta_glm or single_glm")
+    require_result(model, IndexModel, "glm, glmm, delta_glm or single_glm")
     year, found = year_factor(model), []
     for name, (rows, residuals) in residuals_by_part(model, seed).items():
         fit, family = (model.presence, None) if name == "presence" else (model.positive, model.specification.family)
@@ -104,10 +104,15 @@ def year_factor(model: IndexModel) -> Factor:
     return model.parts.factor(model.year).with_levels(list(years.index[years["estimated"]]))
 
 
-def require_index_model(model: object, makers: str = "delta_glm or single_glm") -> None:
-    """Refuse anything else, such as the index that the model gave."""
-    if not isinstance(model, IndexModel):
-        raise OptionError(f"This needs the model that {makers} returns, not {type(model).__name__}.")
+def require_result(value: object, kind: type, maker: str) -> None:
+    """Refuse the wrong result, such as a model where its index is needed."""
+    if not isinstance(value, kind):
+        raise OptionError(f"This needs what {maker} returns, not {type(value).__name__}.")
+
+
+def require_index_model(model: object) -> None:
+    """Refuse anything but a delta or single model."""
+    require_result(model, IndexModel, "delta_glm or single_glm")
 
 
 def _plain_part(fit: Fit, seed: Seed) -> Part:

@@ -96,7 +96,9 @@ def vessels(part: Part, vessel: str | None) -> Check | None:
     enough = counts.sum(axis=1) >= _FEW_POSITIVES  # in thinner years a majority is chance
     if not enough.any():
         return Check(name, "ok", "No year has enough positives to tell.")
-    shares = np.maximum(*(each[enough] / each[enough].sum(axis=1, keepdims=True) for each in (counts, totals)))
+    by_count, by_total = (each[enough] / each[enough].sum(axis=1, keepdims=True) for each in (counts, totals))
+    is_steady = counts[enough].sum(axis=1, keepdims=True) >= 2 * _FEW_POSITIVES  # a sum of skewed catches needs more
+    shares = np.maximum(by_count, by_total * is_steady)
     years, largest, leaders = np.array(part.years.labels)[enough], shares.max(axis=1), shares.argmax(axis=1)
     measure = "of a year's positive trips or summed CPUE"
     if largest.max() <= _MAJORITY:

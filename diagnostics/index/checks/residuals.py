@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from cpue.arrays import Floats
-from cpue.messages import quoted
+from cpue.messages import listing, quoted
 from cpue.models.axes import columns_of
 from cpue.models.mixed.fitted import GLMM
 from diagnostics.distributions import Predictive
@@ -21,7 +21,7 @@ from diagnostics.pack import Check
 ALPHA = 0.001  # the chance that one test speaks of a true model
 _BEYOND_CHANCE = -ndtri(ALPHA / 2)
 _OVERDISPERSED, _UNDERDISPERSED = 1.2, 0.7
-_SKEWED, _HEAVY = 0.25, 1.0
+_SKEWED, _HEAVY = 0.3, 1.0
 _UNEVEN = 1.3  # the ratio of the widest year's residual SD to the narrowest's
 
 
@@ -43,7 +43,7 @@ def dispersion(parts: Sequence[Part]) -> Check:
             if is_beyond_chance and ratio > _OVERDISPERSED:
                 effect = f"CVs are too small, by a factor of about {np.sqrt(ratio):.2g}."
                 findings.append(Check(name, "warning", passed[-1], effect, f'Try the family "{other}".'))
-            elif is_beyond_chance and ratio < _UNDERDISPERSED:
+            elif is_beyond_chance and ratio < _UNDERDISPERSED and not fit.family.extra_parameters:
                 effect = "The data vary less than the family says, as under a bag limit, so CVs are too large."
                 findings.append(Check(name, "note", passed[-1], effect, "Look for a cap on the catch."))
     return combined(name, findings, " ".join(passed) or "Data that are only 0 or 1 cannot be overdispersed.")
@@ -75,16 +75,41 @@ def distribution(parts: Sequence[Part]) -> Check | None:
     name, part = "Residual distribution", parts[-1]
     if part.is_binomial or part.fit.family.quasi:
         return None
-    n, standard = len(part.residuals), (part.residuals - part.residuals.mean()) / part.residuals.std()
+    n, standard = len(part.residuals), _standard(part)
     skewness, kurtosis = np.mean(standard**3), np.mean(standard**4) - 3
     found = f"The residuals of {part.title} have skewness {skewness:.2f} and excess kurtosis {kurtosis:.2f}"
-    is_skewed = abs(skewness) > max(_SKEWED, _BEYOND_CHANCE * np.sqrt(6 / n))
-    is_heavy = abs(kurtosis) > max(_HEAVY, 1.5 * _BEYOND_CHANCE * np.sqrt(24 / n))  # its own tail is long
+    slack = _parameters(part) / n  # many coefficients bend the residuals of a true model too
+    is_skewed = abs(skewness) > max(_SKEWED, _BEYOND_CHANCE * np.sqrt(6 / n)) + slack
+    is_heavy = abs(kurtosis) > max(_HEAVY, 1.5 * _BEYOND_CHANCE * np.sqrt(24 / n)) + 2 * slack
     if not (is_skewed or is_heavy):
         return Check(name, "ok", f"{found}, near the normal's 0.")
     fault = f"very {'high' if skewness > 0 else 'low'} catches are too common" if is_skewed else "the tails are wrong"
     effect = f"For this family {fault}, which can distort the index and its CVs."
     return Check(name, "warning", f"{found}, where 0 is expected.", effect, "Compare families, and see the Q-Q plot.")
+
+
+def by_covariate(parts: Sequence[Part]) -> Check | None:
+    """Whether each covariate's term has the right shape, judged by the mean residual in its bins."""
+    name, findings, tested = "Covariate shapes", [], []
+    for part in parts:
+        residuals = _standard(part)
+        covariates = {column: bins for column, bins in part.predictors.items() if bins.places is not None}
+        tested += covariates
+        for column, bins in covariates.items():
+            means = bins.means(residuals)
+            if len(bins) > 2 and chdtrc(len(bins) - 1, bins.sizes @ means**2) < ALPHA / len(covariates):
+                worst = bins.labels[np.argmax(bins.sizes * means**2)]
+                cause = f"In {part.title}, the mean residual varies with {column}, most at {worst}."
+                effect = "A shift in where or when trips fish can leak into the index."
+                remedy = "Give it a spline with ns() or more degrees of freedom, or bin it with cut()."
+                findings.append(Check(name, "warning", cause, effect, remedy))
+    return combined(name, findings, f"No pattern is left along {listing(dict.fromkeys(tested))}.") if tested else None
+
+
+def _standard(part: Part) -> Floats:
+    """Residuals of mean 0 and SD 1. A quasi family's deviance residuals are biased, so its Pearson ones serve."""
+    residuals = part.fit.residuals("pearson").to_numpy() if part.fit.family.quasi else part.residuals
+    return (residuals - residuals.mean()) / residuals.std()
 
 
 def by_year(parts: Sequence[Part]) -> Check | None:
@@ -94,9 +119,7 @@ def by_year(parts: Sequence[Part]) -> Check | None:
         return None
     for part in parts:
         assert part.years is not None
-        fit = part.fit
-        residuals = part.sign * fit.residuals("pearson").to_numpy() if fit.family.quasi else part.residuals
-        residuals = (residuals - residuals.mean()) / residuals.std()
+        residuals = _standard(part)
         findings += [*_drift(name, part, part.years, residuals), *_divergence(name, part, part.years, residuals)]
     return combined(name, findings, "No trend in their mean or spread, overall or within the levels of any factor.")
 
@@ -107,7 +130,7 @@ def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[
         cause = f"In {part.title}, the mean residual differs by year, most in {years.labels[abs(means).argmax()]}."
         remedy = f"Make sure that {part.year} is a factor in it, and compare families."
         yield Check(name, "warning", cause, "The model misses part of the change between years.", remedy)
-    if part.fit.family.unit_dispersion:
+    if part.fit.family.unit_dispersion or part.fit.family.quasi:
         return
     distance = abs(residuals - means[years.codes])  # Levene's test, which heavy tails do not upset
     spread, sizable = years.means(distance), np.flatnonzero(years.sizes >= 20)
@@ -154,7 +177,8 @@ def _divergence(name: str, part: Part, years: Groups, residuals: Floats) -> Iter
         column = min(scattered, key=lambda column: scattered[column])
         cause = f"In {part.title}, rows of one year and level of {quoted(scattered)} share their departures."
         effect = "Rows are not independent, so CVs that treat them so are too small."
-        remedy = f"Add (1 | {part.year}:{column}), or resample whole levels with the option group."
+        other = f'take CVs with group="{column}"' if len(factors[column]) >= 10 else f"add {part.year}:{column}"
+        remedy = f"Add (1 | {part.year}:{column}), or {other}."
         yield Check(name, "warning", cause, effect, remedy)
 
 

@@ -41,11 +41,12 @@ def plot_sample_sizes(
     key = "month" if month else "year"
     rows = complete_columns(data, {key: month or year, "by": by}, {"cpue": cpue})
     rows = rows.assign(by=rows.get("by", ""), cpue=rows.get("cpue", 0.0))
-    counts = nominal_by(rows, [key, "by"])[["n", "positives"]].unstack(fill_value=0).sort_index().sort_index(axis=1)
-    levels, groups, label = list(counts.index), counts["n"].columns, capitalized(month or year)
+    cells = nominal_by(rows, [key, "by"])
+    counts = {name: cells[name].unstack(fill_value=0).sort_index().sort_index(axis=1) for name in ("n", "positives")}
+    levels, groups, label = list(counts["n"].index), counts["n"].columns, capitalized(month or year)
     if len(groups) > _MOST_PANELS:
         return _shaded_counts(counts["n"], label, str(by), is_year=not month)
-    columns = 1 if len(groups) <= 3 else 2
+    columns = 1 if len(groups) in (1, 2, 3, 5) else 2
     height = max(3.0, 0.9 + 1.3 * math.ceil(len(groups) / columns))
     figure, grid = new_panels(len(groups), columns=columns, xlabel=label, ylabel="Trips", sharex=True, height=height)
     for axes, group, name in zip(grid, groups, short_names(groups, 60 // columns), strict=True):
@@ -67,7 +68,7 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool)
     x = group_axis(axes, list(counts.index), WIDTH - 2.5, is_year=is_year)
     places = np.arange(x.min(), x.max() + 1) if (x % 1 == 0).all() else x
     shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
-    shades = {"cmap": "viridis_r", "norm": LogNorm(1, max(2, shaded.max()))}
+    shades = {"cmap": "viridis_r", "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
     mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), **shades, rasterized=True)
     figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height)
     axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)

@@ -12,6 +12,7 @@ from cpue.index.result import Index, Z, scenario_table
 from diagnostics.index.comparison import Comparison, require_index
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import NOMINAL, PALE, RELATIVE, band, from_zero, short_names
+from diagnostics.index.parts import require_result
 from diagnostics.index.peels import Retrospective
 from diagnostics.style import BLACK, BLUE, legend, new_figure, new_panels, series, styled, year_axis
 
@@ -83,7 +84,7 @@ def plot_areas(index: Index) -> Figure:
         from_zero(axes, index.areas["scaled_index"])
         legend(figure)
         return figure
-    columns = 1 if len(areas) <= 3 else 2 if len(areas) <= 8 else 3
+    columns = 1 if len(areas) in (1, 2, 3, 5) else 2 if len(areas) <= 8 else 3
     height = min(9.0, 0.9 + 1.55 * -(-len(areas) // columns))
     figure, grid = new_panels(
         len(areas), columns=columns, xlabel="Year", ylabel=RELATIVE, sharex=True, sharey=True, height=height
@@ -105,6 +106,7 @@ def plot_areas(index: Index) -> Figure:
 @styled
 def plot_retrospective(result: Retrospective) -> Figure:
     """The peels over the full series, each ending in a marker; below, how far each lies from it, and Mohn's rho."""
+    require_result(result, Retrospective, "retrospective")
     figure, (top, bottom) = new_panels(2, columns=1, sharex=True, height=4.8)
     full, peels = result.table.iloc[:, 1], result.table.iloc[:, 2:]
     year_axis(top, result.table["year"], label="")
@@ -126,6 +128,7 @@ def plot_retrospective(result: Retrospective) -> Figure:
 @styled
 def plot_comparison(comparison: Comparison) -> Figure:
     """The index with its 95% limits and the last assessment's, each over its mean in their common years."""
+    require_result(comparison, Comparison, "compare_indices")
     figure, axes = new_figure(ylabel="Index over its mean in the common years")
     table = comparison.table
     x = year_axis(axes, table["year"])

@@ -14,6 +14,7 @@ from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import NOMINAL, RELATIVE, capitalized, from_zero, ratio_axis, short_names
 from diagnostics.index.fit_summary import MOST_NAMED
 from diagnostics.index.influence import Influence, TermInfluence, influence
+from diagnostics.index.parts import require_result
 from diagnostics.index.steps import Steps
 from diagnostics.style import BLUE, COLOURS, GREY, RED, blank_figure, legend, new_panels, series, styled, year_axis
 
@@ -23,9 +24,10 @@ _CLASSES = 20  # into which levels too many to name are pooled
 @styled
 def plot_steps(steps: Steps) -> Figure:
     """The index after each term is added, against the step before and the nominal series, with the mean change."""
+    require_result(steps, Steps, "step_indices")
     table = steps.table.iloc[:, 1:]
     count = table.shape[1] - 1
-    columns = 1 if count <= 3 else 2 if count <= 12 else 3
+    columns = 1 if count in (1, 2, 3, 5) else 2 if count <= 12 else 3
     height = min(9.0, 1.0 + 1.45 * math.ceil(count / columns)) if count > 1 else 3.2
     figure, grid = new_panels(
         count, columns=columns, xlabel="Year", ylabel=RELATIVE, sharex=True, sharey=True, height=height

@@ -81,7 +81,7 @@ def log_axis(axis: Axis, low: float, high: float, most: int = 7) -> None:
         choices = [ticker.MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high) for bins in (most, most - 1, 2)]
     inside = [ticks[(ticks >= low) & (ticks <= high)] for ticks in map(np.asarray, choices)]
     axis.set_major_locator(ticker.FixedLocator(list(next((t for t in inside if len(t) <= most), inside[-1]))))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.6g}"))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     axis.set_minor_locator(ticker.NullLocator())
 
 

@@ -10,6 +10,7 @@ from cpue.errors import OptionError
 from cpue.index.result import Z
 from cpue.messages import require_choice
 from diagnostics.index.figures.marks import count_axis, short_names
+from diagnostics.index.parts import require_result
 from diagnostics.style import BLUE, GREY, RED, blank_figure, legend, new_panels, styled
 from selection.subset import EVERYWHERE, TripSubset
 
@@ -27,8 +28,7 @@ def plot_threshold(subset: TripSubset, *, region: str | None = None) -> Figure:
 
 
 def _in_region(subset: TripSubset, name: str, region: str | None) -> pd.DataFrame:
-    if not isinstance(subset, TripSubset):
-        raise OptionError(f"This needs what selection.stephens_maccall returns, not {type(subset).__name__}.")
+    require_result(subset, TripSubset, "selection.stephens_maccall")
     table = getattr(subset, name)
     if region is None:
         return table
