@@ -80,7 +80,7 @@ def search_aic(fit: Fit, scope: Scope, *, direction: str, k: float, n_jobs: int)
             break
     criterion = "AIC" if k == 2 else f"AIC with a penalty of {k:.4g} for each coefficient"
     method = f"{'Stepwise' if direction == 'both' else direction.capitalize()} selection by {criterion}."
-    candidates = stacked(enumerate(tables, 1), "round")
+    candidates = stacked(enumerate(tables, 1), "stage")
     trace = Printout("\n\n".join(text))
     return Steps(fit, method, pd.DataFrame(path), tables[-1], candidates, trace, tuple(dict.fromkeys(notes)))
 

@@ -72,7 +72,8 @@ def _search(
         notes += [doubt for option in options for doubt in option.doubts]
         table, change = _ranked(fit, options, null, share, alpha)
         tables.append(table)
-        text += [_grid(table)] * bool(len(table))
+        if len(table):
+            text.append(_grid(table))
         if change is None:
             break
         fit = fit.refit(fit.frame.with_formula(change.of(fit.frame.formula)))
@@ -87,7 +88,7 @@ def _search(
     method += "." if alpha is None else f" and its likelihood-ratio test has p of at most {alpha:g}."
     steps = pd.DataFrame(path)
     trace = Printout("\n\n".join([*text, f"Deviance table:\n{_grid(steps)}"]))
-    return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "round"), trace, tuple(notes))
+    return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "stage"), trace, tuple(notes))
 
 
 def _comparable(given: Fit, start: Frame, scope: Scope) -> tuple[GLM, list[str]]:

@@ -7,7 +7,7 @@ from typing import Any
 from cpue.errors import DataWarning, OptionError, quietly, warn
 from cpue.formula.terms import Formula, Term
 from cpue.index.model import IndexModel
-from cpue.messages import count, name_rows
+from cpue.messages import count
 from cpue.models.fit import Fit
 from cpue.models.printing import Printout
 from selection.scope import Labels, Scope, kept_terms, upper_formula, year_terms
@@ -30,7 +30,7 @@ def select(model: Any, search: Search, upper: Labels, keep: Labels, year: str | 
         else:
             rows, steps = _select_fit(model, search, upper, keep, year)
     fresh = [note for note in steps.model.notes if note not in model.notes and "aliased" not in note]
-    notes = [warn(note, DataWarning) for note in rows] + [warn(note) for note in dict.fromkeys([*steps.notes, *fresh])]
+    notes = [warn(note) for note in dict.fromkeys([*fresh, *steps.notes])] + [warn(note, DataWarning) for note in rows]
     return replace(steps, notes=tuple(notes))
 
 
@@ -40,8 +40,7 @@ def _select_fit(
     kept = kept_terms(keep, [fit.frame]) | year_terms(fit.frame, year)
     largest = upper_formula(upper, fit.frame.formula)
     start = _widened(fit, largest)
-    lost = fit.frame.index[~fit.frame.index.isin(start.frame.index)]
-    return _rows_note(len(fit.frame), len(start.frame), lost), search(start, Scope(frozenset(kept), largest))
+    return _rows_note(len(fit.frame), len(start.frame)), search(start, Scope(frozenset(kept), largest))
 
 
 def _select_parts(
@@ -60,8 +59,7 @@ def _select_parts(
     chosen = {name: steps.model.frame.formula.terms for name, steps in parts.items()}
     if any(chosen[name] != fit.frame.formula.terms for name, fit in fits.items()):
         start = _with_terms(start, chosen["positive"], chosen.get("presence", chosen["positive"]))
-    before, after = model.parts.table.index, start.parts.table.index
-    return _rows_note(len(before), len(after), before[~before.isin(after)]), _joined(start, parts)
+    return _rows_note(len(model.parts.table), len(start.parts.table)), _joined(start, parts)
 
 
 def _joined(model: IndexModel, parts: dict[str, Steps[Fit]]) -> Steps[IndexModel]:
@@ -106,10 +104,10 @@ def _with_terms(model: IndexModel, positive: tuple[Term, ...], presence: tuple[T
     )
 
 
-def _rows_note(before: int, after: int, lost: Any) -> list[str]:
+def _rows_note(before: int, after: int) -> list[str]:
     if after == before:
         return []
     return [
-        f"{count(before - after, 'row')} of {before:,} cannot be used with the terms of upper, and are left out of "
-        f"every model so that all can be compared: {name_rows(lost)}. Refit the chosen formula to take them back."
+        f"So that they can be compared, all the models use the {after:,} of {count(before, 'row')} that suit every "
+        "term of upper. Fit the chosen formula to the data again to take back any others that it can use."
     ]

@@ -35,7 +35,7 @@ class Printed:
 class Steps(Printed, Generic[Model]):
     """A chosen model, and how it was reached. It prints as its `trace`.
 
-    `path` has a row for the start and one for each step. `candidates` has every term's score in every `round`, and
+    `path` has a row for the start and one for each step. `candidates` has every term's score at every `stage`, and
     `table` is the one for a report. For an index model each of the three begins with a column `part`, and `parts` holds
     the steps of "presence" and "positive" by themselves.
     """

@@ -60,7 +60,7 @@ def _search(fit: Fit, scope: Scope, *, alpha: float, test: str) -> Steps[Fit]:
         path.append({"step": str(change), "df": df, "p": worst, "aic": fit.aic})
         text.append(f"Dropped {change.term}: " + (f"p = {worst:.4f}" if df else "the other terms hold all of it"))
     method = f"Backward elimination by type 3 {'F' if test == 'F' else 'chi-square'} tests, at a level of {alpha:g}."
-    candidates = stacked(enumerate(tables, 1), "round")
+    candidates = stacked(enumerate(tables, 1), "stage")
     return Steps(fit, method, pd.DataFrame(path), tables[-1], candidates, Printout("\n\n".join(text)))
 
 
