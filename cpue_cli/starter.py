@@ -18,7 +18,7 @@ _MOST_LEVELS = 30  # of a factor that goes into the formula unasked
 
 
 def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
-    """The text of a recipe that will lie in `folder`, and its formula."""
+    """The text of a recipe that will lie in `folder`, and its guess in one line."""
     table, reading = data.read(), dict(data.model_extra or {})
     amounts = table.select_dtypes("number")
     year = guess_column(table, "year")
@@ -35,7 +35,7 @@ def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
         "columns": _column_lines(table),
         "title": toml_value(f"Standardized index from {data.file.name}"),
         "data": toml_text({"file": portable_path(data.file, folder), **reading}, sections=False).strip(),
-        "catch": toml_text(catch).strip() if catch else _commented('file = "catch.csv"', 'target = "Red grouper"'),
+        "catch": _catch_lines(catch),
         "long": "" if catch else "# ",
         "formula": toml_value(formula),
         "year": toml_value(year or "year"),
@@ -45,7 +45,11 @@ def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
         "interaction": toml_value(f". ~ . + {_name(year or 'year')}:{factors.get(area, area)}"),
     }
     template = files("cpue_cli").joinpath("starter.toml").read_text(encoding="utf-8")
-    return Template(template).substitute(values), formula
+    return Template(template).substitute(values), formula + _of(catch)
+
+
+def _of(catch: dict[str, str]) -> str:
+    return f"    (with the commonest species, {catch['target']}, as the target)" if catch else ""
 
 
 def _catch_section(table: pd.DataFrame) -> dict[str, str]:
@@ -55,6 +59,12 @@ def _catch_section(table: pd.DataFrame) -> dict[str, str]:
     if not (species and trip and amount) or table[species].nunique() < 2:
         return {}
     return {"target": label(table[species].mode().iloc[0]), "trip": trip, "species": species, "amount": amount}
+
+
+def _catch_lines(catch: dict[str, str]) -> str:
+    if not catch:
+        return _commented('file = "catch.csv"', 'target = "Red grouper"')
+    return toml_text(catch).strip().replace("\n", "    # the commonest species: name yours\n", 1)
 
 
 def _response(amounts: pd.DataFrame, catch: str | None) -> str:
@@ -100,4 +110,4 @@ def _described(column: pd.Series) -> str:
         zeros = f"; {(values == 0).mean():.0%} zeros" if (values == 0).any() else ""
         return f"numbers from {values.min():.6g} to {values.max():.6g}{zeros}{gaps}"
     levels = sorted(map(label, values.unique()))
-    return f"{count(len(levels), 'level')}{gaps}: {listing(levels, 5)}"
+    return f"{count(len(levels), 'level')}{gaps}: {listing(levels, 3)}"

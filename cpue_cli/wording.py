@@ -10,6 +10,17 @@ _MENTION = re.compile(
     r"|(?P<lead>\boptions? )(?P<names>[a-z_]+(?:(?:, | or | and )[a-z_]+)*)"
     r"|(?P<bare>(?<![\w.\[/\\-])(?<!\] )(?:[a-z]+(?:_[a-z]+)+|maxit|(?<=with )subset|seasons(?= need))\b(?![.(]\w))"
 )
+# Advice to call a function, as it reads in a recipe and, if that differs, on the command line.
+_PHRASES = {
+    "Refit, or call index()": ("Change the family, or leave out [index] method", "Change --family, or leave out --lo"),
+    "Call index()": ("Leave out [index] method", "Leave out --lo"),
+    "call index()": ("leave out [index] method", "leave out --lo"),
+    "Use delta_glm": ("Leave out [model] delta", "Leave out --no-delta"),
+    "Use step_type3 or step_deviance": ('Select by the method "type3" or "deviance"', "Use --select type3 or deviance"),
+    "select with step_type3": ('select by the method "type3"', "use --select type3"),
+    "See index.failed": ("The pack's table failed_replicates lists them", ""),
+    "Name it with the option column": ('Call its column "index"', ""),
+}
 _FLAGS = {
     "n_jobs": "--jobs",
     "years": "--export-years",
@@ -27,8 +38,7 @@ def for_recipe(message: str, sections: Mapping[str, str]) -> str:
         setting = name if value is None else f"{name} = {value if value[0] == chr(34) else value.lower()}"
         return f"[{sections[name]}] {setting}" if sections[name] else setting
 
-    message = _without_python(message, 'use [index] method = "marginal_means"', "[model] delta = true")
-    return _respell(message, sections, spell)
+    return _respell(_without_python(message, for_flags=False), sections, spell)
 
 
 def for_command(message: str, sections: Mapping[str, str]) -> str:
@@ -44,7 +54,7 @@ def for_command(message: str, sections: Mapping[str, str]) -> str:
             return flag
         return f"{flag} {value[1:-1] if re.fullmatch(r'.[A-Za-z0-9_]+.', value) and value[0] == chr(34) else value}"
 
-    return _respell(_without_python(message, "leave out --lo", "--delta"), sections, spell)
+    return _respell(_without_python(message, for_flags=True), sections, spell)
 
 
 def refusal_for_command(message: str) -> str:
@@ -62,9 +72,10 @@ def _flag(key: str) -> str:
     return _FLAGS.get(key) or _FLAGS.get(name) or "--" + name.replace("_", "-")
 
 
-def _without_python(message: str, not_lo: str, delta: str) -> str:
-    message = message.replace("Call index()", not_lo[0].upper() + not_lo[1:]).replace("call index()", not_lo)
-    return message.replace("Refit, or ", "Change the family, or ").replace("Use delta_glm", f"Use {delta}")
+def _without_python(message: str, for_flags: bool) -> str:
+    for python, (in_recipe, as_flag) in _PHRASES.items():
+        message = message.replace(python, (as_flag or in_recipe) if for_flags else in_recipe)
+    return message
 
 
 def _respell(message: str, known: Mapping[str, str], spell: Callable[[str, str | None], str]) -> str:

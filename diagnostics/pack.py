@@ -24,6 +24,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
@@ -59,7 +60,7 @@ class Table:
 
     def __str__(self) -> str:
         printed = printed_table(self.table[list(self.brief)] if self.brief else self.table, self.formats)
-        return f"{self.caption}\n\n{printed.to_string(index=False) if len(printed) else '(no rows)'}"
+        return f"{fill(self.caption, 79)}\n\n{printed.to_string(index=False) if len(printed) else '(no rows)'}"
 
 
 @dataclass(frozen=True, eq=False)

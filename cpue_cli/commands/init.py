@@ -28,7 +28,7 @@ def init(
         raise OutputError(f"{path} is already there, and was left as it is. Name another file with --out.")
     data = checked_flags({"data": {"file": file, **reading}, "model": {"formula": "cpue ~ year"}}).data
     with in_users_words(in_flags):
-        text, formula = starter_recipe(data, path.parent)
+        text, guess = starter_recipe(data, path.parent)
     write_file(path, text)
-    print(f"Wrote {path}, with a formula guessed from the columns' names:\n\n    {formula}\n")
+    print(f"Wrote {path}, with a formula guessed from the columns' names:\n\n    {guess}\n")
     print(f'Check and edit it, then run: cpue run "{path}" --out results')

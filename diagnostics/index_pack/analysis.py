@@ -69,7 +69,7 @@ class Analysis:
         if self.condition:
             lines.append([f"Kept the rows where {self.condition}", len(self.model.source.table)])
         if len(self.model.parts.table) < lines[-1][1]:
-            rule = "Left out rows with a missing value or no weight, and levels with too few positives"
+            rule = "Left out any row with a missing value, with no weight, or in a level with too few positives"
             lines.append([rule, len(self.model.parts.table)])
         table = pd.DataFrame(lines, columns=["step", "rows_left"])
         table.insert(1, "removed", -table["rows_left"].diff().fillna(0).astype(int))

@@ -19,7 +19,7 @@ _MOST_AREAS = 12  # beyond which a table of pairs cannot be read
 
 
 def data_section(analysis: Analysis) -> Section:
-    """Tables and figures of the records that the model used."""
+    """Tables and figures of the trips that the model used."""
     data = _Data(analysis)
     pieces = {
         "The record of filters": data.filters,
@@ -28,9 +28,7 @@ def data_section(analysis: Analysis) -> Section:
         "The figures of the data": data.figures,
         "The share of trips at the bag limit": data.bag_limits,
     }
-    return Section(
-        "Data", gather(pieces), "Unless a caption says otherwise, these are the records that the model used."
-    )
+    return Section("Data", gather(pieces), "Unless a caption says otherwise, these are the trips that the model used.")
 
 
 class _Data:
@@ -53,7 +51,7 @@ class _Data:
 
     def filters(self) -> Items:
         formats = {"removed": ",d", "rows_left": ",d"}
-        yield Table("filters", "The records that each step removed.", self.analysis.filters(), formats)
+        yield Table("filters", "The trips that each step removed.", self.analysis.filters(), formats)
 
     def by_year(self) -> Items:
         lengths, amounts = self.context.lengths, self.table.select_dtypes("number")
@@ -64,7 +62,7 @@ class _Data:
         if collected is None:
             return
         table = data_tables.survey_summary(self.table, lengths, year=self.year, count=collected)
-        caption = f'By year, the records ("stations") and the sum of {collected} ("collected")'
+        caption = f'By year, the trips ("stations") and the sum of {collected} ("collected")'
         caption += "." if lengths is None else ", with the fish measured and their lengths (as Ingram's Table 1)."
         yield Table("summary_by_year", caption, table)
 
@@ -72,7 +70,7 @@ class _Data:
         if (area := self.context.area) is None:
             return
         rows, names = self.rows(self.year, area), {"year": self.year, "area": area}
-        caption = f"Positive records by year and {area} (as Conn's Table 2)."
+        caption = f"Positive trips by year and {area} (as Conn's Table 2)."
         yield Table("positives_by_area", caption, data_tables.positives_table(rows, **names))
         if 2 <= rows[area].nunique() <= _MOST_AREAS:
             caption = (
@@ -85,21 +83,21 @@ class _Data:
         year, area, month, vessel = self.year, self.context.area, self.context.month, self.context.vessel
         rows, and_area = self.rows(year, area), f" and {area}" if area else ""
         draw = partial(figures.plot_sample_sizes, rows, year=year, by=area, cpue="cpue")
-        yield Plot("records_by_year", f"Records and positive records by year{and_area}.", draw)
+        yield Plot("trips_by_year", f"Trips and positive trips by year{and_area}.", draw)
         if month:
             draw = partial(figures.plot_sample_sizes, self.rows(month, area), month=month, by=area, cpue="cpue")
-            yield Plot("records_by_month", f"Records and positive records by {month}{and_area}.", draw)
+            yield Plot("trips_by_month", f"Trips and positive trips by {month}{and_area}.", draw)
         for name in self._changing_factors():
             draw = partial(figures.plot_sample_sizes, self.rows(year, name), year=year, by=name, cpue="cpue")
-            yield Plot(f"records_by_{name}", f"Records and positive records by year and {name}.", draw)
+            yield Plot(f"trips_by_{name}", f"Trips and positive trips by year and {name}.", draw)
         draw = partial(figures.plot_nominal, rows, year=year, by=area)
-        yield Plot("nominal", f"Nominal CPUE and the share of records that are positive, by year{and_area}.", draw)
+        yield Plot("nominal", f"Nominal CPUE and the share of trips that are positive, by year{and_area}.", draw)
         if anglers := guess_column(self.table.select_dtypes("number"), "anglers"):
             caption = f"The number of {anglers}, and how nominal CPUE and the share positive change with it."
             yield Plot("anglers", caption, partial(figures.plot_cpue_by, self.rows(anglers), anglers))
         if vessel:
             caption = (
-                f"Each {vessel}'s records, nominal CPUE and share positive. The bar spans the quartiles, and the white "
+                f"Each {vessel}'s trips, nominal CPUE and share positive. The bar spans the quartiles, and the white "
                 "mark is the median."
             )
             yield Plot("vessels", caption, partial(figures.plot_vessels, self.rows(vessel), vessel=vessel))

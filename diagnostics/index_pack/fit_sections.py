@@ -9,6 +9,7 @@ from diagnostics.index.diagnosis import Diagnosis
 from diagnostics.index.figures import predictions, residuals
 from diagnostics.index_pack.analysis import Analysis
 from diagnostics.index_pack.gathering import Items, gather
+from diagnostics.output.cells import P_VALUE
 from diagnostics.pack import Plot, Section, Table, Text
 
 _TYPE3 = {
@@ -49,7 +50,7 @@ def _selection(analysis: Analysis) -> Items:
         formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
         yield Table("families", f"The families compared. {families.method}", families.table, formats)
     if steps := analysis.steps:
-        formats = {"deviance": ".1f", "aic": ".1f", "p": ".4f", "reduction": ".2%", "explained": ".2%"}
+        formats = {"deviance": ".1f", "aic": ".1f", "p": P_VALUE, "reduction": ".2%", "explained": ".2%"}
         yield Table("selection_steps", f"The steps taken. {steps.method}", steps.path, formats)
         yield Table("selection_candidates", "Every term's score in every round.", steps.candidates, formats)
         yield Text("selection_trace", "The trace of the selection.", str(steps.trace))
@@ -57,7 +58,7 @@ def _selection(analysis: Analysis) -> Items:
 
 def _tests(name: str, part: str, fit: Fit) -> Items:
     tests = pd.DataFrame(fit.type3()).rename_axis("Effect").rename(columns=_TYPE3)
-    formats = {"Chi-Square": ".2f", "F Value": ".2f", "Pr > ChiSq": ".4f", "Pr > F": ".4f"}
+    formats = {"Chi-Square": ".2f", "F Value": ".2f", "Pr > ChiSq": P_VALUE, "Pr > F": P_VALUE}
     caption = f"Type 3 tests of the fixed effects of {part} (as Ingram's Tables 2 and 3)."
     yield Table(f"{name}_type3", caption, tests, formats)
 
@@ -65,7 +66,7 @@ def _tests(name: str, part: str, fit: Fit) -> Items:
 def _figures(name: str, part: str, diagnosis: Diagnosis) -> Items:
     summary = diagnosis.part()
     boxes = (
-        "Boxes span the quartiles and whiskers 95% of records; under a true model they meet the grey lines. A red box "
+        "Boxes span the quartiles and whiskers 95% of trips; under a true model they meet the grey lines. A red box "
         "has a mean that chance does not explain."
     )
     caption = (
@@ -81,7 +82,7 @@ def _figures(name: str, part: str, diagnosis: Diagnosis) -> Items:
     if summary.density is not None:
         caption = f"The observed distribution of the response, and the one that {part} predicts."
         yield Plot(f"{name}_density", caption, partial(predictions.plot_density, diagnosis))
-    caption = f"Calibration of {part}: observed means with 95% limits, in groups of records with like predictions."
+    caption = f"Calibration of {part}: observed means with 95% limits, in groups of trips with like predictions."
     yield Plot(f"{name}_calibration", caption, partial(predictions.plot_calibration, diagnosis))
     if summary.interactions:
         caption = f"Marginal means of {part} across each interaction."

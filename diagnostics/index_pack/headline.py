@@ -23,8 +23,8 @@ def headline_pack(index: Index) -> Pack:
     """The index's table and plot."""
     caption = f"The standardized index. CVs: {index.variance}. lcl and ucl are the 95% limits of the scaled index."
     figure = "The standardized index with its 95% limits, and nominal CPUE, each scaled to a mean of one."
-    items = [index_table("index", caption, index), Plot("index", figure, partial(_draw, index), optional=True)]
-    return Pack(index.title, headline=items, notes=index.notes)  # type: ignore[arg-type]
+    plot = Plot("index", figure, partial(_draw, index), optional=True)
+    return Pack(index.title, headline=[plot, index_table("index", caption, index)], notes=index.notes)
 
 
 def index_table(name: str, caption: str, index: Index) -> Table:

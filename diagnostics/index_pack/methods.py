@@ -63,7 +63,9 @@ def _data(analysis: Analysis) -> str:
 
 
 def _selection(analysis: Analysis) -> str:
-    sentences = [f"Selection started from {analysis.start.formula}."] if analysis.families or analysis.steps else []
+    sentences = (
+        [f"The model put up for selection was {analysis.start.formula}."] if analysis.families or analysis.steps else []
+    )
     if families := analysis.families:
         table = families.table
         ranking = [f"{family_name(row.family)} (ΔAIC {row.delta_aic:,.1f})" for row in table.itertuples()]
@@ -128,6 +130,5 @@ def _scenario(name: str, other: Estimated, main: Estimated) -> str:
         changes.append(f"the presence part {model.presence.formula}")
     if len(model.parts.table) != len(base.parts.table):
         changes.append(count(len(model.parts.table), "record"))
-    how = [line for line in other.index.method if line not in main.index.method]
-    used = listing(changes) or "the same model"
-    return " ".join([f'The scenario "{name}" used {used}.', *how, f"CVs: {other.index.variance}."])
+    used = listing([*(changes or ["the same model"]), *["Lo's method"] * other.lo])
+    return " ".join([f'The scenario "{name}" used {used}.', *other.index.method, f"CVs: {other.index.variance}."])

@@ -35,7 +35,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     pack = headline_pack(analysis.main.index)
     return replace(
         pack,
-        subtitle=f"{analysis.model.formula}, from {analysis.source}",
+        subtitle=f"From {analysis.source}",
         headline=[*pack.headline, *trend_sections.truth_items(analysis)],
         checks=diagnosis.checks if diagnosis else (),
         methods=methods_text(analysis),

@@ -5,6 +5,7 @@ from functools import partial
 from diagnostics.index.figures.subsetting import draw_species, draw_threshold
 from diagnostics.index_pack.analysis import Analysis
 from diagnostics.index_pack.gathering import Items, gather
+from diagnostics.output.cells import P_VALUE
 from diagnostics.pack import Plot, Section, Table, Text
 from selection import TripClusters, TripSubset
 
@@ -30,7 +31,8 @@ def _subset(subset: TripSubset) -> Items:
     caption = "How far the number of trips above a threshold is from the number that caught the target."
     yield Plot("subset_threshold", caption, partial(draw_threshold, subset.curve, subset.summary))
     species = subset.occurrence.merge(subset.coefficients, how="left", on=["region", "species"])
-    formats = {"occurrence": ".1%", "coefficient": ".3f", "se": ".3f", "z": ".1f", "p": ".4f"}
+    species = species.sort_values(["region", "occurrence"], ascending=[True, False], ignore_index=True)
+    formats = {"occurrence": ".1%", "coefficient": ".3f", "se": ".3f", "z": ".1f", "p": P_VALUE}
     yield Table("subset_species", "Each species' share of trips, and its part in the regression.", species, formats)
     formats = {"expected": ".1f", "share": ".1%"}
     yield Table("subset_by_year", "The trips selected in each year.", subset.by_year, formats)

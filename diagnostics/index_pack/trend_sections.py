@@ -22,7 +22,8 @@ from diagnostics.index_pack.headline import index_table, unit
 from diagnostics.pack import Item, Plot, Section, Table
 from diagnostics.style import BLACK, BLUE, legend, new_figure, series, styled, year_axis
 
-_MOST_CDI = 4  # for each part: the terms with the most influence
+_MOST_CDI = 5  # for each part: the term with the most influence, and the next ones that have enough
+_ENOUGH_INFLUENCE = 0.01
 
 
 def index_section(analysis: Analysis) -> Section:
@@ -109,13 +110,14 @@ def _influence(analysis: Analysis) -> Items:
         return
     caption = "Each term's influence by year. Above 1, it raised that year's nominal CPUE, or its odds of a catch."
     yield Plot("influence", caption, partial(plot_influence, result))
-    caption = "Each term's overall influence, and its trend a year."
+    caption = "Each term's overall influence, and its trend a year. The largest have figures of their own."
     yield Table("influence", caption, result.table, {"overall": ".1%", "trend": "+.2%"})
     for part, terms in result.table.groupby("part", sort=False):
-        for term in terms.nlargest(_MOST_CDI, "overall")["term"]:
+        leading = terms.nlargest(_MOST_CDI, "overall")
+        for term in leading["term"][: max(1, (leading["overall"] >= _ENOUGH_INFLUENCE).sum())]:
             caption = (
-                f"{term} in the {'model' if part == 'catch' else f'{part} part'}: its effects (right), how each year's "
-                "records fall among its levels (circles), and the influence that results (top)."
+                f"The term {term} in the {'model' if part == 'catch' else f'{part} part'}: its effects (right), "
+                "how each year's trips fall among its levels (circles), and the influence that results (top)."
             )
             yield Plot(f"cdi_{part}_{term}", caption, partial(plot_cdi, result, term, part=part))
 
@@ -124,7 +126,7 @@ def _peels(analysis: Analysis) -> Items:
     if analysis.context.peels == 0:
         return
     result = retrospective(analysis.model, peels=analysis.context.peels, **_refit_options(analysis))
-    rho = f"Mohn's rho is {result.rho:.3f}."
+    rho = f"Mohn's rho is {result.rho:z.3f}."
     caption = f"The index refitted without its last years, with the same terms and family. {rho}"
     yield Plot("retrospective", caption, partial(figures.plot_retrospective, result))
     yield Table("retrospective", f"The last year of each peel, against the full series. {rho}", result.bias, ".3f")
@@ -155,7 +157,7 @@ def _truth(analysis: Analysis) -> Items:
             "truth_within_limits": [f"{truth.between(both['lcl'], both['ucl']).sum()} of {len(both)} years", ""],
         }
     )
-    caption = "The data are simulated, so the true trend is known. How closely each scaled series follows it:"
+    caption = "The data are simulated. How closely each scaled series follows the true trend."
     yield Table("recovery", caption, table, {"correlation": ".3f", "mean_error": ".1%"})
     yield Plot(
         "recovery", "The index with its 95% limits, and the simulation's true trend.", partial(_draw_truth, both)

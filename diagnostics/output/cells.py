@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+P_VALUE = "0.4f"  # a format with four decimals, in which anything smaller prints as <.0001
+
 
 def flat_table(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
     """A copy with one row of text headings, and with a meaningful index moved into the columns."""
@@ -60,5 +62,8 @@ def _printed(value: object, spec: str) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return format(value, spec.replace("d", ".0f") or ".6g")
+        if spec == P_VALUE and value < 1e-4:
+            return "<.0001"
+        text = format(value, spec.replace("d", ".0f") or ".6g")
+        return text.removeprefix("-") if not text.strip("-0.%") else text  # not -0.000
     return format(value, spec) if isinstance(value, int | np.integer) else str(value)

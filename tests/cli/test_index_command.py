@@ -94,6 +94,7 @@ def test_index_flags_give_what_python_gives(index, flags, options):
     assert_same(index("trips.csv", CROSSED, *flags.split()), cpue.delta_glm(CROSSED, TRIPS).index(**options))
 
 
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 def test_model_flags_give_what_python_gives(index):
     flags = ["--presence", "~ year", "--presence-link", "cloglog", "--subset", "depth < 90", "--weights", "hours"]
     model = cpue.delta_glm(
@@ -113,6 +114,7 @@ def test_families_with_zeros_fit_one_model(index, family):
     assert_same(index("trips.csv", formula, "--family", family), cpue.single_glm(formula, TRIPS, family).index())
 
 
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 def test_random_terms(index):
     formula = "cpue ~ year + area + (1 | vessel)"
     assert_same(index("trips.csv", formula), cpue.delta_glm(formula, TRIPS).index())

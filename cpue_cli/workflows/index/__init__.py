@@ -51,7 +51,7 @@ def run(recipe: Recipe, step: Step) -> Pack:
 
 def _prepared_trips(recipe: Recipe, step: Step) -> Trips:
     trips = read_trips(recipe.data, recipe.catch, step)
-    shared = {"year": recipe.model.year, "seed": recipe.seed, "n_jobs": recipe.n_jobs}
+    shared = {"year": recipe.model.year, "seed": recipe.seed}
     for number, given in enumerate(recipe.prepare, 1):
         if given["step"] in BY_SPECIES:
             step(f"Sorting {len(trips.preparation.table):,} trips by their species")

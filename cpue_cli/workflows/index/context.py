@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from cpue.index.imports import read_index
 from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
+from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips, blamed_on
 from diagnostics.index_pack.analysis import Context
@@ -15,7 +17,6 @@ _MOST_AREAS = 60  # a column with more values is an amount, such as the area swe
 def read_context(recipe: Recipe, trips: Trips) -> Context:
     """The columns and tables that [diagnostics] names, or that can be told by their names."""
     asked, table = recipe.diagnostics, trips.preparation.table
-    files = {"previous": asked.previous, "truth": asked.truth, "lengths": asked.lengths}
     few_values = table.loc[:, (table.nunique() <= _MOST_AREAS).to_numpy()] if recipe.has_report else table[[]]
     with blamed_on("[diagnostics]"):
         index_area = recipe.index.area and match_column(table.columns, recipe.index.area)
@@ -25,8 +26,16 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             vessel=_column(table, asked.vessel, guess_column(table, "vessel")),
             peels=asked.peels,
             bag_limits=_bag_limits(asked.bag_limit, trips, recipe.model.year) if asked.bag_limit else None,
-            **{name: file.read() for name, file in files.items() if file},
+            previous=_series(asked.previous),
+            truth=_series(asked.truth),
+            lengths=asked.lengths.read() if asked.lengths else None,
         )
+
+
+def _series(source: DataFile | None) -> pd.DataFrame | None:
+    if source is None:
+        return None
+    return read_index(source.file) if source.file.suffix.lower() == ".dat" else source.read()
 
 
 def _column(table: pd.DataFrame, given: str | None, guess: object) -> str | None:

@@ -81,7 +81,7 @@ def read_trips(data: DataFile, catch: Catch | None, step: Step) -> Trips:
 
 
 def apply_step(trips: Trips, given: Mapping[str, Any], catch: Catch | None, shared: Mapping[str, Any]) -> Trips:
-    """One step of preparation. `shared` has the recipe's year, seed and n_jobs."""
+    """One step of preparation. `shared` has the recipe's year and seed."""
     name, options = given["step"], {key: value for key, value in given.items() if key != "step"}
     before = trips.preparation
     if name not in BY_SPECIES:
@@ -90,7 +90,7 @@ def apply_step(trips: Trips, given: Mapping[str, Any], catch: Catch | None, shar
     long, details = _remaining_catches(trips, [shared["year"], options.get("region")])
     options |= {"target": label(catch.target), "trips": details, "trip": _POSITION, "year": shared["year"]}
     if name == "stephens_maccall":
-        subset = selection.stephens_maccall(long, **options, n_jobs=shared["n_jobs"])
+        subset = selection.stephens_maccall(long, **options)
         rule = f"Kept the trips likely to catch {subset.target} (Stephens and MacCall)"
         return replace(trips, preparation=before.where(subset.selected.to_numpy(), rule), subset=subset)
     clusters = selection.cluster_trips(long, **options, seed=shared["seed"])
