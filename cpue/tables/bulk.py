@@ -81,7 +81,8 @@ def _has_padded_number(text: bytes, start: int, sep: str) -> bool:
     """Whether a cell anywhere starts like 007."""
 
     def look(piece: Any) -> bool:
-        found = piece[:-2] < ord("-")  # line ends, tabs, spaces, quotation marks and commas
+        # Line ends, tabs, spaces and quotation marks come before the comma, which may be the decimal mark.
+        found = piece[:-2] < ord("-" if sep == "," else ",")
         if sep >= "-":
             found |= piece[:-2] == ord(sep)
         found &= piece[1:-1] == ord("0")
