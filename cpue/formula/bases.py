@@ -25,12 +25,12 @@ MAX_DEGREE = 25
 MAX_BASIS_COLUMNS = 500
 
 
-def on_finite(x: Floats, basis: Callable[[Floats], Floats]) -> Floats:
+def on_finite(x: Floats, basis: Callable[[Floats], Floats], state: State) -> Floats:
     """A basis of the finite values. The other rows stay missing, or infinite, for the model frame to report."""
     finite = np.isfinite(x)
-    if not finite.any():
+    if not (finite.any() or state):
         raise Misuse("the column has no values")
-    values = np.asarray(basis(x[finite]))
+    values = np.asarray(basis(x[finite] if finite.any() else np.zeros(1)))
     result = np.repeat(x[:, None], values.shape[1], axis=1)
     result[finite] = values
     return result
@@ -62,7 +62,7 @@ def _scale(x: Value, center: Value | None = None, scale: Value | None = None, *,
     if isinstance(x, Columns):
         columns = [_scale(v, center, scale, state=state.setdefault(str(i), {})) for i, v in enumerate(x.values.T)]
         return Columns(np.column_stack([as_numbers(column) for column in columns]), x.names)
-    return on_finite(as_numbers(x), standardized)[:, 0]
+    return on_finite(as_numbers(x), standardized, state)[:, 0]
 
 
 def _poly(
@@ -88,7 +88,7 @@ def _poly(
         if as_flag(raw, "raw", False):
             return as_numbers(value)[:, None] ** np.arange(1, highest + 1)
         learnt = state.setdefault(str(position), {})
-        return on_finite(as_numbers(value), lambda finite: _orthonormal(finite, highest, learnt))
+        return on_finite(as_numbers(value), lambda finite: _orthonormal(finite, highest, learnt), learnt)
 
     margins = [powers(value, position) for position, value in enumerate(variables)]
     values = np.ones((rows, len(degrees)))
@@ -148,7 +148,7 @@ def _bs(
                 state["note"] = f"df is too small for the degree, so it is {power + constant}, as in R"
         return _b_splines(state["knots"], power)(values)[:, 1 - constant :]
 
-    return Columns.numbered(on_finite(as_numbers(x), basis))
+    return Columns.numbered(on_finite(as_numbers(x), basis, state))
 
 
 def _ns(
@@ -174,7 +174,7 @@ def _ns(
         rotation = np.linalg.qr(splines(ends, nu=2)[:, 1 - constant :].T, mode="complete")[0]
         return straight_beyond[:, 1 - constant :] @ rotation[:, 2:]
 
-    return Columns.numbered(on_finite(as_numbers(x), basis))
+    return Columns.numbered(on_finite(as_numbers(x), basis, state))
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {"scale": _scale, "poly": _poly, "polym": _poly, "bs": _bs, "ns": _ns}

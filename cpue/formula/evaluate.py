@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
+from cpue.arrays import Bools, Floats
 from cpue.errors import DataError, DataWarning, warn
 from cpue.formula import bases, contrasts, factors, functions, smooths, strings
 from cpue.formula.operators import OPERATORS
@@ -23,6 +23,7 @@ from cpue.formula.values import (
     as_factor,
     as_numbers,
     from_series,
+    is_missing,
     length,
     take,
     text,
@@ -30,7 +31,7 @@ from cpue.formula.values import (
 from cpue.messages import name_rows, quoted, suggestion
 from cpue.tables.columns import match_column
 
-_FUNCTIONS = functions.FUNCTIONS | factors.FUNCTIONS | strings.FUNCTIONS | bases.FUNCTIONS | smooths.FUNCTIONS
+FUNCTIONS = functions.FUNCTIONS | factors.FUNCTIONS | strings.FUNCTIONS | bases.FUNCTIONS | smooths.FUNCTIONS
 _PACKAGES = ("base::", "stats::", "splines::")
 _CONSTANTS: dict[str, Value] = {
     **dict.fromkeys(("TRUE", "T"), Logical(np.ones(1))),
@@ -79,6 +80,11 @@ class Scope:
         except NotNumbers as problem:
             raise self._not_numbers(node, problem) from None
 
+    def missing(self, node: Node) -> Bools:
+        """The rows where an expression is NA. A bare column may be of any kind, such as a trip id."""
+        label = match_column(self.table.columns, node.name) if isinstance(node, Name) else None
+        return is_missing(self.variable(node)) if label is None else self.table[label].isna().to_numpy()
+
     def _value(self, node: Node) -> Value:
         match node:
             case Constant(str(string)):
@@ -105,6 +111,8 @@ class Scope:
         label = match_column(self.table.columns, node.name)
         if label is None:
             hint = suggestion(node.name, [*self.table.columns, "TRUE", "FALSE"])
+            if any(isinstance(value, Factor) and node.name in value.levels for value in self.columns.values()):
+                hint = f' A level needs quotes: "{node.name}".'
             raise node.at.error(f'No column "{node.name}".{hint} The columns are {quoted(self.table.columns, 20)}.')
         try:
             value = self._as_fitted(node, from_series(self.table[label]))
@@ -137,10 +145,10 @@ class Scope:
             return functions.bind_columns([self._value(argument) for argument in node.arguments], names)
         if name in ("C", "Q", "cbind"):
             raise Misuse('it needs a column, as in C(area), Q("bottom temp") or cbind(caught, missed)')
-        if name not in _FUNCTIONS:
-            hint = _ADVICE.get(name) or suggestion(name.rpartition(".")[2], [*_FUNCTIONS, "offset", "cbind"])
+        if name not in FUNCTIONS:
+            hint = _ADVICE.get(name) or suggestion(name.rpartition(".")[2], [*FUNCTIONS, "offset", "cbind"])
             raise node.at.error(f'Unknown function "{node.function}".{hint}')
-        return self._apply(_FUNCTIONS[name], node)
+        return self._apply(FUNCTIONS[name], node)
 
     def _apply(self, function: Callable[..., Value], node: Call) -> Value:
         signature = inspect.signature(function)
@@ -242,6 +250,8 @@ def _r_name(parameter: str) -> str:
 
 
 def _parameter(keyword: str, parameters: list[str]) -> str:
+    if keyword == "k" and "knots" in parameters:  # R would take it for knots, and put one knot at that value
+        raise Misuse("k belongs to mgcv's smooths. Write df for the number of columns, or knots for their places")
     wanted = keyword.replace("_", ".")
     matches = [p for p in parameters if _r_name(p) == wanted] or [
         p for p in parameters if _r_name(p).startswith(wanted)

@@ -6,10 +6,12 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from cpue.arrays import Floats
 from cpue.formula.matrix import cells_of
 from cpue.formula.values import (
+    MAX_LEVELS,
     Factor,
     Misuse,
     State,
@@ -23,6 +25,7 @@ from cpue.formula.values import (
     is_missing,
     length,
     relabelled,
+    require_few_levels,
     take,
     text,
 )
@@ -42,6 +45,8 @@ def factor(
     state: State,
 ) -> Factor:
     """R's factor(). NA is a level unless it is excluded, which it is by default."""
+    if isinstance(x, np.ndarray) and len(x) > MAX_LEVELS:
+        require_few_levels(len(pd.unique(x)))
     result = as_factor(x)
     in_order = as_flag(ordered, "ordered", result.kind == "ordered")
     if exclude is None or not is_missing(exclude).any():
@@ -169,6 +174,7 @@ def _joined(parts: tuple[Value, ...], separator: str, last_fastest: bool) -> Fac
     codes, examples = cells_of(
         [(f.codes + 1, len(f.levels) + 1) for f in factors[:: 1 if last_fastest else -1]], len(rows)
     )
+    require_few_levels(len(examples))
     labels = [
         separator.join(names) for names in zip(*(as_factor(take(f, examples)).labels() for f in factors), strict=True)
     ]

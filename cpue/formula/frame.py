@@ -164,7 +164,7 @@ def model_frame(
     missing = {str(node): is_missing(value) for node, value in values.items()}
     for node in formula.subtracted:
         if node not in values:
-            missing[f"{node}, which R requires even when it is subtracted"] = is_missing(scope.variable(node))
+            missing[f"{node}, which R requires even when it is subtracted"] = scope.missing(node)
     rows, notes = _complete_rows(missing, table.index)
     frame = Frame(
         formula, table, np.arange(len(table)), values, scope.columns, scope.states, weights, tuple(factors), ()
@@ -172,7 +172,7 @@ def model_frame(
     frame = frame.take(rows)
     _require_finite(frame)
     notes += [note for variable in formula.variables for note in doubts(variable, frame.values[variable])]
-    return replace(frame, notes=(*(warn(slip) for slip in formula.slips), *scope.notes, *notes))
+    return replace(frame, notes=(*formula.slips, *scope.notes, *notes))
 
 
 def _response(scope: Scope, node: Node) -> Value:

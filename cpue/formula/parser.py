@@ -1,6 +1,7 @@
 """Parse R's expression syntax. The text only ever becomes a tree: nothing here or later executes it."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from cpue.errors import FormulaError
@@ -15,7 +16,7 @@ _TOKEN = re.compile(
       | (?P<name>(?:[^\W\d]|\.)[\w.]*(?:::[\w.]+)?)
       | (?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
       | (?P<backticks>`(?:[^`\\]|\\.)+`)
-      | (?P<symbol>%[^%\s]*%|\*\*|<=|>=|==|!=|&&|\|\||[-+*/^:~<>!&|(),=])""",
+      | (?P<symbol>%[^%\s]*%|\*\*|<=|>=|==|!=|&&|\|\||[-+*/^:~<>!&|(),=\[\]])""",
     re.VERBOSE | re.DOTALL,
 )
 _COMPARISONS = ("==", "!=", "<", ">", "<=", ">=")
@@ -25,9 +26,10 @@ _INFIX |= {"+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, "%%": 8, "%/%": 8, ":": 9,
 _PREFIX = {"~": 1, "!": 4, "+": 10, "-": 10}
 _HINTS = {
     "$": "Name the column alone, without its table.",
-    "[": "Write a list as c(1, 2), and choose rows with subset.",
+    "[": "Indexing is not supported. Choose rows with subset.",
     "%": "The operators are %in%, %% and %/%.",
-    "=": "Compare with ==.",
+    "=": "Compare with ==, and put ~ after the response.",
+    **{word: f"Write {symbol}." for word, symbol in (("and", "&"), ("or", "|"), ("in", "%in% c(...)"))},
     **dict.fromkeys("\"'`", "The quote is empty or never closed."),
     **dict.fromkeys("“”‘’", "Use straight quotes; word processors curl them."),
     **dict.fromkeys("−–—", "Use a plain hyphen for minus."),
@@ -41,13 +43,13 @@ class _Token:
     at: Place
 
 
-def parse(text: str) -> Node:
-    """The tree of a formula or an expression."""
+def parse(text: str, respell: Callable[[str], str] = str) -> Node:
+    """The tree of a formula or an expression, with each name passed through `respell`."""
     if not isinstance(text, str):
         raise FormulaError(f'A formula is a string such as "cpue ~ year + area", not {type(text).__name__}.')
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"The formula has {len(text):,} characters and the limit is {MAX_LENGTH:,}. Shorten it.")
-    parser = _Parser(_tokens(text))
+    parser = _Parser(_tokens(text), respell)
     node = parser.expression(0)
     if parser.next.kind != "end":
         raise _unexpected(parser.next)
@@ -83,8 +85,8 @@ def _tokens(text: str) -> list[_Token]:
 def _unexpected(token: _Token) -> FormulaError:
     if token.kind == "end":
         return token.at.error("The formula ends too soon: a term or a closing parenthesis is missing.")
-    hint = _HINTS.get(token.text[0], "")
-    if token.kind != "symbol":
+    hint = _HINTS.get(token.text, "")
+    if token.kind != "symbol" and not hint:
         hint = "Put an operator before it, or backticks around a name with spaces: `bottom temp`."
     return token.at.error(f"Unexpected {token.text[:40]!r}. {hint}".strip())
 
@@ -96,7 +98,8 @@ def _unquote(text: str) -> str:
 class _Parser:
     """Precedence climbing over a list of tokens."""
 
-    def __init__(self, tokens: list[_Token]) -> None:
+    def __init__(self, tokens: list[_Token], respell: Callable[[str], str]) -> None:
+        self.respell = respell
         self.remaining = tokens[::-1]
         self.depth = 0
 
@@ -135,9 +138,11 @@ class _Parser:
         if token.kind == "string":
             return Constant(_unquote(token.text), token.at)
         if token.kind == "backticks":
-            return Name(_unquote(token.text), token.at)
+            return self.name(_unquote(token.text), token.at)
         if token.kind == "name":
-            return self.call(token) if self.accept("(") else Name(token.text, token.at)
+            return self.call(token, ")") if self.accept("(") else self.name(token.text, token.at)
+        if token.text == "[":  # a list as patsy's users write it
+            return self.call(_Token("name", "c", token.at), "]")
         if token.text in _PREFIX:
             return Call(token.text, (self.expression(_PREFIX[token.text]),), at=token.at)
         if token.text == "(":
@@ -146,12 +151,15 @@ class _Parser:
             return Call("(", (inner,), at=token.at)
         raise _unexpected(token)
 
-    def call(self, function: _Token) -> Call:
+    def name(self, text: str, at: Place) -> Name:
+        return Name(text if self.next.text == "=" else self.respell(text), at)
+
+    def call(self, function: _Token, closing: str) -> Call:
         if not function.text[0].isalpha():
             raise function.at.error(f'Unknown function "{function.text}".')
         arguments: list[Node] = []
         keywords: list[str | None] = []
-        while not self.accept(")"):
+        while not self.accept(closing):
             if arguments:
                 self.expect(",")
             node, keyword = self.expression(0), None

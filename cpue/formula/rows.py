@@ -1,5 +1,6 @@
 """The `subset` and `weights` arguments: an expression, or one value for each row."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,11 @@ from numpy.typing import ArrayLike
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.formula.evaluate import Scope
 from cpue.formula.parser import parse, require_shallow
-from cpue.formula.syntax import Name, Node, names_in
+from cpue.formula.syntax import Name, Node
 from cpue.formula.terms import Formula, read_formula
-from cpue.formula.values import Logical, from_series
+from cpue.formula.values import Logical, Misuse, Value, from_series
 from cpue.messages import count, name_rows
-from cpue.tables.columns import as_table, match_column
+from cpue.tables.columns import as_table
 from cpue.tables.limits import require_shape
 
 WEIGHTS = "(weights)"  # the column that holds weights given as numbers
@@ -35,15 +36,13 @@ class Rows:
         formula = read_formula(text, names)
         if formula.response is None:
             raise OptionError(f'The formula "{text}" has no response. Write it as in "cpue ~ year + area".')
-        # The response may spell its column otherwise than the table does, and must still stay out of the dot.
-        taken = {str(match_column(self.table.columns, name)) for name in names_in(formula.response)}
-        return read_formula(text, [name for name in names if name not in taken])
+        return formula
 
 
 def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None) -> Rows:
     """Apply `subset` before anything else is computed, and attach `weights`."""
     table = as_table(data)
-    require_shape(*table.shape, "The table")
+    require_shape(len(table), len(table.columns), "The table")
     node: Node | None = None
     if isinstance(weights, str):
         node = Name(weights) if weights in table.columns else require_shallow(parse(weights))
@@ -52,13 +51,13 @@ def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None) -> 
     if subset is None or not len(table):
         return Rows(table.copy(), node, ())
     scope = Scope(table)
-    is_text = isinstance(subset, str)
-    chosen = (
-        scope.variable(require_shallow(parse(str(subset))))
-        if is_text
-        else from_series(_per_row(subset, table, "subset"))
-    )
-    name = f'The subset "{subset}"' if is_text else "The subset"
+    chosen: Value | None = None
+    if isinstance(subset, str):
+        name, chosen = f'The subset "{subset}"', scope.variable(require_shallow(parse(subset)))
+    else:
+        name = "The subset"
+        with suppress(Misuse):
+            chosen = from_series(_per_row(subset, table, "subset"))
     if not isinstance(chosen, Logical):
         raise OptionError(f'{name} must be TRUE or FALSE in each row, as in "depth < 250".')
     if not (chosen.values == 1).any():
@@ -70,7 +69,7 @@ def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None) -> 
 
 
 def _per_row(values: object, table: pd.DataFrame, name: str) -> pd.Series:
-    if np.ndim(values) != 1 or np.size(values) != len(table):  # type: ignore[arg-type]
+    if np.asarray(values, object).shape != (len(table),):
         raise OptionError(
             f"{name} needs an expression, or one value for each of the table's {count(len(table), 'row')}."
         )

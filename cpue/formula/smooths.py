@@ -73,7 +73,7 @@ def _cubic(
             learn(values)
         return spline(values, **state["spline"])
 
-    return Columns.numbered(on_finite(as_numbers(x), basis))
+    return Columns.numbered(on_finite(as_numbers(x), basis, state))
 
 
 def _tensor(

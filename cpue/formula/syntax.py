@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from cpue.errors import FormulaError
 
+RESERVED = ("TRUE", "FALSE", "T", "F", "NA", "NaN", "Inf", "NULL", "pi")  # only an exact column name overrides these
+
 _PLAIN_NAME = re.compile(r"(?:[^\W\d_]|\.(?!\d))[\w.]*")
 _UNSPACED = ("^", ":", "/", "%%", "%/%")
 _CONTEXT = 50  # characters shown on each side of a mistake

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
+from cpue.errors import warn
 from cpue.formula.parser import parse, require_shallow
-from cpue.formula.syntax import Call, Constant, Name, Node, enclosed, is_call, names_in
+from cpue.formula.syntax import RESERVED, Call, Constant, Name, Node, enclosed, is_call, names_in
+from cpue.messages import listing
+from cpue.tables.columns import match_column
 
 MAX_TERMS = 2_000
 _MAX_WORK = 100 * MAX_TERMS  # terms made on the way, counting repeats
@@ -40,7 +44,7 @@ class Formula:
     offsets: tuple[Node, ...] = ()
     random: tuple[Term, ...] = ()
     subtracted: tuple[Node, ...] = field(default=(), compare=False)  # in no term, but R still needs them complete
-    slips: tuple[str, ...] = field(default=(), compare=False)  # what was ignored, for the model frame to warn of
+    slips: tuple[str, ...] = field(default=(), compare=False)  # warnings given of parts that had no effect
 
     def __str__(self) -> str:
         return f"{self.response or ''} ~ {self.right_side}".strip()
@@ -80,7 +84,8 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
     """Expand a formula. A dot stands for the same side of `previous`, or else for `columns` not in the response."""
     if isinstance(text, Formula):
         return text
-    tree = parse(text)
+    spellings = _Spellings(columns)
+    tree = parse(text, spellings.first)
     if not (isinstance(tree, Call) and tree.function == "~"):
         raise tree.at.error('A formula needs a tilde, as in "cpue ~ year + area".')
     response = require_shallow(tree.arguments[0]) if len(tree.arguments) == 2 else None
@@ -88,12 +93,8 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
     if previous is not None:
         response = _substitute(response or Name("."), previous.response)
         dot = parse(previous.right_side)
-    in_response = set(names_in(response)) if response else set()
-    expansion = _Expansion(dot, [name for name in columns if name not in in_response])
+    expansion = _Expansion(dot, spellings.others(names_in(response) if response else ()))
     terms = sorted(expansion.terms(tree.arguments[-1]), key=lambda term: len(term.variables))
-    for term in terms:
-        if len(term.variables) > 1 and (special := next(filter(_is_special, term.variables), None)):
-            raise special.at.error("An offset or a random term cannot be part of an interaction. Add it with +.")
     if response and Term((response,)) in terms:
         terms.remove(Term((response,)))
         expansion.slips.append(f"The response, {response}, is on the right side too, and is left out there as in R.")
@@ -106,7 +107,7 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
         tuple(node.arguments[0] for node in special_terms if node.function == "offset"),
         tuple(expansion.groups[node] for node in special_terms if node.function == "|"),
         () if previous else tuple(node for node in mentioned if node not in kept and not _is_special(node)),
-        tuple(dict.fromkeys(expansion.slips)),
+        tuple(warn(slip) for slip in dict.fromkeys(expansion.slips)),
     )
     return formula.with_terms(formula.terms) if previous else formula
 
@@ -141,6 +142,23 @@ def _product(first: Term, second: Term) -> Term:
     return Term(tuple(dict.fromkeys(first.variables + second.variables)))
 
 
+class _Spellings:
+    """A column keeps the first spelling that the formula gives it, so that Year and year are one variable."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.columns = columns
+        self.column_of = cache(partial(match_column, columns))
+        self.chosen: dict[object, str] = {}
+
+    def first(self, name: str) -> str:
+        column = None if name in RESERVED or name == "." else self.column_of(name)
+        return name if column is None else self.chosen.setdefault(column, name)
+
+    def others(self, names: Iterable[str]) -> list[str]:
+        taken = {self.column_of(name) for name in names if name not in RESERVED or name in self.columns}
+        return [self.chosen.get(column, column) for column in self.columns if column not in taken]
+
+
 class _Expansion:
     """One walk over a right side. Offsets and random intercepts travel as terms, so that minus removes them too."""
 
@@ -160,10 +178,13 @@ class _Expansion:
             node = node.arguments[0]
         found: dict[Term, None] = {}
         for added, summand in [(True, node), *summands[::-1]]:
-            for term in self.summand(summand, sign == added):
-                if added:
-                    found.setdefault(term)
-                else:
+            terms = self.summand(summand, sign == added)
+            if added:
+                found.update(dict.fromkeys(terms))
+            elif self.dot and terms and found.keys().isdisjoint(terms):
+                self.slips.append(f"{terms[0]} is not a term, so nothing was removed from {listing(found, 20)}.")
+            else:
+                for term in terms:
                     found.pop(term, None)
             self.limit(len(found), summand)
         return list(found)
@@ -207,23 +228,29 @@ class _Expansion:
         return [self.variable(Name(name, dot.at)) for name in self.columns]
 
     def crossed(self, node: Node, left: list[Term], operand: Node, sign: bool) -> list[Term]:
+        """Offsets and random intercepts stand aside, so that "~ .^2" works on a model that has them."""
+        right = [] if is_call(node, "^") else self.terms(operand, sign)
+        aside = [term for term in left + right if _is_special(term.variables[0])]
+        left, right = ([term for term in side if term not in aside] for side in (left, right))
         if is_call(node, "^"):
-            return self.power(left, operand)
-        right = self.terms(operand, sign)
+            return self.power(left, operand, "." in names_in(node)) + aside
         if not (left and right):
-            raise node.at.error("This operator needs a term on each side. Put arithmetic inside I().")
+            raise node.at.error(
+                "This operator needs a term on each side. "
+                + ("Add an offset or a random term with +." if aside else "Put arithmetic inside I().")
+            )
         if is_call(node, "%in%"):
             right = [Term(variables_of(right))]
         outer = [Term(variables_of(left))] if is_call(node, "/") else left
         self.limit(len(outer) * len(right), node, work=len(outer) * len(right))
         margins = left + right if is_call(node, "*") else left if is_call(node, "/") else []
-        return list(dict.fromkeys(margins + [_product(a, b) for a in outer for b in right]))
+        return list(dict.fromkeys(margins + [_product(a, b) for a in outer for b in right] + aside))
 
-    def power(self, base: list[Term], exponent: Node) -> list[Term]:
+    def power(self, base: list[Term], exponent: Node, of_dot: bool) -> list[Term]:
         order = exponent.value if isinstance(exponent, Constant) else None
         if not (isinstance(order, float) and order.is_integer() and order > 0):
             raise exponent.at.error("Here ^ crosses terms and needs a whole number. For a power, write I(x^0.5).")
-        if len(base) == 1:
+        if len(base) == 1 and not of_dot:
             power = f"{base[0]}^{exponent}"
             self.slips.append(
                 f"{power} is just {base[0]}, as in R, since ^ crosses terms. For a power, write I({power})."

@@ -18,6 +18,7 @@ from cpue.tables.columns import distinct
 State = dict[str, Any]
 
 MAX_NUMBERS = 500_000_000  # rows times numeric columns, which alone are held densely
+MAX_LEVELS = 250_000
 
 
 class Misuse(Exception):
@@ -110,6 +111,7 @@ def from_series(column: pd.Series) -> Value:
     if content in ("timedelta64", "timedelta", "complex"):
         raise Misuse(f"it holds {content} values. Convert them to plain numbers first")
     codes, cells = distinct(column)
+    require_few_levels(len(cells))
     if content in ("datetime64", "datetime", "date"):
         return replace(text(codes, [str(cell)[:10] for cell in cells]), kind="date")
     return text(codes, [level_label(cell) for cell in cells])
@@ -169,6 +171,15 @@ def require_room(rows: int, columns: int) -> None:
     """Refuse a numeric matrix that is too large, before it is made."""
     if rows * columns > MAX_NUMBERS:
         raise Misuse(f"{columns:,} columns of {rows:,} rows pass the limit of {MAX_NUMBERS:,} numbers. Use fewer")
+
+
+def require_few_levels(levels: int) -> None:
+    """Refuse a factor with too many levels, before they are named and sorted."""
+    if levels > MAX_LEVELS:
+        raise Misuse(
+            f"it has {levels:,} levels and the limit is {MAX_LEVELS:,}, so it looks like a trip id or a continuous "
+            "column. Remove it, or use it as a number"
+        )
 
 
 def as_truth(value: Value) -> Floats:

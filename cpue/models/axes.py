@@ -13,7 +13,7 @@ from cpue.errors import OptionError
 from cpue.formula.frame import Frame
 from cpue.formula.levels import level_label
 from cpue.formula.matrix import cells_of
-from cpue.formula.syntax import Node, names_in
+from cpue.formula.syntax import Call, Name, Node, names_in
 from cpue.formula.terms import Term
 from cpue.formula.values import Factor, Value, as_factor, as_numbers, take
 from cpue.messages import quoted, suggestion
@@ -64,7 +64,7 @@ def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -
     for name in columns_of(frame, frame.formula.variables):
         column = frame.columns[name]
         users = {node: factors[node] for node in frame.formula.variables if node in factors and name in names_in(node)}
-        if isinstance(column, Factor) and column.kind == "date" and not _in_any_factor(frame, name):
+        if isinstance(column, Factor) and _read_as_numbers(frame, name, column):
             column = column.parsed()
         if not isinstance(column, np.ndarray) or users or _has_two_values(column):
             bins = [factor for node, factor in users.items() if columns_of(frame, [node]) == [name]]
@@ -98,8 +98,14 @@ def with_ancestors(names: Sequence[str], parents: Mapping[str, list[str]]) -> li
     return found
 
 
-def _in_any_factor(frame: Frame, name: str) -> bool:
-    return any(isinstance(value, Factor) and name in names_in(node) for node, value in frame.predictors.items())
+def _read_as_numbers(frame: Frame, name: str, column: Factor) -> bool:
+    """Whether dates, text or a categorical enter only as the numbers they spell, and never as levels or codes."""
+    in_factor = any(isinstance(value, Factor) and name in names_in(node) for node, value in frame.predictors.items())
+    as_codes = any(
+        isinstance(node, Call) and node.arguments[:1] == (Name(name),) and "levels" in state
+        for node, state in frame.states.items()
+    )
+    return not (in_factor or as_codes or np.isnan(column.parsed()[column.codes >= 0]).any())
 
 
 def _has_two_values(column: np.ndarray) -> bool:

@@ -29,9 +29,10 @@ def sample_of(frame: Frame, family: Family) -> Sample:
         assert label is not None
         y = frame.scope(frame.data).numbers(label) if isinstance(value, Factor) else as_numbers(value)
     if (outside := ~family.supports(y)).any():
+        found = f"{'values such as ' if np.ptp(y[outside]) else ''}{y[outside][0]:g}"
         raise DataError(
-            f"For the {family.name} family, {label} must be {family.support}, but it is {y[outside][0]:g} in "
-            f"{name_rows(frame.index[outside])}{' or so' if np.ptp(y[outside]) else ''}. "
+            f"For the {family.name} family, {label} must be {family.support}, but has {found} in "
+            f"{name_rows(frame.index[outside])}. "
             "Correct those rows, leave them out with subset, or choose another family."
         )
     sample = Sample(y, frame.weights * trials, frame.offset, trials)

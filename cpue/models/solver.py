@@ -26,7 +26,8 @@ class Control:
     maxit: int = 25
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.maxit, int | np.integer) and self.maxit > 0 and self.epsilon > 0):
+        typed = isinstance(self.maxit, int | np.integer) and isinstance(self.epsilon, int | float | np.floating)
+        if not (typed and self.maxit > 0 and self.epsilon > 0):
             raise OptionError("maxit must be a whole number above zero, and epsilon a number above zero.")
 
     def is_met(self, deviance: float, previous: float) -> bool:
@@ -186,4 +187,4 @@ def _runaway(sample: Sample, mu: Floats, previous_mu: Floats, converged: bool) -
     gap = abs(sample.y - mu)
     at_bound = ((sample.y == 0) | (sample.y == 1)) & (sample.weights > 0)
     racing = at_bound & (gap < (0.05 if converged else 1e-6)) & (gap < 0.6 * abs(sample.y - previous_mu))
-    return racing | (at_bound & (gap < 1e-13)) if racing.any() else racing
+    return racing | (at_bound & (gap < 1e-13)) if racing.any() or not converged else racing
