@@ -1,0 +1,43 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cpue
+from cpue.formula.frame import model_frame
+from cpue.formula.terms import read_formula
+
+
+@pytest.mark.parametrize(
+    "right_side", ["boat + gear * zone", "ordered(hours) * depth + area:ns(lat, 2) + w", "0 + lat"]
+)
+def test_products_equal_those_of_the_dense_matrix(trips, right_side):
+    matrix = model_frame(read_formula(f"~ {right_side}"), trips).matrix
+    x, random = matrix.tocsr().toarray(), np.random.default_rng(1)
+    w, b = random.random(len(x)), random.random(x.shape[1])
+    np.testing.assert_allclose(matrix.dot(b), x @ b)
+    np.testing.assert_allclose(matrix.tdot(w), w @ x)
+    np.testing.assert_allclose(matrix.gram(w), x.T * w @ x, atol=1e-9)
+    np.testing.assert_allclose(matrix.quadratic(np.outer(b, b)), (x @ b) ** 2, atol=1e-9)
+    np.testing.assert_allclose(matrix.take(np.array([5, 2])).row(1), x[2], atol=1e-12)
+
+
+def test_no_dense_matrix_is_built_for_a_factor_model():
+    rows, random = 40_000, np.random.default_rng(1)
+    sizes = {"year": 30, "area": 4, "vessel": 200, "present": 2}
+    table = pd.DataFrame({name: random.integers(size, size=rows) for name, size in sizes.items()})
+    tracemalloc.start()
+    try:
+        fit = cpue.glm("present ~ factor(year) * factor(area) + factor(vessel)", table, "binomial")
+        fit.hatvalues(), fit.predict(table, se=True), fit.marginal_means("year")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * rows * fit.rank / 4
+
+
+def test_many_small_factors_do_not_fill_memory_with_cells():
+    species = pd.DataFrame(np.random.default_rng(1).random((120_000, 100)) < 0.5).add_prefix("s")
+    matrix = model_frame(read_formula("~ .", list(species)), species).matrix
+    assert sum(block.cells for block in matrix.blocks) <= 5_000
