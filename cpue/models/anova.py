@@ -167,7 +167,8 @@ def _single_terms(fit: "GLM", solutions: dict[str, Solution], test: str | None, 
     deviance = np.array([fit.deviance, *(solution.deviance for solution in solutions.values())])
     criterion, sign = deviance_criterion(fit, deviance), -1 if adding else 1
     df = np.append(np.nan, abs(ranks[1:] - fit.rank))
-    aic = fit.aic - 2 * fit.rank + k * ranks + criterion - criterion[0]
+    uncharged = fit.rank if fit.theta is None else fit.parameters  # R's table for glm.nb does not count θ
+    aic = fit.aic - 2 * uncharged + k * ranks + criterion - criterion[0]
     table = pd.DataFrame({"df": df, "deviance": deviance, "aic": aic}, ["<none>", *solutions])
     headings = {"df": "Df", "deviance": "Deviance"} | ({} if fit.family.quasi else {"aic": "AIC"})
     if test is not None:

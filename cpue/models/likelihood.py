@@ -73,7 +73,7 @@ class Likelihood:
     def _distinct(self) -> tuple[Floats, Floats]:
         """Each value of the response, with its total weight."""
         values, positions = np.unique(self.sample.y, return_inverse=True)
-        return values, np.bincount(positions, self.sample.weights)
+        return values, np.bincount(positions, self.sample.weights).astype(float)
 
     def _saturated(self, family: Family, dispersion: float) -> float:
         """The log-likelihood of a perfect fit: the costly part, and one that the means do not change."""

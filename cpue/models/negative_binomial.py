@@ -46,6 +46,10 @@ class NegativeBinomial(Poisson):
         """The log-likelihood. As in `MASS::glm.nb`, a weight counts its row that many times."""
         return float(sample.weights @ self.log_density(sample.y, mu))
 
+    def start(self, sample: Sample) -> Floats:
+        """The starting mean that R uses."""
+        return sample.y + (sample.y == 0) / 6
+
     def cdf(self, y: Floats, mu: Floats) -> Floats:
         """The chance of a count of at most `y`."""
         return np.where(y < 0, 0, betainc(self.theta, np.floor(np.maximum(y, 0)) + 1, self.theta / (self.theta + mu)))

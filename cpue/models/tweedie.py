@@ -53,7 +53,7 @@ class Tweedie(Family):
         return self.log_saturated(y, dispersion) - self.unit_deviance(y, mu) / (2 * dispersion)
 
     def log_saturated(self, y: Floats, dispersion: Floats | float) -> Floats:
-        """The log density where the mean is `y` itself, by the series of Dunn and Smyth (2005)."""
+        """The log density where the mean is `y` itself, as a series over the number of amounts."""
         result, positive = np.zeros(len(y)), y > 0
         rates, positions = np.unique(self._rate(y, dispersion)[positive], return_inverse=True)
         sums = [_log_series(rates[at : at + _CHUNK], self._shape) for at in range(0, len(rates), _CHUNK)]

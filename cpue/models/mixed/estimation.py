@@ -11,7 +11,7 @@ from cpue.models.families import Family, Sample
 from cpue.models.likelihood import Likelihood
 from cpue.models.mixed.groups import Grouping
 from cpue.models.mixed.laplace import Estimate, Laplace
-from cpue.models.mixed.precision import Layout
+from cpue.models.mixed.layout import Layout
 from cpue.models.optimizer import Curvature, free_parameters, minimize
 from cpue.models.solver import Solution
 from cpue.simulation.parallel import one_blas_thread

@@ -16,8 +16,8 @@ from cpue.arrays import Floats
 from cpue.formula.matrix import ModelMatrix
 from cpue.models.families import Family, Sample
 from cpue.models.likelihood import Likelihood
+from cpue.models.mixed.layout import Layout
 from cpue.models.mixed.modes import Modes, find_modes
-from cpue.models.mixed.precision import Layout
 from cpue.models.optimizer import definite
 
 _STEP = 1e-4  # of the differences, in parameters whose standard errors are seldom above 1
@@ -155,7 +155,7 @@ class Estimate:
 
     @cached_property
     def _covariances(self) -> Floats:
-        return self.modes.precision.row_covariances(self.modes.sds)
+        return self.problem.layout.row_covariances(self.modes.precision, self.modes.sds)
 
     @cached_property
     def _direct_slopes(self) -> Floats:

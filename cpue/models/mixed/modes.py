@@ -7,7 +7,8 @@ import numpy as np
 
 from cpue.arrays import Floats
 from cpue.models.families import Family, Sample
-from cpue.models.mixed.precision import Layout, Precision
+from cpue.models.mixed.elimination import Factorization
+from cpue.models.mixed.layout import Layout
 
 _TOLERANCE = 1e-16  # on the squared distance to the modes, in their own SDs
 _FULL_STEPS_BELOW = 1e-6  # where the objective's rounding would hide a step's gain
@@ -17,6 +18,7 @@ _FULL_STEPS_BELOW = 1e-6  # where the objective's rounding would hide a step's g
 class Modes:
     """The standardized effects `u`, with each row's linear predictor, score and observed information there."""
 
+    layout: Layout
     family: Family
     dispersion: float
     sds: Floats
@@ -25,12 +27,12 @@ class Modes:
     eta: Floats
     score: Floats
     weights: Floats
-    precision: Precision
+    precision: Factorization
 
     @property
     def scale(self) -> Floats:
         """Each effect's SD, with the sign that the optimizer happens to give it."""
-        return self.sds[self.precision.layout.term]
+        return self.sds[self.layout.term]
 
     @property
     def effects(self) -> Floats:
@@ -39,7 +41,7 @@ class Modes:
 
     def response(self, change: Floats) -> Floats:
         """How the effects move, to first order, when each row's fixed part changes."""
-        return -self.scale * self.precision.solve(self.scale * (self.precision.layout.zt @ (self.weights * change)))
+        return -self.scale * self.precision.solve(self.scale * (self.layout.zt @ (self.weights * change)))
 
 
 def find_modes(
@@ -58,7 +60,7 @@ def find_modes(
         eta = fixed + layout.z @ (scale * u)
         mu = family.link.inverse(eta)
         valid = family.link.valid(eta) and family.allows(mu)
-        return u, eta, family.deviance(sample, mu) / dispersion + u @ u if valid else np.inf
+        return u, eta, family.deviance(sample, mu) / dispersion + float(u @ u) if valid else np.inf
 
     start = next((trial for trial in map(penalized, starts) if np.isfinite(trial[2])), None)
     if start is None:
@@ -68,14 +70,14 @@ def find_modes(
         score = family.score(sample, eta) / dispersion
         weights, proper = family.information(sample, eta, observed=True) / dispersion, True
         try:
-            precision = Precision.of(layout, sds, weights)
+            precision = layout.precision(sds, weights)
         except np.linalg.LinAlgError:  # far from the modes, only the expected information is sure to be definite
-            precision, proper = Precision.of(layout, sds, family.information(sample, eta) / dispersion), False
+            precision, proper = layout.precision(sds, family.information(sample, eta) / dispersion), False
         gradient = scale * (layout.zt @ score) - u
         step = precision.solve(gradient)
         distance = step @ gradient
         if proper and (distance < _TOLERANCE or previous / 2 < distance < 1e-10):
-            return Modes(family, dispersion, sds, fixed, u, eta, score, weights, precision)
+            return Modes(layout, family, dispersion, sds, fixed, u, eta, score, weights, precision)
         ceiling = np.inf if distance < _FULL_STEPS_BELOW else value + 1e-12 * abs(value)
         trials = (penalized(u + share * step) for share in 0.5 ** np.arange(30))
         if (lower := next((trial for trial in trials if trial[2] < ceiling), None)) is None:

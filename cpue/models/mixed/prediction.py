@@ -27,7 +27,8 @@ def effect_rows(fit: "GLMM", table: pd.DataFrame | None, rows: Ints) -> tuple[sp
     for grouping, start, sd in zip(fit.groupings, layout.starts, fit.estimate.modes.sds, strict=True):
         codes, missing = grouping.codes, np.zeros(len(rows), bool)
         if table is not None:
-            codes, missing = (values[rows] for values in grouping.locate(fit.frame, table))
+            codes, missing = grouping.locate(fit.frame, table)
+            codes, missing = codes[rows], missing[rows]
             if (new := (codes < 0) & ~missing).any():
                 warn(
                     f"{grouping.term} has groups that were not fitted in {name_rows(table.index[rows[new]])}. Their "
