@@ -69,6 +69,7 @@ def _residuals(fit: Fit, predictive: Predictive, rng: np.random.Generator) -> Fl
 
 
 def _as_statmod(fit: Fit, predictive: Predictive) -> Predictive:
+    read: Floats
     weights = fit.sample.weights
     if fit.family.quasi or np.array_equal(np.unique(weights[weights > 0]), [1]):
         return predictive

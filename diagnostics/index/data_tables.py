@@ -15,6 +15,7 @@ from cpue.index.specification import in_year_order
 from cpue.messages import count, listing, name_rows, require_choice
 from cpue.tables.columns import as_table, find_column, numbers
 
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MEASURES = {"nominal": "Nominal CPUE", "frequency": "Share positive"}
 
 
@@ -25,8 +26,7 @@ def complete_columns(data: Any, factors: Mapping[str, str | None], amounts: Mapp
         if name is not None:
             column = table[find_column(table, name)]
             factor = as_factor(from_series(column.astype(str) if column.dtype.kind in "mM" else column))
-            levels = in_year_order(pd.DataFrame(index=pd.Index(factor.levels, dtype=object))).index
-            factor = factor.with_levels(list(levels)) if key == "year" else factor
+            factor = factor.with_levels(_in_order(key, factor.levels))
             columns[key] = pd.Categorical.from_codes(factor.codes, list(factor.levels))
     chosen = pd.DataFrame(columns | {key: numbers(table, name) for key, name in amounts.items() if name is not None})
     missing = chosen.isna() | chosen.isin([np.inf, -np.inf])
@@ -42,6 +42,15 @@ def complete_columns(data: Any, factors: Mapping[str, str | None], amounts: Mapp
     chosen = chosen.assign(**{key: chosen[key].cat.remove_unused_categories() for key in columns})
     chosen.attrs = {"notes": tuple(notes)}
     return chosen
+
+
+def _in_order(key: str, levels: tuple[str, ...]) -> list[str]:
+    """Years and named months run in the order of time."""
+    if key == "year" and levels:
+        return list(in_year_order(pd.DataFrame(index=pd.Index(levels, dtype=object))).index)
+    if key == "month" and all(level[:3].casefold() in _MONTHS for level in levels):
+        return sorted(levels, key=lambda level: _MONTHS.index(level[:3].casefold()))
+    return list(levels)
 
 
 def nominal_by(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -72,7 +72,7 @@ def diagnose(
     if isinstance(model, Fit) and (area or area_weights is not None):
         raise OptionError("area and area_weights are for a model from delta_glm or single_glm. Leave them out.")
     index_model = model if isinstance(model, IndexModel) else None
-    estimator = index_model and _estimator(index_model, strata)
+    estimator = None if index_model is None else _estimator(index_model, strata)
     checks = (
         design.convergence(parts),
         design.separation(parts, estimator),

@@ -154,14 +154,17 @@ def _calibration(part: Part, bins: Groups) -> pd.DataFrame:
     observed, predicted = bins.means(y, weights), bins.means(mean, weights)
     errors = y - mean - (observed - predicted)[bins.codes]
     se = np.sqrt(bins.sums((weights * errors) ** 2)) / bins.sums(weights)
+    either: Floats = np.array([[-1.0], [1.0]])
+    limits: Floats
     if part.is_binomial:
         shrink = Z**2 / np.maximum(bins.sizes, bins.sums(part.fit.sample.trials))
         half = np.sqrt(shrink * observed * (1 - observed) + shrink**2 / 4)
-        lcl, ucl = (observed + shrink / 2 - half) / (1 + shrink), (observed + shrink / 2 + half) / (1 + shrink)
+        limits = (observed + shrink / 2 + either * half) / (1 + shrink)
     elif (observed > 0).all() and (y >= 0).all():
-        lcl, ucl = observed * np.exp(-Z * se / observed), observed * np.exp(Z * se / observed)
+        limits = observed * np.exp(either * Z * se / observed)
     else:
-        lcl, ucl = observed - Z * se, observed + Z * se
+        limits = observed + either * Z * se
+    lcl, ucl = limits
     return pd.DataFrame({"n": bins.sizes, "predicted": predicted, "observed": observed, "lcl": lcl, "ucl": ucl})
 
 

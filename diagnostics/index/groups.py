@@ -89,10 +89,10 @@ def groups_of(frame: Frame, variables: Sequence[Node], bins: int = 12) -> dict[s
             continue
         for name in names:
             column = frame.columns[name]
-            is_number = isinstance(column, np.ndarray)
-            found.setdefault(
-                name, Groups.of_numbers(column, bins) if is_number else Groups.of_factor(as_factor(column))
-            )
+            if isinstance(column, np.ndarray):
+                found.setdefault(name, Groups.of_numbers(column, bins))
+            else:
+                found.setdefault(name, Groups.of_factor(as_factor(column)))
     return found
 
 

@@ -123,7 +123,7 @@ def _own_shares(part: Part, gram: Floats) -> dict[Term, Floats]:
     inside = {term: _terms_inside(part, term, gram) for term in terms}
     remaining, shares = np.diag(size), {}
     for term in sorted(terms, key=lambda term: (len(inside[term]), terms.index(term)), reverse=True):
-        own, lower = spans[term], part.fit.frame.design.columns([t for t in inside[term] if t not in shares])
+        own, lower = np.array(spans[term]), part.fit.frame.design.columns([t for t in inside[term] if t not in shares])
         share = np.zeros_like(gram)
         share[own] = remaining[own]
         if inside[term]:

@@ -6,9 +6,13 @@ from typing import Any
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
+from cpue.formula.levels import level_values
 from cpue.formula.values import Factor
+from cpue.index.assembly import estimator_of
+from cpue.index.estimator import Strata
 from cpue.index.model import IndexModel
 from cpue.models.axes import columns_of, find_axis
+from diagnostics.index.parts import year_factor
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,15 @@ class Method:
             for fit in fits
             for name in columns_of(fit.frame, [n for n, v in fit.frame.predictors.items() if isinstance(v, Factor)])
         }
-        options = {"area": self.area, "area_weights": self.area_weights}
+        strata = Strata(self.area, self.area_weights, self.empty_cells)
         if is_refit and self.area and not find_axis(factors, self.area):
-            options = {}
+            strata = Strata(None, None, self.empty_cells)
         with quietly():
-            index = model.lo_index() if self.lo else model.index(**options, empty_cells=self.empty_cells)
-        return index.table.set_index("year")["scaled_index"][model.parts.years["estimated"].to_numpy()]
+            if self.lo:
+                index = model.lo_index().table["index"].to_numpy()[model.parts.years["estimated"]]
+            else:  # the estimator alone, since no variance is needed
+                estimator = estimator_of(model.specification, model.parts, strata)
+                if is_refit and estimator.arbitrary:
+                    raise FitError("Separation leaves it without a finite estimate.")
+                index = estimator.index()
+        return pd.Series(index / index.mean(), pd.Index(level_values(year_factor(model).levels), name="year"))

@@ -174,3 +174,8 @@ def test_interaction_plots_show_the_marginal_means():
 def test_a_figure_that_cannot_be_drawn_says_why(draw, message):
     with pytest.raises(OptionError, match=message):
         draw()
+
+
+def test_named_months_run_through_the_calendar():
+    figure = d.plot_sample_sizes({"month": ["March", "April", "January"]}, month="month")
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["January", "March", "April"]

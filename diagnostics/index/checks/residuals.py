@@ -34,8 +34,8 @@ def dispersion(parts: Sequence[Part]) -> Check:
             passed.append(f"The dispersion of {part.title} is estimated, at {fit.dispersion:.3g}.")
             if part.sign < 0 and fit.dispersion >= 0.5:
                 effect = "From 0.5 an inverse gamma's CPUE has no finite variance, and from 1 no finite mean."
-                status = "warning" if fit.dispersion >= 0.8 else "note"
-                findings.append(Check(name, status, passed[-1], effect, "Compare with the lognormal's index."))
+                remedy = "Compare with the lognormal's index."
+                findings.append(Check(name, "warning" if fit.dispersion >= 0.8 else "note", passed[-1], effect, remedy))
         elif not part.is_binomial or trials.max() > 1:
             ratio, is_beyond_chance = _pearson_ratio(part, trials)
             passed.append(f"The Pearson χ² of {part.title} is {ratio:.3g} times its degrees of freedom.")
@@ -90,7 +90,8 @@ def distribution(parts: Sequence[Part]) -> Check | None:
 
 def by_covariate(parts: Sequence[Part]) -> Check | None:
     """Whether each covariate's term has the right shape, judged by the mean residual in its bins."""
-    name, findings, tested = "Covariate shapes", [], []
+    name, findings = "Covariate shapes", []
+    tested: list[str] = []
     for part in parts:
         residuals = _standard(part)
         covariates = {column: bins for column, bins in part.predictors.items() if bins.places is not None}

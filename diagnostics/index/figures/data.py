@@ -68,7 +68,7 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool)
     x = group_axis(axes, list(counts.index), WIDTH - 2.5, is_year=is_year)
     places = np.arange(x.min(), x.max() + 1) if (x % 1 == 0).all() else x
     shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
-    shades = {"cmap": "viridis_r", "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
+    shades: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
     mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), **shades, rasterized=True)
     figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height)
     axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)
@@ -111,8 +111,8 @@ def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue") -> Figure:
     top.stairs(*np.histogram(x, _edges(x, None)), fill=True, color=SKY)
     top.set_ylabel("Trips")
     count_axis(top)
-    middle.plot(bins.places, bins.means(rows["cpue"].to_numpy()), **series(0))
-    bottom.plot(bins.places, bins.means(rows["cpue"].to_numpy() > 0), **series(0))
+    middle.plot(bins.means(x), bins.means(rows["cpue"].to_numpy()), **series(0))
+    bottom.plot(bins.means(x), bins.means(rows["cpue"].to_numpy() > 0), **series(0))
     _label_nominal(middle, bottom, cpue)
     return figure
 
@@ -156,8 +156,8 @@ def _violins(axes: Axes, samples: list[np.ndarray]) -> None:
 @styled
 def plot_bag_limits(shares: pd.DataFrame) -> Figure:
     """The share of trips at the bag limit by year and region, from the table of `cpue.tables.bag_limit_share`."""
-    region = match_column(as_table(shares).columns, "region")
-    rows = complete_columns(shares, {"year": "year", "by": region and str(region)}, {"share": "share"})
+    region = "region" if match_column(as_table(shares).columns, "region") else None
+    rows = complete_columns(shares, {"year": "year", "by": region}, {"share": "share"})
     table = rows.assign(by=rows.get("by", "")).pivot_table("share", "year", "by", observed=True)
     figure, axes = new_figure(ylabel="Trips at the bag limit", height=3.3)
     draw_lines(axes, year_axis(axes, table.index), table)

@@ -1,6 +1,7 @@
 """The index itself: alone, by scenario, by area, in its peels, and beside the last assessment's."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -114,7 +115,11 @@ def plot_retrospective(result: Retrospective) -> Figure:
     top.plot(x, full, color=BLACK, linewidth=1.1, zorder=3, label="All years")
     bottom.axhline(0, color=BLACK, linewidth=0.8)
     for number, (name, peel) in enumerate(peels.items()):
-        style = series(number) | {"markevery": [peel.last_valid_index()], "markersize": 5, "linewidth": 1.1}
+        style: dict[str, Any] = series(number) | {
+            "markevery": [peel.last_valid_index()],
+            "markersize": 5,
+            "linewidth": 1.1,
+        }
         top.plot(x, peel, **style, label=short_names([str(name).capitalize()])[0])
         bottom.plot(x, 100 * (peel / full - 1), **style)
     from_zero(top, result.table.iloc[:, 1:])

@@ -34,7 +34,7 @@ def plot_steps(steps: Steps) -> Figure:
     )
     for step, (axes, name) in enumerate(zip(grid, short_names(table.columns[1:], 78 // columns - 16), strict=True), 1):
         x = year_axis(axes, steps.table["year"], label="")
-        axes.plot(x, table.iloc[:, 0], **NOMINAL | {"linewidth": 0.8})
+        axes.plot(x, table.iloc[:, 0], **NOMINAL)
         if step > 1:
             axes.plot(x, table.iloc[:, step - 1], color=RED, linestyle="--", linewidth=1.1, label="Step before")
         axes.plot(x, table.iloc[:, step], **series(0), markersize=2.5, label="This step")

@@ -18,7 +18,7 @@ CHARACTER = 0.075  # inches across, for a tick label
 LINE = 0.125  # inches from one small label to the next
 PALE = "#C4C4C4"
 RELATIVE = "Relative index (mean 1)"
-NOMINAL: dict[str, Any] = {"color": GREY, "linestyle": "-.", "linewidth": 1.1, "label": "Nominal"}
+NOMINAL: dict[str, Any] = {"color": GREY, "linestyle": "-.", "linewidth": 1.0, "label": "Nominal"}
 
 
 def short_names(names: Iterable[object], most: int = 24) -> list[str]:
@@ -78,8 +78,9 @@ def log_axis(axis: Axis, low: float, high: float, most: int = 7) -> None:
     choices = [np.outer(10.0**powers, steps).ravel() for steps in ((1, 2, 5), (1, 3), (1,))]
     choices += [10.0 ** powers[powers % stride == 0] for stride in (2, 3, 5, 10, 100)]
     if high < 5 * low:
-        choices = [ticker.MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high) for bins in (most, most - 1, 2)]
-    inside = [ticks[(ticks >= low) & (ticks <= high)] for ticks in map(np.asarray, choices)]
+        locators = [ticker.MaxNLocator(bins, steps=[1, 2, 5, 10]) for bins in (most, most - 1, 2)]
+        choices = [np.array(locator.tick_values(low, high)) for locator in locators]
+    inside = [ticks[(ticks >= low) & (ticks <= high)] for ticks in choices]
     axis.set_major_locator(ticker.FixedLocator(list(next((t for t in inside if len(t) <= most), inside[-1]))))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
     axis.set_minor_locator(ticker.NullLocator())

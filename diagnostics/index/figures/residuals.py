@@ -49,7 +49,7 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
         left.imshow(
             counts,
             _SHADES,
-            LogNorm(1, max(2, counts.max())),
+            LogNorm(1, float(counts.max()) + 1),
             aspect="auto",
             interpolation="none",
             origin="lower",
