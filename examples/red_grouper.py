@@ -36,6 +36,7 @@ if __name__ == "__main__":
         "Equal weights": model.index(area="area", area_weights=equal, variance="jackknife"),
         "No interaction": model.update(". ~ . - year:area").index(area="area", variance="jackknife"),
         "Carolinas high": model.index(area="area", area_weights=high, variance="jackknife"),
+        "Random interaction": model.update(". ~ . - year:area + (1 | year:area)").index(area="area"),
     }
     table = cpue.scenario_table(scenarios).assign(Truth=truth["scaled_index"])
     print("The data are simulated.", subset, model, table.round(2).to_string(index=False), sep="\n\n")

@@ -1,6 +1,6 @@
 """Everything that was done on the way to an index, as its pack needs it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,7 +38,10 @@ class Context:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    """`indices` begins with the main one. `start` is the model before any selection, and `condition` its subset."""
+    """`indices` begins with the main one. `start` is the model before any selection, and `condition` its subset.
+
+    `kept` lists the terms that selection could not drop.
+    """
 
     source: str
     preparation: Preparation
@@ -50,6 +53,7 @@ class Analysis:
     clusters: TripClusters | None = None
     families: FamilyComparison | None = None
     steps: Steps[IndexModel] | None = None
+    kept: Sequence[str] = ()
     context: Context = field(default_factory=Context)
     seed: int = 1
 

@@ -73,6 +73,8 @@ def _selection(analysis: Analysis) -> str:
         sentences.append(f"The families compared were {listing(ranking)}, and the {chosen} was used. {families.method}")
     if steps := analysis.steps:
         sentences.append(steps.method)
+        if analysis.kept:
+            sentences.append(f"It was also made to keep {listing(analysis.kept, 30)}.")
         for part, path in steps.path.groupby("part", sort=False):
             moves = {
                 verb: [step[2:] for step in path["step"] if step.startswith(sign)]

@@ -123,9 +123,10 @@ def _influence(analysis: Analysis) -> Items:
 
 
 def _peels(analysis: Analysis) -> Items:
-    if analysis.context.peels == 0:
+    peels = analysis.context.peels
+    if peels == 0 or (peels is None and analysis.model.parts.years["estimated"].sum() < 3):
         return
-    result = retrospective(analysis.model, peels=analysis.context.peels, **_refit_options(analysis))
+    result = retrospective(analysis.model, peels=peels, **_refit_options(analysis))
     rho = f"Mohn's rho is {result.rho:z.3f}."
     caption = f"The index refitted without its last years, with the same terms and family. {rho}"
     yield Plot("retrospective", caption, partial(figures.plot_retrospective, result))

@@ -51,7 +51,7 @@ def test_the_command_writes_a_whole_pack_in_which_names_stay_text(command):
     assert all(f"{name} 0.333" in report for name in ["$5 $10", "&lt;b&gt;", "=1+1"])
     assert "Choose with --area-weights" in report
     assert set(pd.read_csv("out/tables/positives_by_area.csv")) == {"Year", "$5 $10", "<b>", "'=1+1", "Total"}
-    assert set(pd.read_excel("out/tables.xlsx", "areas")["area"]) == set(AWKWARD.values())
+    assert set(pd.read_excel("out/tables.xlsx", "areas", engine="openpyxl")["area"]) == set(AWKWARD.values())
     assert len(list(Path("out/figures").iterdir())) == report.count("<img") > 12
     exported = read_index("out/assessment/index_bam.dat")
     assert exported["index"].tolist() == pytest.approx(pd.read_csv("out/index.csv")["index"].tolist())
@@ -103,6 +103,24 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
     cpue_cli.run("out/run.json", out="again")
     for path in Path("out").rglob("*.csv"):
         assert Path("again", *path.parts[1:]).read_bytes() == path.read_bytes()
+
+
+def test_weights_keep_their_area_when_selection_drops_the_interaction():
+    weights = {"north": 5, "central": 1, "south": 1}
+    pack = pack_of(f"""{MODEL}
+        [selection]
+        method = "aic"
+        k = 500
+        [index]
+        area_weights = {{ north = 5, central = 1, south = 1 }}
+        [[scenarios]]
+        name = "alike"
+        area_weights = "equal"
+    """)
+    model = cpue.delta_glm("cpue ~ year + area", TRIPS)
+    assert_same(pack.tables["index"], model.index(area="area", area_weights=weights))
+    assert_same(pack.tables["scenario_alike"], model.index(area="area"))
+    assert "made to keep area. In the presence part it dropped year:area." in pack.methods
 
 
 @pytest.mark.parametrize("tables", ["one long", "two"])
@@ -219,7 +237,7 @@ def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monke
     assert pack.tables["recovery"]["correlation"][0] > 0.9
     assert pack.tables["subset"]["region"].tolist() == ["north", "south"]
     assert pack.methods.count("CVs: jackknife") == 3
-    assert all(words in pack.methods for words in ["60,000 records", "inverse gamma was used", "selection by AIC"])
+    assert all(words in pack.methods for words in ["60,000 records", "inverse gamma was used", "(1 | year:area)"])
     assert ("simulated" in pack.title, failures(pack)) == (True, [])
 
 

@@ -22,7 +22,9 @@ def run(recipe: Recipe, step: Step) -> Pack:
     """Make the recipe's indices and their pack."""
     trips = _prepared_trips(recipe, step)
     context = read_context(recipe, trips)  # before the fitting, since it may hold a mistake
-    start, families, steps, model = _chosen_model(recipe, trips, step)
+    start = _first_model(recipe, trips, step)
+    recipe = fitting.with_area_named(recipe, start)
+    families, steps, model = _chosen_model(recipe, start, step)
     step("Estimating the index" + _by(recipe.index.variance))
     main = fitting.estimate(model, recipe.index, recipe)
     programs = recipe.outputs.programs if recipe.has_report else recipe.outputs.programs or []
@@ -36,12 +38,13 @@ def run(recipe: Recipe, step: Step) -> Pack:
         source=" and ".join(dict.fromkeys(t.file.name for t in (recipe.data, recipe.catch) if t and t.file)),
         preparation=trips.preparation,
         condition=recipe.model.subset,
-        target=recipe.catch and str(recipe.catch.target),
+        target=str(recipe.catch.target) if recipe.catch else None,
         subset=trips.subset,
         clusters=trips.clusters,
         start=start,
         families=families,
         steps=steps,
+        kept=fitting.kept_terms(start, recipe),
         indices={recipe.index.name: main, **_scenarios(recipe, main, step)},
         context=context,
         seed=recipe.seed,
@@ -60,14 +63,18 @@ def _prepared_trips(recipe: Recipe, step: Step) -> Trips:
     return trips
 
 
-def _chosen_model(
-    recipe: Recipe, trips: Trips, step: Step
-) -> tuple[IndexModel, FamilyComparison | None, Steps[IndexModel] | None, IndexModel]:
-    """The first model, the two stages of selection, and the model that they leave."""
-    rules, families, steps = recipe.selection, None, None
+def _first_model(recipe: Recipe, trips: Trips, step: Step) -> IndexModel:
     step(f"Fitting the model to {len(trips.preparation.table):,} rows")
-    with quietly() if rules.families or rules.method else nullcontext():  # its doubts may not be the final model's
-        start = model = fitting.fit_model(recipe.model, trips.preparation.table)
+    is_provisional = recipe.selection.families or recipe.selection.method
+    with quietly() if is_provisional else nullcontext():  # its doubts may not be the final model's
+        return fitting.fit_model(recipe.model, trips.preparation.table)
+
+
+def _chosen_model(
+    recipe: Recipe, model: IndexModel, step: Step
+) -> tuple[FamilyComparison | None, Steps[IndexModel] | None, IndexModel]:
+    """The two stages of selection, and the model that they leave."""
+    rules, families, steps = recipe.selection, None, None
     if rules.families:
         step("Comparing families")
         families = fitting.compare_families(model, recipe)
@@ -78,7 +85,7 @@ def _chosen_model(
         model = steps.model
     for note in model.notes:
         warn(note)
-    return start, families, steps, model
+    return families, steps, model
 
 
 def _scenarios(recipe: Recipe, main: Estimated, step: Step) -> dict[str, Estimated]:

@@ -10,6 +10,8 @@ from cpue.errors import OptionError
 from cpue.index.assembly import crossed_with_year
 from cpue.index.families import FAMILIES_WITH_ZEROS
 from cpue.index.model import IndexModel
+from cpue.models.axes import columns_of, find_axis
+from cpue.tables.options import as_list
 from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario
 from diagnostics.index_pack.analysis import Estimated
@@ -25,14 +27,39 @@ def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
 def compare_families(model: IndexModel, recipe: Recipe) -> selection.FamilyComparison:
     """The model in each of the recipe's families."""
     rules = recipe.selection
-    options = {"folds": rules.folds or None, "group": rules.group or None, "unseen": rules.unseen}
+    options: dict[str, Any] = {"folds": rules.folds or None, "group": rules.group or None, "unseen": rules.unseen}
     return selection.compare_families(model, families=rules.families, seed=recipe.seed, **options)
 
 
 def select_terms(model: IndexModel, recipe: Recipe) -> selection.Steps[IndexModel]:
     """The search that the recipe names."""
     search = getattr(selection, f"step_{recipe.selection.method}")
-    return search(model, **recipe.selection.search_options())
+    return search(model, **recipe.selection.search_options() | {"keep": kept_terms(model, recipe)})
+
+
+def kept_terms(model: IndexModel, recipe: Recipe) -> list[str]:
+    """The terms that the recipe keeps, and the areas that its indices are summed over."""
+    areas = [each.area for each in recipe.estimates() if each.area]
+    frame = model.positive.frame
+    needed = [
+        str(term)
+        for term in frame.formula.terms
+        if len(term.variables) == 1 and any(find_axis(columns_of(frame, term.variables), area) for area in areas)
+    ]
+    return list(dict.fromkeys([*as_list(recipe.selection.keep), *needed]))
+
+
+def with_area_named(recipe: Recipe, model: IndexModel) -> Recipe:
+    """Weights without an area are for the factor crossed with year, even once selection or a scenario uncrosses it."""
+    crossed = crossed_with_year(model.parts)
+    if len(crossed) != 1 or recipe.index.area is not None:
+        return recipe
+
+    def named(settings: Estimate) -> Estimate:
+        unnamed = settings.area is None and settings.area_weights is not None
+        return settings.model_copy(update={"area": crossed[0]}) if unnamed else settings
+
+    return recipe.model_copy(update={"index": named(recipe.index), "scenarios": list(map(named, recipe.scenarios))})
 
 
 def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexModel:

@@ -118,7 +118,7 @@ class Scenario(Estimate):
             inherited = {}
         if own.get("variance", main.variance) != main.variance:
             inherited = {key: value for key, value in inherited.items() if key not in ("group", "exact", "replicates")}
-        if own.get("area", main.area) != main.area:
+        if own.get("area", main.area) != main.area and (main.area is not None or not own["area"]):
             inherited.pop("area_weights", None)
         return Estimate(**inherited | own)
 
@@ -213,6 +213,10 @@ class Recipe(BaseRecipe):
     def has_report(self) -> bool:
         """Whether the run writes a report, a workbook and a PDF."""
         return not self.outputs.table_only
+
+    def estimates(self) -> list[Estimate]:
+        """The settings of the main index, then of each scenario."""
+        return [self.index, *(scenario.estimate(self.index) for scenario in self.scenarios)]
 
     def reword(self, message: str) -> str:
         """A message of the library, with the section in which each option stands."""
