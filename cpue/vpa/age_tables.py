@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.arrays import Bools, Floats
-from cpue.errors import DataError
+from cpue.errors import DataError, DataWarning, warn
 from cpue.messages import count, listing, quoted
 from cpue.tables.columns import as_table, find_column, match_column, numbers
 from cpue.tables.formats import read_file
@@ -137,6 +137,8 @@ def _from_wide(table: pd.DataFrame) -> pd.DataFrame:
     if rows.min() >= _FIRST_YEAR > columns.max():
         return wide
     if columns.min() >= _FIRST_YEAR > rows.max():
+        if table.index.name is None and isinstance(table.index, pd.RangeIndex) and rows[0] == 0:
+            warn('The rows are taken as ages from 0. If they are not, add a column "age".', DataWarning)
         return wide.T
     raise DataError(
         "The table's years cannot be told from its ages. Label one side with four-digit years and the other with ages."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.arrays import Bools, Floats
-from cpue.errors import ConvergenceWarning, CpueWarning, DataWarning, FitError, OptionError, warn
+from cpue.errors import ConvergenceWarning, CpueWarning, DataError, DataWarning, FitError, OptionError, warn
 from cpue.messages import count, listing, quoted, require_choice
 from cpue.simulation.draws import require_draws
 from cpue.simulation.parallel import one_blas_thread
@@ -65,6 +65,8 @@ def fit(
         stock = replace(stock, m=complete(m, years, ages, "m"))
     if stock.m is None:
         raise OptionError("The stock has no natural mortality. Pass m: a number, one for each age, or a table.")
+    if (implausible := stock.m.to_numpy() > 10).any():
+        raise DataError(f"m is above 10 for {name_cells(stock.m, implausible)}. Give a rate a year, such as 0.2.")
     settings = Settings(
         *parameters.last_year_roles(ages, estimate, linked, fixed),
         parameters.ratio_by_year(f_ratio, years),

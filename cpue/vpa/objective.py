@@ -1,5 +1,6 @@
 """The VPA's objective, Σ ½ (residual / σ)² + ln σ over index values and penalties, and its minimum."""
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -179,7 +180,10 @@ def _search(function: Callable[[Floats], tuple[float, Floats]], start: Floats, b
     if not len(start):
         return Optimum(start, function(start)[0], True)
     # SLSQP, because its full BFGS matrix suits a few parameters and the kinks where the most selected age changes.
-    search = minimize(function, start, method="SLSQP", jac=True, bounds=bounds, options={"ftol": 1e-10, "maxiter": 400})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding, in older SciPy
+        options = {"ftol": 1e-10, "maxiter": 400}
+        search = minimize(function, start, method="SLSQP", jac=True, bounds=bounds, options=options)
     return Optimum(np.clip(search.x, *bounds.T), float(search.fun), bool(search.success))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue.arrays import Bools, Floats
 from cpue.errors import OptionError
-from cpue.messages import count, listing
+from cpue.messages import count, listing, require_choice
 from cpue.vpa.age_tables import by_label
 from cpue.vpa.cohorts import Anchors
 
@@ -80,6 +80,8 @@ def last_year_roles(
     ages: pd.Index, estimate: Any, linked: Mapping[Any, Any] | None, fixed: Mapping[Any, float] | None
 ) -> tuple[tuple[int, ...], dict[int, tuple[int, float]], dict[int, float]]:
     """The estimated, linked and fixed ages, checked to cover each age below the plus group once."""
+    if not all(given is None or isinstance(given, Mapping) for given in (linked, fixed)):
+        raise OptionError("Give linked and fixed by age, as in linked={4: (5, 1.0)} and fixed={1: 0.05}.")
     links = {_age(age, ages): _link(age, link, ages) for age, link in (linked or {}).items()}
     constants = {_age(age, ages): positive(f, f"The fixed F at age {age}") for age, f in (fixed or {}).items()}
     if estimate is None:
@@ -105,11 +107,14 @@ def ratio_by_year(f_ratio: Any, years: pd.Index) -> pd.Series | None:
     """The fixed F ratio in each year, or None if it is to be estimated."""
     if isinstance(f_ratio, str) and f_ratio == "estimate":
         return None
+    if isinstance(f_ratio, str):
+        require_choice("f_ratio", f_ratio, ["estimate"])
     if isinstance(f_ratio, pd.Series | Mapping):
         f_ratio = by_label(f_ratio, "The years of f_ratio").reindex(years)
-    if np.shape(f_ratio) not in ((), (len(years),)):
+    f_ratio = np.asarray(f_ratio, object)
+    if f_ratio.shape not in ((), (len(years),)):
         raise OptionError(
-            f"f_ratio has {count(np.size(f_ratio), 'value')} for {count(len(years), 'year')}. "
+            f"f_ratio has {count(f_ratio.size, 'value')} for {count(len(years), 'year')}. "
             'Give one number, one for each year, or "estimate".'
         )
     values = np.broadcast_to(f_ratio, len(years)).tolist()

@@ -60,6 +60,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The rows are taken as ages")
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_table(tmp_path, layout):
     LAYOUTS[layout].to_csv(tmp_path / "catch.csv")
@@ -67,6 +68,11 @@ def test_every_layout_gives_the_same_table(tmp_path, layout):
         pd.testing.assert_frame_equal(
             vpa.age_table(source), CATCH * 1.0, check_index_type=False, check_column_type=False
         )
+
+
+def test_unlabelled_rows_are_taken_as_ages_with_a_warning():
+    with pytest.warns(DataWarning, match="ages from 0"):
+        assert vpa.age_table(CATCH.T.reset_index(drop=True)).columns.tolist() == [0, 1, 2, 3]
 
 
 def test_a_file_s_row_numbers_never_become_ages(tmp_path):
