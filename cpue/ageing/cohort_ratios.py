@@ -8,7 +8,7 @@ import pandas as pd
 from cpue.ageing.compositions import LengthSample, age_compositions
 from cpue.ageing.dated import DatedBoundaries
 from cpue.errors import DataWarning, OptionError, warn
-from cpue.messages import count
+from cpue.messages import count, listing
 
 _SAME_FALL = "same fall"
 
@@ -60,11 +60,13 @@ def cohort_ratio_test(lengths: LengthSample, boundaries: DatedBoundaries, *, min
     table = pd.DataFrame([_line(points[points["comparison"] == name]) for name in pairs], index=list(pairs))
     table.loc[_SAME_FALL, "verdict"] = ""
 
-    notes = []
-    if not finite.all() or len(enough) < len(compositions):
-        few, empty = count(len(compositions) - len(enough), "trimester"), count((~finite).sum(), "ratio")
-        message = f"The cohort-ratio test leaves out {few} with under {min_fish} fish, and {empty} with an empty age."
-        notes.append(warn(message, DataWarning))
+    few, empty = len(compositions) - len(enough), (~finite).sum()
+    reasons = {
+        f"{count(few, 'trimester')} with under {min_fish} fish": few,
+        f"{count(empty, 'ratio')} with no fish of an age": empty,
+    }
+    left_out = listing([reason for reason, n in reasons.items() if n])
+    notes = [warn(f"The cohort-ratio test leaves out {left_out}.", DataWarning)] if left_out else []
     return CohortRatioTest(table.rename_axis("comparison"), points, compositions, tuple(notes))
 
 

@@ -75,7 +75,7 @@ class BycatchAtAge:
 
     def __repr__(self) -> str:
         head = f"Median bycatch at age, and the total with 95% limits, in {len(self.draws[WHOLE]):,} draws"
-        shown = self.overview().to_string(float_format="{:.4g}".format)
+        shown = self.overview().to_string(float_format=lambda x: f"{x:,.0f}" if x >= 1000 else f"{x:.4g}")
         return "\n".join([head, shown, f"Pooled Z: {self.pooled_z:.2f}", *self.notes])
 
 

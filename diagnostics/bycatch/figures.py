@@ -32,6 +32,7 @@ def plot_at_age(table: pd.DataFrame) -> Figure:
     for axes, title, (_, rows) in zip(panels, _AGES, table.groupby("age"), strict=True):
         _intervals(axes, rows)
         axes.set(title=title, ylim=(0, None))
+        axes.yaxis.set_major_formatter("{x:,.10g}")
     panels[-1].set_xlabel("Year")
     return figure
 
