@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtri
+from scipy.special import betaincinv, ndtr, ndtri
 
 from cpue.arrays import Floats
 from cpue.index.result import Z
@@ -113,7 +113,8 @@ def _qq(residuals: Floats) -> pd.DataFrame:
     n = len(residuals)
     ranks = np.arange(n)
     if n > 4 * _TAIL:
-        ranks = np.unique(np.r_[ranks[:_TAIL], np.linspace(_TAIL, n - _TAIL, 2 * _TAIL).astype(int), ranks[-_TAIL:]])
+        middle = n * ndtr(np.linspace(-1, 1, 2 * _TAIL) * ndtri(_TAIL / n))  # evenly spaced along the axis
+        ranks = np.unique(np.r_[ranks[:_TAIL], middle.astype(int), ranks[-_TAIL:]])
     limits = {name: ndtri(betaincinv(ranks + 1, n - ranks, p)) for name, p in (("lcl", 0.025), ("ucl", 0.975))}
     return pd.DataFrame({"expected": ndtri((ranks + 0.5) / n), "observed": np.sort(residuals)[ranks], **limits})
 

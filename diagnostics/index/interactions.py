@@ -63,4 +63,5 @@ def _means(part: Part, names: list[str]) -> pd.DataFrame:
     )
     order = part.years.labels if part.years and part.is_year(x) and x not in at else labels[x].tolist()
     table.attrs = {"x": x, "line": line, "levels": None if x in at else list(order), "is_year": part.is_year(x)}
+    table.attrs["has_offset"] = bool(frame.formula.offsets)
     return table

@@ -1,6 +1,7 @@
 """Every check is quiet on a true model, and loud on the fault it is for."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -145,6 +146,13 @@ def test_a_slipped_decimal_point(vessel):
     trips.loc[row, "cpue"] *= 100
     cause = warning(cpue.delta_glm(TRUE.replace("vessel", vessel), trips, "gamma"), "Dominant trips").cause
     assert f"row {row} raises 2016" in cause
+
+
+def test_the_largest_move_is_close_to_that_of_a_real_deletion(trips):
+    model = cpue.delta_glm(TRUE, trips, "gamma")
+    stated = re.search(r"(\d+)%", checks(model)["Dominant trips"].cause)[1]
+    exact = model.index(variance="jackknife").influential["change"].iloc[0]
+    assert int(stated) / 100 == pytest.approx(abs(exact), abs=0.015)
 
 
 def test_a_vessel_that_is_most_of_a_year(trips):

@@ -66,13 +66,19 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool)
     height = min(9.0, 1.2 + 0.16 * size) if is_named else 5.5
     figure, axes = new_figure(height=height)
     x = group_axis(axes, list(counts.index), WIDTH - 2.5, is_year=is_year)
+    if not is_named:  # in the order in which they came and went, which shows turnover
+        counts = counts.iloc[:, np.argsort(x @ counts.to_numpy() / counts.to_numpy().sum(axis=0))]
     places = np.arange(x.min(), x.max() + 1) if (x % 1 == 0).all() else x
     shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
     shades: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
     mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), **shades, rasterized=True)
     figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height)
     axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)
-    axes.set(xlabel=xlabel, ylabel=capitalized(by) + f" ({size:,} levels)" * (not is_named), ylim=(size - 0.5, -0.5))
+    axes.set(
+        xlabel=xlabel,
+        ylabel=capitalized(by) + f" ({size:,} levels, earliest first)" * (not is_named),
+        ylim=(size - 0.5, -0.5),
+    )
     return figure
 
 
@@ -126,12 +132,12 @@ def plot_vessels(data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: s
     rows = complete_columns(data, {"vessel": vessel, "by": by}, {"cpue": cpue})
     vessels = nominal_by(rows.assign(by=rows.get("by", "")), ["by", "vessel"])
     groups = dict(list(vessels.groupby(level="by", observed=True)))
-    is_wide = len(groups) > 5 or level_names(list(groups), WIDTH / 3 - 0.8)[1]
+    is_wide = len(groups) > 5 or level_names(list(groups), WIDTH / 3 - 0.68)[1]
     columns, height = (1, 6.5) if is_wide else (3, 3.3)
     label = capitalized(by) if by else f"{len(vessels):,} vessels"
     figure, grid = new_panels(3, columns=columns, xlabel=label, sharex=True, height=height)
     for axes, measure in zip(grid, ("n", "nominal", "frequency"), strict=True):
-        level_axis(axes, list(groups), WIDTH / columns - 0.8)
+        level_axis(axes, list(groups), WIDTH / columns - 0.68)
         _violins(axes, [table[measure].to_numpy(float) for table in groups.values()])
         axes.tick_params(bottom=by is not None)
     grid[0].set(ylabel="Trips", ylim=(0, None))

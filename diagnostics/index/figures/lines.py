@@ -15,7 +15,7 @@ def draw_lines(axes: Axes, x: Any, table: pd.DataFrame, *, markers: bool = True)
         lines = axes.plot(x, table.to_numpy(float), color=PALE, linewidth=0.7, marker=".", markersize=2)
         lines[0].set_label(f"Each of {table.shape[1]:,}")
         return
-    for number, name in enumerate(short_names(table.columns, 30)):
+    for number, name in enumerate(short_names(table.columns, 26)):
         style = series(number) | ({"markersize": 3} if markers else {"marker": ""})
         axes.plot(x, table.iloc[:, number].to_numpy(float), **style, linewidth=1.2, label=name)
 

@@ -33,17 +33,17 @@ def plot_density(model: Diagnosable, *, part: str | None = None) -> Figure:
         raise OptionError("A binomial or quasi family predicts no density of catches. Use plot_calibration.")
     figure, axes = new_figure(xlabel=capitalized(summary.response), ylabel="Share of rows", height=3.2)
     if table["high"].iloc[0] == 0:  # zeros are a class of their own
-        x, marker = level_axis(axes, _classes(table), WIDTH - 0.9), "o"
+        x, style = level_axis(axes, _classes(table), WIDTH - 0.9), "o"
         bars(axes, x, table["observed"], color=SKY, label="Observed")
     else:
-        edges, marker = np.append(table["low"], table["high"].iloc[-1]), ""
+        edges, style = np.append(table["low"], table["high"].iloc[-1]), "-"
         axes.stairs(table["observed"], edges, fill=True, color=SKY, label="Observed")
         x = (edges[:-1] + edges[1:]) / 2
         if not np.allclose(np.diff(edges), edges[1] - edges[0], atol=0):
             x = np.sqrt(edges[:-1] * edges[1:])
             log_axis(axes.xaxis, edges[0], edges[-1])
             axes.set_xlabel(f"{axes.get_xlabel()} (log scale)")
-    axes.plot(x, table["predicted"], color=BLACK, marker=marker, label="Predicted")
+    axes.plot(x, table["predicted"], style, color=BLACK, label="Predicted")
     percent_axis(axes)
     legend(figure)
     return figure
@@ -87,7 +87,7 @@ def plot_interactions(model: Diagnosable, term: str | None = None, *, part: str 
     figure = blank_figure(height=min(9.5, 0.7 + 2.5 * len(tables)))
     for place, table in enumerate(tables, 1):
         _interaction(figure.add_subplot(len(tables), 1, place), table)
-    figure.supylabel(capitalized(summary.mean_label))
+    figure.supylabel(capitalized(summary.mean_label) + " at unit effort" * tables[0].attrs["has_offset"])
     return figure
 
 
