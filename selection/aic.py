@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, warn
-from cpue.formula.terms import Formula, Term
+from cpue.formula.terms import Formula
 from cpue.messages import require_choice
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
@@ -109,7 +109,8 @@ def _criterion(fit: Fit, k: float) -> float:
 def _options(fit: Fit, scope: Scope, direction: str, n_jobs: int) -> list[Neighbour]:
     formula = fit.frame.formula
     # As in R, an interaction that is kept does not protect its margins.
-    droppable: list[Term] = [term for term in formula.terms if term in without(formula, scope.keep).droppable()]
+    free = set(without(formula, scope.keep).droppable())
+    droppable = [term for term in formula.terms if term in free]
     drops = neighbours(fit, droppable if direction != "forward" else [], adding=False, n_jobs=n_jobs)
     if direction == "backward" or any(drop.df == 0 for drop in drops):
         return drops

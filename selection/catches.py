@@ -48,9 +48,14 @@ class Catches:
 
     def column(self, name: str | None, required: bool) -> pd.Series | None:
         """A column that describes trips."""
-        if name is None or (not required and match_column(self.trips.columns, name) is None):
+        if name is not None and (found := match_column(self.trips.columns, name)) is not None:
+            return self.trips[found]
+        if name is None or not required:
             return None
-        return self.trips[find_column(self.trips, name)]
+        raise DataError(
+            f'The trips have no column "{name}" with one value a trip.{suggestion(name, self.trips.columns)} '
+            f"They have {quoted(self.trips.columns, 20)}."
+        )
 
     def with_catch(self, target: int | None, **columns: Any) -> tuple[pd.DataFrame, list[str]]:
         """The trips with the target's amount as `catch`, and other columns. A name that is taken gets a prefix."""
@@ -63,27 +68,39 @@ class Catches:
         return self.trips.assign(**added).reset_index(drop=True), notes
 
 
-def read_catches(catch: Any, trips: Any, trip: Names | None, species: Names, amount: str | None) -> Catches:
-    """A table is long if `species` names one column, and wide if it lists a column for each species."""
+def read_catches(
+    catch: Any, trips: Any, trip: Names | None, species: Names, amount: str | None, target: str | None = None
+) -> Catches:
+    """A table is long if `species` names one column, and wide if it lists a column for each species but `target`."""
     table, notes = as_table(catch), []
-    if not len(table):
-        raise DataError("The catch table has no rows. Check the file.")
-    is_long = isinstance(species, str)
-    if not is_long and trips is None and trip == "trip" and match_column(table.columns, trip) is None:
-        trip = None
-    if trip is None and (is_long or trips is not None):
-        raise OptionError("trip must name the column of trip ids, unless the table is wide and stands alone.")
-    keys = [find_column(table, name) for name in as_list(trip)]
+    has_target = target is not None and match_column(table.columns, target) is not None
+    if isinstance(species, str) and has_target and match_column(table.columns, species) is None:
+        raise DataError(f'"{target}" is a column, so the table is wide. List the columns of all species in species.')
+    keys = _trip_columns(table, trip, may_lack=trips is None and not isinstance(species, str))
     if keys and (nameless := table[keys].isna().any(axis=1).to_numpy()).any():
         notes.append(f"{count(nameless.sum(), 'row')} without a trip id left out: {name_rows(table.index[nameless])}.")
         table = table[~nameless]
+    if not len(table):
+        raise DataError(f"The catch table has no rows{' with a trip id' * bool(notes)}. Check the file.")
     codes, ids = pd.factorize(_ids(table, keys)) if keys else (np.arange(len(table)), table.index)
-    entries = _long_entries(table, species, amount) if isinstance(species, str) else _wide_entries(table, species)
-    details, left_out = _trip_details(table.drop(columns=entries.columns), codes, ids)
+    if isinstance(species, str):
+        entries = _long_entries(table, species, amount)
+    else:
+        entries = _wide_entries(table, [*species, *[str(target)] * has_target])
+    details, left_out = _trip_details(table.drop(columns=entries.columns) if trips is None else table[keys], codes, ids)
     catches = _summed(entries, codes, details.rename_axis(keys) if keys else details, table.index, notes + left_out)
     if trips is not None:
         catches = _on_trips(catches, as_table(trips), keys)
     return replace(catches, notes=tuple(warn(note, DataWarning) for note in catches.notes) + entries.remarks)
+
+
+def _trip_columns(table: pd.DataFrame, trip: Names | None, may_lack: bool) -> list[Hashable]:
+    """The columns that identify a trip; none if rows are trips."""
+    if may_lack and (not as_list(trip) or (trip == "trip" and match_column(table.columns, trip) is None)):
+        return []
+    if not as_list(trip):
+        raise OptionError("trip must name the column of trip ids, unless the table is wide and stands alone.")
+    return [find_column(table, name) for name in as_list(trip)]
 
 
 @dataclass(frozen=True)

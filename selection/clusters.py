@@ -74,7 +74,7 @@ def cluster_trips(
     sizes = as_list(clusters)
     for size in sizes or [None]:
         require_draws(size, "clusters")  # type: ignore[arg-type]
-    catches = read_catches(catch, trips, trip, species, amount)
+    catches = read_catches(catch, trips, trip, species, amount, target)
     aim, occurrence = None if target is None else catches.find(target), catches.caught().mean(axis=0)
     used = np.setdiff1d(
         np.flatnonzero(occurrence >= min_occurrence), catches.find_all(exclude) + catches.find_all(target)

@@ -13,6 +13,7 @@ from cpue.formula.matrix import cells_of
 from cpue.formula.rows import WEIGHTS
 from cpue.formula.syntax import Name
 from cpue.formula.terms import Formula, Term
+from cpue.messages import listing
 from cpue.models.family_names import find_family
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
@@ -34,7 +35,19 @@ def regress(caught: Bools, names: Sequence[str], index: pd.Index, backward: bool
         steps = search_aic(start, scope, direction="backward", k=k, n_jobs=n_jobs)
         model = GLM.fit(model_frame(steps.model.frame.formula, table), binomial)
     path = steps.path.assign(df_residual=steps.path["df_residual"] + len(table) - len(distinct))
-    return replace(steps, model=model, path=path)
+    return replace(steps, model=model, path=path, notes=(*steps.notes, *(_separated(table, model) or model.notes)))
+
+
+def _separated(table: pd.DataFrame, model: Fit) -> list[str]:
+    """The usual causes of separation here, in this method's terms."""
+    target = table.iloc[:, 0].to_numpy()
+    shares = {name: target[table[name].to_numpy()].mean() for name in species_of(model)}
+    return [
+        f"{listing(names)} {'was' if len(names) == 1 else 'were'} {how} the target, so the size of such a coefficient "
+        f"means nothing, and those trips have a probability of {share}. Exclude a species if that looks like chance."
+        for share, how in ((0, "never caught with"), (1, "only caught with"))
+        if (names := [name for name in shares if shares[name] == share])
+    ]
 
 
 def species_of(fit: Fit) -> list[str]:

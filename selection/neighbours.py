@@ -12,13 +12,13 @@ from cpue.errors import FitError, quietly
 from cpue.formula.frame import Frame
 from cpue.formula.terms import Formula, Term
 from cpue.models.anova import deviance_criterion
-from cpue.models.basis import Basis
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
 from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.solver import solve
 from cpue.models.tweedie import Tweedie
 from cpue.simulation.parallel import parallel_map
+from selection.deletion import deviance_with_only
 from selection.scope import without
 
 
@@ -112,12 +112,14 @@ def _from_columns(fit: GLM, frame: Frame, rank: int, deviance: float, change: Ch
 
 def _solved(fit: GLM, frame: Frame, columns: Ints) -> tuple[int, float, bool]:
     """The rank, deviance and convergence of some columns: from the present fit if that works, else from R's start."""
-    matrix, basis = frame.matrix.select(columns), None
-    if frame is fit.frame and not fit.basis.null_space.size and not fit.basis.swapped:  # no column can become aliased
-        basis = Basis(np.arange(len(columns)), np.empty((len(columns), 0)), fit.basis.scale[columns])
+    if frame is fit.frame and not fit.basis.null_space.size and not fit.basis.swapped and len(columns):
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            if (deviance := deviance_with_only(fit, columns)) is not None:
+                return len(columns), deviance, True
+    matrix = frame.matrix.select(columns)
     with suppress(FitError):
-        solution = solve(matrix, fit.sample, fit.family, fit.control, fit.eta, basis)
+        solution = solve(matrix, fit.sample, fit.family, fit.control, fit.eta)
         if solution.converged:
             return solution.basis.rank, solution.deviance, True
-    solution = solve(matrix, fit.sample, fit.family, fit.control, basis=basis)
+    solution = solve(matrix, fit.sample, fit.family, fit.control)
     return solution.basis.rank, solution.deviance, solution.converged

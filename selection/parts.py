@@ -49,10 +49,11 @@ def _select_parts(
     start = _on_rows_of_upper(model, upper)
     fits = {name: fit for name, fit in (("presence", start.presence), ("positive", start.positive)) if fit is not None}
     kept = kept_terms(keep, [fit.frame for fit in fits.values()])
-    written = {"presence": start.specification.presence, "positive": start.specification.catch}
+    catch, presence = _written(start)
+    uppers = {"presence": upper_formula(upper, presence, catch), "positive": upper_formula(upper, catch, presence)}
     parts = {}
     for name, fit in fits.items():
-        largest = fit.frame.formula.with_terms(upper_formula(upper, written[name] or fit.frame.formula).terms)
+        largest = fit.frame.formula.with_terms(uppers[name].terms)
         parts[name] = search(
             _widened(fit, largest), Scope(frozenset(kept | year_terms(fit.frame, start.year)), largest)
         )
@@ -85,14 +86,19 @@ def _widened(fit: Fit, upper: Formula) -> Fit:
 
 def _on_rows_of_upper(model: IndexModel, upper: Labels) -> IndexModel:
     """The model without the rows that a variable of `upper` lacks, or puts in a level with too few positives."""
-    catch, presence = model.specification.catch, model.specification.presence or model.specification.catch
+    catch, presence = _written(model)
     known = catch.variables + presence.variables
-    offered = upper_formula(upper, replace(catch, offsets=catch.offsets + presence.offsets)).variables
+    offered = upper_formula(upper, catch, presence).variables
     new = tuple(Term((variable,)) for variable in offered if variable not in known)
     if not new:
         return model
     wide = _with_terms(model, catch.terms + new, presence.terms)
     return model if len(wide.parts.table) == len(model.parts.table) else _with_terms(wide, catch.terms, presence.terms)
+
+
+def _written(model: IndexModel) -> tuple[Formula, Formula]:
+    """The formulas of the catch and of presence, as the user gave them."""
+    return model.specification.catch, model.specification.presence or model.specification.catch
 
 
 def _with_terms(model: IndexModel, positive: tuple[Term, ...], presence: tuple[Term, ...]) -> IndexModel:

@@ -31,13 +31,13 @@ class Scope:
         return formula.addable(self.upper)
 
 
-def upper_formula(upper: Labels, formula: Formula) -> Formula:
+def upper_formula(upper: Labels, formula: Formula, other_part: Formula | None = None) -> Formula:
     """The largest model: the terms of `upper`, in which a dot stands for `formula`, and any others of `formula`."""
     if upper is None:
         return formula
     text = upper if isinstance(upper, str) else " + ".join([".", *map(str, upper)])
-    written = read_formula(text if "~" in text else f"~ {text}", previous=formula)
-    if set(written.random) - set(formula.random) or set(written.offsets) - set(formula.offsets):
+    written, other = read_formula(text if "~" in text else f"~ {text}", previous=formula), other_part or formula
+    if {*written.random, *written.offsets} - {*formula.random, *formula.offsets, *other.random, *other.offsets}:
         raise OptionError("Offsets and random terms are not selected. Put them in the model, not only in upper.")
     return formula.with_terms([*written.terms, *formula.terms])
 

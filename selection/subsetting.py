@@ -56,7 +56,7 @@ def stephens_maccall(
     require_between("k", k, 0, np.inf, "2")
     require_choice("rule for empty trips", empty_trips, ("keep", "drop"))
     rule = thresholds.Rule(threshold, grid, ties, keep_positives)
-    catches = read_catches(catch, trips, trip, species, amount)
+    catches = read_catches(catch, trips, trip, species, amount, target)
     run = _Run(catches, catches.caught(), catches.find(target), catches.find_all(exclude), min_occurrence, rule)
     areas, notes = _regions(run, region, empty_trips)
     regions = {name: run.region(name, rows, backward, k, n_jobs) for name, rows in areas.items()}
@@ -104,7 +104,7 @@ class _Region:
     def doubts(self) -> list[str]:
         if self.steps is None:
             return ["Every trip caught the target, so all are kept." if self.positive.any() else _NO_TARGET]
-        notes = [*self.steps.notes, *self.steps.model.notes]
+        notes = list(self.steps.notes)
         if self.auc < _WEAK_AUC:
             notes.append(
                 f"The other species say little about the target (AUC {self.auc:.2f}), so the {self.selected.sum():,} "

@@ -104,10 +104,33 @@ def test_a_level_of_upper_with_too_few_positives_leaves_both_parts(trips):
     assert steps.parts["presence"].model.nobs == steps.model.presence.nobs == len(trips) - 4
 
 
+def test_upper_may_repeat_an_offset_that_only_one_part_has(trips):
+    model = cpue.delta_glm("catch ~ year + offset(log(hours))", trips, "inverse_gamma")
+    chosen = step_aic(model, direction="forward", upper="catch ~ year + depth + offset(log(hours))").model
+    assert (chosen.formula, chosen.presence.formula) == (
+        "catch ~ year + depth + offset(log(hours))",
+        "catch > 0 ~ year",
+    )
+
+
 def test_a_single_model_has_one_part(trips):
     steps = step_aic(cpue.single_glm("count ~ year + area + moon + offset(log(hours))", trips, "negative_binomial"))
     assert list(steps.parts) == ["positive"]
     assert steps.model.formula == "count ~ year + area + offset(log(hours))"
+
+
+@pytest.mark.parametrize(
+    ("response", "family", "link"),
+    [("catch > 0", "binomial", "cauchit"), ("count", "poisson", "log"), ("cpue + 0.1", "Gamma", "inverse")],
+)
+def test_shortcuts_reach_the_deviances_of_fresh_fits(trips, response, family, link):
+    trips["sign"] = (trips["catch"] > 0) + trips["moon"] * 1.2  # so strong that dropping it is a long way to go
+    with quietly():
+        fit = cpue.glm(f"{response} ~ area + gear + depth + sign", trips, family, link=link)
+        first = step_aic(fit).candidates.query("stage == 1").set_index("step")["deviance"]
+        tight = cpue.glm(fit.formula, trips, family, link=link, epsilon=1e-13, maxit=200)
+        fresh = {f"- {term}": tight.update(f". ~ . - {term}").deviance for term in fit.terms}
+    assert first.drop("<none>").to_dict() == pytest.approx(fresh, rel=1e-7)
 
 
 def test_workers_give_the_same_result(r, fit_case):

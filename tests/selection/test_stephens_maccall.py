@@ -108,6 +108,18 @@ def test_a_wide_table_needs_no_ids_and_may_leave_zeros_blank(wide):
     assert list(result.selected) == list(subset(wide, species=species).selected)
 
 
+def test_a_wide_table_need_not_list_the_target(wide):
+    assert subset(wide, species=list(wide.columns[3:].drop("Red grouper"))).selected.sum() > 0
+    with pytest.raises(DataError, match="the table is wide"):
+        subset(wide)
+
+
+def test_a_species_never_caught_with_the_target_is_named(long):
+    with pytest.warns(CpueWarning) as caught:
+        subset(long)
+    assert any("Dolphin was never caught with the target" in str(warning.message) for warning in caught)
+
+
 def test_regions_without_the_target_and_trips_without_a_region(long):
     lacking = long["trip"][~long["trip"].isin(long["trip"][long["species"] == "Red grouper"])].unique()
     long.loc[long["trip"].isin(lacking[:5]), "region"] = "inshore"
