@@ -102,7 +102,9 @@ def plot_nominal(data: Any, *, cpue: str = "cpue", year: str = "year", by: str |
 
 
 def _label_nominal(mean: Axes, share: Axes, cpue: str) -> None:
-    mean.set(ylabel=short_names([f"Mean {'CPUE' if cpue == 'cpue' else cpue}"], 26)[0], ylim=(0, None))
+    mean.set(ylabel=short_names([f"Mean {'CPUE' if cpue == 'cpue' else cpue}"], 26)[0])
+    for axes in (mean, share):
+        axes.set_ylim(0, 1.06 * axes.dataLim.ymax or 1)
     share.set_ylabel("Share positive")
     percent_axis(share)
 
