@@ -97,7 +97,7 @@ def sequential(fit: "GLM", test: str | None) -> pd.DataFrame:
     )
     heading = (
         f"Analysis of Deviance Table\n\nModel: {fit.family.name}, link: {fit.family.link}\n\n"
-        f"Response: {fit.frame.formula.response}\n\nTerms added sequentially (first to last)\n\n"
+        f"Response: {fit.frame.formula.response}\n\nTerms added sequentially (first to last)\n\n\n"
     )
     columns = {"df": "Df", "deviance": "Deviance", "df_residual": "Resid. Df", "residual_deviance": "Resid. Dev"}
     return PrintedTable.of(table, heading + anova_grid(table, columns | _test_headings(test)))
@@ -148,6 +148,7 @@ def _p_values(test: str, statistic: Floats, df: Floats, df_residual: Floats | fl
     return special.chdtrc(df, statistic * df if test == "F" else statistic)
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # a perfect fit has no deviance to divide by
 def _changes(
     fit: "GLM", df_residual: list[int], deviance: list[float], labels: list[str], test: str | None
 ) -> pd.DataFrame:
@@ -162,6 +163,7 @@ def _changes(
     return table
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # a perfect fit has no deviance to divide by
 def _single_terms(fit: "GLM", solutions: dict[str, Solution], test: str | None, k: float, adding: bool) -> pd.DataFrame:
     ranks = np.array([fit.rank, *(solution.basis.rank for solution in solutions.values())])
     deviance = np.array([fit.deviance, *(solution.deviance for solution in solutions.values())])
@@ -175,7 +177,7 @@ def _single_terms(fit: "GLM", solutions: dict[str, Solution], test: str | None, 
         left = fit.nobs - ranks if adding else fit.df_residual
         if test == "F":  # R takes this test's dispersion from the larger model's deviance, not from Pearson residuals
             gain = np.maximum(sign * (deviance - fit.deviance), 0) / np.where(df > 0, df, np.nan)
-            statistic = gain / ((deviance if adding else fit.deviance) / left)
+            statistic = gain / np.divide(deviance if adding else fit.deviance, left)
         else:
             statistic = np.where(np.isnan(df), np.nan, np.maximum(sign * (criterion - criterion[0]), 0))
         table["statistic"], table["p"] = statistic, _p_values(test, statistic, df, left)

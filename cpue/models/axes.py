@@ -14,7 +14,6 @@ from cpue.formula.frame import Frame
 from cpue.formula.levels import level_label
 from cpue.formula.matrix import cells_of
 from cpue.formula.syntax import Call, Name, Node, names_in
-from cpue.formula.terms import Term
 from cpue.formula.values import Factor, Value, as_factor, as_numbers, take
 from cpue.messages import quoted, suggestion
 from cpue.tables.columns import match_column
@@ -66,7 +65,7 @@ def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -
         users = {node: factors[node] for node in frame.formula.variables if node in factors and name in names_in(node)}
         if isinstance(column, Factor) and _read_as_numbers(frame, name, column):
             column = column.parsed()
-        if not isinstance(column, np.ndarray) or users or _has_two_values(column):
+        if not isinstance(column, np.ndarray) or users or np.isnan(column).all() or _has_two_values(column):
             bins = [factor for node, factor in users.items() if columns_of(frame, [node]) == [name]]
             axes[name] = _levels_axis(column, bins if bins_as_levels and len(bins) == len(users) else [])
         else:
@@ -80,11 +79,13 @@ def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -
 def nesting(frame: Frame, axes: Mapping[str, Axis]) -> dict[str, list[str]]:
     """The parents of each nested factor: seen in the data (a vessel fishes one area), or written so (area/gear)."""
     factors = {name: axis for name, axis in axes.items() if axis.codes is not None and len(axis.labels) > 1}
-    used_by = {name: [t for t in frame.formula.terms if name in columns_of(frame, t.variables)] for name in factors}
+    plain = {node for node, value in frame.predictors.items() if isinstance(value, Factor) or isinstance(node, Name)}
+    columns = {term: columns_of(frame, plain.intersection(term.variables)) for term in frame.formula.terms}
+    used_by = {name: {term for term in columns if name in columns[term]} for name in factors}
     parents: dict[str, list[str]] = {}
     for child, parent in permutations(factors, 2):
         if child not in parents.get(parent, ()) and (
-            _written_within(used_by[child], used_by[parent]) or _seen_within(factors[child], factors[parent])
+            (used_by[child] and used_by[child] < used_by[parent]) or _seen_within(factors[child], factors[parent])
         ):
             parents.setdefault(child, []).append(parent)
     return parents
@@ -151,10 +152,6 @@ def _chosen_axis(name: str, axis: Axis, values: list[Any]) -> Axis:
         known = "numbers" if axis.codes is None else f"among {quoted(axis.labels)}"
         raise OptionError(f"at sets {name} to {quoted(labels) or 'nothing'}, but its values must be {known}.")
     return Axis(as_numbers(numbers), labels)
-
-
-def _written_within(child_terms: list[Term], parent_terms: list[Term]) -> bool:
-    return set(child_terms) < set(parent_terms)
 
 
 def _seen_within(child: Axis, parent: Axis) -> bool:

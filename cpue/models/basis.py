@@ -95,6 +95,8 @@ class _Elimination:
         self.weights = weights
         self.gram = matrix.gram(weights)
         self.norms = self.gram.diagonal().copy()
+        if not np.isfinite(self.norms).all():
+            raise np.linalg.LinAlgError("a column overflows")
         self.factor = np.zeros_like(self.gram)  # a row for each column of the matrix, a column for each kept one
         self.kept: list[int] = []
         self.swapped: dict[int, Floats] = {}

@@ -63,14 +63,15 @@ class GLM(Fit):
 
     @cached_property
     def null_deviance(self) -> float:
-        """The deviance with only the intercept and the offset."""
+        """The deviance with only the intercept and the offset; NaN if that gives no valid mean."""
         sample, frame = self.sample, self.frame
         if frame.formula.intercept and not sample.offset.any():
             mean = np.average(sample.y, weights=sample.weights)
             return self.family.deviance(sample, np.full(len(frame), mean)) if np.ptp(sample.y) else 0.0
         if not frame.formula.intercept:
             with np.errstate(all="ignore"):
-                return self.family.deviance(sample, self.family.link.inverse(sample.offset))
+                deviance = self.family.deviance(sample, self.family.link.inverse(sample.offset))
+            return deviance if np.isfinite(deviance) else np.nan
         return solve(
             frame.matrix.select(frame.design.columns([])), sample, self.family, self.control, self.eta
         ).deviance
@@ -117,7 +118,7 @@ class GLM(Fit):
         """Each row's Cook's distance; NaN where a row alone decides its own fit."""
         hat, pearson = self.hatvalues().to_numpy(), self.residuals("pearson").to_numpy()
         free = np.where(hat < 1 - 1e-10, 1 - hat, np.nan)
-        return self._by_row((pearson / free) ** 2 * hat / (self.dispersion * self.rank), "cooks_distance")
+        return self._by_row((pearson / free) ** 2 * hat / (self.dispersion * self.rank or np.nan), "cooks_distance")
 
     def summary(self) -> Printout:
         """The fit, laid out as R's `summary`. Its `coefficients` holds the table as numbers."""
@@ -166,6 +167,12 @@ def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) 
         notes.append(warn(message, ConvergenceWarning))
     if family.separable and solution.runaway.any():
         notes.append(warn(describe_separation(frame, y, solution.runaway), SeparationWarning))
+    if solution.on_boundary:
+        message = (
+            f"The fit of {frame.formula.response} stopped on the edge of the means that the {family.link} link allows, "
+            "so its standard errors are unreliable. Try another link."
+        )
+        notes.append(warn(message, ConvergenceWarning))
     if not solution.converged:
         message = (
             f"The {family.name} fit of {frame.formula.response} did not converge in "

@@ -16,6 +16,7 @@ from cpue.simulation.parallel import one_blas_thread
 _THREADS_PAY_FROM = 1_000  # columns
 _WORST_PIVOT = 1e-10
 _HALVINGS = 40
+_ABSURD = 1e4  # a fitted mean this many times the largest response
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Solution:
     converged: bool
     runaway: Bools  # rows whose fitted value was still racing towards a bound: the mark of separation
     restarted: bool = False  # R's path failed, so the fit began again from the overall mean
+    on_boundary: bool = False  # the last step was cut short to keep the means in range
 
 
 def solve(
@@ -90,7 +92,9 @@ def solve(
             basis = basis or find_basis(matrix, sample.weights > 0)
             with suppress(np.linalg.LinAlgError):
                 eta = family.link.link(family.start(sample)) if start is None else start
-                return _reweighted_least_squares(matrix, basis, sample, family, control, eta)
+                solution = _reweighted_least_squares(matrix, basis, sample, family, control, eta)
+                if not (solution.converged and _is_stranded(sample, family.link.inverse(solution.eta))):
+                    return solution
             working = basis.working(matrix)
             eta = working.dot(newton(working, sample, family, _flat_start(working, sample, family))) + sample.offset
             final = _reweighted_least_squares(matrix, basis, sample, family, replace(control, maxit=1), eta)
@@ -149,13 +153,14 @@ def _reweighted_least_squares(
         # Solving for the change, not the coefficients, corrects the last iteration's rounding.
         step = cholesky.solve(working.tdot(weights * (target - linear)))
         previous, previous_mu = deviance, mu
+        halved = False
         for _ in range(1 if iteration == 1 else _HALVINGS):  # the start has no coefficients to retreat to
             linear = working.dot(beta + step)
             eta = linear + sample.offset
             mu = link.inverse(eta)
             if np.isfinite(deviance := _deviance(sample, family, eta, mu)):
                 break
-            step = step / 2
+            step, halved = step / 2, True
         else:
             raise np.linalg.LinAlgError("no step stays in the valid range")
         beta, least = beta + step, min(least, deviance)
@@ -164,7 +169,7 @@ def _reweighted_least_squares(
     if deviance > least + 1e-4 * (abs(least) + 0.1):
         raise np.linalg.LinAlgError("the iterations diverged")
     runaway = _runaway(sample, mu, previous_mu, converged)
-    return Solution(basis, beta, eta, weights, cholesky, deviance, iteration, converged, runaway)
+    return Solution(basis, beta, eta, weights, cholesky, deviance, iteration, converged, runaway, on_boundary=halved)
 
 
 def _deviance(sample: Sample, family: Family, eta: Floats, mu: Floats | None = None) -> float:
@@ -172,6 +177,11 @@ def _deviance(sample: Sample, family: Family, eta: Floats, mu: Floats | None = N
     mu = family.link.inverse(eta) if mu is None else mu
     deviance = family.deviance(sample, mu) if family.link.valid(eta) and family.allows(mu) else np.inf
     return deviance if np.isfinite(deviance) else np.inf
+
+
+def _is_stranded(sample: Sample, mu: Floats) -> bool:
+    """An inverse Gaussian's deviance levels off as μ grows, so an overshoot can pass R's test of convergence."""
+    return bool(0 < _ABSURD * sample.y.max() < mu[sample.weights > 0].max() and sample.y.min() > 0)
 
 
 def _flat_start(matrix: ModelMatrix, sample: Sample, family: Family) -> Floats:

@@ -42,10 +42,29 @@ def test_a_fit_that_stops_short_says_so():
         assert not cpue.glm("count ~ area", TRIPS, "poisson", maxit=2).converged
 
 
+@pytest.mark.filterwarnings("ignore::cpue.errors.SeparationWarning")
+def test_a_fit_on_the_edge_of_its_range_says_so():
+    table = pd.DataFrame({"x": np.arange(8), "y": [9, 3, 8, 7, 3, 2, 1, 0]})
+    with pytest.warns(ConvergenceWarning, match="edge of the means"):
+        cpue.glm("y ~ x", table, "poisson", link="identity")
+
+
+def test_a_null_model_without_a_valid_mean_has_no_deviance():
+    assert np.isnan(cpue.glm("pos ~ 0 + area", TRIPS, "Gamma").null_deviance)
+
+
 def test_a_fit_that_r_cannot_start_reaches_the_optimum():
     with pytest.warns(ConvergenceWarning, match="restarted"):
         fit = cpue.glm("cpue ~ area", TRIPS, link="log")
     np.testing.assert_allclose(fit.fitted, TRIPS.groupby("area")["cpue"].transform("mean"))
+
+
+@pytest.mark.filterwarnings("ignore::cpue.errors.ConvergenceWarning")
+@pytest.mark.parametrize("smallest", [0.2, 0.1, 0.05, 0.02])
+def test_an_inverse_gaussian_fit_is_not_left_on_its_plateau(smallest):
+    table = TRIPS.assign(pos=TRIPS["pos"].mask(TRIPS["area"] == "NC", np.resize([smallest, 3, 4, 5], len(TRIPS))))
+    fit = cpue.glm("pos ~ area", table, "inverse.gaussian", link="log")
+    np.testing.assert_allclose(fit.fitted, table.groupby("area")["pos"].transform("mean"), rtol=1e-3)
 
 
 def test_rows_of_weight_zero_count_for_nothing_in_the_aic():
@@ -99,6 +118,13 @@ def test_means_at_chosen_values_are_predictions():
 def test_means_of_a_nested_factor_show_its_parent():
     table = cpue.glm("pos ~ area/zone", TRIPS).marginal_means("zone").set_index(["zone", "area"])
     assert table["estimate"].to_dict() == pytest.approx(TRIPS.groupby(["zone", "area"])["pos"].mean().to_dict())
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_perfect_fit_has_no_tests_and_no_influence():
+    fit = cpue.glm("y ~ x", {"y": [1, 2], "x": ["a", "b"]})
+    assert fit.drop1(test="F")["p"].isna().all()
+    assert fit.cooks_distance().isna().all()
 
 
 def test_results_pickle():
