@@ -19,6 +19,7 @@ SAMPLE_ROWS = 200
 Rows = Sequence[Sequence[str]]
 
 _NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+_MATRIX_HEADING = r"(?i)[a-z]\d{4}|(x|age)[ ._]?\d+[.+]?"  # a year or an age, as R renames it: X1991, age3
 TOTAL = r"(?i)^\s*((grand |sub-? ?)?totals?|sum|totaal|totale|totaux|gesamt|summe)\s*:?\s*$"
 
 
@@ -149,7 +150,8 @@ def _are_row_numbers(column: pa.Array, names: list[str]) -> bool:
     sample = texts(column[:5000])
     if not all(re.fullmatch(r"\d{1,9}(\.\d+)?", cell) for cell in sample) or len(set(sample)) < len(sample):
         return False
-    return not all(map(is_numeral, filter(None, names))) and not all(1800 < float(cell) < 2200 for cell in sample)
+    numbered = all(is_numeral(name) or re.fullmatch(_MATRIX_HEADING, name) for name in filter(None, names))
+    return not numbered and not all(1800 < float(cell) < 2200 for cell in sample)
 
 
 def _warn_if_headless(grid: Grid, reading: Reading) -> None:

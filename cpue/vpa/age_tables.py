@@ -12,9 +12,6 @@ from cpue.arrays import Bools, Floats
 from cpue.errors import DataError, DataWarning, warn
 from cpue.messages import count, listing, quoted
 from cpue.tables.columns import as_table, find_column, match_column, numbers
-from cpue.tables.formats import read_file
-from cpue.tables.layout import Grid
-from cpue.tables.options import Reading
 
 # "1991", R's "X1991", "age 3", "10+", and "X10." which is how R renames "10+".
 _LABEL = re.compile(r"[^\W\d]*[\s._]*(\d+)(?:\.0*)?\s*(\+|plus)?", re.IGNORECASE)
@@ -100,16 +97,11 @@ def fold_plus_group(table: pd.DataFrame, plus_age: int, weights: pd.DataFrame | 
 
 
 def _labelled(source: Any) -> pd.DataFrame:
-    """The table, never with row numbers standing in for ages."""
+    """The table, never with a file's row numbers standing in for ages."""
     table = as_table(source)
-    from_file = isinstance(source, str | os.PathLike)
-    if _whole_numbers(table.columns) is None or not (from_file or "row numbers" in str(table.attrs.get("notes"))):
-        return table
-    # The reader takes an unnamed first column for R's row numbers and leaves it out, but here it holds the ages.
-    cells = read_file(source, Reading(str(source))) if from_file else None
-    if not isinstance(cells, Grid) or len(cells.names) <= table.shape[1] or len(cells.rows) != len(table):
+    if isinstance(source, str | os.PathLike) and _whole_numbers(table.columns) is not None:
         raise DataError('The rows have no labels. Put the ages or years in a first column called "age" or "year".')
-    return table.set_axis(cells.columns[0].to_pylist())
+    return table
 
 
 def _from_tidy(table: pd.DataFrame, value: str | None) -> pd.DataFrame:
