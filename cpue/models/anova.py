@@ -14,7 +14,8 @@ from cpue.formula.terms import Term, read_formula, read_terms
 from cpue.messages import quoted, require_choice, suggestion
 from cpue.models.families import Gaussian
 from cpue.models.printing import PrintedTable, anova_grid
-from cpue.models.solver import Solution, solve
+from cpue.models.shapes import solve_at_shape
+from cpue.models.solver import Solution
 
 if TYPE_CHECKING:
     from cpue.models.fit import Fit
@@ -69,7 +70,7 @@ def terms_to_add(fit: "Fit", scope: str | Sequence[str]) -> tuple[list[Term], Fr
 
 def solve_terms(fit: "GLM", frame: Frame, terms: Sequence[Term]) -> Solution:
     """Fit only the columns of some of a frame's terms, as R does: their coding stays that of the whole frame."""
-    solution = solve(frame.matrix.select(frame.design.columns(terms)), fit.sample, fit.family, fit.control)
+    solution = solve_at_shape(frame.matrix.select(frame.design.columns(terms)), fit.sample, fit.family, fit.control)
     if not solution.converged and fit.converged:
         warn(f"The fit of {' + '.join(map(str, terms)) or 1} did not converge. Raise maxit.", ConvergenceWarning)
     return solution

@@ -21,8 +21,8 @@ from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.printing import Printout
 from cpue.models.response import response_notes, sample_of
 from cpue.models.separation import describe_separation
-from cpue.models.shapes import solve_with_shape, theta_se
-from cpue.models.solver import Control, Solution, solve
+from cpue.models.shapes import solve_at_shape, solve_with_shape, theta_se
+from cpue.models.solver import Control, Solution
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,7 +72,7 @@ class GLM(Fit):
             with np.errstate(all="ignore"):
                 deviance = self.family.deviance(sample, self.family.link.inverse(sample.offset))
             return deviance if np.isfinite(deviance) else np.nan
-        return solve(
+        return solve_at_shape(
             frame.matrix.select(frame.design.columns([])), sample, self.family, self.control, self.eta
         ).deviance
 

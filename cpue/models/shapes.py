@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import polygamma
+from scipy.special import digamma, polygamma
 
 from cpue.arrays import Floats
+from cpue.errors import FitError
 from cpue.formula.matrix import ModelMatrix
-from cpue.models.families import Family, Sample
+from cpue.models.families import Family, Poisson, Sample
 from cpue.models.likelihood import Likelihood
 from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.optimizer import minimize
@@ -27,6 +28,65 @@ def solve_with_shape(matrix: ModelMatrix, sample: Sample, family: Family, contro
     # A refit starts afresh, so that its result does not depend on the model that it came from.
     if family.estimated:
         family = type(family)(family.link)
+    if isinstance(family, NegativeBinomial):
+        with suppress(FitError):
+            return _stopping_where_r_does(matrix, sample, family, control)
+    return _at_the_optimum(matrix, sample, family, control)
+
+
+def solve_at_shape(
+    matrix: ModelMatrix, sample: Sample, family: Family, control: Control, start: Floats | None = None
+) -> Solution:
+    """Fit other columns with θ or the power held. Newton's method finishes where skewed catches defeat R's path."""
+    solution = solve(matrix, sample, family, control, start)
+    if solution.converged or not isinstance(family, NegativeBinomial | Tweedie):
+        return solution
+    with np.errstate(all="ignore"):
+        return solve(matrix, sample, family, control, _optimum(matrix, sample, family, solution), solution.basis)
+
+
+def _stopping_where_r_does(
+    matrix: ModelMatrix, sample: Sample, family: NegativeBinomial, control: Control
+) -> tuple[Family, Solution]:
+    """Start from the Poisson fit, with θ a turn behind the means. Raises FitError if that does not settle.
+
+    On skewed counts `glm.nb` stops short of the optimum in the fourth digit, so only this path prints its digits.
+    """
+    solution = solve(matrix, sample, Poisson(family.link), control)
+    mu, loglik, runaway = family.link.inverse(solution.eta), np.inf, solution.runaway
+    family = replace(family, theta=_best_theta(sample, mu))
+    scale = np.sqrt(2 * max(1, int(np.count_nonzero(sample.weights)) - solution.basis.rank))
+    for _ in range(control.maxit):
+        solution = solve(matrix, sample, family, control, solution.eta, solution.basis)
+        following = replace(family, theta=_best_theta(sample, mu))
+        mu, previous = family.link.inverse(solution.eta), loglik
+        loglik = following.loglik(sample, mu, solution.deviance)
+        change = abs(loglik - previous) / scale + abs(following.theta - family.theta)
+        if change < control.epsilon and solution.converged:
+            return following, replace(solution, runaway=runaway | solution.runaway, restarted=False)
+        family = following
+    raise FitError("Theta did not settle.")
+
+
+def _best_theta(sample: Sample, mu: Floats) -> float:
+    """The root of θ's score. Raises FitError near the Poisson limit, where rounding hides it."""
+    from scipy.optimize import brentq
+
+    counts, positions = np.unique(sample.y, return_inverse=True)
+    totals = np.bincount(positions, sample.weights)
+
+    def score(log_theta: float) -> float:
+        theta = np.exp(log_theta)
+        by_row = (mu - sample.y) / (mu + theta) - np.log1p(mu / theta)
+        return float(totals @ (digamma(counts + theta) - digamma(theta)) + sample.weights @ by_row)
+
+    low, high = np.log([1e-5, 1e4])
+    if not score(low) > 0 > score(high):
+        raise FitError("Theta is out of range.")
+    return float(np.exp(brentq(score, low, high, xtol=1e-13)))
+
+
+def _at_the_optimum(matrix: ModelMatrix, sample: Sample, family: Family, control: Control) -> tuple[Family, Solution]:
     solution = solve(matrix, sample, family, control)
     used, runaway = sample.weights > 0, solution.runaway
     likelihood = Likelihood(family, sample.take(used), precision=True)

@@ -5,11 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import cpue
 from cpue.errors import ConvergenceWarning, OptionError, SeparationWarning
+from cpue.models import shapes
 from cpue.models.family_names import find_family
+from cpue.models.solver import Control
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 R = json.loads((REFERENCE / "mixed.json").read_text())
@@ -24,13 +26,35 @@ def numbers(values):
 def test_negative_binomial_agrees_with_glm_nb(name):
     want = R["counts"][name]
     fit = cpue.glm(data=TRIPS, **want["case"])
-    assert_allclose(fit.coef, numbers(want["coef"]), atol=1e-6)
+    assert_allclose(fit.coef, numbers(want["coef"]), rtol=0, atol=1e-8)
     assert_allclose(fit.se, numbers(want["se"]), rtol=1e-5)
     for attribute in ("theta", "theta_se", "deviance", "null_deviance", "aic"):
         assert getattr(fit, attribute) == pytest.approx(want[attribute], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", [name for name in R["counts"] if name != "skewed"])
+def test_tests_of_terms_hold_theta_as_r_does(name):
+    want = R["counts"][name]
+    fit = cpue.glm(data=TRIPS, **want["case"])
     dropped = fit.drop1(test="Chisq")[["df", "deviance", "aic"]]
     assert_allclose(dropped.T, numbers([want["drop1"][k] for k in ("Df", "Deviance", "AIC")]), rtol=1e-5)
     assert_allclose(fit.anova()["residual_deviance"], want["anova"]["Resid. Dev"], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_drop1_reaches_the_optimum_where_r_diverges():
+    fit = cpue.glm(data=TRIPS, **R["counts"]["skewed"]["case"])
+    sample, x = fit.sample, np.column_stack([pd.get_dummies(TRIPS["gear"]), TRIPS["hours"]]).astype(float)
+    lowest = optimize.minimize(lambda beta: fit.family.deviance(sample, np.exp(x @ beta)), np.array([2, 2, 0.0])).fun
+    assert fit.drop1().loc["year", "deviance"] == pytest.approx(lowest, rel=1e-7)
+
+
+def test_counts_that_defeat_the_usual_path_still_reach_the_optimum():
+    given = cpue.glm("count ~ year + gear", TRIPS, "negative_binomial(theta = 1)")
+    family, solution = shapes._at_the_optimum(given.frame.matrix, given.sample, find_family("nbinom2"), Control())
+    usual = cpue.glm("count ~ year + gear", TRIPS, "negative_binomial")
+    assert solution.converged
+    assert_allclose([family.theta, *solution.beta], [usual.theta, *usual.beta], rtol=1e-5)
 
 
 def test_an_update_estimates_theta_again_and_is_compared_by_likelihood():

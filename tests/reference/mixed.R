@@ -77,14 +77,17 @@ count_cases <- list(
   offset = case("count ~ year + gear + offset(log(hours))", "negative_binomial"),
   weighted = case("count ~ year * gear + poly(depth, 2)", "negative_binomial", weights = "w"),
   aliased = case("count ~ area + factor(boat) + depth + metres", "negative_binomial"),
+  skewed = case("I(count^2 * (depth > 60)) ~ year + gear + hours", "negative_binomial"),
   sqrt = case("count ~ gear + area", "negative_binomial", link = "sqrt")
 )
 answer_counts <- function(case) {
   call <- list(as.formula(case$formula), data = quote(d), link = as.name(c(case$link, "log")[1]))
   if (!is.null(case$weights)) call$weights <- as.name(case$weights)
   m <- do.call("glm.nb", call)
+  # m$SE.theta is taken one step before the last, which shows in its third digit when theta is small.
+  theta <- theta.ml(m$y, fitted(m), sum(m$prior.weights), m$prior.weights, limit = 50, eps = 1e-10)
   list(case = case, coef = unname(coef(m)), se = unname(sqrt(diag(vcov(m)))[names(coef(m))]), theta = m$theta,
-       theta_se = m$SE.theta, deviance = deviance(m), null_deviance = m$null.deviance, aic = AIC(m),
+       theta_se = attr(theta, "SE"), deviance = deviance(m), null_deviance = m$null.deviance, aic = AIC(m),
        drop1 = as.list(drop1(m, test = "Chisq")), anova = as.list(suppressWarnings(anova(m))))
 }
 larger <- glm.nb(count ~ year + gear + offset(log(hours)), d)

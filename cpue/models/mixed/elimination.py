@@ -82,7 +82,7 @@ class Factorization:
         if pattern.following is not None:
             first, second = pattern.pairs
             products = links[first] * multipliers.data[second] * (first <= second)
-            left = -np.bincount(pattern.fill, products, pattern.following.entries)
+            left = -_sums(pattern.fill, products, pattern.following.entries)
             left[pattern.later_places] += values[pattern.later]
             return cls(pattern, diagonal, multipliers, cls.of(pattern.following, left))
         dense = -(pattern.linked(links).T @ multipliers).toarray(order="C")
@@ -113,9 +113,9 @@ class Factorization:
             later, crossed = self.remainder.inverse.ravel(), -self.remainder.products_at(self.multipliers)
         else:
             later, (first, second) = self.remainder.inverse_entries(), pattern.pairs
-            crossed = -np.bincount(first, multipliers[second] * later[pattern.fill])
+            crossed = -_sums(first, multipliers[second] * later[pattern.fill], len(multipliers))
         entries = np.empty(pattern.entries)
-        shared = np.bincount(pattern.link_rows, crossed * multipliers, pattern.leading)
+        shared = _sums(pattern.link_rows, crossed * multipliers, pattern.leading)
         entries[pattern.diagonal], entries[pattern.links] = 1 / self.diagonal - shared, crossed
         entries[pattern.later] = later[pattern.later_places]
         return entries
@@ -137,7 +137,7 @@ class _Dense:
         return self.cholesky.solve(values)
 
     def quadratic(self, rows: sparse.csr_array) -> Floats:
-        return np.bincount(rows.tocoo().row, rows.data * self.products_at(rows), rows.shape[0]).astype(float)
+        return _sums(rows.tocoo().row, rows.data * self.products_at(rows), rows.shape[0])
 
     def products_at(self, matrix: sparse.csr_array) -> Floats:
         """A matrix times the inverse, only where the matrix has entries."""
@@ -147,6 +147,10 @@ class _Dense:
             rows = np.repeat(np.arange(chunk.shape[0]), np.diff(chunk.indptr))
             parts.append((chunk @ self.inverse)[rows, chunk.indices])
         return np.concatenate(parts)
+
+
+def _sums(places: Ints, values: Floats, size: int) -> Floats:
+    return np.bincount(places, values, size).astype(float, copy=False)
 
 
 def upper_keys(first: Ints, second: Ints, size: int) -> Ints:
