@@ -55,11 +55,13 @@ def _cubic(
         if len(distinct) < 2 or not np.isfinite([low, high]).all():
             raise Misuse("it needs finite bounds with at least two different values between them")
         if knots is None:
-            columns = _DEFAULT_DF if df is None else as_count(df, "df", 2, MAX_BASIS_COLUMNS)
+            columns = (
+                _DEFAULT_DF if df is None else as_count(df, "df", 2 if cyclic or centred else 3, MAX_BASIS_COLUMNS)
+            )
             inner = np.percentile(distinct, np.linspace(0, 100, columns + cyclic + centred)[1:-1])
         else:
             inner = np.unique(as_numbers(knots))
-        if len(inner) > MAX_BASIS_COLUMNS or not ((inner > low) & (inner < high)).all():
+        if not 0 < len(inner) <= MAX_BASIS_COLUMNS or not ((inner > low) & (inner < high)).all():
             raise Misuse(f"the knots must lie between {low:g} and {high:g}")
         require_room(len(values), len(inner) + 2)
         state["spline"] = {"knots": inner, "lower_bound": low, "upper_bound": high}

@@ -46,7 +46,10 @@ def _wald(fit: "Fit", span: range) -> tuple[int, float]:
     rows[:, span] = contrasts * basis.scale[span]
     functions = basis.functions(rows)
     estimates, covariance = functions @ fit.beta, functions @ fit.covariance @ functions.T
-    return len(contrasts), float(estimates @ np.linalg.solve(covariance, estimates)) if covariance.any() else np.nan
+    try:
+        return len(contrasts), float(estimates @ np.linalg.solve(covariance, estimates))
+    except np.linalg.LinAlgError:  # a perfect or separated fit
+        return len(contrasts), np.nan
 
 
 def _as_sas(table: pd.DataFrame) -> str:

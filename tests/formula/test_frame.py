@@ -116,6 +116,7 @@ def test_doubts_are_warned_of_and_kept(trips, right_side, message):
         ("yaer", FormulaError, 'Did you mean "year"'),
         ("area - tmep", FormulaError, 'Did you mean "temp"'),
         ("fctor(year)", FormulaError, 'Did you mean "factor"'),
+        ("cr(depth, 2)", FormulaError, "from 3 to 500"),
         ("s(depth)", FormulaError, "use ns"),
         ("cr(month, k = 5)", FormulaError, "Write df"),
         ("I(area == SF)", FormulaError, "needs quotes"),

@@ -103,6 +103,11 @@ def test_an_empty_cell_has_no_prediction_and_no_mean():
         fit.predict({"year": [1900], "hole": ["in"]})
 
 
+def test_no_prediction_beyond_the_range_of_the_link():
+    with pytest.warns(CpueWarning, match="No prediction for row 0"):
+        assert cpue.glm("pos ~ depth", TRIPS, "inverse.gaussian").predict({"depth": [-1e4]}, "response").isna().all()
+
+
 def test_type3_tests_the_estimable_part_of_an_aliased_term():
     fit = cpue.glm("pos ~ area + port", TRIPS)
     assert list(fit.type3()["df"]) == [0, 6]
