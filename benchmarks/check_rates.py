@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cpue
-from cpue.datasets import logbook
+from cpue.datasets import simulate_logbook
 from cpue.errors import quietly
 from diagnostics import diagnose
 
@@ -16,16 +16,16 @@ REPLICATES = 100
 
 
 def _own_trend(seed: int) -> pd.DataFrame:
-    trips = logbook(seed=seed)
+    trips = simulate_logbook(seed=seed)
     return trips.assign(cpue=trips["cpue"] * np.exp(0.1 * (trips["year"] - 2015) * (trips["area"] == "north")))
 
 
 CASES: dict[str, tuple[str, Callable[[int], pd.DataFrame]]] = {
-    "true lognormal": ("lognormal", lambda seed: logbook(seed=seed)),
-    "true gamma": ("gamma", lambda seed: logbook(family="gamma", seed=seed)),
-    "lognormal fitted as gamma": ("gamma", lambda seed: logbook(seed=seed)),
+    "true lognormal": ("lognormal", lambda seed: simulate_logbook(seed=seed)),
+    "true gamma": ("gamma", lambda seed: simulate_logbook(family="gamma", seed=seed)),
+    "lognormal fitted as gamma": ("gamma", lambda seed: simulate_logbook(seed=seed)),
     "one area gains 10% a year": ("lognormal", _own_trend),
-    "vessel-year luck of SD 0.4": ("lognormal", lambda seed: logbook(clustering=0.4, seed=seed)),
+    "vessel-year luck of SD 0.4": ("lognormal", lambda seed: simulate_logbook(clustering=0.4, seed=seed)),
 }
 
 

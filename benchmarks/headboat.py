@@ -12,4 +12,4 @@ AREAS = {"area": "area", "area_weights": {"NCSC": 0.5, "NF": 0.25, "SF": 0.25}}
 
 def trips(path: str | None = None) -> pd.DataFrame:
     """The simulated logbook, or a file with its columns."""
-    return pd.read_csv(path) if path else cpue.datasets.headboat()
+    return pd.read_csv(path) if path else cpue.datasets.simulate_headboat()

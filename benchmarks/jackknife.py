@@ -34,7 +34,7 @@ def main(path: str | None = None) -> None:
         f"  exact mode on 2 workers: {exact_seconds:.3g} s; "
         f"the default's CVs differ by {(cv / exact_cv - 1).abs().max():.4%} at most"
     )
-    (larger, _), megabytes = with_peak_memory(jackknife, cpue.datasets.headboat(trips=360_000))
+    (larger, _), megabytes = with_peak_memory(jackknife, cpue.datasets.simulate_headboat(trips=360_000))
     print(f"  360,000 trips: {larger:.3g} s, {larger / ours:.2g} times as long, {megabytes:.0f} MB")
 
 

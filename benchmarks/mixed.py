@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=900, help="the most seconds that either peer may take")
     parser.add_argument("--finish", action="store_true", help="let glmer run on to the limit")
     options = parser.parse_args()
-    trips = cpue.read_table(options.file) if options.file else cpue.datasets.headboat(trips=options.trips)
+    trips = cpue.read_table(options.file) if options.file else cpue.datasets.simulate_headboat(trips=options.trips)
 
     ours = seconds(lambda: cpue.glmm(FORMULA, trips, "binomial").se)
     loglik = cpue.glmm(FORMULA, trips, "binomial").loglik

@@ -17,7 +17,7 @@ SIZES = ((36_000, 176), (360_000, 176), (3_600_000, 176), (360_000, 2_000))
 def timings(trips: int, vessels: int) -> dict[str, float]:
     """Seconds for the presence model, for a delta model with its index, and for that index's jackknife."""
     warnings.simplefilter("ignore")
-    data = cpue.datasets.headboat(trips=trips, vessels=vessels)
+    data = cpue.datasets.simulate_headboat(trips=trips, vessels=vessels)
     glm, delta_glm, models = cpue.glm, cpue.delta_glm, []
     return {
         "presence fit (s)": seconds(lambda: glm(headboat.PRESENCE, data, "binomial"), 1),

@@ -33,7 +33,7 @@ def catches(source: str, target: str) -> tuple[pd.DataFrame, list[str]]:
     """A catch table, and the species to exclude. As in Conn's northern run, the simulated one offers 25 species."""
     if not source.isdecimal():
         return pd.read_csv(source), []
-    _, catch = cpue.datasets.red_grouper(trips=int(source))
+    _, catch = cpue.datasets.simulate_red_grouper(trips=int(source))
     by_frequency = catch["species"].value_counts().index.drop([target, "Red porgy"])
     return catch, ["Red porgy", *by_frequency[25:]]
 

@@ -27,7 +27,7 @@ METHODS: dict[str, dict[str, Any]] = {
 def one_logbook(clustering: float, seed: int) -> pd.DataFrame:
     """Every method's table for one simulated logbook, beside the truth."""
     warnings.simplefilter("ignore", cpue.CpueWarning)
-    model = cpue.delta_glm(FORMULA, cpue.datasets.logbook(clustering=clustering, seed=seed))
+    model = cpue.delta_glm(FORMULA, cpue.datasets.simulate_logbook(clustering=clustering, seed=seed))
     truth = cpue.datasets.true_index("logbook")["scaled_index"]
     tables = {name: model.index(**options, seed=seed, progress=False).table for name, options in METHODS.items()}
     return pd.concat(table.assign(method=name, truth=truth) for name, table in tables.items())

@@ -9,7 +9,7 @@ from cpue import datasets
 
 def data() -> dict[str, pd.DataFrame]:
     """The recipe's input files."""
-    stations, lengths = datasets.king_mackerel()
+    stations, lengths = datasets.simulate_king_mackerel()
     return {
         "data/simulated_trawl_stations.csv": stations,
         "data/simulated_trawl_lengths.csv": lengths,

@@ -9,7 +9,7 @@ from cpue import datasets, tables
 
 def data() -> dict[str, pd.DataFrame]:
     """The recipe's input files."""
-    trips, catch = datasets.red_grouper()
+    trips, catch = datasets.simulate_red_grouper()
     carolinas_as_one = {"NC": 0.5, "SC": 0.5, "NF": 1, "SF": 1}
     return {
         "data/simulated_headboat_trips.csv": trips,

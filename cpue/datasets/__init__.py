@@ -3,9 +3,9 @@
 from cpue.datasets.aged_stock import simulate_stock
 from cpue.datasets.ingram import ingram_table_1, ingram_table_4
 from cpue.datasets.juvenile_survey import simulate_shrimp_effort, simulate_trawl_survey
-from cpue.datasets.logbooks import headboat, logbook
-from cpue.datasets.mackerel import king_mackerel
-from cpue.datasets.multispecies import red_grouper
+from cpue.datasets.logbooks import simulate_headboat, simulate_logbook
+from cpue.datasets.mackerel import simulate_king_mackerel
+from cpue.datasets.multispecies import simulate_red_grouper
 from cpue.datasets.nichols import annual_shrimp_bycatch, pooled_bycatch_ages, seamap_surveys
 from cpue.datasets.shrimp_fleet import simulate_cell_quantiles, simulate_shrimp_fleet
 from cpue.datasets.snapper_fishery import simulate_snapper_fishery
@@ -13,15 +13,15 @@ from cpue.datasets.truth import true_index
 
 __all__ = [
     "annual_shrimp_bycatch",
-    "headboat",
     "ingram_table_1",
     "ingram_table_4",
-    "king_mackerel",
-    "logbook",
     "pooled_bycatch_ages",
-    "red_grouper",
     "seamap_surveys",
     "simulate_cell_quantiles",
+    "simulate_headboat",
+    "simulate_king_mackerel",
+    "simulate_logbook",
+    "simulate_red_grouper",
     "simulate_shrimp_effort",
     "simulate_shrimp_fleet",
     "simulate_snapper_fishery",

@@ -16,7 +16,7 @@ _HEADBOAT_YEARS = np.arange(1978, 2009)
 _HEADBOAT_AREAS = ("NCSC", "NF", "SF")
 
 
-def logbook(
+def simulate_logbook(
     *, trips: int = 2_000, vessels: int = 20, family: str = "lognormal", clustering: float = 0.0, seed: Seed = 1
 ) -> pd.DataFrame:
     """A small simulated logbook, 2011 to 2020: year, month, area, vessel, depth, hours, catch and cpue.
@@ -62,7 +62,7 @@ def logbook(
     )
 
 
-def headboat(*, trips: int = 36_000, vessels: int = 176, seed: Seed = 1) -> pd.DataFrame:
+def simulate_headboat(*, trips: int = 36_000, vessels: int = 176, seed: Seed = 1) -> pd.DataFrame:
     """A simulated headboat logbook, 1978 to 2008: year, month, area, vessel, type, party, anglers, hours and cpue.
 
     It has the size and factors of Conn's subsetted data, with a fifth of trips positive. The true model is
@@ -104,12 +104,12 @@ def headboat(*, trips: int = 36_000, vessels: int = 176, seed: Seed = 1) -> pd.D
 
 
 def logbook_truth(area_weights: Mapping[str, float] | None) -> pd.DataFrame:
-    """The index behind `logbook`."""
+    """The index behind `simulate_logbook`."""
     return fleet.area_index(_LOGBOOK_YEARS, _LOGBOOK_AREAS, *_logbook_cells(), area_weights)
 
 
 def headboat_truth(area_weights: Mapping[str, float] | None) -> pd.DataFrame:
-    """The index behind `headboat`."""
+    """The index behind `simulate_headboat`."""
     return fleet.area_index(_HEADBOAT_YEARS, _HEADBOAT_AREAS, *_headboat_cells(), area_weights)
 
 

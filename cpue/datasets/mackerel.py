@@ -17,8 +17,8 @@ _TOWS_PER_HOUR = 3
 _MOST_MEASURED = 30  # fish at a station
 
 
-def king_mackerel(*, seed: Seed = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A simulated trawl survey, 1989 to 2006, as two tables: `stations, lengths = king_mackerel()`.
+def simulate_king_mackerel(*, seed: Seed = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A simulated trawl survey, 1989 to 2006, as two tables: `stations, lengths = simulate_king_mackerel()`.
 
     `stations` has station, year, month, season, area, depth (m), count and cpue (fish per trawl-hour), with Ingram's
     number of stations each year. `lengths` has station, year and length (fork length, mm), a row per measured fish.
@@ -63,7 +63,7 @@ def king_mackerel(*, seed: Seed = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def king_mackerel_truth(area_weights: Mapping[str, float] | None) -> pd.DataFrame:
-    """The index behind `king_mackerel`."""
+    """The index behind `simulate_king_mackerel`."""
     if area_weights is not None:
         raise OptionError("Every area of the king mackerel survey has the same trend. Leave out area_weights.")
     logit, log_mean = _years()

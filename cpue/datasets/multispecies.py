@@ -61,10 +61,10 @@ _SPECIES = {
 }
 
 
-def red_grouper(
+def simulate_red_grouper(
     *, trips: int = 300_000, vessels: int = 245, targeting: float = 0.7, seed: Seed = 1
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A simulated headboat fishery, 1978 to 2008, as two tables: `trips, catch = red_grouper()`.
+    """A simulated headboat fishery, 1978 to 2008, as two tables: `trips, catch = simulate_red_grouper()`.
 
     `trips` has trip, year, month, region, zone, vessel, type, hours and anglers. `catch` has trip, species and count,
     with no row for what was not caught. A trip fishes hard bottom, soft bottom or open water, and only its species
@@ -116,7 +116,7 @@ def red_grouper(
 
 
 def red_grouper_truth(area_weights: Mapping[str, float] | None) -> pd.DataFrame:
-    """The index behind `red_grouper`."""
+    """The index behind `simulate_red_grouper`."""
     return fleet.area_index(_YEARS, _ZONES, *_cells(), area_weights)
 
 

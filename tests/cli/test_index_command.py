@@ -13,7 +13,7 @@ from cpue_cli.workflows.index.settings import SECTIONS
 FORMULA = "cpue ~ year + area"
 CROSSED = "cpue ~ year * area"
 WEIGHTS = {"north": 2, "central": 1, "south": 0.5}
-TRIPS = datasets.logbook(trips=900, vessels=6).assign(fish=lambda trips: trips["catch"].round())
+TRIPS = datasets.simulate_logbook(trips=900, vessels=6).assign(fish=lambda trips: trips["catch"].round())
 
 
 @pytest.fixture(autouse=True)

@@ -18,7 +18,7 @@ from cpue_cli.runner import build_pack
 from cpue_cli.workflows.index import settings, trips
 from diagnostics.pack import Plot
 
-TRIPS = datasets.logbook(trips=700, vessels=5)
+TRIPS = datasets.simulate_logbook(trips=700, vessels=5)
 START = 'n_jobs = 1\ndata = "trips.csv"\n'
 MODEL = START + '[model]\nformula = "cpue ~ year * area"\n'
 AWKWARD = {"north": "<b>", "central": "=1+1", "south": "$5 $10"}
@@ -125,7 +125,7 @@ def test_weights_keep_their_area_when_selection_drops_the_interaction():
 
 @pytest.mark.parametrize("tables", ["one long", "two"])
 def test_subsetting_sees_the_trips_that_earlier_steps_left(tables):
-    outings, catch = datasets.red_grouper(trips=4_000, vessels=10)
+    outings, catch = datasets.simulate_red_grouper(trips=4_000, vessels=10)
     if tables == "two":
         outings.to_csv("trips.csv", index=False)
         catch.to_csv("catch.csv", index=False)
@@ -231,7 +231,7 @@ def test_the_king_mackerel_demo_recovers_its_trend():
 
 
 def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monkeypatch):
-    fewer = datasets.red_grouper(trips=60_000, vessels=40)
+    fewer = datasets.simulate_red_grouper(trips=60_000, vessels=40)
     monkeypatch.setattr(datasets, "red_grouper", lambda: fewer)
     pack = demo_pack("red_grouper")
     assert pack.tables["recovery"]["correlation"][0] > 0.9

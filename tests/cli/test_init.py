@@ -9,7 +9,7 @@ from cpue import datasets
 from cpue_cli.loading import load_recipe, parse_recipe
 from cpue_cli.runner import build_pack
 
-TRIPS = datasets.logbook(trips=600, vessels=5)
+TRIPS = datasets.simulate_logbook(trips=600, vessels=5)
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
 
@@ -47,7 +47,7 @@ def test_awkward_names_and_a_date(init):
 
 
 def test_a_long_table_gets_a_target_and_every_commented_key_is_real(init):
-    trips, catch = datasets.red_grouper(trips=400, vessels=5)
+    trips, catch = datasets.simulate_red_grouper(trips=400, vessels=5)
     recipe = init(catch.merge(trips))
     assert (recipe.catch.target, recipe.catch.trip) == (catch["species"].mode()[0], "trip")
     text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", Path("recipe.toml").read_text(encoding="utf-8"))

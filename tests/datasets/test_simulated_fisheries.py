@@ -8,10 +8,10 @@ from cpue.errors import OptionError
 from cpue.simulation.draws import generator
 
 SMALL = {
-    "logbook": datasets.logbook,
-    "headboat": lambda seed: datasets.headboat(trips=500, vessels=10, seed=seed),
-    "red_grouper": lambda seed: datasets.red_grouper(trips=500, vessels=10, seed=seed)[1],
-    "king_mackerel": lambda seed: datasets.king_mackerel(seed=seed)[1],
+    "logbook": datasets.simulate_logbook,
+    "headboat": lambda seed: datasets.simulate_headboat(trips=500, vessels=10, seed=seed),
+    "red_grouper": lambda seed: datasets.simulate_red_grouper(trips=500, vessels=10, seed=seed)[1],
+    "king_mackerel": lambda seed: datasets.simulate_king_mackerel(seed=seed)[1],
 }
 
 
@@ -39,7 +39,7 @@ def test_positive_values_have_the_stated_mean_and_cv(family):
 
 @pytest.mark.parametrize("clustering", [0, 0.5])
 def test_logbook_follows_its_truth_and_nominal_cpue_does_not(clustering):
-    trips = datasets.logbook(trips=150_000, vessels=1_000, clustering=clustering)
+    trips = datasets.simulate_logbook(trips=150_000, vessels=1_000, clustering=clustering)
     truth = datasets.true_index("logbook")
     assert error_in_trend(mean_over_areas(trips, "area"), truth) < 0.04
     assert error_in_trend(trips.groupby("year")["cpue"].mean(), truth) > 0.08
@@ -47,7 +47,7 @@ def test_logbook_follows_its_truth_and_nominal_cpue_does_not(clustering):
 
 def test_clustering_makes_a_vessels_trips_in_a_year_alike():
     def spread(clustering):
-        trips = datasets.logbook(trips=20_000, clustering=clustering).query("cpue > 0")
+        trips = datasets.simulate_logbook(trips=20_000, clustering=clustering).query("cpue > 0")
         cells = np.log(trips["cpue"]).groupby([trips["vessel"], trips["year"]]).mean().unstack()
         return (cells - cells.mean()).std(axis=1).mean()
 
@@ -55,7 +55,7 @@ def test_clustering_makes_a_vessels_trips_in_a_year_alike():
 
 
 def test_headboat_has_the_shape_of_conns_data():
-    trips = datasets.headboat()
+    trips = datasets.simulate_headboat()
     assert list(trips) == ["year", "month", "area", "vessel", "type", "party", "anglers", "hours", "cpue"]
     assert len(trips) == 36_000
     assert trips.nunique()[:6].tolist() == [31, 12, 3, 176, 2, 4]
@@ -65,13 +65,13 @@ def test_headboat_has_the_shape_of_conns_data():
 
 
 def test_headboat_follows_its_truth():
-    trips = datasets.headboat(trips=300_000, vessels=2_000)
+    trips = datasets.simulate_headboat(trips=300_000, vessels=2_000)
     assert trips["vessel"].nunique() == 2_000
     assert error_in_trend(mean_over_areas(trips, "area"), datasets.true_index("headboat")) < 0.08
 
 
 def test_red_grouper_trips_with_hard_bottom_species_show_the_truth():
-    trips, catch = datasets.red_grouper()
+    trips, catch = datasets.simulate_red_grouper()
     counts = catch.pivot(index="trip", columns="species", values="count").reindex(trips["trip"]).fillna(0)
     trips = trips.set_index("trip")
     trips["cpue"] = counts["Red grouper"] / (trips["anglers"] * trips["hours"])
@@ -86,13 +86,13 @@ def test_red_grouper_trips_with_hard_bottom_species_show_the_truth():
 
 
 def test_king_mackerel_has_the_shape_of_ingrams_survey():
-    stations, lengths = datasets.king_mackerel()
+    stations, lengths = datasets.simulate_king_mackerel()
     assert stations.groupby("year").size().tolist() == datasets.ingram_table_1()["stations"].tolist()
     assert 0.19 < (stations["cpue"] > 0).mean() < 0.28
     assert 150 < lengths["length"].mean() < 190
     assert (lengths["length"] <= 500).mean() > 0.99
     assert set(lengths["station"]) == set(stations.query("count > 0")["station"])
-    many = pd.concat(datasets.king_mackerel(seed=seed)[0] for seed in range(20))
+    many = pd.concat(datasets.simulate_king_mackerel(seed=seed)[0] for seed in range(20))
     assert error_in_trend(many.groupby("year")["cpue"].mean(), datasets.true_index("king_mackerel")) < 0.08
 
 
@@ -114,9 +114,9 @@ def test_area_weights_mix_the_areas_own_truths():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: datasets.headboat(trips=10), "trips is 10"),
-        (lambda: datasets.logbook(family="gama"), '"gamma"'),
-        (lambda: datasets.logbook(clustering=-1), "clustering"),
+        (lambda: datasets.simulate_headboat(trips=10), "trips is 10"),
+        (lambda: datasets.simulate_logbook(family="gama"), '"gamma"'),
+        (lambda: datasets.simulate_logbook(clustering=-1), "clustering"),
         (lambda: datasets.true_index("headbot"), '"headboat"'),
         (lambda: datasets.true_index("headboat", area_weights={"NC": 1}), '"NCSC"'),
     ],

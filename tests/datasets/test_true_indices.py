@@ -17,7 +17,7 @@ def standard_errors_off(index, truth):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_logbook(family):
-    trips = datasets.logbook(trips=20_000, family=family)
+    trips = datasets.simulate_logbook(trips=20_000, family=family)
     index = cpue.delta_glm("cpue ~ year + area + vessel + factor(month) + depth", trips, family).index(area="area")
     truth = datasets.true_index("logbook")
     assert (index.table["index"] / truth["index"]).mean() == pytest.approx(1, abs=0.03)
@@ -27,13 +27,15 @@ def test_logbook(family):
 @pytest.mark.parametrize("weights", [None, {"NCSC": 2, "NF": 1, "SF": 1}])
 def test_headboat(weights):
     formula = "cpue ~ year * area + factor(month) * area + type + party + vessel"
-    index = cpue.delta_glm(formula, datasets.headboat(), "inverse_gamma").index(area="area", area_weights=weights)
+    index = cpue.delta_glm(formula, datasets.simulate_headboat(), "inverse_gamma").index(
+        area="area", area_weights=weights
+    )
     truth = datasets.true_index("headboat", area_weights=weights)
     assert (index.table["index"] / truth["index"]).mean() == pytest.approx(1, abs=0.1)
     assert 0.6 < standard_errors_off(index, truth).std() < 1.4
 
 
 def test_king_mackerel():
-    stations, _ = datasets.king_mackerel()
+    stations, _ = datasets.simulate_king_mackerel()
     model = cpue.delta_glm("cpue ~ year + season + area", stations, presence="~ year + season * area + depth * area")
     assert 0.6 < standard_errors_off(model.lo_index(), datasets.true_index("king_mackerel")).std() < 1.4

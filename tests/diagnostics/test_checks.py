@@ -34,7 +34,7 @@ def warning(model, name, **options):
 
 @pytest.fixture
 def trips():
-    return datasets.logbook().astype({"area": str, "vessel": str})
+    return datasets.simulate_logbook().astype({"area": str, "vessel": str})
 
 
 def counts(trips, draw):
@@ -45,7 +45,7 @@ def counts(trips, draw):
 @pytest.mark.parametrize("family", ["lognormal", "gamma", "inverse_gaussian", "inverse_gamma"])
 def test_a_true_delta_model_passes(family):
     for seed in range(3):
-        assert concerns(cpue.delta_glm(TRUE, datasets.logbook(family=family, seed=seed), family)) == []
+        assert concerns(cpue.delta_glm(TRUE, datasets.simulate_logbook(family=family, seed=seed), family)) == []
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_a_true_single_model_passes(trips, family, draw):
 
 
 def test_a_random_term_cures_the_shared_luck_that_the_check_finds():
-    trips = datasets.logbook(clustering=0.4)
+    trips = datasets.simulate_logbook(clustering=0.4)
     assert "(1 | year:vessel)" in warning(cpue.delta_glm(TRUE, trips), "Residuals by year").remedy
     mixed = cpue.delta_glm("cpue ~ year + area + factor(month) + depth + (1 | vessel) + (1 | year:vessel)", trips)
     assert [check for check in checks(mixed).values() if check.status == "warning"] == []
@@ -114,7 +114,10 @@ def test_overdispersed_and_capped_counts(trips):
 
 @pytest.mark.parametrize(("true", "wrong", "word"), [("lognormal", "gamma", "high"), ("gamma", "lognormal", "low")])
 def test_a_wrong_family(true, wrong, word):
-    assert word in warning(cpue.delta_glm(TRUE, datasets.logbook(family=true), wrong), "Residual distribution").effect
+    assert (
+        word
+        in warning(cpue.delta_glm(TRUE, datasets.simulate_logbook(family=true), wrong), "Residual distribution").effect
+    )
 
 
 def test_an_area_with_its_own_trend(trips):
@@ -141,7 +144,7 @@ def test_a_covariate_that_is_not_a_line(trips):
 
 @pytest.mark.parametrize("vessel", ["vessel", "(1 | vessel)"])
 def test_a_slipped_decimal_point(vessel):
-    trips = datasets.logbook(family="gamma")
+    trips = datasets.simulate_logbook(family="gamma")
     row = trips.index[(trips["year"] == 2016) & trips["cpue"].between(1, 2)][0]
     trips.loc[row, "cpue"] *= 100
     cause = warning(cpue.delta_glm(TRUE.replace("vessel", vessel), trips, "gamma"), "Dominant trips").cause
@@ -172,7 +175,7 @@ def test_a_plain_fit_without_years_or_with_zero_weights(trips):
 
 
 def test_a_diagnosis_is_small_and_prints_a_line_a_check():
-    diagnosis = diagnose(cpue.delta_glm("cpue ~ year + area", datasets.logbook(trips=20_000)))
+    diagnosis = diagnose(cpue.delta_glm("cpue ~ year + area", datasets.simulate_logbook(trips=20_000)))
     stored = pickle.dumps(diagnosis)
     assert len(stored) < 150_000
     assert str(pickle.loads(stored)).count("\n[") == len(diagnosis.checks) - 1

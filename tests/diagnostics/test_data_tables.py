@@ -17,7 +17,7 @@ def test_positives_by_year_and_area_with_totals():
 
 
 def test_correlations_are_pearsons_over_common_years_and_one_sided():
-    trips = datasets.logbook().query("area != 'north' or year > 2012")
+    trips = datasets.simulate_logbook().query("area != 'north' or year > 2012")
     yearly = trips.pivot_table("cpue", "year", "area", observed=True).dropna()
     want = stats.pearsonr(yearly["north"], yearly["central"], alternative="greater")
     first = area_correlations(trips, layout="full").iloc[0]
@@ -28,14 +28,14 @@ def test_correlations_are_pearsons_over_common_years_and_one_sided():
 
 
 def test_too_little_for_a_correlation():
-    trips = datasets.logbook()
+    trips = datasets.simulate_logbook()
     assert area_correlations(trips.query("year < 2013")).loc[1, "central"] == "NA"
     with pytest.raises(DataError, match="single level"):
         area_correlations(trips.query("area == 'north'"))
 
 
 def test_the_survey_summary_is_the_same_from_fish_or_frequencies():
-    stations, lengths = datasets.king_mackerel()
+    stations, lengths = datasets.simulate_king_mackerel()
     lengths = lengths[lengths["year"] != 1990]
     table = survey_summary(stations, lengths)
     sizes, tows = lengths.query("year == 1989")["length"], stations.query("year == 1989")

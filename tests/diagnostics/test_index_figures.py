@@ -21,7 +21,7 @@ AREAS = {"north": "<b>", "south": "$5 $10", "central": "The long name of the cen
 
 @cache
 def trips():
-    table = datasets.logbook(trips=2_500, vessels=60)
+    table = datasets.simulate_logbook(trips=2_500, vessels=60)
     table = table[(table["year"] != 2014) | (table.index % 15 == 0)]
     return table.assign(
         area=table["area"].astype(str).map(AREAS),
@@ -49,7 +49,7 @@ def index():
 
 @cache
 def subset():
-    table, catch = datasets.red_grouper(trips=4_000)
+    table, catch = datasets.simulate_red_grouper(trips=4_000)
     return selection.stephens_maccall(catch, "Red grouper", trips=table, region="region", backward=False)
 
 
@@ -65,7 +65,7 @@ FIGURES = {
     "cpue by": lambda: d.plot_cpue_by(trips(), "hours"),
     "vessels": lambda: d.plot_vessels(trips(), by="area"),
     "bag": lambda: d.plot_bag_limits(bag_limit_share(trips(), catch="catch", limit=30, anglers=None, region="area")),
-    "lengths": lambda: d.plot_length_frequency(datasets.king_mackerel()[1], unit="mm"),
+    "lengths": lambda: d.plot_length_frequency(datasets.simulate_king_mackerel()[1], unit="mm"),
     "species": lambda: d.plot_species(subset()),
     "threshold": lambda: d.plot_threshold(subset(), region="north"),
     "residuals": lambda: d.plot_residuals(diagnosis(), part="presence"),
@@ -141,7 +141,7 @@ def test_thinning_loses_no_row_and_no_extreme():
 
 @pytest.mark.parametrize("family", ["lognormal", "gamma", "inverse_gaussian", "inverse_gamma"])
 def test_a_true_model_predicts_the_observed_density_and_means(family):
-    data = datasets.logbook(trips=10_000, family=family)
+    data = datasets.simulate_logbook(trips=10_000, family=family)
     summary = d.diagnose(cpue.delta_glm("cpue ~ year + area + vessel + factor(month) + depth", data, family)).part()
     density, means = summary.density, summary.calibration
     assert density["observed"].sum() == pytest.approx(1)

@@ -14,7 +14,7 @@ WEIGHTS = {"area": "area", "area_weights": {"central": 1, "north": 1, "south": 4
 
 @pytest.fixture(scope="module")
 def trips():
-    return datasets.logbook().astype({"area": str, "vessel": str})
+    return datasets.simulate_logbook().astype({"area": str, "vessel": str})
 
 
 @pytest.fixture(scope="module")

@@ -114,7 +114,7 @@ def test_a_seed_repeats_them():
 
 @pytest.mark.parametrize("family", ["lognormal", "gamma", "inverse_gaussian", "inverse_gamma"])
 def test_both_parts_of_a_delta_model_are_normal_and_rise_with_cpue(family):
-    trips = datasets.logbook(family=family)
+    trips = datasets.simulate_logbook(family=family)
     trips.index = trips.index // 2  # repeated labels must not misplace a row
     table = quantile_residuals(cpue.delta_glm("cpue ~ year + area + vessel + factor(month) + depth", trips, family))
     caught = trips["cpue"].to_numpy() > 0

@@ -36,4 +36,4 @@ def r_model(r_index, r_trips):
 
 @pytest.fixture
 def trips():
-    return cpue.datasets.logbook(trips=900, vessels=6, seed=3)
+    return cpue.datasets.simulate_logbook(trips=900, vessels=6, seed=3)

@@ -25,7 +25,7 @@ def test_jackknife_matches_refitting_every_row_in_r(r_index, r_model, exact, tol
 
 @pytest.mark.parametrize("family", ["lognormal", "gamma", "inverse_gamma", "inverse_gaussian"])
 def test_the_default_is_within_a_thousandth_of_exact_and_solves_few_rows(family, monkeypatch):
-    trips = cpue.datasets.logbook(trips=1500, family=family, seed=5)
+    trips = cpue.datasets.simulate_logbook(trips=1500, family=family, seed=5)
     formula = "catch ~ year * area + vessel + offset(log(hours))"
     model = cpue.delta_glm(formula, trips, family, weights="hours", presence_link="cloglog")
     exact = model.index(area="area", variance="jackknife", exact=True).table["cv"]
@@ -36,7 +36,7 @@ def test_the_default_is_within_a_thousandth_of_exact_and_solves_few_rows(family,
 
 
 def test_weights_and_filled_cells_match_refitting():
-    trips = cpue.datasets.logbook(trips=600, seed=2).query("year < 2013 and (year != 2012 or area != 'north')")
+    trips = cpue.datasets.simulate_logbook(trips=600, seed=2).query("year < 2013 and (year != 2012 or area != 'north')")
     options = {"area": "area", "empty_cells": "main_effects"}
 
     def model(rows):
@@ -67,7 +67,7 @@ def test_a_deletion_without_a_finite_fit_is_reported_by_row(trips):
 
 @pytest.mark.parametrize("last", ["zero", "positive"])
 def test_a_cells_last_zero_or_positive_enters_as_its_limit(last):
-    trips = cpue.datasets.logbook(trips=600, seed=2).query("year < 2013")
+    trips = cpue.datasets.simulate_logbook(trips=600, seed=2).query("year < 2013")
     alike = trips.index[
         (trips["year"] == 2011) & (trips["area"] == "north") & ((trips["cpue"] == 0) == (last == "zero"))
     ]

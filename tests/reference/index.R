@@ -1,6 +1,6 @@
 # R's answers for tests/index, on the simulated logbook in index.csv.
 # usage: Rscript index.R   (from this folder; needs emmeans, MASS, statmod and jsonlite)
-# index.csv is cpue.datasets.logbook(trips=400, vessels=6, family="inverse_gamma", seed=7), saved without its row index.
+# index.csv is cpue.datasets.simulate_logbook(trips=400, vessels=6, family="inverse_gamma", seed=7), saved without its row index.
 suppressMessages(library(emmeans))
 trips <- transform(read.csv("index.csv"), year = factor(year), present = as.numeric(catch > 0))
 tight <- glm.control(1e-14, 200)

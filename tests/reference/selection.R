@@ -1,7 +1,7 @@
 # R's answers for tests/selection, on two simulated tables.
 # usage: Rscript selection.R   (from this folder; needs MASS, car, glmmTMB, statmod and jsonlite)
-# selection.csv is six years of cpue.datasets.logbook, with a port that vessels are nested in and two columns of noise.
-# selection_catch.csv is eleven species of cpue.datasets.red_grouper, a column each.
+# selection.csv is six years of cpue.datasets.simulate_logbook, with a port that vessels are nested in and two columns of noise.
+# selection_catch.csv is eleven species of cpue.datasets.simulate_red_grouper, a column each.
 suppressMessages(library(MASS))
 icuSetCollate(locale = "en_US")
 trips <- read.csv("selection.csv")

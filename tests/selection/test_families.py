@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cpue
-from cpue.datasets import logbook
+from cpue.datasets import simulate_logbook
 from cpue.errors import CpueWarning, OptionError, quietly
 from selection import compare_families
 
@@ -19,7 +19,7 @@ def test_held_out_scores_keep_offsets_and_weights_as_r_does(r, trips):
 
 @pytest.mark.parametrize("family", ["lognormal", "gamma", "inverse_gaussian", "inverse_gamma"])
 def test_the_simulated_family_wins(family):
-    trips = logbook(trips=4000, vessels=5, family=family)
+    trips = simulate_logbook(trips=4000, vessels=5, family=family)
     model = cpue.delta_glm("cpue ~ year + area + vessel + factor(month) + depth", trips, presence="~ year")
     result = compare_families(model, folds=2, group=None)
     assert result.best == family == result.table.set_index("family")["held_out_loglik"].idxmax()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.datasets import red_grouper, true_index
+from cpue.datasets import simulate_red_grouper, true_index
 from cpue.errors import CpueWarning, DataError, DataWarning, OptionError, quietly
 from selection import stephens_maccall
 from selection.thresholds import Rule
@@ -164,7 +164,7 @@ def test_bad_tables_are_refused(long):
 
 
 def test_the_subset_is_closer_to_the_true_trend_when_targeting_shifts():
-    trips, catch = red_grouper(trips=60_000, vessels=20)
+    trips, catch = simulate_red_grouper(trips=60_000, vessels=20)
     result = subset(catch, trips=trips, region="region")
 
     def drift(rows):
