@@ -70,6 +70,7 @@ class Design:
             [i for term, span in self.spans.items() if term in terms or not term.variables for i in span], np.intp
         )
 
+    @np.errstate(over="ignore", invalid="ignore")  # the solver refuses a column that overflows
     def matrix(self, values: Mapping[Node, Value], rows: int, terms: Collection[Term] | None = None) -> ModelMatrix:
         """The matrix for values with the fitted levels and no NA. Columns of terms outside `terms` are zero."""
         chosen = [term for term in self.spans if terms is None or term in terms]

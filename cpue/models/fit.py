@@ -211,9 +211,9 @@ class Fit:
             eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
         effects, variance = beyond(table, rows, matrix, se)
         link, eta, result = self.family.link, eta + effects, np.full((len(index), 2), np.nan)
-        if type == "response" and link.name == "1/mu^2" and (beyond := eta <= 0).any():
-            warn(f"No prediction for {name_rows(index[rows[beyond]])}: the {link} link has no mean there. Try log.")
-            eta = np.where(beyond, np.nan, eta)
+        if type == "response" and link.name == "1/mu^2" and (invalid := eta <= 0).any():
+            warn(f"No prediction for {name_rows(index[rows[invalid]])}: the {link} link has no mean there. Try log.")
+            eta = np.where(invalid, np.nan, eta)
         result[rows, 0] = link.inverse(eta) if type == "response" else eta
         if variance is None:
             return pd.Series(result[:, 0], index, name="fit")
