@@ -14,7 +14,9 @@ import pandas as pd
 from benchmarks.harness import report, seconds, with_peak_memory
 from cpue import CpueWarning, ageing, bycatch, datasets, survey
 from cpue.ageing.fractions import AGES
+from cpue.bycatch.result import BycatchAtAge
 from cpue.simulation.summaries import QUANTILES
+from cpue.survey.mortality import JuvenileMortality
 
 DRAWS = 10_000
 _TRACE = 1e-12  # JAGS can return NaN from a multinomial whose last fraction is exactly zero
@@ -65,13 +67,13 @@ def run_jags(model: str, data: dict[str, np.ndarray], monitors: list[str], *, ke
         return np.loadtxt(Path(folder, "CODAchain1.txt"), usecols=1).reshape(-1, DRAWS) if keep else None
 
 
-def our_mortality() -> survey.JuvenileMortality:
+def our_mortality() -> JuvenileMortality:
     """The published surveys, with an assumed CV and simulated effort."""
     effort = survey.seasonal_effort(datasets.simulate_shrimp_effort(), zones=range(10, 22), depths=[2, 3])
     return survey.juvenile_mortality(datasets.seamap_surveys().assign(cv=0.2), effort, draws=DRAWS)
 
 
-def jags_mortality(ours: survey.JuvenileMortality) -> np.ndarray | None:
+def jags_mortality(ours: JuvenileMortality) -> np.ndarray | None:
     """Draws of each Z, then q, M and annual Z."""
     surveys, summer = ours.surveys, ours.z["season"].to_numpy() == "summer"
     data = {
@@ -93,12 +95,12 @@ def bycatch_inputs() -> tuple[pd.DataFrame, pd.DataFrame]:
     return datasets.simulate_cell_quantiles(), observed.ages(ageing.dated_boundaries(observed.lengths))
 
 
-def our_bycatch(quantiles: pd.DataFrame, ages: pd.DataFrame) -> bycatch.BycatchAtAge:
+def our_bycatch(quantiles: pd.DataFrame, ages: pd.DataFrame) -> BycatchAtAge:
     """From the input tables to every summary."""
     return bycatch.catch_at_age(bycatch.total_from_quantiles(quantiles), ages, draws=DRAWS)
 
 
-def jags_bycatch(ours: bycatch.BycatchAtAge, *, keep: bool = True) -> np.ndarray | None:
+def jags_bycatch(ours: BycatchAtAge, *, keep: bool = True) -> np.ndarray | None:
     """Draws of the catch by year, trimester and age, in the order of `ours.by_trimester`."""
     cells, shape = ours.total.table, (32, 3, 8)
     data = {

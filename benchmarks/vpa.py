@@ -16,6 +16,7 @@ import pandas as pd
 
 from benchmarks.harness import report, run_r, seconds
 from cpue import CpueWarning, datasets, vpa
+from cpue.vpa.stocks import Stock
 
 BLUEFIN_M = [0.49, 0.24, 0.24, 0.24, 0.24, 0.2, 0.175, 0.15, 0.125, 0.1]
 BLUEFIN_RATIO = np.repeat([0.7, 1, 0.6, 1.2], [20, 15, 10, 15])
@@ -48,7 +49,7 @@ def main() -> None:
     print(f"500 bootstrap replicates on 2 cores: {seconds(partial(ours.bootstrap, 500, seed=1, n_jobs=2), 1):.3g} s")
 
 
-def _in_r(stock: vpa.Stock) -> dict[str, float]:
+def _in_r(stock: Stock) -> dict[str, float]:
     observations = [
         index.table.reset_index().assign(
             id=number,

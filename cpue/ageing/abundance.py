@@ -11,7 +11,7 @@ from cpue.ageing.growth import Growth
 from cpue.arrays import Floats
 from cpue.errors import DataError, OptionError
 from cpue.messages import listing
-from cpue.simulation.inputs import refuse, require_unique, take
+from cpue.tables.keyed import refuse, require_unique, take
 
 MID_MONTHS = (np.arange(12) + 0.5) / 12
 

@@ -10,9 +10,9 @@ import pandas as pd
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count, name_rows, require_choice
-from cpue.simulation.inputs import found_in, refuse, require_unique, take
 from cpue.tables import read_table
 from cpue.tables.columns import as_table, find_column, match_column
+from cpue.tables.keyed import found_in, refuse, require_unique, take
 
 _PLACES = ("season", "trip", "region", "area", "depth")
 

@@ -14,8 +14,8 @@ from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH, Grow
 from cpue.arrays import Floats
 from cpue.errors import DataError, OptionError
 from cpue.messages import require_choice
-from cpue.simulation.inputs import refuse, require_unique, take
 from cpue.tables.columns import as_table, numbers
+from cpue.tables.keyed import refuse, require_unique, take
 
 _FORK_A, _FORK_B = RED_SNAPPER_CONVERSIONS.lengths["fork"]
 RED_SNAPPER_FORK_MM = replace(RED_SNAPPER_GROWTH, linf=25.4 * (RED_SNAPPER_GROWTH.linf - _FORK_A) / _FORK_B)

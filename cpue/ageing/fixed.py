@@ -12,8 +12,8 @@ from cpue.ageing.gaps import find_gap
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count
-from cpue.simulation.inputs import name_keys, refuse, require_unique, take
 from cpue.tables.columns import as_table
+from cpue.tables.keyed import name_keys, refuse, require_unique, take
 
 AGE1_LIMIT = 300.0  # mm of fork length: Goodyear's convention for red snapper
 _KEYS = ["year", "season"]

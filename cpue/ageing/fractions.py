@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cpue.simulation.inputs import refuse
+from cpue.tables.keyed import refuse
 
 AGES = ["age0", "age1", "age2"]
 _ROUNDING = 0.005  # how far from one the printed fractions may sum

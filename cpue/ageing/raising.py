@@ -11,7 +11,7 @@ from cpue.ageing.growth import Conversions
 from cpue.arrays import Bools, Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count, require_choice
-from cpue.simulation.inputs import as_labels, found_in, name_keys, refuse, require_among, require_unique, take
+from cpue.tables.keyed import as_labels, found_in, name_keys, refuse, require_among, require_unique, take
 
 STRATUM = ["year", "gear", "region"]
 OWN_SAMPLE = "own sample"

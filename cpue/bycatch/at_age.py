@@ -17,8 +17,8 @@ from cpue.errors import DataWarning, OptionError, warn
 from cpue.messages import count, listing, name_rows
 from cpue.simulation.distributions import draw_fractions
 from cpue.simulation.draws import Seed, require_draws, spawn
-from cpue.simulation.inputs import found_in, refuse
 from cpue.simulation.summaries import QUANTILES, summarize
+from cpue.tables.keyed import found_in, refuse
 
 _MOST_VALUES = 500_000_000  # cells × draws: 4 GB
 

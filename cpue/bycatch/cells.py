@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpue.errors import DataError, OptionError
 from cpue.messages import count, quoted, require_choice
-from cpue.simulation.inputs import as_labels, found_in, name_keys, require_among, require_unique, take
+from cpue.tables.keyed import as_labels, found_in, name_keys, require_among, require_unique, take
 
 CELL = ["year", "trimester", "area", "depth"]
 TRIMESTERS = (1, 2, 3)

@@ -11,7 +11,7 @@ from cpue.ageing.compositions import Boundaries, LengthSample, age_compositions,
 from cpue.bycatch.cells import CELL, TRIMESTERS
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count
-from cpue.simulation.inputs import found_in, refuse, require_among, require_unique
+from cpue.tables.keyed import found_in, refuse, require_among, require_unique
 
 BRD_FROM = (1998, 2)
 _ANSWERS = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "f", "no", "n"), False)

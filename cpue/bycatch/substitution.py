@@ -9,7 +9,7 @@ from cpue.ageing.fractions import AGES, checked_fractions, pool_fractions
 from cpue.bycatch.cells import CELL, take_cells
 from cpue.errors import DataError
 from cpue.messages import listing
-from cpue.simulation.inputs import refuse
+from cpue.tables.keyed import refuse
 
 _POOLS = {"cell": CELL, "year and trimester": ["year", "trimester"], "trimester": ["trimester"]}
 

@@ -11,9 +11,9 @@ from cpue.bycatch.cells import CELL, require_every_cell, take_cells
 from cpue.errors import DataError, DataWarning, warn
 from cpue.messages import count, name_rows, require_choice
 from cpue.simulation.distributions import Distribution, Empirical, Gamma, Lognormal
-from cpue.simulation.inputs import refuse, require_among, require_unique, take
 from cpue.simulation.summaries import QUANTILES, summarize
 from cpue.tables.columns import as_table
+from cpue.tables.keyed import refuse, require_among, require_unique, take
 
 _BUGS_NAMES = {
     "2.5%": "lcl",

@@ -12,8 +12,8 @@ from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataError, DataWarning, FitError, OptionError, quietly, warn
 from cpue.messages import count, name_rows
 from cpue.simulation.distributions import Lognormal
-from cpue.simulation.inputs import found_in, name_keys, refuse
 from cpue.simulation.summaries import QUANTILES
+from cpue.tables.keyed import found_in, name_keys, refuse
 
 if TYPE_CHECKING:
     from cpue.models.mixed.fitted import GLMM

@@ -8,13 +8,14 @@ import pandas as pd
 from cpue import vpa
 from cpue.errors import OptionError
 from cpue.simulation.draws import Seed, generator
+from cpue.vpa.stocks import Stock
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedStock:
     """A simulated `stock`, ready for `vpa.fit`, and its true `n` and `f`."""
 
-    stock: vpa.Stock
+    stock: Stock
     n: pd.DataFrame
     f: pd.DataFrame
 

@@ -1,7 +1,7 @@
 """Juvenile mortality and the recruitment index, from a summer and a fall trawl survey."""
 
 from cpue.survey.effort import seasonal_effort
-from cpue.survey.mortality import JuvenileMortality, juvenile_mortality
-from cpue.survey.recruitment import RecruitmentIndex, recruitment_index
+from cpue.survey.mortality import juvenile_mortality
+from cpue.survey.recruitment import recruitment_index
 
-__all__ = ["JuvenileMortality", "RecruitmentIndex", "juvenile_mortality", "recruitment_index", "seasonal_effort"]
+__all__ = ["juvenile_mortality", "recruitment_index", "seasonal_effort"]

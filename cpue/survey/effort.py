@@ -10,8 +10,8 @@ import pandas as pd
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import listing, name_rows, quoted
-from cpue.simulation.inputs import as_labels, found_in, name_keys, require_among, require_unique, take
 from cpue.survey.surveys import KEYS
+from cpue.tables.keyed import as_labels, found_in, name_keys, require_among, require_unique, take
 
 SURVEY_MONTHS = (7.0, 11.0)
 

@@ -11,12 +11,12 @@ from cpue.arrays import Floats
 from cpue.errors import FitError, warn
 from cpue.messages import require_choice
 from cpue.simulation.draws import Seed, generator, require_draws
-from cpue.simulation.inputs import name_keys
 from cpue.simulation.summaries import summarize
 from cpue.survey.effort import SURVEY_MONTHS, matched_effort, season_spans
 from cpue.survey.regression import EffortLine, can_fit_line, truncated_at_zero
 from cpue.survey.seasonal_z import draw_z, surveys_in_order
 from cpue.survey.surveys import KEYS, one_region, read_surveys
+from cpue.tables.keyed import name_keys
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from cpue.errors import DataError, DataWarning, warn
 from cpue.messages import listing
-from cpue.simulation.inputs import name_keys
 from cpue.survey.surveys import KEYS, one_region, read_surveys
+from cpue.tables.keyed import name_keys
 
 _SEASONS = ["fall", "summer"]  # in the order of the paper's columns
 

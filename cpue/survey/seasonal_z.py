@@ -12,9 +12,9 @@ from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count, name_rows
 from cpue.simulation.distributions import Lognormal, draw_fractions
-from cpue.simulation.inputs import name_keys, refuse
 from cpue.simulation.summaries import summarize
 from cpue.survey.surveys import KEYS, SEASONS
+from cpue.tables.keyed import name_keys, refuse
 
 _SKIP = 'pass missing="skip" to do without the Zs that need them'
 

@@ -8,8 +8,8 @@ import pandas as pd
 from cpue.ageing.fractions import AGES, checked_fractions
 from cpue.errors import DataError, OptionError
 from cpue.messages import quoted, require_choice
-from cpue.simulation.inputs import found_in, refuse, require_among, require_unique, take
 from cpue.tables.columns import as_table, label, match_column
+from cpue.tables.keyed import found_in, refuse, require_among, require_unique, take
 
 SEASONS = ("summer", "fall")
 KEYS = ["year", "season"]

@@ -13,7 +13,7 @@ from cpue.ageing.raising import STRATUM, CatchAtLength
 from cpue.arrays import Floats
 from cpue.errors import DataError, OptionError
 from cpue.messages import listing, quoted
-from cpue.simulation.inputs import name_keys, refuse, require_unique, take
+from cpue.tables.keyed import name_keys, refuse, require_unique, take
 from cpue.vpa.parameters import positive
 
 _BINS = 100  # on each side of the size limit

@@ -12,8 +12,7 @@ import pandas as pd
 from cpue.errors import DataError, OptionError
 from cpue.index.imports import read_index
 from cpue.messages import listing, quoted, require_choice
-from cpue.simulation.inputs import label
-from cpue.tables.columns import as_table, find_column, match_column, numbers
+from cpue.tables.columns import as_table, find_column, label, match_column, numbers
 from cpue.vpa.age_tables import age_table, by_label
 from cpue.vpa.free_format import Lines
 

@@ -15,7 +15,7 @@ from cpue.ageing.raising import CatchAtLength
 from cpue.errors import ConvergenceWarning, CpueWarning, DataError, DataWarning, OptionError, warn
 from cpue.messages import count, listing, require_choice
 from cpue.simulation.draws import require_draws
-from cpue.simulation.inputs import as_labels
+from cpue.tables.keyed import as_labels
 from cpue.vpa.age_tables import fold_plus_group
 from cpue.vpa.discards import DiscardRules, dead_discards, unmatched
 from cpue.vpa.fitting import fit

@@ -48,14 +48,14 @@ class VPA:
     notes: tuple[str, ...] = ()
 
     def bootstrap(
-        self, replicates: int = 500, *, seed: Seed = None, n_jobs: int = 1, progress: bool = False
+        self, replicates: int = 500, *, seed: Seed = 1, n_jobs: int = 1, progress: bool = True
     ) -> "Bootstrap":
         """Refit to indices rebuilt from their own residuals, drawn with replacement within each index."""
         from cpue.vpa.resampling import bootstrap
 
         return bootstrap(self, replicates, seed, n_jobs, progress)
 
-    def retrospective(self, peels: int = 5, *, n_jobs: int = 1, progress: bool = False) -> "Retrospective":
+    def retrospective(self, peels: int = 5, *, n_jobs: int = 1, progress: bool = True) -> "Retrospective":
         """Refit without the last 1, 2, … `peels` years, and give Mohn's rho."""
         from cpue.vpa.resampling import retrospective
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from cpue.ageing.growth import Growth
 from cpue.ageing.raising import CatchAtLength
-from cpue.bycatch import BycatchAtAge
 from cpue.bycatch.cells import WHOLE
+from cpue.bycatch.result import BycatchAtAge
 from cpue.errors import DataError
 from cpue.messages import listing
 from cpue.tables.columns import as_table, find_column, match_column

@@ -8,9 +8,10 @@ from cpue import ageing, bycatch
 from cpue.ageing.dated import RED_SNAPPER_FORK_MM
 from cpue.ageing.fixed import AGE1_LIMIT
 from cpue.ageing.growth import Growth
-from cpue.bycatch.observers import BRD_FROM
+from cpue.bycatch.observers import BRD_FROM, ObserverData
+from cpue.bycatch.totals import TotalBycatch
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
-from diagnostics.bycatch import bycatch_pack
+from diagnostics.bycatch.pack import bycatch_pack
 from diagnostics.pack import Pack
 
 
@@ -100,7 +101,7 @@ def run(recipe: Recipe, step: Step) -> Pack:
     return bycatch_pack(result, lengths=lengths, boundaries=boundaries, four_ages=four_ages)
 
 
-def _total(source: Total, observed: bycatch.ObserverData | None) -> bycatch.TotalBycatch:
+def _total(source: Total, observed: ObserverData | None) -> TotalBycatch:
     if source.quantiles:
         return bycatch.total_from_quantiles(source.quantiles.read(), distribution=source.distribution)
     if source.draws:

@@ -9,7 +9,7 @@ from cpue.bycatch.cells import WHOLE
 from cpue.messages import require_choice
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
 from cpue_cli.workflows.vpa import Fit, Index, Uncertainty, given_options, source
-from diagnostics.catch_at_age import catch_at_age_pack
+from diagnostics.catch_at_age.pack import catch_at_age_pack
 from diagnostics.pack import Pack
 
 Pairs = dict[str, tuple[float, float]]

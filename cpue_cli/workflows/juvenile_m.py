@@ -11,7 +11,7 @@ from cpue.ageing.fixed import AGE1_LIMIT
 from cpue.survey.effort import SURVEY_MONTHS
 from cpue.survey.surveys import by_season
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
-from diagnostics.juvenile_m import juvenile_pack
+from diagnostics.juvenile_m.pack import juvenile_pack
 from diagnostics.pack import Pack
 
 

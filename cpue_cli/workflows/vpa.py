@@ -5,9 +5,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from cpue import vpa
+from cpue.vpa.indices import TuningIndex
+from cpue.vpa.results import VPA
+from cpue.vpa.stocks import Stock
 from cpue_cli.recipe import BaseRecipe, DataFile, InputPath, Settings, Step
 from diagnostics.pack import Pack
-from diagnostics.vpa import vpa_pack
+from diagnostics.vpa.pack import vpa_pack
 
 
 def _kind(given: Any) -> str:
@@ -50,7 +53,7 @@ class Index(Settings):
     series: str | None = None
     region: str | None = None
 
-    def build(self, **changes: Any) -> vpa.TuningIndex:
+    def build(self, **changes: Any) -> TuningIndex:
         """The index, with any options replaced."""
         options = {key: value for key, value in given_options(self, "data").items() if key in Index.model_fields}
         if isinstance(self.ages, tuple) and self.ages[1] == "plus":
@@ -98,19 +101,21 @@ class Uncertainty(Settings):
     replicates: int = Field(default=0, ge=0)
     peels: int = Field(default=0, ge=0)
 
-    def run(self, fit: vpa.VPA, recipe: BaseRecipe, step: Step) -> dict[str, Any]:
+    def run(self, fit: VPA, recipe: BaseRecipe, step: Step) -> dict[str, Any]:
         """The `bootstrap` and `retrospective` that were asked for."""
         results: dict[str, Any] = {"bootstrap": None, "retrospective": None}
         if self.replicates:
             step(f"Bootstrapping {self.replicates:,} times")
-            results["bootstrap"] = fit.bootstrap(self.replicates, seed=recipe.seed, n_jobs=recipe.n_jobs)
+            results["bootstrap"] = fit.bootstrap(
+                self.replicates, seed=recipe.seed, n_jobs=recipe.n_jobs, progress=False
+            )
         if self.peels:
             step("Peeling the last years")
-            results["retrospective"] = fit.retrospective(self.peels)
+            results["retrospective"] = fit.retrospective(self.peels, progress=False)
         return results
 
 
-class Stock(Settings):
+class StockFiles(Settings):
     """A `catch` table with its biology, a VPA-2BOX data file, or a Lowestoft index file."""
 
     catch: DataFile | None = None
@@ -138,7 +143,7 @@ class Stock(Settings):
             raise ValueError(f"{stray[0]} does not go with {sources[0]}. Remove it.")
         return self
 
-    def build(self, indices: list[vpa.TuningIndex]) -> vpa.Stock:
+    def build(self, indices: list[TuningIndex]) -> Stock:
         """The stock, with these indices besides any in its files."""
         options = given_options(self, "without", "m", *_KEYS)
         if self.two_box:
@@ -158,7 +163,7 @@ _KEYS = {
 class Recipe(BaseRecipe):
     """A stock, its indices, and how to fit it."""
 
-    stock: Stock
+    stock: StockFiles
     indices: list[Index] = Field(default_factory=list)
     surveys: list[Survey] = Field(default_factory=list)
     fit: Fit = Fit()

@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpue.ageing import CohortRatioTest, DatedBoundaries, LengthSample
+from cpue.ageing.cohort_ratios import CohortRatioTest
+from cpue.ageing.compositions import LengthSample
+from cpue.ageing.dated import DatedBoundaries
 from diagnostics.pack import Item, Plot, Section, Table
 from diagnostics.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, legend, new_figure, new_panels, styled
 

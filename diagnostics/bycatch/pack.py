@@ -4,10 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.ageing import CohortRatioTest, DatedBoundaries, LengthSample
-from cpue.bycatch import BycatchAtAge
+from cpue.ageing.cohort_ratios import CohortRatioTest
+from cpue.ageing.compositions import LengthSample
+from cpue.ageing.dated import DatedBoundaries
 from cpue.bycatch.cells import CELL, WHOLE
-from cpue.bycatch.result import z_from_fractions
+from cpue.bycatch.result import BycatchAtAge, z_from_fractions
 from diagnostics.bycatch import figures
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
 from diagnostics.juvenile_m.checks import boundary_check

@@ -9,8 +9,8 @@ import pandas as pd
 
 from cpue.ageing.raising import OWN_SAMPLE
 from cpue.messages import count
-from cpue.vpa import Bootstrap, ModelledCatch, Retrospective
-from cpue.vpa.iteration import UNSETTLED
+from cpue.vpa.iteration import UNSETTLED, ModelledCatch
+from cpue.vpa.resampling import Bootstrap, Retrospective
 from cpue.vpa.shrimp import BYCATCH
 from diagnostics.catch_at_age import figures
 from diagnostics.pack import Check, Item, Pack, Plot, Section, Table

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from cpue.messages import count
-from cpue.simulation.inputs import name_keys
-from cpue.survey import JuvenileMortality
+from cpue.survey.mortality import JuvenileMortality
+from cpue.tables.keyed import name_keys
 from diagnostics.pack import Check
 
 _KEYS = ["year", "season"]

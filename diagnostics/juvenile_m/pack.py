@@ -4,9 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.ageing import FixedBoundaries, LengthSample
+from cpue.ageing.compositions import LengthSample
+from cpue.ageing.fixed import FixedBoundaries
 from cpue.errors import OptionError
-from cpue.survey import JuvenileMortality, RecruitmentIndex
+from cpue.survey.mortality import JuvenileMortality
+from cpue.survey.recruitment import RecruitmentIndex
 from diagnostics.juvenile_m import figures
 from diagnostics.juvenile_m.checks import boundary_check, mortality_checks
 from diagnostics.pack import Item, Pack, Plot, Section, Table

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cpue.messages import count, listing, quoted
-from cpue.vpa import VPA, Retrospective
-from cpue.vpa.results import HIGH_CV
+from cpue.vpa.resampling import Retrospective
+from cpue.vpa.results import HIGH_CV, VPA
 from diagnostics.pack import Check
 
 LARGE_RHO = 0.2

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cpue.messages import count, listing
-from cpue.vpa import VPA, Bootstrap, Retrospective
+from cpue.vpa.resampling import Bootstrap, Retrospective
+from cpue.vpa.results import VPA
 from diagnostics.pack import Item, Pack, Plot, Section, Table
 from diagnostics.vpa import figures
 from diagnostics.vpa.checks import vpa_checks

@@ -1,4 +1,4 @@
-"""Check the keyed tables that the simulations take. Each error names the table and its rows."""
+"""Take and check tables whose rows have keys, such as year and season. Each error names the table and its rows."""
 
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
