@@ -67,7 +67,9 @@ class GLM(Fit):
         sample, frame = self.sample, self.frame
         if frame.formula.intercept and not sample.offset.any():
             mean = np.average(sample.y, weights=sample.weights)
-            return self.family.deviance(sample, np.full(len(frame), mean)) if np.ptp(sample.y) else 0.0
+            return (
+                self.family.deviance(sample, np.full(len(frame), mean)) if np.ptp(sample.y[sample.weights > 0]) else 0.0
+            )
         if not frame.formula.intercept:
             with np.errstate(all="ignore"):
                 deviance = self.family.deviance(sample, self.family.link.inverse(sample.offset))
