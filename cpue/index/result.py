@@ -95,7 +95,7 @@ class Index:
             title,
             spread.method,
             tuple(method),
-            tuple(dict.fromkeys(notes)),
+            tuple(dict.fromkeys([*notes, *_unknown_level(table)])),
             areas,
             spread.influential,
             spread.failed,
@@ -131,6 +131,19 @@ class Index:
         """Five decimals, as Ingram prints, or as many more as give small indices five digits."""
         places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
         return {"Index": lambda value: f"{value:.{places}f}"}
+
+
+def _unknown_level(table: pd.DataFrame) -> list[str]:
+    """An assessment model reads a CV as that year's own error, so a huge shared one would silence a good trend."""
+    cv, scaled_cv = table["cv"].median(), table["scaled_cv"].median()
+    if not cv > max(1, 2 * scaled_cv):
+        return []
+    message = (
+        f"The median CV is {cv:.2f}, but {scaled_cv:.2f} for the scaled index: most of the error is common to all "
+        "years, so the index's level is unknown and its CVs overstate the error of the trend. Often a covariate's mean "
+        "lies where the species is hardly caught. Keep only the rows in its range, or use scaled_index and scaled_cv."
+    )
+    return [warn(message)]
 
 
 def _five_places(value: float) -> str:

@@ -84,3 +84,15 @@ def test_data_without_zeros_need_no_presence_model(trips):
 def test_an_empty_cell_of_other_factors_is_named(trips):
     with pytest.raises(FitError, match='area:factor.month. has no presence rows for area "north" with month "2"'):
         cpue.delta_glm("cpue ~ year + area * factor(month)", trips, subset='area != "north" | month != 2').index()
+
+
+def test_a_level_that_is_extrapolated_beyond_the_species_range_is_reported():
+    rng = np.random.default_rng(1)
+    tows = pd.DataFrame({"year": np.arange(4000) % 5 + 2001, "depth": rng.uniform(50, 1000, 4000)})
+    tows["cpue"] = (rng.random(4000) < 0.6 * np.exp(-(((tows["depth"] - 150) / 70) ** 2))) * rng.lognormal(size=4000)
+    formula = "cpue ~ year + poly(depth, 2)"
+    with pytest.warns(cpue.CpueWarning, match="common to all years"):
+        everywhere = cpue.delta_glm(formula, tows).index()
+    assert "common to all years" in everywhere.notes[-1]
+    in_range = cpue.delta_glm(formula, tows, subset="depth < 300").index()
+    assert not any("common to all years" in note for note in in_range.notes)
