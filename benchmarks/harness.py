@@ -1,7 +1,6 @@
 """Timing, memory and R runs that the benchmarks share."""
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -36,6 +35,10 @@ def _measured(work: Callable[..., Any], *arguments: object) -> tuple[Any, float]
     if sys.platform == "linux":  # ru_maxrss would start from the parent's peak
         status = Path("/proc/self/status").read_text()
         return result, int(status.split("VmHWM:")[1].split()[0]) / 1e3
+    if sys.platform == "win32":  # it has no `resource`
+        return result, float("nan")
+    import resource
+
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
