@@ -8,6 +8,7 @@ from cpue.formula.evaluate import not_numbers
 from cpue.formula.levels import named_like_a_category
 from cpue.formula.syntax import Name, Node
 from cpue.formula.values import Factor, NotNumbers, Value
+from cpue.tables.suspects import similar_levels, similar_levels_message
 
 _MOSTLY = 0.8
 _MANY_LEVELS = 50
@@ -32,7 +33,7 @@ def refuse_numbers_as_text(variable: Name, value: Factor, index: pd.Index, is_ye
 
 
 def doubts(variable: Node, value: Value) -> list[str]:
-    """Warn of codes used as numbers, and of measurements or ids used as a factor."""
+    """Warn of codes used as numbers, of measurements or ids used as a factor, and of levels spelt two ways."""
     if isinstance(value, np.ndarray):
         if not (isinstance(variable, Name) and named_like_a_category(variable.name)) or (value % 1 != 0).any():
             return []
@@ -40,7 +41,15 @@ def doubts(variable: Node, value: Value) -> list[str]:
             f"{variable} is numeric, so it enters as a straight line. For one effect a level, write factor({variable})."
         )
         return [warn(hint, DataWarning)] if ((value > value.min()) & (value < value.max())).any() else []
-    if not isinstance(value, Factor) or len(value.levels) <= _MANY_LEVELS:
+    if not isinstance(value, Factor):
+        return []
+    if alike := similar_levels(value.levels):
+        return [*_too_many_levels(variable, value), warn(similar_levels_message(variable, alike), DataWarning)]
+    return _too_many_levels(variable, value)
+
+
+def _too_many_levels(variable: Node, value: Factor) -> list[str]:
+    if len(value.levels) <= _MANY_LEVELS:
         return []
     levels, rows = len(value.levels), len(value.codes)
     problem = f"{variable} has {levels:,} levels in {rows:,} rows, so it looks like a trip id or a continuous column"

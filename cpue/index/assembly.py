@@ -17,7 +17,6 @@ from cpue.messages import listing, quoted, suggestion
 from cpue.models.axes import columns_of, find_axis
 from cpue.models.basis import find_basis
 from cpue.models.fit import Fit
-from cpue.models.fitted_glm import GLM
 from cpue.models.separation import describe_separation
 
 
@@ -59,7 +58,7 @@ def _estimated_years(parts: Parts) -> list[str]:
 def crossed_with_year(parts: Parts) -> list[str]:
     """The factors that interact with year in either part."""
     found = []
-    for fit in filter(None, (parts.positive, parts.presence)):
+    for fit in parts.fits:
         for term in fit.frame.formula.terms:
             names = columns_of(fit.frame, [v for v in term.variables if isinstance(fit.frame.predictors[v], Factor)])
             if year := find_axis(names, parts.year):
@@ -75,7 +74,7 @@ def _cells(parts: Parts, strata: Strata, notes: list[str]) -> Cells:
         return Cells(parts.year, _estimated_years(parts))
     area = area or crossed[0]
     known = []
-    for fit in filter(None, (parts.positive, parts.presence)):
+    for fit in parts.fits:
         factors = [node for node, value in fit.frame.predictors.items() if isinstance(value, Factor)]
         known += [name for name in columns_of(fit.frame, factors) if name != parts.year]
         if name := find_axis(dict.fromkeys(known), area):
@@ -161,8 +160,8 @@ class _Builder:
         component = Component(means.fit, np.flatnonzero(chosen), means.functions[chosen], family)
         self.components.append(component)
         fit = means.fit
-        if isinstance(fit, GLM) and fit.family.unit_dispersion and fit.solution.runaway.any():
-            settled_rows = find_basis(fit.matrix, ~fit.solution.runaway & (fit.sample.weights > 0))
+        if fit.runaway.any():
+            settled_rows = find_basis(fit.matrix, ~fit.runaway & (fit.sample.weights > 0))
             adrift = np.zeros(len(self.cells), bool)
             adrift[chosen] = ~settled_rows.estimable(component.functions)
             if (adrift & self.needed).any():
@@ -170,7 +169,7 @@ class _Builder:
                 message = (
                     f"The index in {self.cells.names(adrift)} averages over a coefficient with no finite estimate, so "
                     f"its value and CV there are arbitrary. "
-                    f"{describe_separation(fit.frame, fit.sample.y, fit.solution.runaway)}"
+                    f"{describe_separation(fit.frame, fit.sample.y, fit.runaway)}"
                 )
                 self.notes.append(warn(message, SeparationWarning))
 

@@ -44,8 +44,8 @@ class Deletions:
     def of(cls, fit: GLM, functions: Floats) -> "Deletions":
         """Prepare a fit, to follow some functions of its working coefficients."""
         rows, matrix = np.arange(len(fit.frame)), fit.matrix
-        if fit.family.unit_dispersion and fit.solution.runaway.any():
-            rows = np.flatnonzero(~fit.solution.runaway)
+        if fit.runaway.any():
+            rows = np.flatnonzero(~fit.runaway)
             basis = find_basis(matrix.take(rows), np.ones(len(rows), bool))
             matrix, functions = basis.working(matrix.take(rows)), basis.functions(functions)
         sample = replace(fit.sample, offset=fit.eta).take(rows)

@@ -33,7 +33,16 @@ def delta_glm(
     catch = rows.formula(formula)
     binary = presence_formula(presence, replace(catch, response=None, offsets=()))
     return IndexModel.fit(
-        Specification(catch, binary, chosen, presence_link, year, min_positives, rows.weights, Control(maxit=maxit)),
+        Specification(
+            catch,
+            binary,
+            chosen,
+            presence_link,
+            year,
+            min_positives,
+            rows.weights,
+            Control(maxit=maxit, persevere=True),
+        ),
         rows,
     )
 
@@ -60,5 +69,8 @@ def single_glm(
     )
     catch = rows.formula(formula)
     return IndexModel.fit(
-        Specification(catch, None, chosen, "logit", year, min_positives, rows.weights, Control(maxit=maxit)), rows
+        Specification(
+            catch, None, chosen, "logit", year, min_positives, rows.weights, Control(maxit=maxit, persevere=True)
+        ),
+        rows,
     )

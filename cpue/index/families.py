@@ -25,13 +25,17 @@ class CatchFamily:
     """One of the families above. All are log-linked; the inverse gamma is a gamma GLM of 1/CPUE."""
 
     name: str
+    arguments: str = ""  # such as "(power = 1.5)", which fixes what would be estimated
 
     @classmethod
     def named(cls, name: str, choices: tuple[str, ...]) -> "CatchFamily":
         """The family among `choices`, in R's spelling or ours."""
+        name, bracket, arguments = str(name).partition("(")
         for choice in choices:
             if plain_name(choice) == plain_name(name):
-                return cls(choice)
+                family = cls(choice, bracket + arguments)
+                family.glm_family()  # refuses unknown arguments now, before any data are read
+                return family
         elsewhere = plain_name(name) in map(plain_name, FAMILIES_WITH_ZEROS)
         hint = " It models the zeros too, so fit it with single_glm." if elsewhere else suggestion(name, choices)
         raise OptionError(f'The family "{name}" cannot be used here.{hint} Choose from {quoted(choices)}.')
@@ -49,8 +53,8 @@ class CatchFamily:
     def glm_family(self) -> Family:
         """The family of the model that is fitted."""
         if self.name == "lognormal":
-            return find_family("gaussian")
-        return find_family("gamma" if self.name == "inverse_gamma" else self.name, "log")
+            return find_family(f"gaussian{self.arguments}", "identity")
+        return find_family(("gamma" if self.name == "inverse_gamma" else self.name) + self.arguments, "log")
 
     def fitted_formula(self, formula: Formula) -> Formula:
         """The formula of CPUE, rewritten for the scale on which it is fitted."""
@@ -97,7 +101,7 @@ class CatchFamily:
         y = fit.sample.y[used]
         cpue = np.exp(y) if self.name == "lognormal" else y**self.sign
         if not isinstance(fit, GLM):
-            return fit.loglik + float(self._log_jacobian(cpue).sum())
+            return fit.loglik + float(fit.sample.weights[used] @ self._log_jacobian(cpue))  # its weights count rows
         return float(self.log_density(cpue, fit.eta[used], self.ml_dispersion(fit) / fit.sample.weights[used]).sum())
 
     def ml_dispersion(self, fit: GLM) -> float:

@@ -24,7 +24,7 @@ def finney(m: int, t: Floats) -> Floats:
 
 def lo_index(specification: Specification, parts: Parts, covariance: bool, title: str, notes: tuple[str, ...]) -> Index:
     """The presence part is quasibinomial with equal margins, and the positive part has the observed margins."""
-    if not all(isinstance(fit, GLM) for fit in filter(None, (parts.presence, parts.positive))):
+    if not all(isinstance(fit, GLM) for fit in parts.fits):
         raise OptionError("Lo's method is for models without random terms. Call index().")
     if parts.presence is not None:
         parts = replace(parts, presence=replace(parts.presence, family=replace(parts.presence.family, quasi=True)))

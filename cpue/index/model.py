@@ -139,7 +139,12 @@ class IndexModel:
         elif binary is not None and formula is not None:
             binary = replace(read_formula(formula, previous=binary), response=None, offsets=binary.offsets)
         choices = POSITIVE_FAMILIES + (FAMILIES_WITH_ZEROS if binary is None else ())
-        new = replace(old, catch=catch, presence=binary, family=CatchFamily.named(family or self.family, choices))
+        new = replace(
+            old,
+            catch=catch,
+            presence=binary,
+            family=old.family if family is None else CatchFamily.named(family, choices),
+        )
         if not same_rows:
             return IndexModel.fit(new, self.source)
         parts, before = new.fit(self.parts.table), self.parts.years

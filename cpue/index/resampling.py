@@ -38,7 +38,7 @@ class _Analysis:
         try:
             with quietly():
                 parts = self.specification.fit(self.table.take(rows))
-                if not all(fit.converged for fit in filter(None, (parts.presence, parts.positive))):
+                if not all(fit.converged for fit in parts.fits):
                     raise FitError("The fit did not converge.")
                 estimator = estimator_of(self.specification, parts, self.strata)
             if absent := [year for year in self.years if year not in parts.years.index]:
@@ -75,7 +75,7 @@ class Refitter:
         cls, specification: Specification, parts: Parts, estimator: Estimator, n_jobs: int, progress: str | None
     ) -> "Refitter":
         """Levels were chosen once, on all the data, so a replicate drops only those left with no positive at all."""
-        frames = [fit.frame for fit in filter(None, (parts.presence, parts.positive))]
+        frames = [fit.frame for fit in parts.fits]
         names = [name for frame in frames for name in frame.columns] + list(names_in(specification.weights or Name("")))
         needed = dict.fromkeys(filter(None, (match_column(parts.table.columns, name) for name in names)))
         cells, strata = estimator.cells, estimator.strata

@@ -32,7 +32,7 @@ def rows_with_enough_positives(
     causes = "; ".join(f"{node} {quoted(levels)}" for node, levels in dropped.items())
     message = (
         f"{count(np.count_nonzero(~kept), 'row')} of {len(kept):,} left out, in levels with fewer than "
-        f"{count(least, 'positive')}: {causes}. Merge levels, or lower min_positives, to keep them."
+        f"{count(least, 'positive')}: {causes}. To keep them, merge levels or lower min_positives."
     )
     if year in dropped:
         message += (

@@ -17,7 +17,7 @@ from cpue.index.families import CatchFamily
 from cpue.index.sparse import rows_with_enough_positives
 from cpue.messages import count, name_rows, quoted
 from cpue.models.axes import columns_of, find_axis
-from cpue.models.families import Family
+from cpue.models.families import Binomial, Family
 from cpue.models.family_names import find_family
 from cpue.models.fit import Fit
 from cpue.models.fitting import fit_frame
@@ -35,6 +35,11 @@ class Parts:
     year: str  # as the catch formula spells it
     years: pd.DataFrame  # on the years' labels: n, positives, nominal, estimated
     notes: tuple[str, ...]
+
+    @property
+    def fits(self) -> list[Fit]:
+        """The catch part, and then the presence part if there is one."""
+        return [self.positive, self.presence] if self.presence else [self.positive]
 
     def factor(self, name: str) -> Factor:
         """Any column of the rows used, as a factor."""
@@ -79,7 +84,7 @@ class Specification:
         if self.presence is not None and not cpue.all():
             assert self.catch.response is not None
             present = Call(">", (enclosed(self.catch.response), Constant(0.0)))
-            binomial = find_family("binomial", self.presence_link)
+            binomial = Binomial(find_family("binomial", self.presence_link).link, weights_are_trials=False)
             presence = self._fit_part(frame, rows, replace(self.presence, response=present), binomial)
         elif self.presence is not None:
             notes.append(
@@ -95,6 +100,8 @@ class Specification:
             tuple(dict.fromkeys(self.catch.terms + other.terms)),
             offsets=self.catch.offsets + other.offsets,
             random=self.catch.random + other.random,
+            subtracted=self.catch.subtracted + other.subtracted,
+            slips=tuple(dict.fromkeys(self.catch.slips + other.slips)),
         )
         names = [node.name for node in joint.variables if isinstance(node, Name)]
         return model_frame(joint, source, self.weights, [name for name in names if find_axis([name], self.year)])

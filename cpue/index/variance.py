@@ -1,14 +1,15 @@
 """The choice of variance method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from cpue.errors import OptionError
+from cpue.errors import OptionError, warn
 from cpue.index.estimator import Estimator
 from cpue.index.jackknife import row_jackknife
 from cpue.index.resampling import Refitter, bootstrap, group_jackknife
 from cpue.index.result import Spread
 from cpue.index.specification import Parts, Specification
-from cpue.messages import require_choice
+from cpue.messages import listing, require_choice
+from cpue.models.axes import columns_of, find_axis
 from cpue.simulation.draws import Seed, require_draws
 
 
@@ -41,5 +42,24 @@ class Variance:
             return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
         refitter = Refitter.of(specification, parts, estimator, self.n_jobs, label)
         if self.method == "jackknife" and self.group is not None:
-            return group_jackknife(refitter, self.group)
-        return bootstrap(refitter, self.group, self.replicates, self.seed)
+            spread = group_jackknife(refitter, self.group)
+        else:
+            spread = bootstrap(refitter, self.group, self.replicates, self.seed)
+        return replace(spread, notes=(*spread.notes, *self._unseen_variation(parts)))
+
+    def _unseen_variation(self, parts: Parts) -> list[str]:
+        """Every replicate has the same year-by-area effects, unless whole areas are drawn or left out."""
+        fixed_in_replicates = {
+            f"(1 | {term})": None
+            for fit in parts.fits
+            for term in fit.frame.formula.random
+            if find_axis(names := columns_of(fit.frame, term.variables), parts.year)
+            and not (self.group and find_axis(names, self.group))
+        }
+        if not fixed_in_replicates:
+            return []
+        message = (
+            f"This {self.method} does not vary the effects of {listing(fixed_in_replicates)}, so its CVs leave out "
+            'their share of the error. Use the variance "delta", or resample by the factor that is crossed with year.'
+        )
+        return [warn(message)]

@@ -53,10 +53,9 @@ class Family:
         """The parameters beyond the coefficients that the AIC counts."""
         return int(not self.unit_dispersion)
 
-    @property
-    def separable(self) -> bool:
-        """Whether a response can lie on the edge of the mean's range, where a coefficient has no finite estimate."""
-        return self.unit_dispersion
+    def at_bound(self, y: Floats) -> Bools:
+        """Which responses lie on the edge of the mean's range, where a coefficient can have no finite estimate."""
+        return (y == 0) & self.unit_dispersion
 
     def unit_variance(self, mu: Floats) -> Floats:
         """V(μ)."""
@@ -124,8 +123,11 @@ class Gaussian(Family):
         return True
 
 
+@dataclass(frozen=True)
 class Binomial(Family):
     """Presence and absence, or a share of some trials."""
+
+    weights_are_trials: bool = True  # as in R, which rounds them; otherwise they weigh rows of 0 and 1
 
     r_name, default_link, unit_dispersion = "binomial", "logit", True
     support = "between 0 and 1 (for presence, write cpue > 0)"
@@ -143,7 +145,7 @@ class Binomial(Family):
 
     def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
         size = sample.trials if (sample.trials > 1).any() else sample.weights
-        if (size == 1).all() and not (sample.y * (1 - sample.y)).any():
+        if not self.weights_are_trials or ((size == 1).all() and not (sample.y * (1 - sample.y)).any()):
             return -deviance / 2
         n, k = np.round(size), np.round(size * sample.y)
         ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
@@ -155,6 +157,9 @@ class Binomial(Family):
 
     def supports(self, y: Floats) -> Bools:
         return (y >= 0) & (y <= 1)
+
+    def at_bound(self, y: Floats) -> Bools:
+        return (y == 0) | (y == 1)
 
     def allows(self, mu: Floats) -> bool:
         return bool(mu.min() > 0 and mu.max() < 1)
@@ -177,7 +182,7 @@ class Poisson(Family):
 
     def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
         if not is_whole(sample.y).all():
-            return -np.inf
+            return np.nan
         return float(sample.weights @ (xlogy(sample.y, mu) - mu - gammaln(sample.y + 1)))
 
     def start(self, sample: Sample) -> Floats:

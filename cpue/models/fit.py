@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats, Ints
+from cpue.arrays import Bools, Floats, Ints
 from cpue.errors import warn
 from cpue.formula.frame import Frame, model_frame
 from cpue.formula.matrix import ModelMatrix
@@ -37,6 +37,7 @@ class Fit:
     beta: Floats
     eta: Floats
     converged: bool
+    runaway: Bools  # rows that the fixed terms predict perfectly
     notes: tuple[str, ...]
 
     @property

@@ -47,6 +47,7 @@ class GLM(Fit):
             beta=solution.beta,
             eta=solution.eta,
             converged=solution.converged,
+            runaway=solution.runaway,
             notes=(*frame.notes, *notes),
             solution=solution,
             control=control,
@@ -165,9 +166,12 @@ def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) 
     if len(aliased):
         notes.append(f"{count(len(aliased), 'coefficient')} aliased with earlier ones, and so NaN: {listing(aliased)}.")
     if solution.restarted:
-        message = f"R's iterations fail for {frame.formula.response} here, so the fit restarted from the overall mean."
+        message = (
+            f"R's iterations do not converge to the best fit of {frame.formula.response} here, so it was found by "
+            "Newton's method instead. R would give other numbers, or none."
+        )
         notes.append(warn(message, ConvergenceWarning))
-    if family.separable and solution.runaway.any():
+    if solution.runaway.any():
         notes.append(warn(describe_separation(frame, y, solution.runaway), SeparationWarning))
     if solution.on_boundary:
         message = (

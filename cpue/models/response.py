@@ -52,7 +52,7 @@ def response_notes(frame: Frame, family: Family, sample: Sample) -> list[str]:
             warn(f"{count(unweighted.sum(), 'row')} of weight zero take no part in the fit: {rows}.", DataWarning)
         )
     if isinstance(family, Binomial | Poisson) and not family.quasi:
-        counts = sample.y * sample.weights if isinstance(family, Binomial) else sample.y
+        counts = sample.y * (sample.weights if isinstance(family, Binomial) and family.weights_are_trials else 1)
         if (fractional := ~is_whole(counts)).any():
             instead = "tweedie" if family.name == "negative_binomial" else f"quasi{family.name}"
             message = (

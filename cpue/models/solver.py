@@ -25,6 +25,7 @@ class Control:
 
     epsilon: float = 1e-8
     maxit: int = 25
+    persevere: bool = False  # where R's 25 iterations end well short of the optimum, go on to it
 
     def __post_init__(self) -> None:
         typed = isinstance(self.maxit, int | np.integer) and isinstance(self.epsilon, int | float | np.floating)
@@ -90,15 +91,18 @@ def solve(
     with threads, np.errstate(all="ignore"):
         try:
             basis = basis or find_basis(matrix, sample.weights > 0)
-            with suppress(np.linalg.LinAlgError):
-                eta = family.link.link(family.start(sample)) if start is None else start
+            eta = family.link.link(family.start(sample)) if start is None else start
+            try:
                 solution = _reweighted_least_squares(matrix, basis, sample, family, control, eta)
-                if not (solution.converged and _is_stranded(sample, family.link.inverse(solution.eta))):
-                    return solution
-            working = basis.working(matrix)
-            eta = working.dot(newton(working, sample, family, _flat_start(working, sample, family))) + sample.offset
-            final = _reweighted_least_squares(matrix, basis, sample, family, replace(control, maxit=1), eta)
-            return replace(final, restarted=True)
+            except np.linalg.LinAlgError:
+                return _restarted(matrix, basis, sample, family, control)
+            if solution.converged and _is_stranded(sample, family.link.inverse(solution.eta)):
+                return _restarted(matrix, basis, sample, family, control)
+            if control.persevere and not solution.converged and solution.iterations >= Control.maxit:
+                with suppress(np.linalg.LinAlgError):
+                    best = _restarted(matrix, basis, sample, family, control)
+                    return best if solution.deviance - best.deviance > 1e-6 * (best.deviance + 0.1) else solution
+            return solution
         except np.linalg.LinAlgError:
             raise FitError(
                 f"The {family.name} model with the {family.link} link has no valid fit to these data. "
@@ -168,8 +172,16 @@ def _reweighted_least_squares(
             break
     if deviance > least + 1e-4 * (abs(least) + 0.1):
         raise np.linalg.LinAlgError("the iterations diverged")
-    runaway = _runaway(sample, mu, previous_mu, converged)
+    runaway = _runaway(sample, family, mu, previous_mu, converged)
     return Solution(basis, beta, eta, weights, cholesky, deviance, iteration, converged, runaway, on_boundary=halved)
+
+
+def _restarted(matrix: ModelMatrix, basis: Basis, sample: Sample, family: Family, control: Control) -> Solution:
+    """Newton's method from the overall mean, then one of R's iterations for the working weights."""
+    working = basis.working(matrix)
+    eta = working.dot(newton(working, sample, family, _flat_start(working, sample, family))) + sample.offset
+    final = _reweighted_least_squares(matrix, basis, sample, family, replace(control, maxit=1), eta)
+    return replace(final, restarted=True)
 
 
 def _deviance(sample: Sample, family: Family, eta: Floats, mu: Floats | None = None) -> float:
@@ -192,9 +204,9 @@ def _flat_start(matrix: ModelMatrix, sample: Sample, family: Family) -> Floats:
     return beta
 
 
-def _runaway(sample: Sample, mu: Floats, previous_mu: Floats, converged: bool) -> Bools:
+def _runaway(sample: Sample, family: Family, mu: Floats, previous_mu: Floats, converged: bool) -> Bools:
     """Other rows have settled by the last iteration, but a separated row's residual shrinks e-fold each time."""
     gap = abs(sample.y - mu)
-    at_bound = ((sample.y == 0) | (sample.y == 1)) & (sample.weights > 0)
+    at_bound = family.at_bound(sample.y) & (sample.weights > 0)
     racing = at_bound & (gap < (0.05 if converged else 1e-6)) & (gap < 0.6 * abs(sample.y - previous_mu))
     return racing | (at_bound & (gap < 1e-13)) if racing.any() or not converged else racing

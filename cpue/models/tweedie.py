@@ -30,10 +30,9 @@ class Tweedie(Family):
         """φ, and the power unless it was given."""
         return 1 + self.estimated
 
-    @property
-    def separable(self) -> bool:
+    def at_bound(self, y: Floats) -> Bools:
         """A level with only zeros has no finite coefficient."""
-        return True
+        return y == 0
 
     def unit_variance(self, mu: Floats) -> Floats:
         """V(μ)."""

@@ -177,3 +177,35 @@ def test_a_missing_catch_is_left_out_and_never_zero(trips):
         model = cpue.delta_glm("cpue ~ year", trips)
     pd.testing.assert_frame_equal(model.index().table, expected)
     assert "rows 3 and 8" in repr(model.index())
+
+
+def test_a_gamma_fit_that_r_leaves_unconverged_is_finished(trips):
+    trips.loc[trips.index[trips["cpue"] > 0][0], "cpue"] = 1e4
+    assert not cpue.glm("cpue ~ factor(year)", trips, "Gamma", link="log", subset="cpue > 0").converged
+    with pytest.warns(cpue.CpueWarning, match="Newton's method instead"):
+        table = cpue.delta_glm("cpue ~ year", trips, "gamma").index().table
+    assert_allclose(table["index"], table["nominal"], rtol=1e-6)
+    assert cpue.glmm("cpue ~ factor(year) + (1 | vessel)", trips, "Gamma", link="log", subset="cpue > 0").converged
+
+
+def test_weights_weigh_rows_and_are_not_counts_of_trials(trips):
+    model = cpue.delta_glm("cpue ~ year + area", trips, weights="hours")
+    assert model.notes == ()
+    assert_allclose(model.presence.aic, model.presence.deviance + 2 * model.presence.rank)
+
+
+def test_a_subtracted_column_still_needs_its_values_as_in_r(trips):
+    trips.loc[:9, "depth"] = np.nan
+    assert cpue.delta_glm("cpue ~ year + depth - depth", trips).index().table["n"].sum() == len(trips) - 10
+
+
+def test_levels_spelt_two_ways_are_pointed_out(trips):
+    trips.loc[trips.index[trips["area"] == "north"][:40], "area"] = "North "
+    assert "differ only in case or spacing" in cpue.delta_glm("cpue ~ year + area", trips).notes[0]
+
+
+def test_a_single_model_can_fix_its_power(trips):
+    model = cpue.single_glm("cpue ~ year + area", trips, "tweedie(power = 1.4)")
+    assert model.update(". ~ year").positive.power == 1.4
+    with pytest.raises(OptionError, match="another link"):
+        cpue.delta_glm("cpue ~ year", trips, 'Gamma(link = "inverse")')

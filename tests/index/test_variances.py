@@ -145,3 +145,12 @@ def test_any_number_of_workers_or_a_cluster_gives_the_same_numbers(trips, monkey
 def test_options_at_odds(trips, options, error, message):
     with pytest.raises(error, match=message):
         cpue.delta_glm("cpue ~ year", trips).index(**options)
+
+
+def test_resampling_says_that_it_misses_a_random_year_effect():
+    trips = cpue.datasets.simulate_logbook(trips=600, vessels=4, clustering=0.5).query("year < 2015")
+    model = cpue.delta_glm("cpue ~ year + (1 | year:vessel)", trips, presence="~ year")
+    assert "does not vary the effects of (1 | year:vessel)" in model.index(variance="bootstrap", replicates=2).notes[-1]
+    assert not any("does not vary" in note for note in model.index(variance="jackknife", group="vessel").notes)
+    with pytest.raises(OptionError, match="does not apply to a model with random terms"):
+        model.index(variance="jackknife")

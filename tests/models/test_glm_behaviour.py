@@ -54,7 +54,7 @@ def test_a_null_model_without_a_valid_mean_has_no_deviance():
 
 
 def test_a_fit_that_r_cannot_start_reaches_the_optimum():
-    with pytest.warns(ConvergenceWarning, match="restarted"):
+    with pytest.warns(ConvergenceWarning, match="Newton's method instead"):
         fit = cpue.glm("cpue ~ area", TRIPS, link="log")
     np.testing.assert_allclose(fit.fitted, TRIPS.groupby("area")["cpue"].transform("mean"))
 
@@ -161,3 +161,8 @@ def test_statsmodels_gives_the_same_fit():
 def test_numbers_are_formatted_as_in_r():
     assert together([1.5, np.nan, 100], 4, "") == ["1.5", "", "100.0"]
     assert p_values(np.array([0.09, 0.000743, 3e-5, 0]), 3) == ["0.090000", "0.000743", "3e-05", "< 2e-16"]
+
+
+def test_a_count_of_one_fitted_exactly_is_not_separation():
+    fit = cpue.glm("y ~ g", {"y": [1, 1, 1, 4, 6], "g": list("aaabb")}, "poisson")
+    assert fit.notes == ()

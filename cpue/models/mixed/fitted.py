@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cpue.arrays import Bools, Floats, Ints
+from cpue.arrays import Floats, Ints
 from cpue.errors import ConvergenceWarning, FitError, OptionError, warn
 from cpue.formula.frame import Frame
 from cpue.formula.matrix import ModelMatrix
@@ -36,7 +36,6 @@ class GLMM(Fit):
 
     groupings: tuple[Grouping, ...]
     estimate: Estimate
-    runaway: Bools  # rows that the fixed terms predict perfectly
     reml: bool
     maxit: int
 
@@ -47,7 +46,7 @@ class GLMM(Fit):
         sample, response = sample_of(frame, family), frame.formula.response
         groupings = tuple(Grouping.of(frame, term) for term in dict.fromkeys(frame.formula.random))
         notes = response_notes(frame, family, sample) + grouping_notes(groupings, family, sample.weights > 0)
-        family, start = solve_with_shape(frame.matrix, sample, family, Control())
+        family, start = solve_with_shape(frame.matrix, sample, family, Control(persevere=True))
         notes += solution_notes(frame, family, sample.y, replace(start, converged=True, restarted=False))
         try:
             estimate, converged = maximize(frame.matrix, sample, family, groupings, start, reml, maxit)
@@ -70,7 +69,7 @@ class GLMM(Fit):
             notes=(*frame.notes, *notes),
             groupings=groupings,
             estimate=estimate,
-            runaway=start.runaway & family.separable,
+            runaway=start.runaway,
             reml=reml,
             maxit=maxit,
         )
