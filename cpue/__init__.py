@@ -7,22 +7,37 @@ from cpue.errors import CpueError, CpueWarning
 
 if TYPE_CHECKING:
     from cpue.index.delta import delta_glm, single_glm
+    from cpue.index.exports import write_index
+    from cpue.index.imports import read_index
     from cpue.index.result import scenario_table
     from cpue.models.glm import glm
     from cpue.models.mixed.glmm import glmm
     from cpue.tables import read_table
 
 __version__ = "0.1.0"
-__all__ = ["CpueError", "CpueWarning", "delta_glm", "glm", "glmm", "read_table", "scenario_table", "single_glm"]
+__all__ = [
+    "CpueError",
+    "CpueWarning",
+    "delta_glm",
+    "glm",
+    "glmm",
+    "read_index",
+    "read_table",
+    "scenario_table",
+    "single_glm",
+    "write_index",
+]
 
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
     "delta_glm": "cpue.index.delta",
     "glm": "cpue.models.glm",
     "glmm": "cpue.models.mixed.glmm",
+    "read_index": "cpue.index.imports",
     "read_table": "cpue.tables",
     "scenario_table": "cpue.index.result",
     "single_glm": "cpue.index.delta",
+    "write_index": "cpue.index.exports",
 }
 _SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")
 

@@ -1,6 +1,5 @@
 """Read TOML as Windows editors save it and Windows users type it, and write it."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -8,7 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cpue.errors import OptionError
+from cpue.errors import DataError, OptionError
+from cpue.tables.decoding import read_text
 
 # Comments and the other kinds of string are matched only so that quotes inside them are passed over.
 _TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|"(?P<text>(?:[^"\\\n]|\\.)*)"''')
@@ -29,7 +29,10 @@ _HINTS = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The settings in a TOML file."""
-    text = _TOKEN.sub(_keep_backslashes, _read_text(path))
+    try:
+        text = _TOKEN.sub(_keep_backslashes, read_text(path))
+    except DataError as error:
+        raise OptionError(f"{path} cannot be opened as text, so it cannot be a recipe. Save it as UTF-8.") from error
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -63,22 +66,6 @@ def toml_value(value: Any) -> str:
 
 def _pair(key: str, value: Any) -> str:
     return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
-
-
-def _read_text(path: Path) -> str:
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif 0 in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return re.sub(r"\r\n?", "\n", content.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise OptionError(f"{path} is not a text file, so it cannot be a recipe. Save the recipe as UTF-8 text.")
 
 
 def _keep_backslashes(token: re.Match[str]) -> str:

@@ -12,20 +12,18 @@ _MENTION = re.compile(
 )
 # Advice to call a function, as it reads in a recipe and, if that differs, on the command line.
 _PHRASES = {
-    "Refit, or call index()": ("Change the family, or leave out [index] method", "Change --family, or leave out --lo"),
-    "Call index()": ("Leave out [index] method", "Leave out --lo"),
-    "call index()": ("leave out [index] method", "leave out --lo"),
+    "Refit, or call index()": ("Change the family, or leave out [index] lo", "Change --family, or leave out --lo"),
+    "Call index()": ("Leave out [index] lo", "Leave out --lo"),
+    "call index()": ("leave out [index] lo", "leave out --lo"),
     "Use delta_glm": ("Leave out [model] delta", "Leave out --no-delta"),
-    "Use step_type3 or step_deviance": ('Select by the method "type3" or "deviance"', "Use --select type3 or deviance"),
-    "select with step_type3": ('select by the method "type3"', "use --select type3"),
+    "step_type3 or step_deviance": ('[selection] method = "type3" or "deviance"', "--selection type3 or deviance"),
+    "step_type3": ('[selection] method = "type3"', "--selection type3"),
     "See index.failed": ("The pack's table failed_replicates lists them", ""),
-    "Name it with the option column": ('Call its column "index"', ""),
+    "Name it with the option value": ('Call its column "index"', ""),
 }
 _FLAGS = {
     "n_jobs": "--jobs",
-    "years": "--export-years",
-    "programs": "--export",
-    "selection.method": "--select",
+    "selection.method": "--selection",
     "data.file": "FILE",
     "model.formula": "FORMULA",
 }
@@ -46,8 +44,6 @@ def for_command(message: str, sections: Mapping[str, str]) -> str:
 
     def spell(name: str, value: str | None) -> str:
         flag = _flag(name)
-        if (name, value) == ("method", '"lo"'):
-            return "--lo"
         if value == "False":
             return f"--no-{flag[2:]}"
         if value is None or value == "True":

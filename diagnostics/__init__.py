@@ -5,12 +5,6 @@ from typing import Any
 
 # Each public name and its module, loaded on first use so that nothing waits for matplotlib.
 _HOMES = {
-    "Check": "diagnostics.pack",
-    "Pack": "diagnostics.pack",
-    "Plot": "diagnostics.pack",
-    "Section": "diagnostics.pack",
-    "Table": "diagnostics.pack",
-    "Text": "diagnostics.pack",
     "quantile_residuals": "diagnostics.residuals",
     "diagnose": "diagnostics.index.diagnosis",
     "influence": "diagnostics.index.influence",
@@ -42,8 +36,6 @@ _HOMES = {
     "plot_steps": "diagnostics.index.figures.influence",
     "plot_species": "diagnostics.index.figures.subsetting",
     "plot_threshold": "diagnostics.index.figures.subsetting",
-    "catch_at_age_pack": "diagnostics.catch_at_age",
-    "vpa_pack": "diagnostics.vpa",
 }
 
 __all__ = list(_HOMES)

@@ -25,7 +25,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from textwrap import fill
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import pandas as pd
 
@@ -37,7 +37,9 @@ from diagnostics.output.cells import flat_table, printed_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STATUSES = ("ok", "note", "warning")
+Status = Literal["ok", "note", "warning"]
+STATUSES = get_args(Status)
+_WIDTH = 79
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Table:
 
     def __str__(self) -> str:
         printed = printed_table(self.table[list(self.brief)] if self.brief else self.table, self.formats)
-        return f"{fill(self.caption, 79)}\n\n{printed.to_string(index=False) if len(printed) else '(no rows)'}"
+        return f"{fill(self.caption, _WIDTH)}\n\n{printed.to_string(index=False) if len(printed) else '(no rows)'}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,7 @@ class Check:
     """One line on one thing that can go wrong: what was found, what it does to the result and what to try."""
 
     name: str
-    status: Literal["ok", "note", "warning"]
+    status: Status
     cause: str
     effect: str = ""
     remedy: str = ""
@@ -105,6 +107,10 @@ class Check:
 
     def __str__(self) -> str:
         return " ".join(filter(None, [f"[{self.status}] {self.name}:", self.cause, self.effect, self.remedy]))
+
+    def wrapped(self) -> str:
+        """The same in lines that fit a terminal."""
+        return fill(str(self), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +184,7 @@ class Pack:
 
     def __str__(self) -> str:
         shown = [str(item) for item in self.headline if isinstance(item, Table)]
-        concerns = "\n".join(str(check) for check in self.checks if check.status != "ok")
+        concerns = "\n".join(check.wrapped() for check in self.checks if check.status != "ok")
         return "\n\n".join(filter(None, [self.title, *shown, concerns]))
 
 

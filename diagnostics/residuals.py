@@ -18,10 +18,10 @@ _UNDERFLOW = 1e-300  # a tail probability 37 standard deviations out
 
 
 @overload
-def quantile_residuals(fit: Fit, *, seed: Seed = ..., statmod: bool = ...) -> pd.Series: ...
+def quantile_residuals(model: Fit, *, seed: Seed = ..., statmod: bool = ...) -> pd.Series: ...
 @overload
-def quantile_residuals(fit: IndexModel, *, seed: Seed = ..., statmod: bool = ...) -> pd.DataFrame: ...
-def quantile_residuals(fit: Fit | IndexModel, *, seed: Seed = 1, statmod: bool = True) -> pd.Series | pd.DataFrame:
+def quantile_residuals(model: IndexModel, *, seed: Seed = ..., statmod: bool = ...) -> pd.DataFrame: ...
+def quantile_residuals(model: Fit | IndexModel, *, seed: Seed = 1, statmod: bool = True) -> pd.Series | pd.DataFrame:
     """Randomized quantile residuals on the index of the rows used, as `statmod::qresiduals` gives them.
 
     An index model gives a table with a column for each part, in which a positive residual means more fish than
@@ -30,18 +30,20 @@ def quantile_residuals(fit: Fit | IndexModel, *, seed: Seed = 1, statmod: bool =
     statmod misreads the weights of inverse Gaussian and 0/1 models. A single fit follows it there with a warning,
     unless `statmod` is False; an index model never does.
     """
-    if isinstance(fit, IndexModel):
-        table = pd.DataFrame(index=fit.parts.table.index)
-        for name, (rows, values) in residuals_by_part(fit, seed).items():
+    if isinstance(model, IndexModel):
+        table = pd.DataFrame(index=model.parts.table.index)
+        for name, (rows, values) in residuals_by_part(model, seed).items():
             column = np.full(len(table), np.nan)
             column[rows] = values
             table[name] = column
         return table
-    if not isinstance(fit, Fit):
-        raise OptionError(f"Residuals need a model from glm, glmm, delta_glm or single_glm, not {type(fit).__name__}.")
-    predictive = Predictive.of(fit)
-    values = _residuals(fit, _as_statmod(fit, predictive) if statmod else predictive, generator(seed))
-    return pd.Series(values, fit.frame.index, name="quantile")
+    if not isinstance(model, Fit):
+        raise OptionError(
+            f"Residuals need a model from glm, glmm, delta_glm or single_glm, not {type(model).__name__}."
+        )
+    predictive = Predictive.of(model)
+    values = _residuals(model, _as_statmod(model, predictive) if statmod else predictive, generator(seed))
+    return pd.Series(values, model.frame.index, name="quantile")
 
 
 def residuals_by_part(model: IndexModel, seed: Seed) -> dict[str, tuple[Ints, Floats]]:

@@ -58,14 +58,13 @@ class Catches:
         )
 
     def with_catch(self, target: int | None, **columns: Any) -> tuple[pd.DataFrame, list[str]]:
-        """The trips with the target's amount as `catch`, and other columns. A name that is taken gets a prefix."""
+        """The trips with the target's amount as `catch`, and other columns. Any that they displace get a prefix."""
         if target is not None:
             amounts, unknown = (matrix[:, [target]].toarray()[:, 0] for matrix in (self.amounts, self.unknown))
             columns = {"catch": np.where(unknown > 0, np.nan, amounts), **columns}
-        taken = [name for name in columns if match_column(self.trips.columns, name) is not None]
-        notes = [warn(f'The trips already have a column "{name}", so the new one is "new_{name}".') for name in taken]
-        added = {f"new_{name}" if name in taken else name: values for name, values in columns.items()}
-        return self.trips.assign(**added).reset_index(drop=True), notes
+        taken = {old: f"old_{old}" for name in columns if (old := match_column(self.trips.columns, name)) is not None}
+        notes = [warn(f'The trips already had a column "{old}". It is now "{new}".') for old, new in taken.items()]
+        return self.trips.rename(columns=taken).assign(**columns).reset_index(drop=True), notes
 
 
 def read_catches(

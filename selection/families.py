@@ -55,7 +55,7 @@ def compare_families(
 
     `families` are by default the four positive ones; "tweedie" can join them. A count model compares Poisson and
     negative binomial. Each of the `folds` holds out whole levels of the column `group`: "auto" is vessel if there is
-    one, and None is single rows. `folds=None` skips the cross-validation. A held-out row with a level that the other
+    one, and None is single rows. `folds=0` skips the cross-validation. A held-out row with a level that the other
     folds lack is predicted from the model without that term, or is left out of the scores if `unseen` is "drop".
     """
     if not isinstance(model, IndexModel):
@@ -64,7 +64,7 @@ def compare_families(
             "Fit one with cpue.delta_glm, or with cpue.single_glm if there are no zeros."
         )
     require_choice("rule for unseen levels", unseen, ("simpler_model", "drop"))
-    split = None if folds is None else Folds.of(model.parts.table, folds, group, seed)
+    split = None if folds in (0, None) else Folds.of(model.parts.table, folds, group, seed)
     models, doubts = _fit_each(model, _chosen_families(model, families))
     usable, no_index = _with_an_index(models)
     table = pd.DataFrame([_summary(fitted) for fitted in models.values()])

@@ -17,7 +17,7 @@ from selection.scope import Labels, Scope
 from selection.steps import START, Model, Steps, stacked
 from selection.trace import wrapped
 
-_HEADINGS = {
+HEADINGS = {
     "df": "Num DF",
     "den_df": "Den DF",
     "chisq": "Chi-Square",
@@ -72,6 +72,6 @@ def _ingram_grid(tests: pd.DataFrame, fit: Fit) -> str:
             return "<.0001" if value < 1e-4 else f"{value:.4f}"
         return f"{value:.0f}" if name.endswith("df") else f"{value:.2f}"
 
-    names = [name for name in _HEADINGS if not (name.endswith("chisq") and isinstance(fit.family, Gaussian))]
-    columns = {_HEADINGS[name]: ["" if np.isnan(v) else cell(name, v) for v in tests[name]] for name in names}
+    names = [name for name in HEADINGS if not (name.endswith("chisq") and isinstance(fit.family, Gaussian))]
+    columns = {HEADINGS[name]: ["" if np.isnan(v) else cell(name, v) for v in tests[name]] for name in names}
     return "Effect" + grid([term.ljust(6) for term in tests.index], columns)[6:] if len(tests) else "No terms"

@@ -11,12 +11,12 @@ import pandas as pd
 
 from cpue.errors import DataError, DataWarning, OptionError, OutputError, warn
 from cpue.files import PathLike, csv_bytes, write_file
-from cpue.index.imports import PROGRAMS, read_index
+from cpue.index.imports import PROGRAMS
+from cpue.index.result import Index
 from cpue.messages import listing, name_rows, quoted, require_choice
 from cpue.tables.columns import find_column, numbers
 
-__all__ = ["PROGRAMS", "index_files", "read_index", "write_index"]
-
+Indices: TypeAlias = Index | pd.DataFrame | Mapping[str, Index | pd.DataFrame]
 Years: TypeAlias = Literal["first", "last"] | Mapping[Any, int] | None
 Series: TypeAlias = dict[str, pd.DataFrame]  # by name; each has columns index and cv, on whole-number years
 
@@ -24,32 +24,27 @@ _HEADER = "# Written by cpue (index file, version 1) for"
 
 
 def index_files(
-    table: pd.DataFrame | Mapping[str, pd.DataFrame],
+    index: Indices,
     program: str,
     *,
     stem: str = "index",
     fleet: int = 1,
     month: float = 7,
-    years: Years = None,
+    fishing_year: Years = None,
     value: str = "index",
     cv: str = "cv",
 ) -> dict[str, str]:
-    """The text of the file for an assessment program, by file name. JABBA has two files.
-
-    `table` is an `index.table`, or several by name. `program` is "stock_synthesis", "bam", "jabba" or "vpa2box".
-    `fleet` is the series' number in Stock Synthesis or VPA-2BOX, counting up if there are several, and `month` its
-    timing in Stock Synthesis. For years such as 2003/04, `years` says which to write: "first", "last" or a mapping.
-    `value` and `cv` name the columns to write. Years with no positive index or no CV stay out, with a warning.
-    """
+    """The text of what `write_index` writes, by file name."""
     require_choice("program", program, PROGRAMS)
     if not isinstance(fleet, Integral) or fleet < 1:
         raise OptionError(f"fleet is {fleet!r}. Give the series' number in the assessment, a whole number from 1 up.")
     if not isinstance(month, Real) or not 1 <= month < 13:
         raise OptionError(f"month is {month!r}. Give the time of the index from 1 (1 January) to below 13.")
-    tables = table if isinstance(table, Mapping) else {stem: table}
+    named = index if isinstance(index, Mapping) else {stem: index}
+    tables = {name: one.table if isinstance(one, Index) else one for name, one in named.items()}
     if not tables or not all(isinstance(one, pd.DataFrame) for one in tables.values()):
-        raise OptionError("Give the index's table (index.table), or a mapping of names to such tables.")
-    series = {str(name): _series(one, str(name), years, value, cv) for name, one in tables.items()}
+        raise OptionError("Give an index, as from model.index(), or its table, or a mapping of names to these.")
+    series = {str(name): _series(one, str(name), fishing_year, value, cv) for name, one in tables.items()}
     if program == "jabba":
         return _jabba(series, stem)
     if program == "bam":
@@ -60,10 +55,28 @@ def index_files(
 
 
 def write_index(
-    table: pd.DataFrame | Mapping[str, pd.DataFrame], program: str, out: PathLike, **options: Any
+    index: Indices,
+    program: str,
+    out: PathLike,
+    *,
+    stem: str = "index",
+    fleet: int = 1,
+    month: float = 7,
+    fishing_year: Years = None,
+    value: str = "index",
+    cv: str = "cv",
 ) -> list[Path]:
-    """Write `index_files(table, program, **options)` into the folder `out`, and return the paths."""
-    return [write_file(Path(out, name), text) for name, text in index_files(table, program, **options).items()]
+    """Write an index into the folder `out` for an assessment program, and return the paths. JABBA has two files.
+
+    `index` is an index or its table, or several by name. `program` is "stock_synthesis", "bam", "jabba" or "vpa2box".
+    `fleet` is the series' number in Stock Synthesis or VPA-2BOX, counting up if there are several, and `month` its
+    timing in Stock Synthesis. `fishing_year` says which year of 2003/04 to write: "first", "last" or a mapping.
+    `value` and `cv` name the columns to write. Years with no positive index or no CV stay out, with a warning.
+    """
+    files = index_files(
+        index, program, stem=stem, fleet=fleet, month=month, fishing_year=fishing_year, value=value, cv=cv
+    )
+    return [write_file(Path(out, name), text) for name, text in files.items()]
 
 
 def _series(table: pd.DataFrame, name: str, years: Years, value: str, cv: str) -> pd.DataFrame:
@@ -94,12 +107,12 @@ def _series(table: pd.DataFrame, name: str, years: Years, value: str, cv: str) -
 
 def _whole_years(labels: np.ndarray, years: Years) -> list[int]:
     if not isinstance(years, Mapping | None):
-        require_choice("years", years, ("first", "last"))
+        require_choice("fishing_year", years, ("first", "last"))
     found = [_whole_year(str(label).strip(), years) for label in labels]
     if unknown := [label for label, year in zip(labels, found, strict=True) if year is None]:
         raise OutputError(
             f"Assessment programs need whole-number years, and cannot take {quoted(unknown)}. Say which year each is: "
-            'years="first" or "last" for labels like 2003/04, or a mapping from every label to its year.'
+            'fishing_year="first" or "last" for labels like 2003/04, or a mapping from every label to its year.'
         )
     return [year for year in found if year is not None]
 

@@ -16,7 +16,7 @@ from cpue.tables.columns import NUMBER
 from cpue.tables.grid import may_contain, unpacked
 
 MISSING = frozenset({"", "NA", ".", "#N/A", "NULL", "N/A", "n/a", "null", "NaN", "nan", "<NA>", "\\N"})
-SHEET_ERRORS = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)$"
+SHEET_ERRORS = r"^#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)$"
 
 # Among numbers, these cannot be the name of an area or a gear. ".A" is one of SAS's special missing values.
 _NOT_NUMBERS = r"(?i)^(na|nan|n/a|null|none|\.[a-z_])$"

@@ -64,7 +64,7 @@ def _hours_by_type(types: Levels, hours: Mapping[Any, float]) -> Floats:
     given = {label(name): time for name, time in hours.items()}
     for name, time in given.items():
         require_number(f'The hours of "{name}"', time, positive=True)
-    if unknown := [name for name, n in zip(types.names, types.counts(), strict=True) if n and name not in given]:
+    if unknown := [name for name in types.occurring() if name not in given]:
         rows = name_rows(types.column.index[types.rows(types.among(unknown))])
         raise DataError(
             f"No hours are given for trip type {quoted(unknown)} ({rows}).{suggestion(unknown[0], given)} "

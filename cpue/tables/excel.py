@@ -3,7 +3,9 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
 import pyarrow as pa
 
@@ -14,6 +16,9 @@ from cpue.tables.columns import label
 from cpue.tables.grid import Grid
 from cpue.tables.layout import SAMPLE_ROWS, find_header, note_titles, trim_rows
 from cpue.tables.options import Reading
+
+_BOOK_PARTS = ("workbook.xml", "_rels/workbook.xml.rels")
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^<>]* t="e"[^<>]*>(?:<f[^<]*(?:</f>)?)?<v>(#[ -;=-~]*)</v>')
 
 
 def read_sheet(content: bytes, reading: Reading) -> Grid:
@@ -30,6 +35,9 @@ def read_sheet(content: bytes, reading: Reading) -> Grid:
     sheet = book.get_sheet_by_name(reading.choose("sheet", [sheet.name for sheet in sheets]))
     limits.require_shape(sheet.total_height, sheet.total_width + 1, reading.name)
     rows = sheet.to_python(skip_empty_area=False)
+    for row, column, error in _error_cells(content, sheet.name) if content.startswith(b"PK") else ():
+        if row < len(rows) and column < len(rows[row]):
+            rows[row][column] = error
     reading.sep, mark = None, reading.decimal or "."
     sample = [[_text(cell, mark).strip() for cell in row] for row in rows[: SAMPLE_ROWS + (reading.header or 0)]]
     header = find_header(sample, reading)
@@ -68,6 +76,31 @@ def _require_modest_workbook(content: bytes, name: str) -> None:
                 with archive.open(member) as sheet:
                     corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(4096))
                 if corner:
-                    columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
                     # Formatting alone can stretch a sheet to the last column, so only the product counts.
-                    limits.require_cells(int(corner[2]) * columns, name)
+                    limits.require_cells(int(corner[2]) * _column_number(corner[1]), name)
+
+
+def _error_cells(content: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of each cell such as #DIV/0! in an .xlsx file. calamine gives them as empty."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        path = _sheet_path(archive, sheet)
+        cells = archive.read(path) if path else b""
+    for found in _ERROR_CELL.finditer(cells) if b' t="e"' in cells else ():
+        yield int(found[2]) - 1, _column_number(found[1]) - 1, found[3].decode()
+
+
+def _sheet_path(archive: zipfile.ZipFile, name: str) -> str | None:
+    """Where an .xlsx file keeps a sheet. The other zipped formats have no such place."""
+    try:
+        book, links = (ElementTree.fromstring(archive.read(f"xl/{part}")) for part in _BOOK_PARTS)
+    except (KeyError, ElementTree.ParseError):
+        return None
+    sheets = (sheet for sheet in book.findall(".//{*}sheet") if sheet.get("name") == name)
+    ids = {value for sheet in sheets for key, value in sheet.items() if key.endswith("}id")}
+    targets = (link.get("Target", "") for link in links if link.get("Id") in ids)
+    paths = (target[1:] if target.startswith("/") else f"xl/{target}" for target in targets)
+    return next((path for path in paths if path in archive.namelist()), None)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))

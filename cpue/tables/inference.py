@@ -12,6 +12,7 @@ from cpue.arrays import Bools, Floats
 from cpue.errors import DataError
 from cpue.tables.cells import MISSING, SHEET_ERRORS, TextColumn
 from cpue.tables.columns import NUMBER
+from cpue.tables.grid import may_contain
 from cpue.tables.layout import TOTAL
 from cpue.tables.meanings import names_code, names_quantity
 from cpue.tables.options import Reading
@@ -88,9 +89,18 @@ def _could_be_european(column: TextColumn, reading: Reading) -> bool:
 
 def as_numbers(column: TextColumn, mark: str, reading: Reading) -> Floats:
     """A number for each cell."""
-    if not column.plain and (errors := column.matches(SHEET_ERRORS) & ~column.among(column.missing)).any():
-        reading.warn(f'Column "{column.name}" has the spreadsheet error {column.cite(errors)}, taken as missing.')
+    if not column.plain:
+        _sheet_errors(column, reading)
     return column.numbers(mark)
+
+
+def _sheet_errors(column: TextColumn, reading: Reading) -> Bools:
+    """The cells, such as #DIV/0!, in which a formula failed."""
+    if not may_contain(column.cells, "#"):
+        return np.zeros(len(column.cells), bool)
+    if (errors := column.matches(SHEET_ERRORS) & ~column.among(column.missing)).any():
+        reading.warn(f'Column "{column.name}" has the spreadsheet error {column.cite(errors)}, taken as missing.')
+    return errors
 
 
 def as_logical(column: TextColumn) -> pd.api.extensions.ExtensionArray | Bools | None:
@@ -114,7 +124,7 @@ def missing_words(column: TextColumn, not_missing: Collection[str], reading: Rea
             f'Column "{column.name}" has {column.cite(doubtful)}, taken as missing. If that is a real name, list it '
             "in the option not_missing; if not, listing it in the option missing ends this warning."
         )
-    return declared | assumed
+    return declared | assumed | _sheet_errors(column, reading)
 
 
 def not_numbers(column: TextColumn, reading: Reading) -> Bools:

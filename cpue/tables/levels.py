@@ -56,6 +56,10 @@ class Levels:
             codes = pairs[of.codes >= 0].drop_duplicates()["own"].to_numpy()
         return np.bincount(codes[codes >= 0], minlength=len(self.names))
 
+    def occurring(self) -> list[str]:
+        """The levels that have rows."""
+        return [name for name, rows in zip(self.names, self.counts(), strict=True) if rows]
+
     def merged(self, groups: Any) -> Any:
         """The column with each group's members renamed. Factors and numbers give a factor in their own order."""
         require_mapping("groups", groups, '{half = ["half", "three-quarter"]}')

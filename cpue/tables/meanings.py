@@ -15,15 +15,16 @@ _QUANTITIES = re.compile(
 
 def names_code(name: object) -> bool:
     """Whether a name like "VesselID" or "area no" promises labels. The last word decides: "tow speed" does not."""
-    words = [word for word in _words(name) if word not in ("no", "nr", "num", "number", "name", "type")]
+    words = [word for word in words_of(name) if word not in ("no", "nr", "num", "number", "name", "type")]
     return bool(words and _CODES.fullmatch(words[-1])) and not names_quantity(name)
 
 
 def names_quantity(name: object) -> bool:
     """Whether a name like "Month" or "area_swept" promises amounts."""
-    words = _words(name)
+    words = words_of(name)
     return any(map(_QUANTITIES.fullmatch, words)) and {"id", "code"}.isdisjoint(words)
 
 
-def _words(name: object) -> list[str]:
+def words_of(name: object) -> list[str]:
+    """The words of a name such as "VesselID" or "area_swept", in lower case."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]

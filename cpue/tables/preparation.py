@@ -1,7 +1,5 @@
 """Prepare trips for a model, with a record of what each step did to the rows."""
 
-import inspect
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +8,12 @@ import pandas as pd
 
 from cpue.arrays import Bools
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count, listing, name_rows, quoted, require_choice, suggestion
+from cpue.messages import count, listing, name_rows, quoted
 from cpue.tables import derived
 from cpue.tables.columns import as_table, find_column, match_column, numbers
 from cpue.tables.levels import Level, Levels
 from cpue.tables.options import as_list, require_number, require_whole
 
-STEPS = ("effort", "merge_levels", "quantile_bins", "min_trips", "keep", "drop", "drop_missing")
 _RECORD = ["step", "description", "rows_in", "rows_out", "removed"]
 
 
@@ -185,35 +182,11 @@ class Preparation:
         return Preparation(table, record, (*self.notes, *(warn(note, DataWarning) for note in notes)))
 
 
-def prepare(data: Any, steps: Sequence[Mapping[str, Any]] = ()) -> Preparation:
-    """Start preparing a table or a file, which is not modified.
-
-    Chain the methods of the result, or list them in `steps` as a recipe does: each is a dict with the method's name
-    under "step" and its arguments by name, such as `{"step": "min_trips", "trips": 10}`.
-    """
+def prepare(data: Any) -> Preparation:
+    """Start preparing a table or a file, which is not modified. Chain the methods of the result."""
     table = as_table(data).copy()
     start = pd.DataFrame([("start", "All rows", len(table), len(table), 0)], columns=_RECORD)
-    prepared = Preparation(table, start, tuple(table.attrs.get("notes", ())))
-    for number, step in enumerate([steps] if isinstance(steps, Mapping) else as_list(steps), 1):
-        prepared = _apply(prepared, step, number)
-    return prepared
-
-
-def _apply(prepared: Preparation, step: Mapping[str, Any], number: int) -> Preparation:
-    if not isinstance(step, Mapping) or "step" not in step:
-        raise OptionError(f'Step {number} does not say what it is. Give it the key "step": one of {quoted(STEPS)}.')
-    options = dict(step)
-    require_choice("step", name := options.pop("step"), STEPS)
-    method = getattr(prepared, name)
-    known = inspect.signature(method).parameters
-    try:
-        if unknown := [key for key in options if key not in known]:
-            raise OptionError(f'Unknown key "{unknown[0]}".{suggestion(unknown[0], known)} Use {listing(known)}.')
-        if absent := [key for key, about in known.items() if about.default is about.empty and key not in options]:
-            raise OptionError(f"Add {quoted(absent)}.")
-        return method(**options)
-    except (DataError, OptionError) as error:
-        raise type(error)(f"Step {number} ({name}): {error}") from None
+    return Preparation(table, start, tuple(table.attrs.get("notes", ())))
 
 
 def _and_missing(absent: Bools, what: str) -> str:

@@ -40,7 +40,7 @@ def index(
     weights: Annotated[Text, flag("COLUMN", "The rows' weights.")] = None,
     min_positives: Annotated[Whole, flag("N", "Leave out levels with fewer positives. Default: 2.")] = None,
     maxit: Annotated[Whole, flag("N", "The most iterations of a fit. Default: 25.")] = None,
-    select: Annotated[Text, flag("METHOD", "Choose terms by aic, type3 or deviance.")] = None,
+    selection: Annotated[Text, flag("METHOD", "Choose terms by aic, type3 or deviance.")] = None,
     area: Annotated[Text, flag("COLUMN", "The factor over which the index is summed.")] = None,
     area_weights: Annotated[Text, flag("WEIGHTS", "NC=2,NF=1, or equal, or a file: area, weight[, year].")] = None,
     empty_cells: Annotated[Text, flag("RULE", "error (the default), main_effects or reweight.")] = None,
@@ -52,8 +52,10 @@ def index(
     covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Of the parts, in Lo's method.")] = None,
     previous: Annotated[Path | None, flag("FILE", "The last assessment's index, to compare with.")] = None,
     peels: Annotated[Whole, flag("N", "Years to peel in the retrospective; 0 for none. Default: 5.")] = None,
-    export: Annotated[Texts, flag("PROGRAM", "stock_synthesis, bam, jabba or vpa2box. Default: all that can.")] = None,
-    export_years: Annotated[Text, flag("first|last", "Which year of 2003/04 goes in those files.")] = None,
+    programs: Annotated[Texts, flag("NAMES", "stock_synthesis, bam, jabba or vpa2box. Default: all that can.")] = None,
+    fleet: Annotated[Whole, flag("N", "The series' number in those programs' files. Default: 1.")] = None,
+    month: Annotated[float | None, flag("N", "The index's timing in Stock Synthesis. Default: 7.")] = None,
+    fishing_year: Annotated[Text, flag("first|last", "Which year of 2003/04 goes in those files.")] = None,
     title: Annotated[Text, flag("TEXT", "The report's title.")] = None,
     seed: Annotated[Whole, flag("N", "Of all random draws. Default: 1.")] = None,
     jobs: Annotated[Whole, flag("N", "Parallel workers. Default: -1, every core.")] = None,
@@ -61,8 +63,8 @@ def index(
     reading: dict[str, Any],
 ) -> None:
     """Standardize CPUE from a file and a formula."""
-    if table_only and out is None:
-        raise OptionError("--table-only chooses what is written. Name a folder too, with --out.")
+    if out is None and (table_only or programs):
+        raise OptionError("--table-only and --programs choose what is written. Name a folder too, with --out.")
     flags = {
         "title": title,
         "seed": seed,
@@ -80,9 +82,9 @@ def index(
             "min_positives": min_positives,
             "maxit": maxit,
         },
-        "selection": {"method": select},
+        "selection": {"method": selection},
         "index": {
-            "method": "lo" if lo else None,
+            "lo": lo,
             "covariance": covariance,
             "area": area,
             "area_weights": _area_weights(area_weights),
@@ -93,7 +95,13 @@ def index(
             "replicates": replicates,
         },
         "diagnostics": {"previous": previous, "peels": peels},
-        "outputs": {"table_only": table_only or out is None or None, "programs": items(export), "years": export_years},
+        "outputs": {
+            "table_only": table_only or out is None or None,
+            "programs": items(programs),
+            "fleet": fleet,
+            "month": month,
+            "fishing_year": fishing_year,
+        },
     }
     _run(without_blanks(flags), out)
 

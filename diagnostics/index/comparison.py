@@ -34,16 +34,16 @@ class Comparison:
         return "\n\n".join([text, *notes_paragraphs(self.notes)])
 
 
-def compare_indices(index: Index, previous: Any, *, column: str | None = None) -> Comparison:
+def compare_indices(index: Index, previous: Any, *, value: str | None = None) -> Comparison:
     """Put an index and an earlier one on one scale: each over its own mean in the years that both have.
 
-    `previous` is an index, a Series by year, or a table or file with a year column. `column` names its values, unless
+    `previous` is an index, a Series by year, or a table or file with a year column. `value` names its values, unless
     they are called scaled_index or index, or are its only other column. Values of zero or less count as missing.
     """
     require_index(index)
     now = index.table.set_axis(index.table["year"].map(label))
     now = now.loc[now["cv"].notna(), ["scaled_index", "lcl", "ucl"]].rename(columns={"scaled_index": "current"})
-    before, notes = _series(previous, column)
+    before, notes = _series(previous, value)
     common = now.index.intersection(before.index)
     if len(common) < 2:
         raise DataError(
@@ -64,15 +64,15 @@ def require_index(index: object) -> None:
     require_result(index, Index, "model.index() or model.lo_index()")
 
 
-def _series(previous: Any, column: str | None) -> tuple[pd.Series, tuple[str, ...]]:
+def _series(previous: Any, value: str | None) -> tuple[pd.Series, tuple[str, ...]]:
     if isinstance(previous, pd.Series):
         previous = pd.DataFrame({"year": previous.index, "index": previous.array})
     table = previous.table if isinstance(previous, Index) else as_table(previous)
     year = match_column(table.columns, "survey year") or find_column(table, "year")
     others = [name for name in table.columns if name != year]
-    values = column or match_column(others, "scaled_index") or match_column(others, "index")
+    values = value or match_column(others, "scaled_index") or match_column(others, "index")
     if values is None and len(others) != 1:
-        raise DataError(f"The previous index could be any of {quoted(others)}. Name it with the option column.")
+        raise DataError(f"The previous index could be any of {quoted(others)}. Name it with the option value.")
     series = pd.Series(numbers(table, values or others[0]), table[year].map(label).to_numpy())
     series = series[table[year].notna().to_numpy()].dropna()
     if series.index.has_duplicates:

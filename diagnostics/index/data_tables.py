@@ -101,7 +101,7 @@ def area_correlations(
 
 def _triangles(pairs: pd.DataFrame, areas: list[str]) -> pd.DataFrame:
     cells = {
-        (measure, area, other): "NA" if np.isnan(r) else f"{r:.2f}{'*' * (p < 0.05)}"
+        (measure, area, other): "NA" if np.isnan(r) else f"{r:z.2f}{'*' * (p < 0.05)}"
         for measure, area, other, _, r, p in pairs.itertuples(index=False)
     }
     rows = [
@@ -117,15 +117,15 @@ def survey_summary(
     lengths: Any = None,
     *,
     year: str = "year",
-    count: str = "count",
+    catch: str = "count",
     length: str = "length",
     number: str | None = None,
 ) -> pd.DataFrame:
     """By year, the stations, the fish collected and measured, and their lengths (Ingram's Table 1).
 
-    `lengths` has the year and a row a fish, or with `number`, that many fish a row.
+    `catch` names the stations' column of fish. `lengths` has the year and a row a fish, or with `number`, that many.
     """
-    tows = complete_columns(stations, {"year": year}, {"count": count})
+    tows = complete_columns(stations, {"year": year}, {"count": catch})
     table = tows.groupby(tows["year"].astype(str), sort=False)["count"].agg(stations="size", collected="sum")
     notes = tows.attrs["notes"]
     if lengths is not None:

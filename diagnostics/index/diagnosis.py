@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from html import escape
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,7 @@ class Diagnosis:
         return self.parts[name]
 
     def __repr__(self) -> str:
-        return "\n".join(fill(str(check), 110, subsequent_indent="    ") for check in self.checks)
+        return "\n".join(check.wrapped() for check in self.checks)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"

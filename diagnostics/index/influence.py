@@ -57,7 +57,7 @@ class Influence:
         return pd.DataFrame(rows, columns=["part", "term", "year", "influence"])
 
     def __repr__(self) -> str:
-        shown = self.table.to_string(index=False, formatters={"overall": "{:.1%}".format, "trend": "{:+.2%}".format})
+        shown = self.table.to_string(index=False, formatters={"overall": "{:.1%}".format, "trend": "{:+z.2%}".format})
         return "\n\n".join([shown if self.terms else "No term but the year.", *notes_paragraphs(self.notes)])
 
 

@@ -13,8 +13,6 @@ from cpue.index.families import CatchFamily
 from cpue.index.model import IndexModel
 from cpue.models.families import Binomial
 from cpue.models.fit import Fit
-from cpue.models.fitted_glm import GLM
-from cpue.models.mixed.fitted import GLMM
 from cpue.simulation.draws import Seed
 from cpue.tables.columns import match_column
 from diagnostics.index.groups import Groups, groups_of
@@ -56,11 +54,7 @@ class Part:
     @property
     def settled(self) -> Bools:
         """The rows whose fitted value is finite on the link scale, unlike those of a separated level."""
-        fit = self.fit
-        if isinstance(fit, GLMM):
-            return ~fit.runaway
-        assert isinstance(fit, GLM)
-        return ~(fit.solution.runaway & fit.family.separable)
+        return ~self.fit.runaway
 
     @cached_property
     def predictors(self) -> dict[str, Groups]:

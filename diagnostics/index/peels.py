@@ -33,8 +33,8 @@ class Retrospective:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        shown = self.bias.to_string(index=False, float_format="{:.3f}".format)
-        return "\n\n".join([f"Mohn's rho: {self.rho:.3f}", shown, *notes_paragraphs(self.notes)])
+        shown = self.bias.to_string(index=False, float_format="{:z.3f}".format)
+        return "\n\n".join([f"Mohn's rho: {self.rho:z.3f}", shown, *notes_paragraphs(self.notes)])
 
 
 def retrospective(
@@ -46,7 +46,7 @@ def retrospective(
     empty_cells: str = "error",
     lo: bool = False,
     n_jobs: int = 1,
-    progress: bool = False,
+    progress: bool = True,
 ) -> Retrospective:
     """Refit without the last 1, 2, ... `peels` years: by default five, or as many as leave half of the series.
 

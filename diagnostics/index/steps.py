@@ -22,7 +22,7 @@ _Key = tuple[bool, frozenset[str]]  # whether a term is random, and its columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Steps:
+class StepIndices:
     """`table` has the year, the scaled nominal series and a scaled index for each step.
 
     `summary` has each step's `aic`, and its `change`: the mean distance from the step before, on that scale.
@@ -45,8 +45,8 @@ def step_indices(
     empty_cells: str = "error",
     lo: bool = False,
     n_jobs: int = 1,
-    progress: bool = False,
-) -> Steps:
+    progress: bool = True,
+) -> StepIndices:
     """Refit on the same rows with the year alone, then with each further term in both parts, random terms last.
 
     `area`, `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
@@ -69,7 +69,7 @@ def step_indices(
             continue
         rows.append((step, result[1], np.mean(abs(result[0] - table.iloc[:, -1]))))
         table[step] = result[0]
-    return Steps(table.reset_index(), pd.DataFrame(rows, columns=["step", "aic", "change"]), tuple(notes))
+    return StepIndices(table.reset_index(), pd.DataFrame(rows, columns=["step", "aic", "change"]), tuple(notes))
 
 
 def _key(model: IndexModel, term: Term, is_random: bool) -> _Key:

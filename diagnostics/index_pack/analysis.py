@@ -8,8 +8,11 @@ import pandas as pd
 
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
-from cpue.tables import Preparation
-from selection import FamilyComparison, Steps, TripClusters, TripSubset
+from cpue.tables.preparation import Preparation
+from selection.clusters import TripClusters
+from selection.families import FamilyComparison
+from selection.steps import Steps
+from selection.subset import TripSubset
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Estimated:
 class Context:
     """What is shown beside the index and has no part in it. `area`, `month` and `vessel` name columns of the trips."""
 
+    noun: str = "trips"  # what the rows are called
     area: str | None = None
     month: str | None = None
     vessel: str | None = None

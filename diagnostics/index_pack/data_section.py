@@ -28,13 +28,13 @@ def data_section(analysis: Analysis) -> Section:
         "The figures of the data": data.figures,
         "The share of trips at the bag limit": data.bag_limits,
     }
-    return Section("Data", gather(pieces), "Unless a caption says otherwise, these are the trips that the model used.")
+    return Section("Data", gather(pieces), f"Unless a caption says otherwise, these are the {data.noun} in the model.")
 
 
 class _Data:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis, self.context, self.model = analysis, analysis.context, analysis.model
-        self.table = self.model.parts.table
+        self.table, self.noun = self.model.parts.table, self.context.noun
         self.year = str(find_column(self.table, self.model.year))
 
     @cached_property
@@ -51,7 +51,7 @@ class _Data:
 
     def filters(self) -> Items:
         formats = {"removed": ",d", "rows_left": ",d"}
-        yield Table("filters", "The trips that each step removed.", self.analysis.filters(), formats)
+        yield Table("filters", f"The {self.noun} that each step removed.", self.analysis.filters(), formats)
 
     def by_year(self) -> Items:
         lengths, amounts = self.context.lengths, self.table.select_dtypes("number")
@@ -61,8 +61,8 @@ class _Data:
             yield Plot("lengths", caption, partial(figures.plot_length_frequency, lengths))
         if collected is None:
             return
-        table = data_tables.survey_summary(self.table, lengths, year=self.year, count=collected)
-        caption = f'By year, the trips ("stations") and the sum of {collected} ("collected")'
+        table = data_tables.survey_summary(self.table, lengths, year=self.year, catch=collected)
+        caption = f'By year, the {self.noun} and the sum of {collected} ("collected")'
         caption += "." if lengths is None else ", with the fish measured and their lengths (as Ingram's Table 1)."
         yield Table("summary_by_year", caption, table)
 
@@ -70,7 +70,7 @@ class _Data:
         if (area := self.context.area) is None:
             return
         rows, names = self.rows(self.year, area), {"year": self.year, "area": area}
-        caption = f"Positive trips by year and {area} (as Conn's Table 2)."
+        caption = f"Positive {self.noun} by year and {area} (as Conn's Table 2)."
         yield Table("positives_by_area", caption, data_tables.positives_table(rows, **names))
         if 2 <= rows[area].nunique() <= _MOST_AREAS:
             caption = (
@@ -82,25 +82,27 @@ class _Data:
     def figures(self) -> Items:
         year, area, month, vessel = self.year, self.context.area, self.context.month, self.context.vessel
         rows, and_area = self.rows(year, area), f" and {area}" if area else ""
-        draw = partial(figures.plot_sample_sizes, rows, year=year, by=area, cpue="cpue")
-        yield Plot("trips_by_year", f"Trips and positive trips by year{and_area}.", draw)
+        sizes = partial(figures.plot_sample_sizes, cpue="cpue", noun=self.noun)
+        counted = f"All and positive {self.noun}"
+        yield Plot("trips_by_year", f"{counted} by year{and_area}.", partial(sizes, rows, year=year, by=area))
         if month:
-            draw = partial(figures.plot_sample_sizes, self.rows(month, area), month=month, by=area, cpue="cpue")
-            yield Plot("trips_by_month", f"Trips and positive trips by {month}{and_area}.", draw)
+            draw = partial(sizes, self.rows(month, area), month=month, by=area)
+            yield Plot("trips_by_month", f"{counted} by {month}{and_area}.", draw)
         for name in self._changing_factors():
-            draw = partial(figures.plot_sample_sizes, self.rows(year, name), year=year, by=name, cpue="cpue")
-            yield Plot(f"trips_by_{name}", f"Trips and positive trips by year and {name}.", draw)
-        draw = partial(figures.plot_nominal, rows, year=year, by=area)
-        yield Plot("nominal", f"Nominal CPUE and the share of trips that are positive, by year{and_area}.", draw)
+            draw = partial(sizes, self.rows(year, name), year=year, by=name)
+            yield Plot(f"trips_by_{name}", f"{counted} by year and {name}.", draw)
+        draw = partial(figures.plot_nominal, rows, year=year, by=area, noun=self.noun)
+        yield Plot("nominal", f"Nominal CPUE and the share positive, by year{and_area}.", draw)
         if anglers := guess_column(self.table.select_dtypes("number"), "anglers"):
             caption = f"The number of {anglers}, and how nominal CPUE and the share positive change with it."
-            yield Plot("anglers", caption, partial(figures.plot_cpue_by, self.rows(anglers), anglers))
+            yield Plot("anglers", caption, partial(figures.plot_cpue_by, self.rows(anglers), anglers, noun=self.noun))
         if vessel:
             caption = (
-                f"Each {vessel}'s trips, nominal CPUE and share positive. The bar spans the quartiles, and the white "
-                "mark is the median."
+                f"Each {vessel}'s {self.noun}, nominal CPUE and share positive. The bar spans the quartiles, and "
+                "the white mark is the median."
             )
-            yield Plot("vessels", caption, partial(figures.plot_vessels, self.rows(vessel), vessel=vessel))
+            draw = partial(figures.plot_vessels, self.rows(vessel), vessel=vessel, noun=self.noun)
+            yield Plot("vessels", caption, draw)
 
     def bag_limits(self) -> Items:
         if (shares := self.context.bag_limits) is not None:

@@ -11,15 +11,7 @@ from diagnostics.index_pack.analysis import Analysis
 from diagnostics.index_pack.gathering import Items, gather
 from diagnostics.output.cells import P_VALUE
 from diagnostics.pack import Plot, Section, Table, Text
-
-_TYPE3 = {
-    "df": "Num DF",
-    "den_df": "Den DF",
-    "chisq": "Chi-Square",
-    "f": "F Value",
-    "p_chisq": "Pr > ChiSq",
-    "p_f": "Pr > F",
-}
+from selection.type3 import HEADINGS
 
 
 def selection_section(analysis: Analysis) -> Section:
@@ -57,7 +49,7 @@ def _selection(analysis: Analysis) -> Items:
 
 
 def _tests(name: str, part: str, fit: Fit) -> Items:
-    tests = pd.DataFrame(fit.type3()).rename_axis("Effect").rename(columns=_TYPE3)
+    tests = pd.DataFrame(fit.type3()).rename_axis("Effect").rename(columns=HEADINGS)
     formats = {"Chi-Square": ".2f", "F Value": ".2f", "Pr > ChiSq": P_VALUE, "Pr > F": P_VALUE}
     caption = f"Type 3 tests of the fixed effects of {part} (as Ingram's Tables 2 and 3)."
     yield Table(f"{name}_type3", caption, tests, formats)
@@ -66,7 +58,7 @@ def _tests(name: str, part: str, fit: Fit) -> Items:
 def _figures(name: str, part: str, diagnosis: Diagnosis) -> Items:
     summary = diagnosis.part()
     boxes = (
-        "Boxes span the quartiles and whiskers 95% of trips; under a true model they meet the grey lines. A red box "
+        "Boxes span the quartiles and whiskers 95% of rows; under a true model they meet the grey lines. A red box "
         "has a mean that chance does not explain."
     )
     caption = (
@@ -82,7 +74,7 @@ def _figures(name: str, part: str, diagnosis: Diagnosis) -> Items:
     if summary.density is not None:
         caption = f"The observed distribution of the response, and the one that {part} predicts."
         yield Plot(f"{name}_density", caption, partial(predictions.plot_density, diagnosis))
-    caption = f"Calibration of {part}: observed means with 95% limits, in groups of trips with like predictions."
+    caption = f"Calibration of {part}: observed means with 95% limits, in groups of rows with like predictions."
     yield Plot(f"{name}_calibration", caption, partial(predictions.plot_calibration, diagnosis))
     if summary.interactions:
         caption = f"Marginal means of {part} across each interaction."

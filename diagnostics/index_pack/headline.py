@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cpue.errors import OutputError, warn
-from cpue.index.exports import PROGRAMS, index_files
+from cpue.index.exports import index_files
+from cpue.index.imports import PROGRAMS
 from cpue.index.result import Index
 from cpue.messages import listing
 from diagnostics.pack import Pack, Plot, Table
@@ -15,7 +16,7 @@ from diagnostics.pack import Pack, Plot, Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BRIEF = ("year", "n", "frequency", "nominal", "index", "cv", "scaled_index", "lcl", "ucl")
+_BRIEF = ("year", "frequency", "n", "index", "scaled_nominal", "scaled_index", "cv", "lcl", "ucl")  # Ingram's Table 4
 _PROGRAM_NAMES = dict(zip(PROGRAMS, ("Stock Synthesis", "BAM", "JABBA", "VPA-2BOX"), strict=True))
 
 
@@ -34,8 +35,8 @@ def index_table(name: str, caption: str, index: Index) -> Table:
 
 
 def unit(index: Index) -> str:
-    """The format of amounts of CPUE: four decimals, or as many more as a small index needs."""
-    return f".{max(4, 3 - int(np.floor(np.log10(index.table['index'].max()))))}f"
+    """The format of amounts of CPUE: four decimals, or as many more as give a small index five digits."""
+    return f".{max(4, 4 - int(np.floor(np.log10(index.table['index'].max()))))}f"
 
 
 def assessment_files(index: Index, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:

@@ -7,7 +7,8 @@ from diagnostics.index_pack.analysis import Analysis
 from diagnostics.index_pack.gathering import Items, gather
 from diagnostics.output.cells import P_VALUE
 from diagnostics.pack import Plot, Section, Table, Text
-from selection import TripClusters, TripSubset
+from selection.clusters import TripClusters
+from selection.subset import TripSubset
 
 
 def species_sections(analysis: Analysis) -> list[Section]:

@@ -93,7 +93,7 @@ def _deletions(analysis: Analysis) -> Items:
 
 def _refit_options(analysis: Analysis) -> dict[str, Any]:
     # One worker: sending a model to another process costs more than these few refits.
-    return {**analysis.main.strata, "lo": analysis.main.lo, "progress": True}
+    return {**analysis.main.strata, "lo": analysis.main.lo}
 
 
 def _steps(analysis: Analysis) -> Items:
@@ -117,7 +117,7 @@ def _influence(analysis: Analysis) -> Items:
         for term in leading["term"][: max(1, (leading["overall"] >= _ENOUGH_INFLUENCE).sum())]:
             caption = (
                 f"The term {term} in the {'model' if part == 'catch' else f'{part} part'}: its effects (right), "
-                "how each year's trips fall among its levels (circles), and the influence that results (top)."
+                "how each year's rows fall among its levels (circles), and the influence that results (top)."
             )
             yield Plot(f"cdi_{part}_{term}", caption, partial(plot_cdi, result, term, part=part))
 

@@ -11,7 +11,6 @@ import cpue_cli
 import selection
 from cpue import datasets
 from cpue.errors import DataError, FitError, OptionError, OutputError
-from cpue.index.exports import read_index, write_index
 from cpue_cli.demos import EXAMPLES
 from cpue_cli.loading import parse_recipe
 from cpue_cli.runner import build_pack
@@ -53,7 +52,7 @@ def test_the_command_writes_a_whole_pack_in_which_names_stay_text(command):
     assert set(pd.read_csv("out/tables/positives_by_area.csv")) == {"Year", "$5 $10", "<b>", "'=1+1", "Total"}
     assert set(pd.read_excel("out/tables.xlsx", "areas", engine="openpyxl")["area"]) == set(AWKWARD.values())
     assert len(list(Path("out/figures").iterdir())) == report.count("<img") > 12
-    exported = read_index("out/assessment/index_bam.dat")
+    exported = cpue.read_index("out/assessment/index_bam.dat")
     assert exported["index"].tolist() == pytest.approx(pd.read_csv("out/index.csv")["index"].tolist())
 
 
@@ -81,7 +80,7 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
         variance = "delta"
         [[scenarios]]
         name = "lo"
-        method = "lo"
+        lo = true
         [diagnostics]
         peels = 0
     """)
@@ -155,6 +154,7 @@ def test_subsetting_sees_the_trips_that_earlier_steps_left(tables):
         (MODEL + 'famly = "gamma"', 'model: Unknown key "famly". Did you mean "family"'),
         (MODEL + '[[prepare]]\nstep = "min_trip"', 'Did you mean "min_trips"'),
         (MODEL + '[[prepare]]\nstep = "min_trips"\ntrps = 3', 'prepare[1]: Unknown key "trps". Did you mean "trips"'),
+        (MODEL + "[[prepare]]\ntrips = 3", 'key "step"'),
         (MODEL + '[[prepare]]\nstep = "keep"', "Add column"),
         (MODEL + '[[prepare]]\nstep = "stephens_maccall"', "Add a [catch] section"),
         (MODEL + '[selection]\nmethod = "aic"\nalpha = 0.1', 'alpha needs method = "type3" or "deviance"'),
@@ -193,12 +193,12 @@ def test_fishing_years_need_a_rule_for_the_assessment_files():
     recipe = START + '[model]\nformula = "cpue ~ year"\n'
     pack = pack_of(recipe)
     assert (pack.files, failures(pack)) == ({}, [])
-    assert sum('[outputs] years = "first"' in note for note in pack.notes) == 1
-    assert "\n2012\n2021\n" in pack_of(recipe + '[outputs]\nyears = "last"').files["assessment/index_bam.dat"]
+    assert sum('[outputs] fishing_year = "first"' in note for note in pack.notes) == 1
+    assert "\n2012\n2021\n" in pack_of(recipe + '[outputs]\nfishing_year = "last"').files["assessment/index_bam.dat"]
 
 
 def test_the_previous_index_may_be_an_assessment_file():
-    write_index(cpue.delta_glm("cpue ~ year", TRIPS).index().table[:6], "stock_synthesis", ".")
+    cpue.write_index(cpue.delta_glm("cpue ~ year", TRIPS).index().table[:6], "stock_synthesis", ".")
     pack = pack_of(START + 'model.formula = "cpue ~ year"\ndiagnostics.previous = "index_stock_synthesis.dat"')
     assert pack.tables["previous"]["change"].dropna().tolist() == pytest.approx([0] * 6, abs=1e-8)
 
@@ -227,12 +227,13 @@ def test_the_king_mackerel_demo_recovers_its_trend():
     assert standardized > max(0.9, nominal)
     assert all(words in pack.methods for words in ["type 3", "dropped season:depth", "Lo's method", "z = 2."])
     assert pack.tables["summary_by_year"]["stations"].sum() == 4829
+    assert pack.figures["trips_by_year"]().get_supylabel() == "Stations"
     assert ("simulated" in pack.title, failures(pack)) == (True, [])
 
 
 def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monkeypatch):
     fewer = datasets.simulate_red_grouper(trips=60_000, vessels=40)
-    monkeypatch.setattr(datasets, "red_grouper", lambda: fewer)
+    monkeypatch.setattr(datasets, "simulate_red_grouper", lambda: fewer)
     pack = demo_pack("red_grouper")
     assert pack.tables["recovery"]["correlation"][0] > 0.9
     assert pack.tables["subset"]["region"].tolist() == ["north", "south"]

@@ -95,6 +95,12 @@ def test_thin_and_lost_years(trips):
     assert 'Fewer than 10 positives in year "2013"' in cause
 
 
+def test_a_level_that_was_left_out_is_named_but_a_binned_value_is_not(trips):
+    trips.loc[trips["vessel"] == "V003", "cpue"] = 0
+    check = checks(cpue.delta_glm("cpue ~ year + vessel + cut(depth, 3)", trips))["Sparse levels"]
+    assert (check.status, 'left out vessel "V003"' in check.cause, "out depth" in check.cause) == ("note", True, False)
+
+
 def test_empty_cells(trips):
     trips = trips[(trips["year"] != 2014) | (trips["area"] != "north")]
     model = cpue.delta_glm("cpue ~ year * area", trips)

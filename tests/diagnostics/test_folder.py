@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from cpue.errors import CpueWarning, OutputError
-from diagnostics import Pack, Plot
 from diagnostics.output.folder import MANIFEST, replace_files, require_free
+from diagnostics.pack import Pack, Plot
 
 OLD = {"index.csv": "old", "tables/a.csv": "a", "figures/gone.png": "gone"}
 NEW = {"index.csv": "new", "tables/a.csv": "a", "text/b.txt": "b"}

@@ -86,7 +86,7 @@ FIGURES = {
     "cdi": lambda: d.plot_cdi(model(), "area"),
     "pooled cdi": lambda: d.plot_cdi(model(), "vessel", part="presence"),
     "peels": lambda: d.plot_retrospective(d.retrospective(model(), peels=2)),
-    "comparison": lambda: d.plot_comparison(d.compare_indices(index(), index().table[:5], column="nominal")),
+    "comparison": lambda: d.plot_comparison(d.compare_indices(index(), index().table[:5], value="nominal")),
 }
 
 

@@ -138,7 +138,7 @@ def test_a_previous_index_that_cannot_be_used(model):
     for previous, message in [
         (pd.Series([1, 2], [1990, 2011]), "share 1 year"),
         (pd.Series([1, 2], [2011, 2011]), "several values"),
-        ({"year": [2011], "a": [1], "b": [2]}, "option column"),
+        ({"year": [2011], "a": [1], "b": [2]}, "option value"),
     ]:
         with pytest.raises(DataError, match=message):
             compare_indices(index, previous)

@@ -13,8 +13,8 @@ import pytest
 from pypdf import PdfReader
 
 from cpue.errors import CpueWarning, OptionError, OutputError
-from diagnostics import Check, Pack, Plot, Section, Table, Text
 from diagnostics.output import figures, workbook
+from diagnostics.pack import Check, Pack, Plot, Section, Table, Text
 from diagnostics.style import legend, new_figure
 
 AWKWARD = ["<b>", "=1+1", "$5 $10", "<script>document.title='run'</script>", "#N/A", "Île"]

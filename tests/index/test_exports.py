@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from cpue.errors import DataError, DataWarning, OptionError, OutputError
-from cpue.index.exports import PROGRAMS, index_files, read_index, write_index
+from cpue.index.exports import index_files, write_index
+from cpue.index.imports import PROGRAMS, read_index
 
 LOG_SE = [0.1980422004, 0.4723807271, 0.8325546112]  # sqrt(ln(1 + cv^2)) of 0.2, 0.5 and 1
 
@@ -75,9 +76,9 @@ def test_bam_refuses_gaps():
 )
 def test_fishing_years_need_a_stated_mapping(years, first):
     fishing = table(year=["1998/99", "1999/00", "2000-2001"])
-    with pytest.raises(OutputError, match='"1998/99".*years="first"'):
+    with pytest.raises(OutputError, match='"1998/99".*fishing_year="first"'):
         index_files(fishing, "bam")
-    assert rows(index_files(fishing, "bam", years=years))[:2] == [[first], [first + 2]]
+    assert rows(index_files(fishing, "bam", fishing_year=years))[:2] == [[first], [first + 2]]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +107,7 @@ def test_a_name_cannot_break_out_of_its_comment():
         ({"cv": [np.nan] * 3}, {}, OutputError, "nothing to write"),
         ({}, {"fleet": 0}, OptionError, "fleet"),
         ({}, {"month": 13}, OptionError, "month"),
-        ({}, {"years": "frist"}, OptionError, '"first"'),
+        ({}, {"fishing_year": "frist"}, OptionError, '"first"'),
     ],
 )
 def test_what_no_file_can_hold_is_refused(columns, options, error, words):

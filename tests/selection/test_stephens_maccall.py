@@ -177,3 +177,11 @@ def test_the_subset_is_closer_to_the_true_trend_when_targeting_shifts():
     (all_slope, all_error), (subset_slope, subset_error) = drift(result.table), drift(result.trips)
     assert abs(subset_slope) < all_slope / 2
     assert subset_error < 0.75 * all_error
+
+
+def test_catch_is_the_targets_even_if_the_trips_had_a_catch_of_their_own():
+    trips, catch = cpue.datasets.simulate_red_grouper(trips=1_500, vessels=5)
+    with pytest.warns(cpue.CpueWarning, match='It is now "old_Catch"'):
+        table = stephens_maccall(catch, "Red grouper", trips=trips.assign(Catch=99), backward=False).table
+    assert table["catch"].sum() == catch["count"][catch["species"] == "Red grouper"].sum()
+    assert set(table["old_Catch"]) == {99}

@@ -1,6 +1,5 @@
 import json
 import pickle
-import tomllib
 import warnings
 
 import numpy as np
@@ -101,29 +100,16 @@ def test_a_condition_is_aligned_by_its_index(clean):
         prepare(clean).where(clean["depth"], "depth")
 
 
-def test_steps_from_toml(trips):
-    steps = tomllib.loads("""
-        [[prepare]]
-        step = "effort"
-        trip_type = "stratum"
-        hours = { 2 = 5, 3 = 7, 11 = 9 }
-        [[prepare]]
-        step = "keep"
-        column = "year"
-        values = [2003]
-    """)["prepare"]
-    assert prepare(trips[:5], steps).table["effort"].tolist() == [50, 140, 90]
+def test_levels_that_are_numbers_are_found_by_their_text_as_toml_gives_them(trips):
+    prepared = prepare(trips[:5]).effort(trip_type="stratum", hours={"2": 5, "3": 7, "11": 9}).keep("year", [2003])
+    assert prepared.table["effort"].tolist() == [50, 140, 90]
 
 
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        ({"step": "efort"}, 'Did you mean "effort"'),
-        ({"trips": 3}, 'key "step"'),
-        ({"step": "min_trips", "trps": 3}, r'Step 1 \(min_trips\): Unknown key "trps"'),
         ({"step": "min_trips", "trips": "ten"}, "whole number"),
         ({"step": "min_trips"}, "No rows are left"),
-        ({"step": "keep"}, 'Add "column"'),
         ({"step": "keep", "column": "year"}, "either values"),
         ({"step": "drop", "column": "type", "values": "hlaf"}, 'Did you mean "half"'),
         ({"step": "effort", "hours": HOURS}, "need trip_type"),
@@ -134,7 +120,7 @@ def test_steps_from_toml(trips):
 )
 def test_faulty_steps(trips, step, message):
     with pytest.raises((DataError, OptionError), match=message):
-        prepare(trips, [step])
+        getattr(prepare(trips), step["step"])(**{key: value for key, value in step.items() if key != "step"})
 
 
 def test_a_negative_catch_is_refused(trips):

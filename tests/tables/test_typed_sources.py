@@ -45,6 +45,14 @@ def test_merged_cells_are_pointed_out(read):
         read(workbook(lambda sheet: sheet.merge_cells("A2:A3"), a=[["year", "n"], [2003, 1], [None, 2]]))
 
 
+def test_error_cells_are_missing_and_pointed_out_among_numbers_and_names(read):
+    book = workbook(a=[["n"], [1]], b=[[], ["area", "cpue"], ["#REF!", 1.5], ["SF", "#DIV/0!"], ["NC", "#N/A"]])
+    with pytest.warns(DataWarning) as caught:
+        table = read(book, sheet="b")
+    assert table.isna().to_dict("list") == {"area": [True, False, False], "cpue": [False, True, True]}
+    assert ['"#REF!" in row 3' in str(caught[0].message), '"#DIV/0!" in row 4' in str(caught[1].message)] == [True] * 2
+
+
 def test_a_cell_in_the_far_corner_is_refused_before_allocating(read):
     with pytest.raises(DataError, match="limit"):
         read(workbook(lambda sheet: sheet.cell(1_000_000, 16_000, "x"), a=[["n"], [1]]))

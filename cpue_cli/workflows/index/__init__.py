@@ -13,9 +13,8 @@ from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, blamed
 from diagnostics.index_pack.analysis import Analysis, Estimated
 from diagnostics.index_pack.headline import assessment_files, headline_pack
 from diagnostics.pack import Pack
-from selection import FamilyComparison, Steps
-
-__all__ = ["Recipe", "run"]
+from selection.families import FamilyComparison
+from selection.steps import Steps
 
 
 def run(recipe: Recipe, step: Step) -> Pack:

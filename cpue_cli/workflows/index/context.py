@@ -9,7 +9,7 @@ from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips, blamed_on
 from diagnostics.index_pack.analysis import Context
-from diagnostics.index_pack.roles import guess_column
+from diagnostics.index_pack.roles import guess_column, guess_noun
 
 _MOST_AREAS = 60  # a column with more values is an amount, such as the area swept
 
@@ -21,6 +21,7 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
     with blamed_on("[diagnostics]"):
         index_area = recipe.index.area and match_column(table.columns, recipe.index.area)
         return Context(
+            noun=asked.noun or guess_noun(table),
             area=_column(table, asked.area, index_area or guess_column(few_values, "area")),
             month=_column(table, asked.month, guess_column(few_values, "month")),
             vessel=_column(table, asked.vessel, guess_column(table, "vessel")),

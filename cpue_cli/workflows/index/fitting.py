@@ -15,6 +15,8 @@ from cpue.tables.options import as_list
 from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario
 from diagnostics.index_pack.analysis import Estimated
+from selection.families import FamilyComparison
+from selection.steps import Steps
 
 
 def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
@@ -24,14 +26,14 @@ def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
     return cpue.single_glm(data=trips, **settings.model_dump(exclude={"delta", "presence", "presence_link"}))
 
 
-def compare_families(model: IndexModel, recipe: Recipe) -> selection.FamilyComparison:
+def compare_families(model: IndexModel, recipe: Recipe) -> FamilyComparison:
     """The model in each of the recipe's families."""
     rules = recipe.selection
-    options: dict[str, Any] = {"folds": rules.folds or None, "group": rules.group or None, "unseen": rules.unseen}
+    options: dict[str, Any] = {"folds": rules.folds, "group": rules.group or None, "unseen": rules.unseen}
     return selection.compare_families(model, families=rules.families, seed=recipe.seed, **options)
 
 
-def select_terms(model: IndexModel, recipe: Recipe) -> selection.Steps[IndexModel]:
+def select_terms(model: IndexModel, recipe: Recipe) -> Steps[IndexModel]:
     """The search that the recipe names."""
     search = getattr(selection, f"step_{recipe.selection.method}")
     return search(model, **recipe.selection.search_options() | {"keep": kept_terms(model, recipe)})
@@ -83,7 +85,7 @@ def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexM
 
 def estimate(model: IndexModel, settings: Estimate, recipe: Recipe) -> Estimated:
     """The index with its CVs."""
-    if settings.method == "lo":
+    if settings.lo:
         return Estimated(model, model.lo_index(covariance=settings.covariance), {}, lo=True)
     strata = _strata(model, settings)
     variance = settings.model_dump(include={"variance", "group", "exact", "replicates"}, exclude_none=True)

@@ -77,7 +77,7 @@ class Estimate(Settings):
     """How a model becomes an index."""
 
     name: str = "Base"
-    method: Literal["marginal_means", "lo"] = "marginal_means"
+    lo: bool = False
     covariance: bool = True
     area: str | None = None
     area_weights: AreaWeights | None = None
@@ -89,11 +89,11 @@ class Estimate(Settings):
 
     def require_consistent(self) -> None:
         """Refuse a key that would be ignored."""
-        given = {key for key in self.model_fields_set if key not in ("name", "method")}
-        if self.method == "lo" and (idle := sorted(given - {"covariance"})):
+        given = {key for key in self.model_fields_set if key not in ("name", "lo")}
+        if self.lo and (idle := sorted(given - {"covariance"})):
             raise ValueError(f"Lo's method has its own averaging and variance, so leave out the option {idle[0]}.")
-        if self.method != "lo" and "covariance" in given:
-            raise ValueError('The option covariance belongs to Lo\'s method. Add method="lo", or leave it out.')
+        if not self.lo and "covariance" in given:
+            raise ValueError("The option covariance belongs to Lo's method. Add lo=True, or leave it out.")
         if self.variance == "delta" and self.group:
             raise ValueError('The option group needs variance="jackknife" or "bootstrap".')
         for key, variance in (("exact", "jackknife"), ("replicates", "bootstrap")):
@@ -114,7 +114,7 @@ class Scenario(Estimate):
         """The main index's settings with these laid over them. Those of a method that is replaced fall away."""
         own = {key: value for key, value in self if key in self.model_fields_set & set(Estimate.model_fields)}
         inherited = {key: value for key, value in main if key in main.model_fields_set}
-        if own.get("method", main.method) != main.method:
+        if own.get("lo", main.lo) != main.lo:
             inherited = {}
         if own.get("variance", main.variance) != main.variance:
             inherited = {key: value for key, value in inherited.items() if key not in ("group", "exact", "replicates")}
@@ -130,7 +130,7 @@ class Outputs(Settings):
     programs: list[Program] | None = None
     fleet: int = Field(default=1, ge=1)
     month: float = Field(default=7, ge=1, lt=13)
-    years: Literal["first", "last"] | dict[str, int] | None = None
+    fishing_year: Literal["first", "last"] | dict[str, int] | None = None
     value: Literal["index", "scaled_index"] = "index"
     cv: Literal["cv", "scaled_cv"] = "cv"
 
@@ -186,6 +186,7 @@ class BagLimit(Settings):
 class Diagnostics(Settings):
     """What the pack shows besides the model."""
 
+    noun: str | None = None
     area: str | None = None
     month: str | None = None
     vessel: str | None = None
@@ -256,8 +257,7 @@ SECTIONS = {
     **dict.fromkeys(Model.model_fields, "model"),
     **dict.fromkeys(Estimate.model_fields, "index"),
     **dict.fromkeys(["direction", "unseen"], "selection"),
-    "years": "outputs",
-    "programs": "outputs",
+    **dict.fromkeys(["programs", "fleet", "fishing_year"], "outputs"),
     "peels": "diagnostics",
     "n_jobs": "",
 }

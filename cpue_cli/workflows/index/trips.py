@@ -12,12 +12,14 @@ from pydantic import AfterValidator
 import selection
 from cpue.errors import CpueError
 from cpue.messages import quoted, require_choice
-from cpue.tables import Preparation, prepare
 from cpue.tables.columns import find_column, label
-from cpue.tables.preparation import STEPS
+from cpue.tables.preparation import Preparation, prepare
 from cpue_cli.recipe import DataFile, InputPath, Step, checked_options
 from selection.catches import Catches, read_catches
+from selection.clusters import TripClusters
+from selection.subset import TripSubset
 
+STEPS = ("effort", "merge_levels", "quantile_bins", "min_trips", "keep", "drop", "drop_missing")
 BY_SPECIES = ("stephens_maccall", "cluster_trips")
 _POSITION = "(trip)"
 
@@ -62,8 +64,8 @@ class Trips:
     everything: pd.DataFrame
     preparation: Preparation
     catches: Catches | None = None
-    subset: selection.TripSubset | None = None
-    clusters: selection.TripClusters | None = None
+    subset: TripSubset | None = None
+    clusters: TripClusters | None = None
 
     def amount_of(self, species: list[str | int]) -> pd.Series:
         """The catch of some species together, on every trip that was read."""

@@ -7,16 +7,21 @@ import numpy as np
 from cpue.formula.terms import Term
 from cpue.index.estimator import Estimator, Strata
 from cpue.index.model import IndexModel
-from cpue.messages import count, listing, quoted
+from cpue.messages import count, listing, name_rows, quoted
 from cpue.models.axes import columns_of, find_axis
 from cpue.models.mixed.fitted import GLMM
+from cpue.models.separation import cells_wholly_in
+from cpue.tables.columns import match_column
+from cpue.tables.levels import Levels
 from diagnostics.index.checks import combined
 from diagnostics.index.groups import Groups, groups_of
 from diagnostics.index.parts import Part
-from diagnostics.pack import Check
+from diagnostics.pack import Check, Status
 
-_THIN_YEAR, _THIN_LEVEL = 10, 5  # positives
 _MERGE = "Merge such levels, or make the factor a random term."
+_Thin = tuple[int, Status, str, str]  # the fewest positives that pass, then the status, effect and remedy of fewer
+_THIN_YEAR: _Thin = 10, "warning", "A thin year's index is noisy and its CV only rough.", "Consider leaving it out."
+_THIN_LEVEL: _Thin = 5, "note", "Thin levels weigh as much as any other in the means, which adds noise.", _MERGE
 _AT_ZERO = "The fit is the same as without that term.", "It can be removed."
 
 
@@ -41,16 +46,25 @@ def convergence(parts: Sequence[Part]) -> Check:
 
 def separation(parts: Sequence[Part], estimator: Estimator | None) -> Check:
     """Whether some rows are predicted perfectly, and whether that reaches the index."""
-    name = "Separation"
-    notes = [note for part in parts for note in part.fit.notes if note.startswith("Separation in ")]
-    cause = " ".join(note.removeprefix("Separation in ").partition(" The coefficients")[0] for note in notes)
-    if not notes:
+    name, cause = "Separation", " ".join(_separated(part) for part in parts if not part.settled.all())
+    if not cause:
         return Check(name, "ok", "No row is predicted perfectly.")
     if estimator is not None and not estimator.arbitrary:
         effect = "Those coefficients have no finite estimate, but the index does not average over them."
-        return Check(name, "note", f"In {cause}", effect, "Merge those levels to estimate them.")
+        return Check(name, "note", cause, effect, "Merge those levels to estimate them.")
     effect = "Those coefficients have no finite estimate, so any mean over them is arbitrary."
-    return Check(name, "warning", f"In {cause}", effect, "Merge or drop those levels.")
+    return Check(name, "warning", cause, effect, "Merge or drop those levels.")
+
+
+def _separated(part: Part) -> str:
+    frame, unexplained, culprits = part.fit.frame, ~part.settled, []
+    for term in frame.formula.terms:
+        cells, rows = cells_wholly_in(frame, term, ~part.settled)
+        if (rows & unexplained).any():
+            culprits += cells
+            unexplained &= ~rows
+    culprits += [name_rows(frame.index[unexplained])] * bool(unexplained.any())
+    return f"{part.title.capitalize()} predicts {count((~part.settled).sum(), 'row')} perfectly: {listing(culprits)}."
 
 
 def aliasing(parts: Sequence[Part]) -> Check:
@@ -85,41 +99,35 @@ def _confounds_years(part: Part, involved: dict[Term, np.ndarray]) -> bool:
 
 
 def sparse_levels(parts: Sequence[Part], model: IndexModel | None) -> Check:
-    """Levels that were left out for too few positives, and those that barely stayed in."""
-    name, part, findings = "Sparse levels", parts[-1], []
-    for note in model.parts.notes if model else ():
-        if "min_positives" in note:
-            lost = model is not None and not model.parts.years["estimated"].all()
-            effect = "A year that is left out has no CV and stays out of assessment files." if lost else ""
-            findings.append(
-                Check(
-                    name,
-                    "warning" if lost else "note",
-                    note.partition(" Merge levels")[0],
-                    effect or "The index describes the remaining levels.",
-                    "Pool such a year's strata, or lower min_positives." if lost else _MERGE,
-                )
-            )
+    """Levels that were left out, and those that barely stayed in."""
+    name, part = "Sparse levels", parts[-1]
+    findings = [Check(name, *finding) for finding in _left_out(parts, model)] if model else []
     has_zeros = part.family is not None or part.fit.family.unit_dispersion or (part.observed == 0).any()
     noun, counted = ("positive", part.observed > 0) if has_zeros else ("row", np.ones(len(part.residuals)))
-    fixed = groups_of(part.fit.frame, part.fit.frame.formula.variables)
-    for column, groups in fixed.items():
-        least = _THIN_YEAR if part.is_year(column) else _THIN_LEVEL
+    for column, groups in groups_of(part.fit.frame, part.fit.frame.formula.variables).items():
+        least, status, effect, remedy = _THIN_YEAR if part.is_year(column) else _THIN_LEVEL
         thin = [label for label, n in zip(groups.labels, groups.sums(counted), strict=True) if n < least]
         if thin and groups.places is None:
             cause = f"Fewer than {count(least, noun)} in {column} {quoted(thin, 5)}."
-            if part.is_year(column):
-                effect, remedy = (
-                    "Such a year's index is noisy and its CV only rough.",
-                    "Consider leaving thin years out of the assessment.",
-                )
-                findings.append(Check(name, "warning", cause, effect, remedy))
-            else:
-                effect = "Thin levels weigh as much as any other in the means, which adds noise."
-                findings.append(Check(name, "note", cause, effect, _MERGE))
-    return combined(
-        name, findings, f"Every year has at least {count(_THIN_YEAR, noun)}, and other levels {_THIN_LEVEL}."
-    )
+            findings.append(Check(name, status, cause, effect, remedy))
+    passed = f"Every year has at least {count(_THIN_YEAR[0], noun)}, and other levels {_THIN_LEVEL[0]}."
+    return combined(name, findings, passed)
+
+
+def _left_out(parts: Sequence[Part], model: IndexModel) -> Iterator[tuple[Status, str, str, str]]:
+    """The years without an index, and the levels of other factors that the model was given but did not use."""
+    years, few = model.parts.years, "Too few usable positives left out"
+    if len(lost := years.index[~years["estimated"]]):
+        effect = "Such a year has no CV and stays out of assessment files."
+        yield "warning", f"{few} {model.year} {quoted(lost)}.", effect, "Pool its strata, or lower min_positives."
+    factors = {name: groups for part in parts for name, groups in part.predictors.items() if groups.places is None}
+    for name, groups in factors.items():
+        if parts[0].is_year(name) or match_column(model.parts.table.columns, name) is None:
+            continue
+        given, used = (Levels.of(table, name).occurring() for table in (model.source.table, model.parts.table))
+        # In a factor such as cut(depth, 4), the column's values are not the levels.
+        if len(used) == len(groups) and (gone := [level for level in given if level not in used]):
+            yield "note", f"{few} {name} {quoted(gone)}.", "The index describes the remaining levels.", _MERGE
 
 
 def empty_cells(parts: Sequence[Part], strata: Strata) -> Check:

@@ -77,7 +77,7 @@ def distribution(parts: Sequence[Part]) -> Check | None:
         return None
     n, standard = len(part.residuals), _standard(part)
     skewness, kurtosis = np.mean(standard**3), np.mean(standard**4) - 3
-    found = f"The residuals of {part.title} have skewness {skewness:.2f} and excess kurtosis {kurtosis:.2f}"
+    found = f"The residuals of {part.title} have skewness {skewness:z.2f} and excess kurtosis {kurtosis:z.2f}"
     slack = _parameters(part) / n  # many coefficients bend the residuals of a true model too
     is_skewed = abs(skewness) > max(_SKEWED, _BEYOND_CHANCE * np.sqrt(6 / n)) + slack
     is_heavy = abs(kurtosis) > max(_HEAVY, 1.5 * _BEYOND_CHANCE * np.sqrt(24 / n)) + 2 * slack

@@ -32,11 +32,18 @@ _MOST_PANELS = 12
 
 @styled
 def plot_sample_sizes(
-    data: Any, *, year: str = "year", month: str | None = None, by: str | None = None, cpue: str | None = None
+    data: Any,
+    *,
+    year: str = "year",
+    month: str | None = None,
+    by: str | None = None,
+    cpue: str | None = None,
+    noun: str = "trips",
 ) -> Figure:
     """The number of trips by year, or by `month` if it is named, with a panel for each level of `by`, such as an area.
 
     With `cpue`, the positive trips are marked. Over 12 levels are drawn as one shaded table of all trips.
+    `noun` is what the rows are called, such as "stations".
     """
     key = "month" if month else "year"
     rows = complete_columns(data, {key: month or year, "by": by}, {"cpue": cpue})
@@ -45,22 +52,23 @@ def plot_sample_sizes(
     counts = {name: cells[name].unstack(fill_value=0).sort_index().sort_index(axis=1) for name in ("n", "positives")}
     levels, groups, label = list(counts["n"].index), counts["n"].columns, capitalized(month or year)
     if len(groups) > _MOST_PANELS:
-        return _shaded_counts(counts["n"], label, str(by), is_year=not month)
+        return _shaded_counts(counts["n"], label, str(by), noun, is_year=not month)
     columns = 1 if len(groups) in (1, 2, 3, 5) else 2
     height = max(3.0, 0.9 + 1.3 * math.ceil(len(groups) / columns))
-    figure, grid = new_panels(len(groups), columns=columns, xlabel=label, ylabel="Trips", sharex=True, height=height)
+    ylabel = capitalized(noun)
+    figure, grid = new_panels(len(groups), columns=columns, xlabel=label, ylabel=ylabel, sharex=True, height=height)
     for axes, group, name in zip(grid, groups, short_names(groups, 60 // columns), strict=True):
         x = group_axis(axes, levels, WIDTH / columns - 0.7, is_year=not month)
-        bars(axes, x, counts["n"][group], color=SKY if cpue else BLUE, label="All trips" if cpue else None)
+        bars(axes, x, counts["n"][group], color=SKY if cpue else BLUE, label=f"All {noun}" if cpue else None)
         if cpue:
-            bars(axes, x, counts["positives"][group], color="#004A75", label="Positive trips")
+            bars(axes, x, counts["positives"][group], color="#004A75", label=f"Positive {noun}")
         axes.set_title(name)
         count_axis(axes)
     legend(figure)
     return figure
 
 
-def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool) -> Figure:
+def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, noun: str, *, is_year: bool) -> Figure:
     size = counts.shape[1]
     is_named = size <= 65
     height = min(9.0, 1.2 + 0.16 * size) if is_named else 5.5
@@ -72,7 +80,7 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool)
     shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
     shades: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
     mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), **shades, rasterized=True)
-    figure.colorbar(mesh, label="Trips (white is none)", aspect=8 * height)
+    figure.colorbar(mesh, label=f"{capitalized(noun)} (white is none)", aspect=8 * height)
     axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)
     axes.set(
         xlabel=xlabel,
@@ -83,7 +91,9 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, *, is_year: bool)
 
 
 @styled
-def plot_nominal(data: Any, *, cpue: str = "cpue", year: str = "year", by: str | None = None) -> Figure:
+def plot_nominal(
+    data: Any, *, cpue: str = "cpue", year: str = "year", by: str | None = None, noun: str = "trips"
+) -> Figure:
     """Mean CPUE and the share of trips that are positive, by year, overall and for each level of `by`."""
     rows = complete_columns(data, {"year": year, "by": by}, {"cpue": cpue})
     overall = nominal_by(rows, ["year"])
@@ -95,7 +105,7 @@ def plot_nominal(data: Any, *, cpue: str = "cpue", year: str = "year", by: str |
             axes.plot(x, overall[measure], **series(0))
         else:
             draw_lines(axes, x, groups[measure])
-            axes.plot(x, overall[measure], color=BLACK, linewidth=2, label="All trips")
+            axes.plot(x, overall[measure], color=BLACK, linewidth=2, label=f"All {noun}")
     _label_nominal(grid[0], grid[1], cpue)
     legend(figure)
     return figure
@@ -110,14 +120,14 @@ def _label_nominal(mean: Axes, share: Axes, cpue: str) -> None:
 
 
 @styled
-def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue") -> Figure:
+def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue", noun: str = "trips") -> Figure:
     """The distribution of a numeric column such as anglers, above mean CPUE and the share positive in bins of it."""
     rows = complete_columns(data, {}, {"x": column, "cpue": cpue})
     x = rows["x"].to_numpy()
     bins = Groups.of_numbers(x, int(np.clip(len(x) // 50, 3, 20)))
     figure, (top, middle, bottom) = new_panels(3, columns=1, xlabel=capitalized(column), sharex=True, height=5.2)
     top.stairs(*np.histogram(x, _edges(x, None)), fill=True, color=SKY)
-    top.set_ylabel("Trips")
+    top.set_ylabel(capitalized(noun))
     count_axis(top)
     middle.plot(bins.means(x), bins.means(rows["cpue"].to_numpy()), **series(0))
     bottom.plot(bins.means(x), bins.means(rows["cpue"].to_numpy() > 0), **series(0))
@@ -126,7 +136,9 @@ def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue") -> Figure:
 
 
 @styled
-def plot_vessels(data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: str | None = None) -> Figure:
+def plot_vessels(
+    data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: str | None = None, noun: str = "trips"
+) -> Figure:
     """Violins of the vessels' numbers of trips, mean CPUE and shares positive, for each level of `by` if named.
 
     A dot is a vessel, the bar spans the quartiles and the white mark is the median.
@@ -142,7 +154,7 @@ def plot_vessels(data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: s
         level_axis(axes, list(groups), WIDTH / columns - 0.68)
         _violins(axes, [table[measure].to_numpy(float) for table in groups.values()])
         axes.tick_params(bottom=by is not None)
-    grid[0].set(ylabel="Trips", ylim=(0, None))
+    grid[0].set(ylabel=capitalized(noun), ylim=(0, None))
     count_axis(grid[0])
     _label_nominal(grid[1], grid[2], cpue)
     return figure

@@ -124,7 +124,7 @@ def plot_retrospective(result: Retrospective) -> Figure:
         bottom.plot(x, 100 * (peel / full - 1), **style)
     from_zero(top, result.table.iloc[:, 1:])
     top.set_ylabel(RELATIVE)
-    bottom.set(ylabel="Difference from all years (%)", title=f"Mohn's ρ = {result.rho:.3f}")
+    bottom.set(ylabel="Difference from all years (%)", title=f"Mohn's ρ = {result.rho:z.3f}")
     bottom.set_ylim(min(-1, bottom.get_ylim()[0]), max(1, bottom.get_ylim()[1]))
     legend(figure)
     return figure
@@ -140,7 +140,7 @@ def plot_comparison(comparison: Comparison) -> Figure:
     band(axes, x, table["lcl"], table["ucl"], BLUE)
     axes.plot(x, table["current"], **series(0), label="This index, with 95% limits")
     axes.plot(x, table["previous"], **series(1), label="Previous index")
-    axes.set_title(f"Correlation {comparison.correlation:.2f} over {comparison.years} common years")
+    axes.set_title(f"Correlation {comparison.correlation:z.2f} over {comparison.years} common years")
     from_zero(axes, table[["current", "previous"]], table["ucl"])
     legend(figure)
     return figure

@@ -15,16 +15,16 @@ from diagnostics.index.figures.marks import NOMINAL, RELATIVE, capitalized, from
 from diagnostics.index.fit_summary import MOST_NAMED
 from diagnostics.index.influence import Influence, TermInfluence, influence
 from diagnostics.index.parts import require_result
-from diagnostics.index.steps import Steps
+from diagnostics.index.steps import StepIndices
 from diagnostics.style import BLUE, COLOURS, GREY, RED, blank_figure, legend, new_panels, series, styled, year_axis
 
 _CLASSES = 20  # into which levels too many to name are pooled
 
 
 @styled
-def plot_steps(steps: Steps) -> Figure:
+def plot_steps(steps: StepIndices) -> Figure:
     """The index after each term is added, against the step before and the nominal series, with the mean change."""
-    require_result(steps, Steps, "step_indices")
+    require_result(steps, StepIndices, "step_indices")
     table = steps.table.iloc[:, 1:]
     count = table.shape[1] - 1
     columns = 1 if count in (1, 2, 3, 5) else 2 if count <= 12 else 3
