@@ -16,11 +16,9 @@ from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataWarning, OptionError, warn
 from cpue.messages import count, listing, name_rows
 from cpue.simulation.distributions import draw_fractions
-from cpue.simulation.draws import Seed, require_draws, spawn
+from cpue.simulation.draws import Seed, require_draws, require_memory, spawn
 from cpue.simulation.summaries import QUANTILES, summarize
 from cpue.tables.keyed import found_in, refuse
-
-_MOST_VALUES = 500_000_000  # cells × draws: 4 GB
 
 
 def catch_at_age(
@@ -45,8 +43,7 @@ def catch_at_age(
     require_draws(min_fish, "min_fish", 1)
     require_draws(stand_in, "stand_in", 1)
     cells, samples = total.table[CELL], read_samples(ages)
-    if len(cells) * draws > _MOST_VALUES:
-        raise OptionError(f"{draws:,} draws of {len(cells):,} cells need over 4 GB of memory. Ask for fewer draws.")
+    require_memory(draws, len(cells))
     areas = region_areas(regions, cells)
     notes = [*total.notes, *_unmatched(samples, cells, areas)]
     # A stream each, so that adding a region leaves the other results as they were.

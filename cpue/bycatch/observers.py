@@ -11,6 +11,7 @@ from cpue.ageing.compositions import Boundaries, LengthSample, age_compositions,
 from cpue.bycatch.cells import CELL, TRIMESTERS
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count
+from cpue.models.summary import notes_paragraphs
 from cpue.tables.keyed import found_in, refuse, require_among, require_unique
 
 BRD_FROM = (1998, 2)
@@ -34,7 +35,9 @@ class ObserverData:
     def __repr__(self) -> str:
         cells = count(len(self.tows[CELL].drop_duplicates()), "cell")
         fish = 0 if self.lengths is None else self.lengths.table["count"].sum()
-        return "\n".join([f"{count(len(self.tows), 'tow')} in {cells}; {fish:,} fish measured", *self.notes])
+        return "\n".join(
+            [f"{count(len(self.tows), 'tow')} in {cells}; {fish:,} fish measured", *notes_paragraphs(self.notes)]
+        )
 
 
 def observer_data(tows: Any, lengths: Any = None, *, brd_from: Sequence[int] | None = BRD_FROM) -> ObserverData:

@@ -9,6 +9,7 @@ from cpue.bycatch.cells import TRIMESTERS, WHOLE
 from cpue.bycatch.description import PAIRS, valid_correlation
 from cpue.bycatch.totals import TotalBycatch
 from cpue.messages import require_choice
+from cpue.models.summary import notes_paragraphs
 from cpue.simulation.summaries import STATISTICS
 
 
@@ -76,7 +77,7 @@ class BycatchAtAge:
     def __repr__(self) -> str:
         head = f"Median bycatch at age, and the total with 95% limits, in {len(self.draws[WHOLE]):,} draws"
         shown = self.overview().to_string(float_format=lambda x: f"{x:,.0f}" if x >= 1000 else f"{x:.4g}")
-        return "\n".join([head, shown, f"Pooled Z: {self.pooled_z:.2f}", *self.notes])
+        return "\n".join([head, shown, f"Pooled Z: {self.pooled_z:.2f}", *notes_paragraphs(self.notes)])
 
 
 def z_from_fractions(pooled: pd.DataFrame) -> float:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cpue.arrays import Floats
-from cpue.bycatch.cells import CELL, require_every_cell, take_cells
+from cpue.bycatch.cells import CELL, TRIMESTERS, require_every_cell, take_cells
 from cpue.errors import DataError, DataWarning, warn
 from cpue.messages import count, name_rows, require_choice
+from cpue.models.summary import notes_paragraphs
 from cpue.simulation.distributions import Distribution, Empirical, Gamma, Lognormal
 from cpue.simulation.summaries import QUANTILES, summarize
 from cpue.tables.columns import as_table
@@ -44,7 +45,11 @@ class TotalBycatch:
     def __repr__(self) -> str:
         head = f"Total bycatch in {count(len(self.table), 'cell')}: {self.method}"
         return "\n".join(
-            [head, self.table.to_string(index=False, max_rows=10, float_format="{:.4g}".format), *self.notes]
+            [
+                head,
+                self.table.to_string(index=False, max_rows=10, float_format="{:.4g}".format),
+                *notes_paragraphs(self.notes),
+            ]
         )
 
 
@@ -67,7 +72,7 @@ def total_from_draws(draws: Any, *, distribution: str = "lognormal") -> TotalByc
     """
     require_choice("distribution", distribution, ("lognormal", "gamma", "empirical"))
     long = take(draws, "draws", labels=["area", "depth", "draw"], amounts=["year", "trimester", "bycatch"])
-    require_among(long, "draws", "trimester", (1, 2, 3))
+    require_among(long, "draws", "trimester", TRIMESTERS)
     require_unique(long, "draws", [*CELL, "draw"])
     wide = long.pivot(index=CELL, columns="draw", values="bycatch").sort_index()
     if wide.shape[1] < 40:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.bycatch.cells import CELL, require_every_cell, take_cells
 from cpue.bycatch.observers import ObserverData
+from cpue.bycatch.rates import log_rates
 from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataError, DataWarning, FitError, OptionError, quietly, warn
 from cpue.messages import count, name_rows
@@ -43,6 +43,8 @@ def total_from_tows(observed: ObserverData, effort: Any, *, formula: str | None 
         tows["trip"] = tows["year"].astype(str) + " " + tows["trip"]
     else:
         notes.append(warn('With no column "trip", tows count as independent and the limits may be too narrow.'))
+    if (typical := tows["hours"].median()) > 24:
+        notes.append(warn(f"The median tow lasts {typical:g} hours. If those are minutes, convert them.", DataWarning))
     if len(spare := tows[~found_in(tows, cells, CELL)]):
         which = f"{count(len(spare), 'tow')} ({name_rows(spare.index)}; {name_keys(spare, CELL, 3)})"
         notes.append(warn(f"The effort table has no cell for {which}. They inform the model only.", DataWarning))
@@ -58,7 +60,8 @@ def total_from_tows(observed: ObserverData, effort: Any, *, formula: str | None 
     )
     method = (
         f"observed tows raised by effort, through a negative binomial mixed model of catch per net-hour, "
-        f"~ {right_side} (cpue's own estimator, not the Bayesian one of Nichols 2004)"
+        f"~ {right_side}, with its variances re-estimated by restricted likelihood and the skew of its effects allowed "
+        "for (cpue's own estimator, not the Bayesian one of Nichols 2004)"
     )
     return TotalBycatch(_cell_table(cells, tows, rate, total), total, method, model=model, notes=(*notes, *model.notes))
 
@@ -73,7 +76,7 @@ def _default_terms(tows: pd.DataFrame) -> str:
 
 def _given_terms(formula: str) -> str:
     left, _, right = str(formula).rpartition("~")
-    if left.strip() or "offset" in right:
+    if left.strip() or "offset" in right or "net_hours" in right:
         raise OptionError('Give only the terms, as in formula="~ year + (1 | trip)". The catch and offset are added.')
     return right.strip()
 
@@ -85,9 +88,9 @@ def _with_factors(table: pd.DataFrame) -> pd.DataFrame:
 def _rates(model: "GLMM", cells: pd.DataFrame, fished: Any) -> Lognormal:
     """The joint distribution of the cells' mean catch per net-hour; zero where the fleet did not fish."""
     meanlog, covariance = np.full(len(cells), -np.inf), np.zeros((len(cells), len(cells)))
-    meanlog[fished], covariance[np.ix_(fished, fished)] = _log_rates(model, cells[fished])
+    meanlog[fished], covariance[np.ix_(fished, fished)] = log_rates(model, _predictable(model, cells[fished]))
     sdlog = np.sqrt(covariance.diagonal())
-    if (vague := ~(sdlog < _WIDEST_SDLOG) | np.isnan(meanlog)).any():
+    if (vague := ~(sdlog < _WIDEST_SDLOG)).any():
         raise FitError(
             f"The tows do not determine the catch rate in {count(vague.sum(), 'cell')} "
             f"({name_keys(cells[vague], CELL, 4)}). A level with no catch at all, or an empty combination of fixed "
@@ -96,34 +99,18 @@ def _rates(model: "GLMM", cells: pd.DataFrame, fished: Any) -> Lognormal:
     return Lognormal(meanlog, sdlog, covariance / np.outer(sdlog, sdlog).clip(1e-300))
 
 
-def _log_rates(model: "GLMM", cells: pd.DataFrame) -> tuple[Floats, Floats]:
+def _predictable(model: "GLMM", cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells as rows for the model, which must know their levels."""
     new = _with_factors(cells[CELL]).assign(net_hours=1.0)
     try:
         with quietly():
-            mean = model.predict(new, random=False).to_numpy()
+            model.predict(new, random=False)
     except DataError as error:
         raise DataError(
             f"The model cannot predict the effort table's cells. {error} Fixed terms must come from year, trimester, "
             "area and depth; a random term, such as (1 | year), can predict a level with no tows."
         ) from None
-    blocks, unseen = [model.frame.new_matrix(new)[1].tocsr().toarray()], np.zeros((len(new), len(new)))
-    modes = model.ranef()
-    for grouping, sd in zip(model.groupings, model.random_sd, strict=True):
-        columns = [str(variable) for variable in grouping.term.variables]
-        if "trip" in columns or "tow" in columns:
-            # The fleet makes many trips, so it meets the mean of their lognormal effects.
-            mean, codes = mean + sd**2 / 2, np.full(len(new), -1)
-        else:
-            codes = grouping.locate(model.frame, new)[0]
-            # A group without tows has an effect of its own, unknown but shared by its cells.
-            group = new.groupby([c for c in CELL if c in str(grouping.term)], observed=True).ngroup().to_numpy()
-            unseen += sd**2 * ((group == group[:, None]) & (codes < 0))
-        blocks.append(codes[:, None] == np.arange(grouping.size))
-        mean = mean + blocks[-1] @ modes["mode"][modes["term"] == str(grouping.term)].to_numpy()
-    rows = np.hstack(blocks)
-    used = rows.any(axis=0)
-    joint = model.joint_vcov().fillna(0).to_numpy()[np.ix_(used, used)]
-    return mean, rows[:, used] @ joint @ rows[:, used].T + unseen
+    return new
 
 
 def _cell_table(cells: pd.DataFrame, tows: pd.DataFrame, rate: Lognormal, total: Lognormal) -> pd.DataFrame:

@@ -30,5 +30,13 @@ def require_draws(draws: int, option: str = "draws", least: int = 2) -> None:
         raise OptionError(f"{option} is {draws!r}. Give a whole number, at least {least}.")
 
 
+def require_memory(draws: int, quantities: int) -> None:
+    """Refuse more draws of so many quantities than fit in 4 GB."""
+    if 8 * draws * quantities > 4e9:
+        raise OptionError(
+            f"{draws:,} draws of {quantities:,} quantities need over 4 GB of memory. Ask for fewer draws."
+        )
+
+
 def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)

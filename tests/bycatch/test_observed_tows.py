@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize, stats
 
 from cpue import ageing, bycatch, datasets
 from cpue.errors import DataError, DataWarning, FitError, OptionError
@@ -72,20 +73,56 @@ def test_bycatch_at_age_is_recovered_from_raw_tows_and_lengths():
     assert (np.abs(median - truth) < 3 * sd).all() and (sd < 0.15 * truth).all()
 
 
-def test_each_cell_is_the_models_prediction_raised_by_effort(fleet, observed):
+def test_each_cell_is_near_the_models_prediction_but_less_sure(fleet, observed):
     total = bycatch.total_from_tows(observed, fleet.effort, formula="~ year + trimester + (1 | year:area:trimester)")
     cells = total.table
     new = cells[CELL].astype("category").assign(net_hours=cells["hours"] * cells["nets"])
-    np.testing.assert_allclose(cells[["meanlog", "sdlog"]], total.model.predict(new, se=True), rtol=1e-6)
+    predicted = total.model.predict(new, se=True)
+    assert (abs(cells["meanlog"] - predicted["fit"]) < 0.3 * predicted["se"]).all()
+    assert cells["sdlog"].mean() > predicted["se"].mean()
     assert (cells["tows"] == 0).any()
     # The two depths share every term here, with or without tows.
     np.testing.assert_allclose(total.distribution.correlation.diagonal(1)[::2], 1)
 
 
+def test_rates_and_their_spread_match_exact_integration():
+    rng = np.random.default_rng(1)
+    areas = np.repeat(np.arange(10), 6)
+    catch = rng.negative_binomial(1.2, 1.2 / (1.2 + 20 * rng.lognormal(0, 0.7, 10)[areas]))
+    cell = {"year": 1995, "trimester": 1, "depth": 1, "hours": 1, "nets": 1}
+    tows = pd.DataFrame({"tow": range(60), "area": areas, "catch": catch, **cell})
+    effort = pd.DataFrame([cell | {"area": area, "trimester": t} for area in range(10) for t in (1, 2, 3)])
+    total = bycatch.total_from_tows(bycatch.observer_data(tows, brd_from=None), effort, formula="~ (1 | area)")
+
+    grid, theta = np.linspace(-1, 7, 401), total.model.theta
+    each = stats.nbinom.logpmf(catch[:, None], theta, theta / (theta + np.exp(grid)))
+    likelihood = np.exp(each.reshape(10, 6, -1).sum(axis=1))
+
+    def joint(sd):  # by area, overall mean and the area's log rate
+        return likelihood[:, None] * stats.norm.pdf(grid, grid[:, None], sd)
+
+    restricted = optimize.minimize_scalar(lambda sd: -np.log(joint(sd).sum(2).prod(0).sum()), bounds=(0.2, 2)).x
+    density = joint(restricted)
+    given_mean = density.sum(axis=2)
+    posterior = np.einsum("amr,am->ar", density, given_mean.prod(axis=0) / given_mean)
+    posterior /= posterior.sum(axis=1, keepdims=True)
+    mean = posterior @ grid
+    cells = total.table.query("trimester == 1")
+    np.testing.assert_allclose(cells["meanlog"], mean, atol=0.01)
+    np.testing.assert_allclose(cells["sdlog"], np.sqrt(posterior @ grid**2 - mean**2), rtol=0.05)
+
+
 def test_the_fleet_meets_the_mean_trip_not_the_typical_one(fleet, observed):
     total = bycatch.total_from_tows(observed, fleet.effort, formula="~ (1 | trip)")
     typical, sd = total.model.coef.iloc[0], total.model.random_sd["trip"]
-    np.testing.assert_allclose(total.table["rate"], np.exp(typical + sd**2 / 2))
+    np.testing.assert_allclose(total.table["rate"], np.exp(typical + sd**2 / 2), rtol=0.02)
+    assert np.exp(sd**2 / 2) > 1.3
+
+
+@pytest.mark.parametrize("formula", ["~ year + area", "~ year + area + (1 | area)", "~ area + area:depth + (1 | year)"])
+def test_terms_that_are_all_fixed_or_that_overlap_give_sound_totals(fleet, observed, formula):
+    total = bycatch.total_from_tows(observed, fleet.effort, formula=formula)
+    assert total.table["mean"].sum() == pytest.approx(fleet.truth[AGES].to_numpy().sum(), rel=0.3)
 
 
 def test_correlation_between_cells_widens_the_totals(observed, total):
@@ -116,5 +153,11 @@ def test_an_area_with_no_catch_is_refused_unless_it_is_not_fished(fleet):
 
 
 def test_the_formula_gives_only_the_terms(fleet, observed):
-    with pytest.raises(OptionError, match="only the terms"):
-        bycatch.total_from_tows(observed, fleet.effort, formula="catch ~ year")
+    for formula in "catch ~ year", "~ year + log(net_hours)":
+        with pytest.raises(OptionError, match="only the terms"):
+            bycatch.total_from_tows(observed, fleet.effort, formula=formula)
+
+
+def test_tows_in_minutes_are_noticed(fleet):
+    observed = bycatch.observer_data(fleet.tows.assign(hours=60 * fleet.tows["hours"]))
+    assert "minutes" in " ".join(bycatch.total_from_tows(observed, fleet.effort, formula="~ year").notes)
