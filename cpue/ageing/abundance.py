@@ -105,3 +105,11 @@ def at_age(source: Any, years: pd.Index, ages: pd.Index, name: str) -> pd.DataFr
         year, age = np.argwhere(~valid.to_numpy())[0]
         raise DataError(f"{name} is missing or negative for age {ages[age]} in {years[year]}. Give a value there.")
     return table
+
+
+def mortality_at_age(source: Any, years: pd.Index, ages: pd.Index, name: str) -> pd.DataFrame:
+    """`at_age`, for a rate of mortality."""
+    table = at_age(source, years, ages, name)
+    if (highest := table.to_numpy().max()) > 10:
+        raise DataError(f"{name} reaches {highest:.3g}. Give a rate a year, such as 0.2, not a percentage.")
+    return table

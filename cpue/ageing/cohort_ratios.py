@@ -9,6 +9,7 @@ from cpue.ageing.compositions import LengthSample, age_compositions
 from cpue.ageing.dated import DatedBoundaries
 from cpue.errors import DataWarning, OptionError, warn
 from cpue.messages import count, listing
+from cpue.models.summary import notes_paragraphs
 
 _SAME_FALL = "same fall"
 
@@ -34,7 +35,7 @@ class CohortRatioTest:
         return "rejected" if "rejected" in verdicts else "supported" if verdicts == {"supported"} else "undecided"
 
     def __repr__(self) -> str:
-        return "\n".join([f"Four ages: {self.verdict}", self.table.round(3).to_string(), *self.notes])
+        return "\n".join([f"Four ages: {self.verdict}", self.table.round(3).to_string(), *notes_paragraphs(self.notes)])
 
 
 def cohort_ratio_test(lengths: LengthSample, boundaries: DatedBoundaries, *, min_fish: int = 30) -> CohortRatioTest:

@@ -10,6 +10,7 @@ import pandas as pd
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count, name_rows, require_choice
+from cpue.models.summary import notes_paragraphs
 from cpue.tables import read_table
 from cpue.tables.columns import as_table, find_column, match_column
 from cpue.tables.keyed import found_in, refuse, require_unique, take
@@ -46,7 +47,7 @@ class LengthSample:
     def __repr__(self) -> str:
         years, lengths = self.table["year"], self.table["length"]
         head = f"{self.table['count'].sum():,} fish measured, {years.min()}-{years.max()}"
-        return "\n".join([f"{head}, of lengths {lengths.min():g} to {lengths.max():g}", *self.notes])
+        return "\n".join([f"{head}, of lengths {lengths.min():g} to {lengths.max():g}", *notes_paragraphs(self.notes)])
 
 
 class Boundaries(Protocol):

@@ -14,6 +14,7 @@ from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH, Grow
 from cpue.arrays import Floats
 from cpue.errors import DataError, OptionError
 from cpue.messages import require_choice
+from cpue.models.summary import notes_paragraphs
 from cpue.tables.columns import as_table, numbers
 from cpue.tables.keyed import refuse, require_unique, take
 
@@ -55,7 +56,9 @@ class DatedBoundaries:
 
     def __repr__(self) -> str:
         end = "ages 1 and 2 end on the growth curve" if self.ages == 4 else f"age 1 ends at {self.age1_limit:g}"
-        return "\n".join([f"Boundaries of age 0; {end}", self.table.to_string(index=False), *self.notes])
+        return "\n".join(
+            [f"Boundaries of age 0; {end}", self.table.to_string(index=False), *notes_paragraphs(self.notes)]
+        )
 
 
 def dated_boundaries(

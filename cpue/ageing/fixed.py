@@ -12,6 +12,7 @@ from cpue.ageing.gaps import find_gap
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count
+from cpue.models.summary import notes_paragraphs
 from cpue.tables.columns import as_table
 from cpue.tables.keyed import name_keys, refuse, require_unique, take
 
@@ -42,7 +43,7 @@ class FixedBoundaries:
 
     def __repr__(self) -> str:
         head = f"Boundaries of age 0; age 1 ends at {self.age1_limit:g}"
-        return "\n".join([head, self.table.to_string(index=False, na_rep=""), *self.notes])
+        return "\n".join([head, self.table.to_string(index=False, na_rep=""), *notes_paragraphs(self.notes)])
 
 
 def fixed_boundaries(

@@ -10,11 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.ageing.abundance import MID_MONTHS, Abundance, abundance, at_age, length_probabilities, year_class_strength
+from cpue.ageing.abundance import (
+    MID_MONTHS,
+    Abundance,
+    abundance,
+    length_probabilities,
+    mortality_at_age,
+    year_class_strength,
+)
 from cpue.ageing.growth import Growth
 from cpue.ageing.raising import STRATUM, CatchAtLength
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.models.summary import notes_paragraphs
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +38,9 @@ class AgedLandings:
 
     def __repr__(self) -> str:
         shown = self.matrix(self.table["age"].min() + 9).to_string(float_format="{:,.0f}".format)
-        return "\n".join(["Numbers landed at age; the last column holds all older fish", shown, *self.notes])
+        return "\n".join(
+            ["Numbers landed at age; the last column holds all older fish", shown, *notes_paragraphs(self.notes)]
+        )
 
 
 def age_landings(
@@ -52,7 +62,8 @@ def age_landings(
     """
     ages = age_range(catch, growth, first_age, max_age, recruit_age)
     strength, notes = year_class_strength(recruitment, catch.years, catch.regions)
-    z = at_age(m, catch.years, ages, "m") + at_age(f, catch.years, ages, "f")
+    notes += growth_notes(catch, growth)
+    z = mortality_at_age(m, catch.years, ages, "m") + mortality_at_age(f, catch.years, ages, "f")
     aged = ages[ages >= first_age]
     numbers, weights = share_among_ages(catch, growth, abundance(strength, z, recruit_age), aged)
     return AgedLandings(tidy(catch.table, aged, numbers, weights), tuple(warn(note, DataWarning) for note in notes))
@@ -64,7 +75,8 @@ def slice_landings(catch: CatchAtLength, *, growth: Growth, first_age: int = 0, 
     elapsed = np.append(0.5, MID_MONTHS)[:, None]
     nearest = np.round(growth.age((catch.edges[1:] + catch.edges[:-1]) / 2) - elapsed).clip(first_age, max_age)
     key = (nearest[..., None] == ages.to_numpy()).astype(float)
-    return AgedLandings(tidy(catch.table, ages, np.tensordot(catch.numbers, key), np.tensordot(catch.weights, key)))
+    table = tidy(catch.table, ages, np.tensordot(catch.numbers, key), np.tensordot(catch.weights, key))
+    return AgedLandings(table, tuple(warn(note, DataWarning) for note in growth_notes(catch, growth)))
 
 
 def share_among_ages(catch: CatchAtLength, growth: Growth, prior: Abundance, ages: pd.Index) -> tuple[Floats, Floats]:
@@ -95,6 +107,8 @@ def age_range(catch: CatchAtLength, growth: Growth, first_age: int, max_age: int
     """The ages that survival must be followed through, once the lengths are seen to suit the curve."""
     if not isinstance(catch, CatchAtLength):
         raise OptionError(f"Ageing takes the result of ageing.raise_lengths, not a {type(catch).__name__}.")
+    if not isinstance(growth, Growth):
+        raise OptionError(f"growth is a {type(growth).__name__}. Give an ageing.Growth(linf, k, t0, cv=...).")
     given = first_age, recruit_age, max_age
     if not all(isinstance(age, Integral) for age in given) or min(given) < 0 or max(given[:2]) >= max_age:
         raise OptionError("first_age, recruit_age and max_age must be whole ages from 0 up, with max_age the greatest.")
@@ -105,3 +119,11 @@ def age_range(catch: CatchAtLength, growth: Growth, first_age: int, max_age: int
             "one scale. Put both in the same units, or correct that length."
         )
     return pd.RangeIndex(min(first_age, recruit_age), max_age + 1, name="age")
+
+
+def growth_notes(catch: CatchAtLength, growth: Growth) -> list[str]:
+    """A note if the fish are so far below the curve's end that it may be in centimetres, and they in inches."""
+    at_length = catch.numbers.sum(axis=(0, 1))
+    if at_length[catch.edges[1:] > growth.linf / 2].sum() >= 0.01 * at_length.sum():
+        return []
+    return [f"Under 1% of the fish landed reach half of linf, {growth.linf:.4g}. Check that both are in one unit."]

@@ -10,7 +10,9 @@ import pandas as pd
 from cpue.ageing.growth import Conversions
 from cpue.arrays import Bools, Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count, require_choice
+from cpue.messages import count, quoted, require_choice
+from cpue.models.summary import notes_paragraphs
+from cpue.simulation.draws import require_draws
 from cpue.tables.keyed import as_labels, found_in, name_keys, refuse, require_among, require_unique, take
 
 STRATUM = ["year", "gear", "region"]
@@ -41,7 +43,7 @@ class CatchAtLength:
     def __repr__(self) -> str:
         totals = self.table.groupby(["gear", "region"])[["number", "weight", "measured"]].sum()
         head = f"Landings raised to lengths, {self.years[0]}–{self.years[-1]}"
-        return "\n".join([head, totals.to_string(float_format="{:,.0f}".format), *self.notes])
+        return "\n".join([head, totals.to_string(float_format="{:,.0f}".format), *notes_paragraphs(self.notes)])
 
 
 def raise_lengths(
@@ -62,8 +64,9 @@ def raise_lengths(
     that year; its gear and region in the nearest years; its gear in every region in the nearest years; every gear that
     year.
     """
-    if not min_fish >= 1:
-        raise OptionError(f"min_fish is {min_fish}. Give 1 or more.")
+    require_draws(min_fish, "min_fish", 1)
+    if not isinstance(conversions, Conversions):
+        raise OptionError(f"conversions is a {type(conversions).__name__}. Give an ageing.Conversions.")
     strata, fish = _landings(landings, conversions), _lengths(lengths, conversions)
     chosen = None if regions is None else tuple(as_labels(regions))
     if chosen is not None:
@@ -88,7 +91,9 @@ def raise_lengths(
         source=sources,
     )
     factor = (table["number"].to_numpy() / used)[:, None, None]
-    notes = tuple(warn(note, DataWarning) for note in _notes(table, samples, min_fish))
+    notes = tuple(
+        warn(note, DataWarning) for note in (*_sample_notes(table, samples, min_fish), *_landings_notes(table))
+    )
     return CatchAtLength(table, numbers * factor, weights * factor, edges, conversions, chosen, notes)
 
 
@@ -164,7 +169,7 @@ def _pool(stratum: Any, samples: pd.DataFrame, min_fish: int) -> tuple[str, Bool
     )
 
 
-def _notes(table: pd.DataFrame, samples: pd.DataFrame, min_fish: int) -> Iterator[str]:
+def _sample_notes(table: pd.DataFrame, samples: pd.DataFrame, min_fish: int) -> Iterator[str]:
     borrowed = table[(table["source"] != OWN_SAMPLE) & (table["number"] > 0)]
     if len(borrowed):
         yield (
@@ -177,3 +182,21 @@ def _notes(table: pd.DataFrame, samples: pd.DataFrame, min_fish: int) -> Iterato
             f"There are lengths but no landings for {name_keys(spare, STRATUM, 3)}, so they serve only as substitutes. "
             "Check that gears and regions are spelled alike in both tables."
         )
+
+
+def _landings_notes(table: pd.DataFrame) -> Iterator[str]:
+    first = table.groupby(["gear", "region"], as_index=False)["year"].min().rename(columns={"year": "first"})
+    since = first.merge(table[["year"]].drop_duplicates(), how="cross").query("year > first")
+    if len(absent := since[~found_in(since, table, STRATUM)]):
+        yield (
+            f"The landings have no row for {name_keys(absent, STRATUM, 3)}, which counts as no catch. Add each, with "
+            "zero if that is so."
+        )
+    if len(excess := table[table["measured"] > table["number"] + 0.5]):
+        yield (
+            f"More fish were measured than landed in {name_keys(excess, STRATUM, 3)}. Check that the landings, the "
+            "lengths and the conversions are in one set of units."
+        )
+    gears = table["gear"][table["sector"] == "commercial"].drop_duplicates()
+    if len(anglers := gears[gears.str.contains("recreation|sport|charter|headboat", case=False)]):
+        yield f"Gear {quoted(anglers)} takes the commercial sector's rules. If it should not, give its sector."

@@ -10,7 +10,8 @@ import pandas as pd
 from cpue.arrays import Floats
 from cpue.errors import FitError, warn
 from cpue.messages import require_choice
-from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.models.summary import notes_paragraphs
+from cpue.simulation.draws import Seed, generator, require_draws, require_memory
 from cpue.simulation.summaries import summarize
 from cpue.survey.effort import SURVEY_MONTHS, matched_effort, season_spans
 from cpue.survey.regression import EffortLine, can_fit_line, truncated_at_zero
@@ -78,7 +79,7 @@ class JuvenileMortality:
         shown = [
             f"{t}\n{table.to_string(float_format='{:.4g}'.format)}" for t, table in zip(titles, tables, strict=True)
         ]
-        return "\n\n".join([*shown, *self.notes])
+        return "\n\n".join([*shown, *notes_paragraphs(self.notes)])
 
 
 def juvenile_mortality(
@@ -108,6 +109,7 @@ def juvenile_mortality(
     months = {season: end - start for season, (start, end) in spans.items()}
     notes: list[str] = []
     used = surveys_in_order(one_region(read_surveys(surveys, index), region), years, skip, notes)
+    require_memory(draws, 10 * len(used))
     z, values = draw_z(used, months, rng, draws, skip, notes)
     used = used[[*KEYS, *used.columns.drop([*KEYS, "step"])]].reset_index(drop=True)
     negative = (z["median"] < 0).to_numpy()

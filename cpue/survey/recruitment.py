@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue.errors import DataError, DataWarning, warn
 from cpue.messages import listing
+from cpue.models.summary import notes_paragraphs
 from cpue.survey.surveys import KEYS, one_region, read_surveys
 from cpue.tables.keyed import name_keys
 
@@ -34,7 +35,7 @@ class RecruitmentIndex:
 
     def __repr__(self) -> str:
         tables = (self.table.round(2).to_string(index=False, na_rep=""), self.scaling.round(3).to_string(index=False))
-        return "\n\n".join(["Age-1 recruitment index", *tables, *self.notes])
+        return "\n\n".join(["Age-1 recruitment index", *tables, *notes_paragraphs(self.notes)])
 
 
 def recruitment_index(surveys: Any, *, index: Mapping[str, Any] | None = None) -> RecruitmentIndex:

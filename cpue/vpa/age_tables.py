@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -99,7 +99,8 @@ def fold_plus_group(table: pd.DataFrame, plus_age: int, weights: pd.DataFrame | 
 def _labelled(source: Any) -> pd.DataFrame:
     """The table, never with a file's row numbers standing in for ages."""
     table = as_table(source)
-    if isinstance(source, str | os.PathLike) and _whole_numbers(table.columns) is not None:
+    numbered_by_reader = "notes" in table.attrs and table.index.name is None and table.index.dtype.kind == "i"
+    if numbered_by_reader and table.index.max() < _FIRST_YEAR and _whole_numbers(table.columns) is not None:
         raise DataError('The rows have no labels. Put the ages or years in a first column called "age" or "year".')
     return table
 
@@ -116,6 +117,7 @@ def _from_tidy(table: pd.DataFrame, value: str | None) -> pd.DataFrame:
     if cells.has_duplicates:
         repeated = [f"age {age} in {year}" for year, age in cells[cells.duplicated()].unique()]
         raise DataError(f"The table has several rows for {listing(repeated, 5)}. Add up fleets or areas first.")
+    _require_plus_last(table[keys[1]], cells.get_level_values(0))
     return pd.Series(numbers(table, others[0] if value is None else value), cells).unstack()
 
 
@@ -126,6 +128,8 @@ def _from_wide(table: pd.DataFrame) -> pd.DataFrame:
     _require_unique(rows, "The row labels")
     _require_unique(columns, "The column names")
     wide = pd.DataFrame(np.column_stack([numbers(table, label) for label in table.columns]), rows, columns)
+    for labels in table.index, table.columns:
+        _require_plus_last(labels, np.zeros(len(labels)))
     if rows.min() >= _FIRST_YEAR > columns.max():
         return wide
     if columns.min() >= _FIRST_YEAR > rows.max():
@@ -153,3 +157,14 @@ def _require_whole(labels: Iterable[object], what: str) -> pd.Index:
 def _require_unique(labels: pd.Index, what: str) -> None:
     if labels.has_duplicates:
         raise DataError(f"{what} repeat {listing(labels[labels.duplicated()].unique())}. Give each once.")
+
+
+def _require_plus_last(labels: Collection[object], years: Any) -> None:
+    """Refuse an age such as "6+" beside older ones, which would otherwise be read as age 6."""
+    ages = pd.Series(_whole_numbers(labels))
+    marked = np.array([str(label).strip().casefold().endswith(("+", "plus")) for label in labels])
+    if (early := marked & (ages < ages.groupby(np.asarray(years)).transform("max"))).any():
+        raise DataError(
+            f"The table has ages above the plus group {listing([f'{age}+' for age in ages[early].unique()])}. If the "
+            "plus age changes, remove the older ages in those years and pass the lowest as plus_age."
+        )

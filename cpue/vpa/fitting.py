@@ -1,6 +1,6 @@
 """Fit a tuned VPA: check the settings, search from several starts, and judge what was found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -100,7 +100,7 @@ def solve(stock: Stock, settings: Settings) -> tuple[VPA, list[Finding]]:
         optima = [other._replace(theta=np.where(unseen, best.theta, other.theta)) for other in optima]
     state = objective.state(best.theta, objective.log_observed)
     result = build_result(stock, objective, state, best, optima, _covariance(objective, state, unseen))
-    findings: list[Finding] = [(note, DataWarning) for note in (*objective.notes, *_odd_mortality(stock))]
+    findings: list[Finding] = [(note, DataWarning) for note in (*objective.notes, *_placeholders(stock))]
     findings += [(note, ConvergenceWarning) for note in (*_search_notes(best, optima), *_estimate_notes(result))]
     return replace(result, notes=(*stock.notes, *(note for note, _ in findings))), findings
 
@@ -159,12 +159,14 @@ def _covariance(objective: Objective, state: State, unseen: Bools) -> Floats:
     return vcov
 
 
-def _odd_mortality(stock: Stock) -> list[str]:
+def _placeholders(stock: Stock) -> Iterator[str]:
+    """Zeros that more often stand for missing data than for none."""
     assert stock.m is not None
-    if not (none := stock.m.to_numpy() == 0).any():
-        return []
-    where = "everywhere" if none.all() else f"for {name_cells(stock.m, none)}"
-    return [f"Natural mortality is zero {where}, which understates numbers. If that is a placeholder, pass m."]
+    if (none := stock.m.to_numpy() == 0).any():
+        where = "everywhere" if none.all() else f"for {name_cells(stock.m, none)}"
+        yield f"Natural mortality is zero {where}, which understates numbers. If that is a placeholder, pass m."
+    if len(idle := stock.years[~stock.catch.to_numpy().any(axis=1)]):
+        yield f"Nothing was caught in {listing(idle)}. If that catch is unknown, estimate it or shorten the series."
 
 
 def _search_notes(best: Optimum, optima: list[Optimum]) -> list[str]:

@@ -1,6 +1,7 @@
 """Abundance indices, with what the VPA must know to predict them."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 from cpue.errors import DataError, OptionError
 from cpue.index.imports import read_index
 from cpue.messages import listing, quoted, require_choice
+from cpue.survey.recruitment import RecruitmentIndex
 from cpue.tables.columns import as_table, find_column, label, match_column, numbers
 from cpue.vpa.age_tables import age_table, by_label
 from cpue.vpa.free_format import Lines
@@ -42,15 +44,8 @@ class TuningIndex:
 
     def __repr__(self) -> str:
         first, last = self.ages or (None, None)
-        ages = (
-            "all ages"
-            if first is None
-            else f"age {first}"
-            if first == last
-            else f"ages {first}+"
-            if last is None
-            else f"ages {first}–{last}"
-        )
+        span = f"age {first}" if first == last else f"ages {first}+" if last is None else f"ages {first}–{last}"
+        ages = "all ages" if first is None else span
         years = f"{self.table.index[0]}–{self.table.index[-1]}" if len(self.table) else "no years"
         return f'Index "{self.name}": {self.units}, {ages}, {years} ({len(self.table)} values)'
 
@@ -77,10 +72,11 @@ def tuning_index(
     table or file with `year` and `index` (or the column `value`) and perhaps `cv` (or the column or constant `cv`).
     Where it holds several, `series` and `region` pick one. Values of zero or less are missing.
 
-    `ages` is one age or (first, last), with None as last for the plus group; by default all. `timing` is the months
-    elapsed when the index is taken, a (from, to) span of months, or "mean" for the whole year, which is the default
-    except that an index of spawning is taken at spawning time. Selectivity is `selectivity` (default 1) or comes from
-    the fleet's `partial_catch` at age, `pooled` over the index's years or year by year. `weight` replaces the stock's.
+    `ages` is one age or (first, last), with None as last for the plus group; by default all, or 1 for a
+    `survey.recruitment_index`. `timing` is the months elapsed when the index is taken, a (from, to) span of months, or
+    "mean" for the whole year, which is the default except that an index of spawning is taken at spawning time.
+    Selectivity is `selectivity` (default 1) or comes from the fleet's `partial_catch` at age, `pooled` over the index's
+    years or year by year. `weight` replaces the stock's.
     """
     require_choice("units", units, UNITS)
     if selectivity is not None and partial_catch is not None:
@@ -88,19 +84,18 @@ def tuning_index(
     if weight is not None and units == "numbers":
         raise OptionError(f'Index "{name}" has weights but is in numbers. Set units="biomass", or drop the weights.')
     table = _observations(_one_series(_table(source), series=series, region=region), name, value, cv)
-    zeros = table.index[table["value"] == 0]
-    notes = [f'Index "{name}" is zero in {listing(zeros)}; zero has no logarithm, so it counts as missing.']
+    months = None if timing is None and units == "spawning" else _months(timing, name)
     return TuningIndex(
         name,
         table[table["value"] > 0],
-        _age_range(ages, name),
+        _age_range(1 if ages is None and isinstance(source, RecruitmentIndex) else ages, name),
         units,
-        None if timing is None and units == "spawning" else _months(timing, name),
+        months,
         selectivity,
         partial_catch,
         pooled,
         weight,
-        tuple(notes[: len(zeros)]),
+        tuple(_doubts(name, table["value"], months)),
     )
 
 
@@ -110,6 +105,25 @@ def indices_at_age(source: Any, *, name: str, timing: Timing = None, cv: float |
         tuning_index(series, name=f"{name} age {age}", ages=age, timing=timing, cv=cv)
         for age, series in age_table(source).items()
     ]
+
+
+def companion_files(path: Path) -> list[Path]:
+    """The other file that an index file is read with: JABBA keeps the standard errors apart."""
+    before, found, after = path.name.rpartition("cpue")
+    errors = path.with_name(f"{before}se{after}")
+    return [errors] if found and path.suffix.lower() == ".csv" and errors.is_file() else []
+
+
+def _doubts(name: str, values: pd.Series, months: tuple[float, float] | None) -> Iterator[str]:
+    if len(zeros := values.index[values == 0]):
+        yield f'Index "{name}" is zero in {listing(zeros)}; zero has no logarithm, so it counts as missing.'
+    if (negative := values[values < 0]).nunique() > 1:  # one value, such as -9, is the usual code for missing
+        yield (
+            f'Index "{name}" is negative in {listing(negative.index)}, which count as missing. If it holds logarithms '
+            "or anomalies, convert it."
+        )
+    if months and months[0] < 1 and 0 < months[1] <= 1:
+        yield f'Index "{name}" is taken in January. If its timing is a fraction of the year, multiply it by 12.'
 
 
 def _table(source: Any) -> pd.DataFrame:
@@ -128,8 +142,7 @@ def _table(source: Any) -> pd.DataFrame:
 def _is_assessment_file(path: Path) -> bool:
     """JABBA's files come as a pair, and the other programs' have no row of column names."""
     if path.suffix.lower() == ".csv":
-        before, found, after = path.name.rpartition("cpue")
-        return bool(found) and path.with_name(f"{before}se{after}").is_file()
+        return bool(companion_files(path))
     return path.suffix.lower() in (".dat", ".ss", ".d1", ".txt") and Lines(path).text("its first value")[0].isdigit()
 
 
@@ -152,6 +165,8 @@ def _observations(table: pd.DataFrame, name: str, value: str | None, cv: float |
     values = by_label(pd.Series(numbers(table, value), years), f'The years of index "{name}"')
     if np.isinf(values).any():
         raise DataError(f'Index "{name}" is infinite in {listing(values.index[np.isinf(values)])}. Correct it.')
+    if not isinstance(cv, Real | str | None):
+        raise OptionError(f'The cv of index "{name}" must be one number, or the name of a column.')
     if cv is None and match_column(table.columns, "cv"):
         cv = "cv"
     cvs = numbers(table, cv) if isinstance(cv, str) else np.nan if cv is None else cv

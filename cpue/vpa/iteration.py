@@ -1,71 +1,33 @@
 """Turner et al.'s iteration: lengths become catch at age, a VPA turns that into F, and F improves the ageing."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue.ageing.abundance import Abundance, abundance, at_age, year_class_strength
+from cpue.ageing.abundance import Abundance, abundance, at_age, mortality_at_age, year_class_strength
 from cpue.ageing.growth import Growth
-from cpue.ageing.probabilistic import age_range, share_among_ages, tidy
+from cpue.ageing.probabilistic import age_range, growth_notes, share_among_ages, tidy
 from cpue.ageing.raising import CatchAtLength
-from cpue.errors import ConvergenceWarning, CpueWarning, DataError, DataWarning, OptionError, warn
-from cpue.messages import count, listing, require_choice
+from cpue.errors import ConvergenceWarning, DataError, DataWarning, OptionError, quietly, warn
+from cpue.messages import listing, require_choice
 from cpue.simulation.draws import require_draws
-from cpue.tables.keyed import as_labels
 from cpue.vpa.age_tables import fold_plus_group
-from cpue.vpa.discards import DiscardRules, dead_discards, unmatched
+from cpue.vpa.discards import dead_discards
 from cpue.vpa.fitting import fit
 from cpue.vpa.indices import TuningIndex
+from cpue.vpa.modelled_catch import ModelledCatch, year_by_age
+from cpue.vpa.parameters import positive
 from cpue.vpa.results import VPA
+from cpue.vpa.rules import DiscardRules, rule_notes
 from cpue.vpa.shrimp import BYCATCH, bycatch_rows
 from cpue.vpa.stocks import checked_indices, stock
 
 UNSETTLED = 0.01  # the change that earns a warning after a fixed number of iterations
 _MOST_ITERATIONS = 60
 _RESOLVED = 0.8  # of linf
-
-
-@dataclass(frozen=True, eq=False)
-class ModelledCatch:
-    """Catch at age, and the VPA of it, in every iteration.
-
-    `table` has iteration, year, gear, region, `fate`, age, number and weight. A fate is "landed", or dead as
-    "undersized", "released", "closed season" or "bycatch". `history` has each iteration's `change`: the largest share
-    of a year's finfish catch that moved. `closed_season` scales equation 1 to the logbooks.
-    """
-
-    table: pd.DataFrame
-    fits: tuple[VPA, ...]
-    history: pd.DataFrame
-    converged: bool
-    strata: pd.DataFrame
-    closed_season: pd.DataFrame
-    recruitment: pd.Series
-    growth: Growth
-    resolved_age: int
-    smooth_years: int
-    notes: tuple[str, ...] = ()
-
-    @property
-    def vpa(self) -> VPA:
-        """The last iteration's VPA."""
-        return self.fits[-1]
-
-    def matrix(self, *, iteration: int | None = None, value: str = "number", **where: Any) -> pd.DataFrame:
-        """Numbers (or "weight") by year and age in an iteration, by default the last, for any gear, region or fate."""
-        iteration = len(self.fits) if iteration is None else iteration
-        require_choice("iteration", iteration, self.history["iteration"].tolist())
-        require_choice("value", value, ("number", "weight"))
-        return _matrix(self.table[self.table["iteration"] == iteration], self.vpa.n, value, where)
-
-    def __repr__(self) -> str:
-        head = f"Catch at age after {count(len(self.fits), 'iteration')} of ageing and VPA"
-        history = self.history.to_string(index=False, na_rep="", float_format="{:.4g}".format)
-        return "\n\n".join([f"{head}\n{history}", repr(replace(self.vpa, notes=self.notes))])
 
 
 def iterate(
@@ -110,6 +72,7 @@ def iterate(
     most: Any = _MOST_ITERATIONS if until_converged else iterations
     require_draws(most, 'iterations, unless "converge",', 1)
     require_draws(smooth_years, "smooth_years", 1)
+    positive(tolerance, "tolerance")
     first_age = int(bycatch is None) if first_age is None else first_age
     followed = age_range(catch, growth, first_age, max_age, recruit_age)
     if plus_age not in range(first_age + 1, max_age + 1):
@@ -120,9 +83,12 @@ def iterate(
     grid = pd.DataFrame(index=years, columns=ages[ages <= plus_age])
     strength, notes = year_class_strength(recruitment, years, catch.regions)
     shrimp = None if bycatch is None else bycatch_rows(bycatch, bycatch_multiplier, catch, grid, growth, notes)
-    notes += _discard_notes(discards, catch)
-    natural = at_age(m, years, followed, "m")
-    fishing = initial = at_age(initial_f, years, followed, "initial_f")
+    notes += [*growth_notes(catch, growth), *_discard_notes(discards, catch)]
+    notes += _list_notes(grid.columns, m=m, initial_f=initial_f, maturity=maturity, fecundity=fecundity)
+    for note in notes:  # now, since they may explain an error to come
+        warn(note, DataWarning)
+    natural = mortality_at_age(m, years, followed, "m")
+    fishing = initial = mortality_at_age(initial_f, years, followed, "initial_f")
     if resolved_age is None:
         resolved_age = int(np.clip(np.round(growth.age(_RESOLVED * growth.linf)), first_age + 1, plus_age))
     require_choice("resolved_age", resolved_age, grid.columns[1:].tolist())
@@ -139,18 +105,19 @@ def iterate(
         changes.append(_change(tables[-1], table, grid) if tables else np.nan)
         tables.append(pd.concat([table, shrimp], ignore_index=True))
         data = stock(
-            _matrix(tables[-1], grid),
+            year_by_age(tables[-1], grid),
             indices=_with_partial_catches(listed, partial_catches or {}, table, grid),
             spawning_month=spawning_month,
             name=name,
             **{key: fold_plus_group(values, plus_age, prior.n) for key, values in biology.items()},
         )
-        with warnings.catch_warnings():  # only the last fit's warnings matter, and they are given below
-            warnings.simplefilter("ignore", CpueWarning)
+        with quietly():  # only the last fit's warnings matter, and they are given below
             fits.append(fit(data, **options))
         fishing = _fed_back(fits[-1].f.rolling(smooth_years, 1, center=True).mean(), initial, resolved_age)
 
-    notes = [*(warn(note, DataWarning) for note in notes), *map(warn, fits[-1].notes)]
+    notes += map(warn, fits[-1].notes)
+    if len(fits) > 1:
+        notes += map(warn, _departures(smooth_years, resolved_age, plus_age))
     if changes[-1] > (tolerance if until_converged else UNSETTLED):
         notes.append(warn(_unsettled(changes, until_converged), ConvergenceWarning))
     return ModelledCatch(
@@ -208,18 +175,6 @@ def _biology(
     return {"m": m[ages], "weight": weight, "fecundity": output * mature}
 
 
-def _matrix(
-    table: pd.DataFrame, grid: pd.DataFrame, value: str = "number", where: Mapping[str, Any] | None = None
-) -> pd.DataFrame:
-    rows = np.ones(len(table), bool)
-    for column, wanted in (where or {}).items():
-        require_choice("column", column, ("gear", "region", "fate"))
-        for level in as_labels(wanted):
-            require_choice(column, level, table[column].unique())
-        rows &= table[column].isin(as_labels(wanted)).to_numpy()
-    return table[rows].groupby(["year", "age"])[value].sum().unstack().reindex_like(grid).fillna(0.0)
-
-
 def _with_partial_catches(
     indices: tuple[TuningIndex, ...], gears: Mapping[str, Any], table: pd.DataFrame, grid: pd.DataFrame
 ) -> list[TuningIndex]:
@@ -228,13 +183,13 @@ def _with_partial_catches(
         require_choice("index", name, by_name)
         if by_name[name].selectivity is not None or by_name[name].partial_catch is not None:
             raise OptionError(f'Index "{name}" has its own selectivity or partial catch. Drop that, or its gears.')
-        landed = _matrix(table, grid, where={"gear": gear, "fate": "landed"})
+        landed = year_by_age(table, grid, where={"gear": gear, "fate": "landed"})
         by_name[name] = replace(by_name[name], partial_catch=landed)
     return list(by_name.values())
 
 
 def _change(before: pd.DataFrame, after: pd.DataFrame, grid: pd.DataFrame) -> float:
-    old, new = _matrix(before[before["fate"] != BYCATCH], grid), _matrix(after, grid)
+    old, new = year_by_age(before[before["fate"] != BYCATCH], grid), year_by_age(after, grid)
     return float(((new - old).abs().sum(axis=1) / (new + old).sum(axis=1)).max())
 
 
@@ -249,10 +204,34 @@ def _discard_notes(rules: DiscardRules | None, catch: CatchAtLength) -> list[str
     if rules is not None:
         if not isinstance(rules, DiscardRules):
             raise OptionError(f"discards takes the result of vpa.discard_rules, not a {type(rules).__name__}.")
-        return unmatched(rules, catch)
+        return list(rule_notes(rules, catch))
     if (catch.table[["released", "proportion_released"]] > 0).any(axis=None):
         return ["The landings record released fish, which are left out. Give discards, with a release mortality."]
     return []
+
+
+def _list_notes(ages: pd.Index, **given: Any) -> list[str]:
+    """Lists here start at age 0, but those of `fit` at the first age, so one that suits `fit` may be a year out."""
+    return [
+        f"{name} has as many values as the ages {ages[0]} to {ages[-1]}, but a list starts at age 0. If yours starts "
+        f"at {ages[0]}, put values for the younger ages in front."
+        for name, values in given.items()
+        if ages[0] > 0 and isinstance(values, list | tuple | np.ndarray) and np.shape(values) == (len(ages),)
+    ]
+
+
+def _departures(smooth_years: int, resolved_age: int, plus_age: int) -> list[str]:
+    changes = [f"is a running mean over {smooth_years} years"] if smooth_years > 1 else []
+    if resolved_age < plus_age:
+        changes.append(
+            f"keeps the shape of initial_f above age {resolved_age}, where lengths hardly tell ages apart. That shape "
+            "is an assumption on which biomass depends, so try others"
+        )
+    note = (
+        f"Unlike in Turner et al. (2004), the F fed back to the ageing {' and '.join(changes)}. For the paper's way, "
+        f"set smooth_years=1 and resolved_age={plus_age}."
+    )
+    return [note] if changes else []
 
 
 def _unsettled(changes: list[float], until_converged: bool) -> str:

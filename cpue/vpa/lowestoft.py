@@ -39,21 +39,27 @@ def read_lowestoft(
     Each age of each tuning fleet (all, or those in `fleets`) becomes an index of catch over effort; as in XSA, the plus
     group is not tuned. `tuning` is a fleet file to use instead of the listed one. `plus_age` merges older ages.
     """
+    files = listed_files(path, tuning)
+    catch = _read_quantity(files["catch"])
+    biology = {kind: _read_quantity(files[kind]) for kind in _BIOLOGY if kind in files}
+    notes: list[str] = []
+    plus = catch.columns[-1] if plus_age is None else plus_age
+    indices = _read_fleets(files["tuning"], fleets, range(catch.columns[0], plus), notes) if "tuning" in files else []
+    result = stock(catch, indices=indices, plus_age=plus_age, name=Lines(path, title=True).title or "Stock", **biology)
+    return replace(result, notes=tuple(warn(note, DataWarning) for note in notes))
+
+
+def listed_files(path: PathLike, tuning: PathLike | None = None) -> dict[str, Path]:
+    """The files that a stock is read from, by kind. `tuning` replaces the listed fleet file."""
     lines = Lines(path, title=True)
     lines.numbers("the number of sexes")
     listed = {kind: lines.text("a file name").strip("\"', \t") for kind in _FILES if lines}
     named = {kind: name for kind, name in listed.items() if name.strip("*")}
-    if "catch" not in named:
+    if not any(character.isalpha() for character in named.get("catch", "")):
         raise DataError(f"{lines.path.name} lists no catch file. Give the index file, which names the other files.")
-    catch = _read_quantity(_locate(lines.path, named["catch"]))
-    biology = {kind: _read_quantity(_locate(lines.path, named[kind])) for kind in _BIOLOGY if kind in named}
-    if tuning is None and "tuning" in named:
-        tuning = _locate(lines.path, named["tuning"])
-    notes: list[str] = []
-    plus = catch.columns[-1] if plus_age is None else plus_age
-    indices = [] if tuning is None else _read_fleets(tuning, fleets, range(catch.columns[0], plus), notes)
-    result = stock(catch, indices=indices, plus_age=plus_age, name=lines.title or "Stock", **biology)
-    return replace(result, notes=tuple(warn(note, DataWarning) for note in notes))
+    given = {} if tuning is None else {"tuning": Path(tuning)}
+    read = [kind for kind in ("catch", *_BIOLOGY, "tuning") if kind in named and kind not in given]
+    return {kind: _locate(lines.path, named[kind]) for kind in read} | given
 
 
 def _locate(index_file: Path, name: str) -> Path:

@@ -9,9 +9,11 @@ import pandas as pd
 from cpue.arrays import Floats
 from cpue.errors import ConvergenceWarning, CpueWarning, FitError, OptionError, warn
 from cpue.messages import count, listing, quoted
+from cpue.models.summary import notes_paragraphs
 from cpue.simulation.draws import Seed, generator, require_draws
 from cpue.simulation.parallel import parallel_map
 from cpue.simulation.retrospective import mohns_rho
+from cpue.simulation.summaries import quantiles
 from cpue.vpa.cohorts import Population
 from cpue.vpa.fitting import solve
 from cpue.vpa.objective import Objective
@@ -37,7 +39,7 @@ class Bootstrap:
     def __repr__(self) -> str:
         last = self.table[self.table["year"] == self.table["year"].max()]
         lines = [f"Bootstrap of a VPA, {count(len(self.n), 'replicate')}", last.to_string(index=False)]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([*lines, *notes_paragraphs(self.notes)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class Retrospective:
 
     def __repr__(self) -> str:
         lines = [f"Mohn's rho over {count(len(self.fits) - 1, 'peel')}", self.rho.round(3).to_string()]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([*lines, *notes_paragraphs(self.notes)])
 
 
 def bootstrap(fit: VPA, replicates: int, seed: Seed, n_jobs: int, progress: bool) -> Bootstrap:
@@ -124,7 +126,7 @@ def _summary(fit: VPA, populations: list[Population]) -> pd.DataFrame:
     parts = []
     for name in quantities[0]:
         draws = np.array([replicate[name][0] for replicate in quantities])
-        lcl, median, ucl = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+        lcl, _, median, _, ucl = quantiles(draws.T).T
         estimate, se = fit.table[name], draws.std(axis=0, ddof=1)
         for spread in (se, lcl, ucl):  # resampling cannot move a cohort that no index has seen
             spread[fit.table[f"{name}_se"].isna()] = np.nan

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cpue.arrays import Floats
+from cpue.models.summary import notes_paragraphs
+from cpue.simulation.distributions import Lognormal
 from cpue.simulation.draws import Seed
 from cpue.vpa.cohorts import Population
 from cpue.vpa.objective import Objective, Optimum, State
@@ -47,6 +49,19 @@ class VPA:
     settings: Settings
     notes: tuple[str, ...] = ()
 
+    @property
+    def limits(self) -> pd.DataFrame:
+        """Each yearly `quantity` by `year`: its `estimate`, `se`, `cv` and lognormal 95% limits `lcl` and `ucl`."""
+        values = self.table.set_index("year")
+        estimates = values.filter(regex="(?<!_se)$").melt(
+            var_name="quantity", value_name="estimate", ignore_index=False
+        )
+        table = estimates.reset_index()[["quantity", "year", "estimate"]]
+        table["se"] = values.filter(regex="_se$").to_numpy().ravel("F")
+        table["cv"] = table["se"] / table["estimate"]
+        lcl, *_, ucl = Lognormal.from_cv(table["estimate"].to_numpy(), table["cv"].to_numpy()).quantiles().T
+        return table.assign(lcl=lcl, ucl=ucl)
+
     def bootstrap(
         self, replicates: int = 500, *, seed: Seed = 1, n_jobs: int = 1, progress: bool = True
     ) -> "Bootstrap":
@@ -68,9 +83,8 @@ class VPA:
             f"VPA of {repr(self.stock).splitlines()[0]}\n{form}, {self.settings.weighting} weighting, objective "
             f"{self.objective:.4f}",
             *(table.to_string(float_format=_digits) for table in (self.parameters, self.indices, recent) if len(table)),
-            "\n".join(f"Note: {note}" for note in self.notes),
         ]
-        return "\n\n".join(filter(None, blocks))
+        return "\n\n".join([*blocks, *notes_paragraphs(self.notes)])
 
 
 def yearly(stock: Stock, settings: Settings, population: Population) -> dict[str, tuple[Floats, Floats]]:

@@ -47,6 +47,11 @@ def _by_region(source: Any, regions: tuple[str, ...] | None, notes: list[str]) -
     table = as_table(source)
     value = "median" if match_column(table.columns, "median") else None  # as in a bycatch pack's table at_age
     if match_column(table.columns, "region") is None:
+        if regions:
+            notes.append(
+                f"The bycatch has no column region, so all of it goes to {listing(regions)}. If it is the whole "
+                "fishery's, divide it by region."
+            )
         return {listing(regions) if regions else WHOLE: age_table(source, value)}
     column = find_column(table, "region")
     tables = {str(region): rows.drop(columns=column) for region, rows in table.groupby(column, observed=True)}

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -107,11 +108,13 @@ def stock(
             f"The oldest age is {plus}, and the catch has ages {given.columns[0]} to {given.columns[-1]}. "
             "A VPA needs two ages or more, and a plus age among them."
         )
+    if plus < given.columns[-1] and not plus_group:
+        raise OptionError("plus_age merges older ages into a plus group, but plus_group is False. Drop one of them.")
     _require_complete(given, plus)
     if spawning_month is not None and (f_before_spawning is not None or m_before_spawning is not None):
         raise OptionError("Give spawning_month, or the fractions of F and M before spawning, not both.")
-    if not 0 <= (spawning_month or 0) <= 12:
-        raise OptionError(f"spawning_month is {spawning_month}. Give the months elapsed, from 0 to 12.")
+    if spawning_month is not None and not (isinstance(spawning_month, Real) and 0 <= float(spawning_month) <= 12):
+        raise OptionError(f"spawning_month is {spawning_month!r}. Give the months elapsed, from 0 to 12.")
     elapsed = (spawning_month or 0) / 12
     timing = [elapsed if share is None else share for share in (f_before_spawning, m_before_spawning)]
     biology: dict[str, Any] = {
@@ -129,10 +132,15 @@ def stock(
 def _folded(source: Any, catch: pd.DataFrame, plus: int, name: str) -> pd.DataFrame:
     """Biology given either for the ages of the catch, or already for the ages up to the plus group."""
     ages = catch.columns[catch.columns <= plus]
-    if not (isinstance(source, list | tuple | np.ndarray) and np.shape(source)[-1:] == (len(ages),)):
+    if not _lists(source, ages):
         source = on_grid(source, catch.index, catch.columns, name)
         source = fold_plus_group(source, plus, catch)
     return complete(source, catch.index, ages, name)
+
+
+def _lists(source: Any, ages: pd.Index) -> bool:
+    """Whether this is an unlabelled value for each of just these ages."""
+    return isinstance(source, list | tuple | np.ndarray) and np.shape(source)[-1:] == (len(ages),)
 
 
 def _with_plus_group(index: TuningIndex, catch: pd.DataFrame, plus: int) -> TuningIndex:
@@ -147,10 +155,12 @@ def _with_plus_group(index: TuningIndex, catch: pd.DataFrame, plus: int) -> Tuni
             "Leave it out, or raise plus_age."
         )
     changes: dict[str, Any] = {"ages": (first, plus if last is None else min(last, plus))}
+    own = catch.loc[:, first:last].columns
     for label in ("selectivity", "partial_catch", "weight"):
         source = getattr(index, label)
-        if isinstance(source, pd.DataFrame):
-            changes[label] = fold_plus_group(age_table(source), plus, None if label == "partial_catch" else catch)
+        if source is not None and not _lists(source, own[own <= plus]):
+            table = on_grid(source, catch.index, own, f'The {label.replace("_", " ")} of index "{index.name}"')
+            changes[label] = fold_plus_group(table, plus, None if label == "partial_catch" else catch)
     return replace(index, **changes)
 
 

@@ -1,5 +1,6 @@
 """The recipe for modelled catch at age: ageing and VPA in turn."""
 
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from cpue import ageing, vpa
 from cpue.bycatch.cells import WHOLE
 from cpue.messages import require_choice
+from cpue.vpa.indices import companion_files
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
 from cpue_cli.workflows.vpa import Fit, Index, Uncertainty, given_options, source
 from diagnostics.catch_at_age.pack import catch_at_age_pack
@@ -118,6 +120,11 @@ class Recipe(BaseRecipe):
             require_choice("stock", name, names)
         return self
 
+    def input_files(self) -> list[Path]:
+        """The files named here, and those that are read along with them."""
+        paired = [path for index in self.indices for path in companion_files(index.data.file)]
+        return list(dict.fromkeys([*super().input_files(), *paired]))
+
 
 def run(recipe: Recipe, step: Step) -> Pack:
     """Iterate ageing and VPA for each stock."""
@@ -144,7 +151,5 @@ def run(recipe: Recipe, step: Step) -> Pack:
         indices = [index.build(region=stock.region if index.by_region else index.region) for index in own]
         gears = {index.name: index.gears for index in own if index.gears}
         results.append(vpa.iterate(catch, indices=indices, partial_catches=gears, name=stock.name, **shared))
-        bootstraps[stock.name], retrospectives[stock.name] = recipe.uncertainty.run(
-            results[-1].vpa, recipe, step
-        ).values()
+        bootstraps[stock.name], retrospectives[stock.name] = recipe.uncertainty.run(results[-1].vpa, recipe, step)
     return catch_at_age_pack(*results, bootstraps=bootstraps, retrospectives=retrospectives)

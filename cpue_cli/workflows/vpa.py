@@ -1,11 +1,14 @@
 """The recipe for a VPA alone."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from cpue import vpa
-from cpue.vpa.indices import TuningIndex
+from cpue.vpa.indices import TuningIndex, companion_files
+from cpue.vpa.lowestoft import listed_files
+from cpue.vpa.resampling import Bootstrap, Retrospective
 from cpue.vpa.results import VPA
 from cpue.vpa.stocks import Stock
 from cpue_cli.recipe import BaseRecipe, DataFile, InputPath, Settings, Step
@@ -101,18 +104,16 @@ class Uncertainty(Settings):
     replicates: int = Field(default=0, ge=0)
     peels: int = Field(default=0, ge=0)
 
-    def run(self, fit: VPA, recipe: BaseRecipe, step: Step) -> dict[str, Any]:
-        """The `bootstrap` and `retrospective` that were asked for."""
-        results: dict[str, Any] = {"bootstrap": None, "retrospective": None}
+    def run(self, fit: VPA, recipe: BaseRecipe, step: Step) -> tuple[Bootstrap | None, Retrospective | None]:
+        """The bootstrap and the peels, if they were asked for."""
+        bootstrap = retrospective = None
         if self.replicates:
             step(f"Bootstrapping {self.replicates:,} times")
-            results["bootstrap"] = fit.bootstrap(
-                self.replicates, seed=recipe.seed, n_jobs=recipe.n_jobs, progress=False
-            )
+            bootstrap = fit.bootstrap(self.replicates, seed=recipe.seed, n_jobs=recipe.n_jobs, progress=False)
         if self.peels:
             step("Peeling the last years")
-            results["retrospective"] = fit.retrospective(self.peels, progress=False)
-        return results
+            retrospective = fit.retrospective(self.peels, progress=False)
+        return bootstrap, retrospective
 
 
 class StockFiles(Settings):
@@ -169,6 +170,12 @@ class Recipe(BaseRecipe):
     fit: Fit = Fit()
     uncertainty: Uncertainty = Uncertainty()
 
+    def input_files(self) -> list[Path]:
+        """The files named here, and those that are read along with them."""
+        listed = listed_files(self.stock.lowestoft, self.stock.tuning) if self.stock.lowestoft else {}
+        paired = [path for index in self.indices for path in companion_files(index.data.file)]
+        return list(dict.fromkeys([*super().input_files(), *(path.resolve() for path in listed.values()), *paired]))
+
 
 def run(recipe: Recipe, step: Step) -> Pack:
     """Read, fit, bootstrap and peel."""
@@ -180,4 +187,5 @@ def run(recipe: Recipe, step: Step) -> Pack:
     step("Fitting the VPA")
     m = None if recipe.stock.catch else source(recipe.stock.m)
     fit = vpa.fit(stock, m=m, **recipe.fit.model_dump(exclude_none=True))
-    return vpa_pack(fit, **recipe.uncertainty.run(fit, recipe, step))
+    bootstrap, retrospective = recipe.uncertainty.run(fit, recipe, step)
+    return vpa_pack(fit, bootstrap=bootstrap, retrospective=retrospective)

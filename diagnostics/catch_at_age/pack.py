@@ -9,7 +9,8 @@ import pandas as pd
 
 from cpue.ageing.raising import OWN_SAMPLE
 from cpue.messages import count
-from cpue.vpa.iteration import UNSETTLED, ModelledCatch
+from cpue.vpa.iteration import UNSETTLED
+from cpue.vpa.modelled_catch import ModelledCatch
 from cpue.vpa.resampling import Bootstrap, Retrospective
 from cpue.vpa.shrimp import BYCATCH
 from diagnostics.catch_at_age import figures
@@ -22,8 +23,8 @@ _FISHERIES_A_PAGE = 8
 
 def catch_at_age_pack(
     *stocks: ModelledCatch,
-    bootstraps: Mapping[str, Bootstrap] | None = None,
-    retrospectives: Mapping[str, Retrospective] | None = None,
+    bootstraps: Mapping[str, Bootstrap | None] | None = None,
+    retrospectives: Mapping[str, Retrospective | None] | None = None,
 ) -> Pack:
     """Turner et al.'s figures and the VPA's diagnostics for each stock. Bootstraps and peels go by the stock's name."""
     names = [result.vpa.stock.name for result in stocks]

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from cpue.messages import count, listing
@@ -33,7 +32,7 @@ def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Ret
             Table(
                 "stock", f"The stock by year. Mean F is over ages {first} to {last}.", estimates, _formats(estimates)
             ),
-            Plot("trends", trends, partial(figures.plot_trends, bootstrap.table if bootstrap else _limits(fit.table))),
+            Plot("trends", trends, partial(figures.plot_trends, bootstrap.table if bootstrap else fit.limits)),
         ],
         checks=vpa_checks(fit, retrospective),
         methods=_methods(fit, bootstrap),
@@ -57,15 +56,6 @@ def _formats(table: pd.DataFrame) -> dict[str, str]:
     return {
         name: ",.0f" if values.max() > 1e3 else ".3f" for name, values in table.items() if name not in ("year", "peel")
     }
-
-
-def _limits(table: pd.DataFrame) -> pd.DataFrame:
-    parts = []
-    for name in table.columns.intersection(figures.QUANTITIES):
-        spread = np.exp(1.96 * np.sqrt(np.log1p((table[f"{name}_se"] / table[name]) ** 2)))
-        columns = {"estimate": table[name], "lcl": table[name] / spread, "ucl": table[name] * spread}
-        parts.append(table[["year"]].assign(quantity=name, **columns))
-    return pd.concat(parts)
 
 
 def _population(fit: VPA) -> Section:

@@ -39,6 +39,7 @@ def test_gutted_landings_and_fork_lengths_are_converted_before_raising():
     assert [row["weight"], row["number"]] == pytest.approx([1110, 1110 / mean])
 
 
+@pytest.mark.filterwarnings("ignore:Under 1% of the fish")
 def test_age_given_length_is_density_times_recruitment_times_survival():
     catch = raised([{"number": 1}], [{"length": 15, "month": 7}])
     recruitment = {1996: 2, 1997: 0.5, 1998: 3, 1999: 1, 2000: 1.5}

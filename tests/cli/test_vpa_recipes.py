@@ -71,3 +71,16 @@ def test_the_catch_at_age_demo_s_recipe(tmp_path):
     assert totals["east"] + totals["west"] == pytest.approx(totals["gulf"], rel=0.005)
     for name in "gulf_by_iteration", "gulf_by_region", "east_by_fishery", "west_iterations", "gulf_fates":
         assert pack.figures[name]().axes
+
+
+def test_files_that_are_read_along_with_others_count_as_inputs(tmp_path):
+    (tmp_path / "index.dat").write_text("A stock\n1\n***\nCATON.DAT\n***\n***\nm.dat\n", encoding="utf-8")
+    for name in "caton.dat", "m.dat", "jabba_cpue.csv", "jabba_se.csv", "unused.dat":
+        (tmp_path / name).touch()
+    settings = {
+        "workflow": "vpa",
+        "stock": {"lowestoft": "index.dat"},
+        "indices": [{"name": "a", "data": "jabba_cpue.csv"}],
+    }
+    names = {path.name for path in parse_recipe(settings, tmp_path).input_files()}
+    assert names == {"index.dat", "caton.dat", "m.dat", "jabba_cpue.csv", "jabba_se.csv"}

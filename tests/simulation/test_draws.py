@@ -10,7 +10,7 @@ from scipy import stats
 from cpue import ageing, bycatch, datasets, survey
 from cpue.errors import OptionError
 from cpue.simulation.distributions import Gamma, Lognormal, draw_fractions
-from cpue.simulation.draws import generator, spawn
+from cpue.simulation.draws import generator, require_memory, spawn
 from cpue.simulation.summaries import QUANTILES, summarize
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
@@ -84,3 +84,9 @@ def test_bycatch_agrees_with_jags():
     total = bycatch.total_from_quantiles(datasets.simulate_cell_quantiles())
     result = bycatch.catch_at_age(total, observed.ages(ageing.dated_boundaries(observed.lengths)))
     assert_agrees_with_jags("catch by year and age", result.draws["all"])
+
+
+def test_draws_that_would_exhaust_memory_are_refused():
+    require_memory(10_000, 768)
+    with pytest.raises(OptionError, match="4 GB"):
+        require_memory(10**9, 768)

@@ -1,5 +1,6 @@
 """Ageing, discards and the VPA together, on a simulated fishery with known ages."""
 
+import contextlib
 import pickle
 
 import numpy as np
@@ -178,3 +179,44 @@ def test_gaps_in_the_inputs_are_errors(fishery):
             iterate(fishery, **changes)
     with pytest.raises(OptionError, match="either logbooks or closed_season_scale"):
         rules(fishery, logbooks=None)
+
+
+def test_the_notes_say_where_the_iteration_departs_from_the_paper(fishery, result):
+    (note,) = [note for note in result.notes if "Unlike in Turner" in note]
+    assert "running mean over 5 years" in note and "shape of initial_f above age 8" in note
+    assert "Turner" not in " ".join(iterate(fishery, iterations=2, smooth_years=1, resolved_age=15).notes)
+
+
+def test_sound_inputs_earn_no_other_notes(result):
+    assert len(result.notes) == 3  # borrowed lengths, index years before the catch, and the departure from the paper
+
+
+def test_inputs_that_would_mislead_are_noticed(fishery):
+    landings, limits = fishery.landings, fishery.size_limits
+    commercial = landings.query("sector == 'commercial'")
+    in_mm = fishery.selectivity.assign(length=fishery.selectivity["length"] * 25.4)
+    cases = {
+        "all of it goes to east": {
+            "region": "east",
+            "bycatch": fishery.bycatch.query("region == 'west'").drop(columns="region"),
+        },
+        "no row for year 2003 gear longline": {"landings": landings.query("year < 2003 or gear != 'longline'")},
+        "More fish were measured than landed": {"landings": landings.assign(weight=landings["weight"] / 2205)},
+        '"recreational" takes the commercial': {"landings": landings.drop(columns="sector")},
+        "limit is above most fish": {
+            "discards": rules(fishery, size_limits=limits.eval("min_length = 2.54 * min_length"))
+        },
+        "or far below all": {
+            "landings": commercial,
+            "discards": rules(fishery, size_limits=limits.eval("min_length = min_length / 25.4")),
+        },
+        "selectivity is zero for most": {"landings": commercial, "discards": rules(fishery, selectivity=in_mm)},
+        "a list starts at age 0": {"bycatch": None, "linked": LINKED, "initial_f": [0.2] * 15},
+    }
+    for message, changes in cases.items():
+        with pytest.warns(DataWarning, match=message), contextlib.suppress(DataError):
+            iterate(fishery, **changes)
+    with pytest.warns(DataWarning, match="half of linf"):
+        ageing.age_landings(raised(fishery), growth=ageing.Growth(87.7, 0.22, cv=0.16), m=0.1, f=0.2)
+    with pytest.raises(DataError, match="not a percentage"):
+        iterate(fishery, initial_f=20)

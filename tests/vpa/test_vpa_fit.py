@@ -172,3 +172,11 @@ def test_a_peel_may_drop_an_index():
         peels = vpa.fit(NOISY.with_indices(recent), **LINKS).retrospective(2)
     assert ["new" in peel.indices.index for peel in peels.fits.values()] == [True, True, False]
     assert peels.rho.notna().all()
+
+
+def test_limits_are_lognormal_about_each_estimate():
+    fit = vpa.fit(datasets.simulate_stock().stock, starts=1)
+    rows = fit.limits.query("quantity == 'biomass'")
+    spread = np.exp(1.96 * np.sqrt(np.log1p((fit.table["biomass_se"] / fit.table["biomass"]) ** 2)))
+    np.testing.assert_allclose(rows["lcl"], fit.table["biomass"] / spread, rtol=1e-4)
+    np.testing.assert_allclose(rows["ucl"], fit.table["biomass"] * spread, rtol=1e-4)

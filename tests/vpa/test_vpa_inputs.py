@@ -116,7 +116,7 @@ def test_two_box(tmp_path):
     assert stock.weight[2].tolist() == [4, 5, 3]
     assert (index.ages, index.units, index.months, index.pooled) == ((1, 2), "biomass", (0, 12), False)
     assert index.table.to_dict("index") == {2001: {"value": 1.5, "cv": 0.2}, 2003: {"value": 1.1, "cv": 0.3}}
-    assert index.partial_catch[2].tolist() == [4, 4]
+    assert index.partial_catch[2].dropna().to_dict() == {2001: 4, 2003: 4}
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,9 @@ def test_our_index_files_go_straight_in(tmp_path, standardized, program):
 @pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 def test_a_survey_index_goes_straight_in():
     recruitment = survey.recruitment_index(datasets.seamap_surveys())
-    assert vpa.tuning_index(recruitment, ages=1).table["value"].to_dict() == recruitment.series().to_dict()
+    index = vpa.tuning_index(recruitment)
+    assert index.table["value"].to_dict() == recruitment.series().to_dict()
+    assert index.ages == (1, 1)
 
 
 def test_a_source_with_several_indices_needs_a_choice():
@@ -204,3 +206,49 @@ def test_a_source_with_several_indices_needs_a_choice():
     assert vpa.tuning_index(table, series="b").table["value"].tolist() == [2]
     with pytest.raises(OptionError, match="Pick one with series"):
         vpa.tuning_index(table)
+
+
+@pytest.mark.parametrize("form", ["wide", "tidy", "file", "array"])
+def test_a_partial_catch_joins_the_plus_group_in_every_form(tmp_path, form):
+    CATCH.to_csv(tmp_path / "partial.csv")
+    given = {"wide": CATCH, "tidy": TIDY, "file": tmp_path / "partial.csv", "array": CATCH.to_numpy()}[form]
+    index = vpa.tuning_index({2001: 1, 2002: 2}, partial_catch=given)
+    stock = vpa.stock(CATCH, indices=index, plus_age=2)
+    np.testing.assert_array_equal(stock.indices[0].partial_catch, stock.catch)
+
+
+@pytest.mark.parametrize(
+    "given", [[0.5, 1, 0], {1: 0.5, 2: 1, 3: 0}, pd.DataFrame({"age": [1, 2, 3], "v": [0.5, 1, 0]})]
+)
+def test_a_selectivity_is_averaged_over_the_plus_group_in_every_form(given):
+    index = vpa.tuning_index({2001: 1, 2002: 2}, ages=(1, None), selectivity=given)
+    merged = vpa.stock(CATCH, indices=index, plus_age=2).indices[0].selectivity
+    np.testing.assert_allclose(merged, [[0.5, 5 / 6], [0.5, 6 / 9], [0.5, 1]])
+
+
+def test_a_plus_group_among_older_ages_is_refused():
+    for table in CATCH.rename(columns={2: "2+"}), TIDY.assign(age=[0, 1, "2+", 3] + [0, 1, 2, "3+"] * 2):
+        with pytest.raises(DataError, match=r"above the plus group 2\+"):
+            vpa.stock(table)
+    with pytest.raises(OptionError, match="plus_group is False"):
+        vpa.stock(CATCH, plus_age=2, plus_group=False)
+
+
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
+@pytest.mark.parametrize("row_numbers", [True, False])
+def test_a_file_s_row_numbers_are_never_ages(tmp_path, row_numbers):
+    CATCH.T.to_csv(tmp_path / "catch.csv", index=False)
+    with pytest.raises(DataError, match="rows have no labels"):
+        vpa.stock(cpue.read_table(tmp_path / "catch.csv", row_numbers=row_numbers))
+
+
+def test_logged_indices_and_fractions_of_a_year_are_noticed():
+    assert not vpa.tuning_index({2001: 1, 2002: -9, 2003: -9}, timing=1).notes
+    assert "logarithms" in vpa.tuning_index({2001: 1, 2002: -0.2, 2003: -0.4}).notes[0]
+    assert "multiply it by 12" in vpa.tuning_index({2001: 1, 2002: 2}, timing=(0.66, 0.75)).notes[0]
+
+
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
+def test_a_year_of_zeros_is_noticed():
+    stock = vpa.stock(CATCH.mul([1, 0, 1], axis=0), m=0.2)
+    assert "Nothing was caught in 2002" in " ".join(vpa.fit(stock, fixed=dict.fromkeys(range(3), 0.3)).notes)
