@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,6 +35,7 @@ def level_values(labels: Iterable[str]) -> list[int] | list[str]:
     return [int(label) for label in labels] if whole else labels
 
 
+@lru_cache(maxsize=20_000)
 def collation_key(label: str) -> tuple[object, ...]:
     """Sort by letters first, then accents, then lower case before upper: bandit, handline, Longline."""
     decomposed = unicodedata.normalize("NFD", label.casefold().translate(_BASE_LETTERS))

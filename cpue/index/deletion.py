@@ -20,7 +20,7 @@ from cpue.models.solver import Cholesky, newton
 
 _STEP = 1e-4  # of central differences in the linear predictor
 _SOLE = 1 - 1e-8  # a leverage above this means that the row alone determines a coefficient
-_QUASI_NEWTON_REACH = 1.0  # a row that moves its own linear predictor further needs full Newton steps
+_QUASI_NEWTON_REACH = 3.0  # a row that moves its own linear predictor further may be running away
 _QUASI_NEWTON_STEPS = 15
 
 
@@ -141,7 +141,7 @@ class Deletions:
         sample = replace(self.sample, weights=self.sample.weights.copy())
         sample.weights[row] = 0
         with np.errstate(all="ignore"):
-            easy = abs(self.own_move[row]) < _QUASI_NEWTON_REACH and self.leverage[row] < 0.5
+            easy = abs(self.own_move[row]) < _QUASI_NEWTON_REACH and self.leverage[row] < 0.75
             change = self._quasi_newton(sample, row, direction, tolerance) if easy else None
             change, runaway = (change, 0.0) if change is not None else self._full_newton(sample)
             moves = np.where(np.abs(runaway) > 1e-3, np.inf * np.sign(runaway), self.functions @ change)
@@ -159,7 +159,8 @@ class Deletions:
         """BFGS from the information of the other rows: one pass over the data a step, and no factorization."""
         downdate = self._information[row] / (1 - self.leverage[row])
         step = change = self._reach[row] * direction
-        gradient = -self._score[row] * self.matrix.row(row)
+        values = self.matrix.row(row)
+        gradient = -self._score[row] * values
         size, history = step @ gradient, []
         for _ in range(_QUASI_NEWTON_STEPS):
             previous = gradient
@@ -174,7 +175,7 @@ class Deletions:
                 step = step + move * (share - rate * (turn @ step))
             change = change + step
             if 0 <= step @ gradient <= tolerance**2 * size + 1e-24:
-                return change
+                return change if abs(values @ change) < _QUASI_NEWTON_REACH else None
         return None
 
     def _full_newton(self, sample: Sample) -> tuple[Floats, Floats]:

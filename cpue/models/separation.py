@@ -7,7 +7,7 @@ from cpue.formula.frame import Frame
 from cpue.formula.matrix import cells_of
 from cpue.formula.terms import Term
 from cpue.formula.values import Factor
-from cpue.messages import count, listing, name_rows
+from cpue.messages import listing, name_rows
 
 
 def cells_wholly_in(frame: Frame, term: Term, marked: Bools) -> tuple[list[str], Bools]:
@@ -29,6 +29,8 @@ def describe_separation(frame: Frame, y: Floats, runaway: Bools) -> str:
     causes, unexplained = [], runaway.copy()
     for term in frame.formula.terms:
         for outcome, bound in (("only zeros", 0), ("only positives", 1)):
+            if not (unexplained & (y == bound)).any():
+                continue
             names, rows = cells_wholly_in(frame, term, runaway & (y == bound))
             if (rows & unexplained).any():
                 causes.append(f"{listing(names)} {'has' if len(names) == 1 else 'have'} {outcome}")
@@ -36,8 +38,7 @@ def describe_separation(frame: Frame, y: Floats, runaway: Bools) -> str:
     if unexplained.any():
         covariates = [node for node, value in frame.predictors.items() if not isinstance(value, Factor)]
         culprits = listing(covariates or frame.formula.terms or ["the intercept"])
-        causes.append(f"{count(unexplained.sum(), 'row')} are predicted perfectly from {culprits}")
-        causes[-1] += f" ({name_rows(frame.index[unexplained])})"
+        causes.append(f"{name_rows(frame.index[unexplained])} can be predicted perfectly from {culprits}")
     return (
         f"Separation in {frame.formula.response}: {'; '.join(causes)}. The coefficients involved have no finite "
         "estimate, so their values, standard errors and any mean over them are arbitrary. Merge or drop those levels."
