@@ -158,6 +158,7 @@ def positive(value: Any, what: str) -> float:
 
 
 def _age(age: Any, ages: pd.Index) -> int:
+    age = int(age) if isinstance(age, str) and age.isdecimal() else age  # the keys of JSON and TOML are text
     if not isinstance(age, Real) or age not in ages:
         raise OptionError(f"There is no age {age!r}: the stock has ages {ages[0]} to {ages[-1]}. Name one of those.")
     return int(float(age))
