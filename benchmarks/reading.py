@@ -6,6 +6,7 @@ python -m benchmarks.reading [FILE]
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -43,13 +44,8 @@ def compare(task: str, path: Path, **told_to_pandas: Any) -> None:
         lambda: cpue.read_table(path),
         lambda: pd.read_csv(path, **told_to_pandas),
     ]
-    tables, cpu = [], []
-    for read in readers:
-        start = time.process_time()
-        tables.append(read())
-        cpu.append(time.process_time() - start)
-    pd.testing.assert_frame_equal(*tables, check_dtype=False)
-    del tables
+    pd.testing.assert_frame_equal(*(read() for read in readers), check_dtype=False)
+    cpu = [min(timeit.repeat(read, timer=time.process_time, number=1, repeat=2)) for read in readers]
     ours, theirs = map(seconds, readers)
     report(task, ours, "pandas.read_csv", theirs)
     print(

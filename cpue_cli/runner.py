@@ -9,6 +9,7 @@ from typing import Any
 
 from cpue.errors import CpueError, CpueWarning, OutputError
 from cpue.files import PathLike
+from cpue.simulation.parallel import one_blas_thread
 from cpue_cli.console import step_printer
 from cpue_cli.loading import load_recipe, parse_recipe, workflow_module
 from cpue_cli.recipe import BaseRecipe, Step
@@ -67,7 +68,7 @@ def run_checked(
 def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) -> Pack:
     """A recipe's pack, unwritten. `reword` makes every message name options as the user types them."""
     reword = reword or recipe.reword
-    with in_users_words(reword) as warned:
+    with in_users_words(reword) as warned, one_blas_thread():
         pack: Pack = workflow_module(recipe.workflow).run(recipe, step)
     return replace(
         pack,

@@ -7,6 +7,7 @@ from string import Template
 
 import pandas as pd
 
+from cpue.errors import warn
 from cpue.messages import count, listing
 from cpue.tables.columns import label
 from cpue_cli.recipe import VERSION, DataFile
@@ -71,7 +72,11 @@ def _response(amounts: pd.DataFrame, catch: str | None) -> str:
     if not catch and (rate := guess_column(amounts, "cpue")):
         return _name(rate)
     catch, effort = catch or guess_column(amounts, "catch"), guess_column(amounts, "effort")
-    return " / ".join(_name(name) for name in (catch, effort) if name) if catch else "cpue"
+    if catch:
+        return " / ".join(_name(name) for name in (catch, effort) if name)
+    stand_in = str(next(iter(amounts.select_dtypes("float").columns), "cpue"))
+    warn(f'No column is named like a catch or a catch rate, so "{stand_in}" stands in. Put yours in the formula.')
+    return _name(stand_in)
 
 
 def _factors(table: pd.DataFrame) -> dict[str, str]:

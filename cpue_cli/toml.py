@@ -11,7 +11,7 @@ from cpue.errors import DataError, OptionError
 from cpue.tables.decoding import read_text
 
 # Comments and the other kinds of string are matched only so that quotes inside them are passed over.
-_TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|"(?P<text>(?:[^"\\\n]|\\.)*)"''')
+_TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|"(?P<text>(?:[^"\\\n]|\\.)*)"|\xa0''')
 _FILE_NAME = re.compile(r'[^"]*\.[A-Za-z]\w{0,7}')
 _FORMULA = re.compile(r"\s~|~\s")
 _DELIBERATE_ESCAPE = re.compile(r"\\\\|\\u[0-9A-Fa-f]{4}")
@@ -30,7 +30,7 @@ _HINTS = (
 def read_toml(path: Path) -> dict[str, Any]:
     """The settings in a TOML file."""
     try:
-        text = _TOKEN.sub(_keep_backslashes, read_text(path))
+        text = _TOKEN.sub(_as_meant, read_text(path))
     except DataError as error:
         raise OptionError(f"{path} cannot be opened as text, so it cannot be a recipe. Save it as UTF-8.") from error
     try:
@@ -68,8 +68,10 @@ def _pair(key: str, value: Any) -> str:
     return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
 
 
-def _keep_backslashes(token: re.Match[str]) -> str:
+def _as_meant(token: re.Match[str]) -> str:
     r"""In a file name such as "data\trips.csv", \t is a folder's end and a t. TOML alone would read a tab."""
+    if token[0] == "\xa0":  # a no-break space, from an example copied out of a web page
+        return " "
     text = token["text"]
     if text and not _FORMULA.search(text) and "\\" in _DELIBERATE_ESCAPE.sub("", text) and _FILE_NAME.fullmatch(text):
         return token[0].replace("\\", "\\\\")

@@ -36,9 +36,9 @@ Result = TypeVar("Result")
 
 # Okabe and Ito's palette. Markers and dashes repeat the distinction for black-and-white print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK, _ = COLOURS
+BLUE, RED, GREEN, _, ORANGE, SKY, BLACK, _ = COLOURS
 GREY = "#666666"
-SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+SEQUENTIAL = "viridis"
 WIDTH = 7.0  # inches: the text width of a working paper
 _MARKERS = "os^DvPX"
 _DASHES = ("-", "--", "-.", ":")

@@ -12,8 +12,8 @@ from cpue.messages import require_choice
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
 from cpue.models.printing import Printout, anova_grid, number
+from cpue.tables.options import require_between
 from selection.neighbours import Change, Neighbour, deviance_of, is_plain, neighbours
-from selection.options import require_between
 from selection.parts import select
 from selection.scope import Labels, Scope, without
 from selection.steps import START, Model, Steps, stacked

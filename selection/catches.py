@@ -140,11 +140,14 @@ def _wide_entries(table: pd.DataFrame, species: Sequence[str]) -> _Entries:
     rows, amounts, blanks = [], [], 0
     for column in columns:
         values = numbers(table, column)
-        blanks += int(np.isnan(values).sum())
-        rows.append(np.flatnonzero(np.nan_to_num(values)))
+        if not (values == 0).any():  # a column that writes its zeros means something else by a blank
+            blanks += int(np.isnan(values).sum())
+            values = np.nan_to_num(values)
+        rows.append(np.flatnonzero(values))
         amounts.append(values[rows[-1]])
     positions = np.repeat(np.arange(len(columns)), list(map(len, rows)))
-    remarks = (warn(f"{count(blanks, 'blank cell')} of catch read as zero.", DataWarning),) if blanks else ()
+    remark = f"{count(blanks, 'blank cell')} of catch read as zero, in columns with no 0."
+    remarks = (warn(remark, DataWarning),) if blanks else ()
     return _Entries(
         np.concatenate(rows), positions, np.concatenate(amounts), tuple(map(label, columns)), columns, remarks
     )
@@ -184,7 +187,7 @@ def _summed(entries: _Entries, codes: Ints, trips: pd.DataFrame, index: pd.Index
         )
     if unknown.any():
         notes.append(
-            f"The amount is missing in {name_rows(index[entries.rows[unknown]])}. Such a row does not count as a "
+            f"An amount is missing in {name_rows(index[np.unique(entries.rows[unknown])])}. It does not count as a "
             "catch, and where it is the target's, the trip's catch is left missing."
         )
     spellings = pd.Series(entries.names, dtype=object)

@@ -12,9 +12,8 @@ from cpue.arrays import Floats, Ints
 from cpue.errors import DataError, OptionError
 from cpue.messages import count, require_choice
 from cpue.simulation.draws import Seed, generator, require_draws
-from cpue.tables.options import as_list
+from cpue.tables.options import as_list, require_between
 from selection.catches import Names, read_catches
-from selection.options import require_between
 from selection.steps import Printed
 
 _NONE = "none"

@@ -15,8 +15,8 @@ from cpue.models.negative_binomial import NegativeBinomial
 from cpue.models.printing import Printout, grid
 from cpue.models.solver import Control
 from cpue.models.tweedie import Tweedie
+from cpue.tables.options import require_between
 from selection.neighbours import Change, Neighbour, is_plain, neighbours
-from selection.options import require_between
 from selection.parts import select
 from selection.scope import Labels, Scope, fixed_part
 from selection.steps import START, Model, Steps, stacked

@@ -12,10 +12,10 @@ from cpue.formula.values import as_factor, from_series
 from cpue.messages import count, listing, require_choice
 from cpue.models.fit import Fit
 from cpue.models.summary import coefficient_table
+from cpue.tables.options import require_between
 from selection import thresholds
 from selection.catches import Catches, Names, read_catches
 from selection.co_occurrence import regress, species_of
-from selection.options import require_between
 from selection.steps import Steps, stacked
 from selection.subset import EVERYWHERE, TripSubset
 

@@ -8,7 +8,7 @@ import pandas as pd
 from cpue.arrays import Bools, Floats, Ints
 from cpue.errors import OptionError
 from cpue.messages import require_choice
-from selection.options import require_between
+from cpue.tables.options import require_between
 
 _DIGITS = 10  # probabilities that agree this far differ by rounding alone
 _CURVE_STEP = 0.001

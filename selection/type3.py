@@ -10,8 +10,8 @@ from cpue.messages import require_choice
 from cpue.models.families import Gaussian
 from cpue.models.fit import Fit
 from cpue.models.printing import Printout, grid
+from cpue.tables.options import require_between
 from selection.neighbours import Change
-from selection.options import require_between
 from selection.parts import select
 from selection.scope import Labels, Scope
 from selection.steps import START, Model, Steps, stacked

@@ -18,7 +18,7 @@ from cpue.tables.cells import MISSING, TextColumn
 from cpue.tables.columns import match_column
 from cpue.tables.grid import as_arrow, in_threads, may_contain
 from cpue.tables.meanings import names_code, names_quantity
-from cpue.tables.options import Reading
+from cpue.tables.state import Reading
 
 LARGE_BYTES = 5_000_000
 SAMPLE_BYTES = 1 << 17
@@ -52,7 +52,7 @@ def split_in_bulk(
         or not all(_are_exact(table[at], names[at]) for at in numeric)
     ):
         return None
-    if occurrences(text, str(reading.sep).encode(), start) != _separators(text, table, str(reading.sep)):
+    if occurrences(text, str(reading.sep).encode(), start) != _separators(table, reading):
         return None  # pandas fills short rows without a word
     reading.proofs = proofs
     return table
@@ -122,9 +122,10 @@ def _are_exact(column: pd.Series, name: str) -> bool:
     return names_quantity(name) or -1e15 < np.fmin.reduce(values) <= np.fmax.reduce(values) < 1e15
 
 
-def _separators(text: bytes, table: pd.DataFrame, sep: str) -> int:
+def _separators(table: pd.DataFrame, reading: Reading) -> int:
     """How many separators the file has if every row is complete."""
-    quoted = table.select_dtypes(exclude="number").items() if b'"' in text else []
+    sep = str(reading.sep)
+    quoted = table.select_dtypes(exclude="number").items() if reading.has_quotes else []
     chunks = [chunk for _, column in quoted for chunk in as_arrow(column).chunks if may_contain(chunk, sep)]
     in_cells = sum(pc.sum(pc.count_substring(chunk, sep)).as_py() or 0 for chunk in chunks)
     return len(table) * (table.shape[1] - 1) + in_cells

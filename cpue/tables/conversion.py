@@ -17,7 +17,8 @@ from cpue.tables.cells import TextColumn, clean_text, whole_if_possible
 from cpue.tables.columns import NUMBER, distinct, find_column, label
 from cpue.tables.grid import Grid, as_arrow, is_parsed
 from cpue.tables.meanings import names_code
-from cpue.tables.options import Reading, as_list
+from cpue.tables.options import as_list
+from cpue.tables.state import Reading
 from cpue.tables.suspects import missing_codes_message, similar_levels, similar_levels_message
 
 _MOST_LEVELS = 50_000  # more distinct cells than this are ids or remarks, and are not compared

@@ -12,7 +12,8 @@ from cpue.errors import DataError, OptionError
 from cpue.messages import listing, name_rows, quoted, require_choice
 from cpue.tables.cells import MISSING, whole_if_possible
 from cpue.tables.columns import distinct, find_column, label, match_column
-from cpue.tables.options import Reading, as_list, require_mapping, require_whole
+from cpue.tables.options import as_list, require_mapping, require_whole
+from cpue.tables.state import Reading
 
 SEASONS = {"winter": [12, 1, 2], "spring": [3, 4, 5], "summer": [6, 7, 8], "fall": [9, 10, 11]}
 

@@ -31,7 +31,7 @@ from cpue.tables.grid import (
     unpacked,
 )
 from cpue.tables.layout import SAMPLE_ROWS, Rows, find_header, is_numeral, note_titles, trim_rows
-from cpue.tables.options import WHITESPACE, Reading
+from cpue.tables.state import WHITESPACE, Reading
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # on a tie the earlier wins, being rarer inside a cell
 _SEP_LINE = re.compile(rb'"?sep=([!#-~ \t])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
@@ -48,6 +48,7 @@ def read_delimited(content: bytes, reading: Reading) -> Grid:
         text = text[declared.end() :].removeprefix(b"\r").removeprefix(b"\n")  # Excel does not count it as a row
     if len(content) - len(text) not in (0, len(codecs.BOM_UTF8)) or not content.endswith(text[-4096:]):
         reading.plain_path = None
+    reading.has_quotes = b'"' in text
     lines = occurrences(text, b"\n" if b"\n" in text else b"\r")
     limits.require_shape(lines - 1, 1, reading.name)
     sep = reading.sep = reading.sep or _find_separator(text, reading)
@@ -63,7 +64,7 @@ def read_delimited(content: bytes, reading: Reading) -> Grid:
     first = header + 2
     limits.require_shape(len(widths), width, reading.name)  # mixed line ends escape the first count
     grid = Grid.of(padded, cells, first)
-    if b'"' in text:
+    if reading.has_quotes:
         _require_closed_quotes(grid, sep, reading)
     grid = trim_rows(grid, reading)
     if len(grid.rows) < len(widths):
@@ -141,7 +142,7 @@ def _split_evenly(
     text: bytes, lines: int, header: int, names: list[str], reading: Reading
 ) -> tuple[list[pa.ChunkedArray] | pd.DataFrame, Ints] | None:
     """The fast parsers, for files whose rows all have the same number of cells."""
-    sep, has_quotes = str(reading.sep), b'"' in text
+    sep, has_quotes = str(reading.sep), reading.has_quotes
     if sep == WHITESPACE or (has_quotes and re.search(re.escape(sep.encode()) + b' +"', text[:SAMPLE_BYTES])):
         return None
     parser = _parser(text, sep)

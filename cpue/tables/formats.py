@@ -15,8 +15,8 @@ from cpue.tables.decoding import read_bytes
 from cpue.tables.delimited import read_delimited
 from cpue.tables.excel import read_sheet
 from cpue.tables.grid import Grid
-from cpue.tables.options import Reading
 from cpue.tables.rfiles import read_r
+from cpue.tables.state import Reading
 
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".rds", ".rdata", ".rda", ".sas7bdat", ".parquet")
 

@@ -33,7 +33,7 @@ class Grid:
         """From what a parser gives."""
         parsed = [column for _, column in cells.items()] if isinstance(cells, pd.DataFrame) else None
         columns = in_threads(_packed, list(map(as_arrow, parsed)) if parsed else cells)
-        return cls(names, columns, np.arange(first_row, first_row + len(columns[0])), parsed)
+        return cls(names, columns, np.arange(first_row, first_row + len(columns[0]), dtype=np.int32), parsed)
 
     def select(self, positions: Sequence[int], names: list[str]) -> "Grid":
         """Some columns, under new names."""

@@ -15,7 +15,7 @@ from cpue.tables.columns import NUMBER
 from cpue.tables.grid import may_contain
 from cpue.tables.layout import TOTAL
 from cpue.tables.meanings import names_code, names_quantity
-from cpue.tables.options import Reading
+from cpue.tables.state import Reading
 
 _DRESSED_NUMBER = r"^[$€£<>~(]? ?[+-]?\d+([., ]\d{3})*([.,]\d+)?( ?[%°)-]| ?[a-z]{1,6}| °?[A-Z]{1,2})?$"
 

@@ -13,7 +13,7 @@ from cpue.errors import DataError, OptionError
 from cpue.messages import name_rows, quoted
 from cpue.tables.cells import MISSING, clean_text
 from cpue.tables.grid import Grid, equals, is_blank, texts
-from cpue.tables.options import Reading
+from cpue.tables.state import Reading
 
 SAMPLE_ROWS = 200
 Rows = Sequence[Sequence[str]]

@@ -1,76 +1,12 @@
-"""The options of one reading, checked, and the notes that it gathers."""
+"""Checks of options that take numbers, lists and mappings."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.files import PathLike
-from cpue.messages import count, quoted, require_choice, suggestion
-from cpue.tables.columns import match_column
-
-WHITESPACE = " "
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "": WHITESPACE, "comma": ",", "semicolon": ";"}
-
-
-@dataclass
-class Reading:
-    """What every stage needs to know about the file in hand."""
-
-    name: str
-    sheet: str | int | None = None
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: int | None = None
-    skip_rows: list[int] = field(default_factory=list)
-    text: list[str] = field(default_factory=list)
-
-    # Found on the way.
-    notes: list[str] = field(default_factory=list)
-    plain_path: PathLike | None = None  # set if the file on disk is the very text being read
-    proofs: dict[str, Any] = field(default_factory=dict)  # for a decimal mark, a column that can only have that one
-
-    def __post_init__(self) -> None:
-        if self.sep is not None:
-            self.sep = _SEPARATOR_NAMES.get(str(self.sep), str(self.sep))
-            if len(self.sep) != 1 or self.sep in '"\r\n\0' or not self.sep.isascii():
-                raise OptionError(f'sep must be one character, "tab" or "whitespace", not "{self.sep}".')
-        require_choice("decimal", "." if self.decimal is None else self.decimal, [".", ","])
-        if self.encoding is not None and not (isinstance(self.encoding, str) and self.encoding.isprintable()):
-            raise OptionError(f'encoding must be a name such as "cp1252", not {self.encoding!r}.')
-        if self.header is not None:
-            require_whole("header", self.header)
-        for row in self.skip_rows:
-            require_whole("skip_rows", row)
-
-    def warn(self, message: str) -> None:
-        """Tell the analyst now, and keep the message."""
-        self.notes.append(warn(message, DataWarning))
-
-    def choose(self, noun: str, names: list[str]) -> str:
-        """The sheet or data frame that the option `sheet` names, or the only one."""
-        if not names:
-            raise DataError(f"{self.name} has no {noun} with data in it. Save the table again.")
-        if self.sheet is None:
-            if len(names) == 1:
-                return names[0]
-            raise DataError(
-                f"{self.name} has {count(len(names), noun)}: {quoted(names, 20)}. Choose with the option sheet."
-            )
-        # Sheets are often named after years, so a number is a name before it is a position.
-        found = match_column(names, self.sheet)
-        if found is None and str(self.sheet).isdecimal() and 1 <= int(self.sheet) <= len(names):
-            found = names[int(self.sheet) - 1]
-        if found is None:
-            raise OptionError(
-                f'{self.name} has no {noun} "{self.sheet}".{suggestion(self.sheet, names)} '
-                f"Set the option sheet to a position from 1, or to one of {quoted(names, 20)}."
-            )
-        return str(found)
+from cpue.errors import OptionError
 
 
 def as_list(value: Any) -> list[Any]:
@@ -92,6 +28,13 @@ def require_number(option: str, value: object, *, positive: bool = False) -> Non
     is_number = isinstance(value, Real) and not isinstance(value, bool) and not np.isnan(float(value))
     if not is_number or (positive and not 0 < value < np.inf):  # type: ignore[operator]
         raise OptionError(f"{option} must be a {'positive ' * positive}number, not {value!r}.")
+
+
+def require_between(option: str, value: object, least: float, most: float, example: str) -> None:
+    """Refuse anything but a finite number from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or value == np.inf:
+        span = f"from {least:g} up" if most == np.inf else f"from {least:g} to {most:g}"
+        raise OptionError(f"{option} is {value!r}. Give a number {span}, such as {example}.")
 
 
 def require_mapping(option: str, value: object, example: str) -> None:

@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, OptionError
@@ -17,7 +18,8 @@ from cpue.tables.dates import with_date_parts
 from cpue.tables.formats import read_file
 from cpue.tables.grid import Grid
 from cpue.tables.layout import trim_columns
-from cpue.tables.options import Reading, as_list
+from cpue.tables.options import as_list
+from cpue.tables.state import Reading
 
 Names = str | list[str] | None
 Marks = str | int | float | list[str | int | float]
@@ -91,8 +93,8 @@ def read_table(
     table.index, table.columns = index, pd.Index(names)
     if date is not None:
         table = with_date_parts(table, date, date_format, year_start, seasons, reading)
-    if from_file and not row_numbers:
-        table.index = pd.RangeIndex(len(table))
+    if from_file:
+        table.index = index.astype(np.int64) if row_numbers else pd.RangeIndex(len(table))
     earlier_notes = source.attrs.get("notes", ()) if isinstance(source, pd.DataFrame) else ()
     table.attrs = {"notes": tuple(dict.fromkeys([*earlier_notes, *reading.notes]))}
     return table

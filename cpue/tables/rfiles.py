@@ -14,7 +14,7 @@ import pandas as pd
 from cpue.errors import DataError
 from cpue.tables import limits
 from cpue.tables.decoding import decode_text
-from cpue.tables.options import Reading
+from cpue.tables.state import Reading
 
 _UNBOUND, _NULL = 252, 254  # type codes in R's serialization
 

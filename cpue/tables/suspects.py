@@ -1,7 +1,7 @@
 """Values that are legal but probably not meant: -999 for missing, and one level spelt two ways."""
 
 import unicodedata
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
@@ -37,16 +37,18 @@ def missing_codes_message(name: Hashable, values: Floats, where: Callable[[Bools
 
 def similar_levels(levels: Iterable[object]) -> list[list[str]]:
     """The groups of levels that differ only in case, spaces or a final full stop."""
-    groups = defaultdict(list)
-    for level in levels:
-        if isinstance(level, str):
-            groups["".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")].append(level)
-    return [group for group in groups.values() if len(group) > 1]
+    words = [level for level in levels if isinstance(level, str)]
+    keys = ["".join(unicodedata.normalize("NFKC", word).casefold().split()).rstrip(".") for word in words]
+    groups: dict[str, list[str]] = {key: [] for key, uses in Counter(keys).items() if uses > 1}
+    for word, key in zip(words, keys, strict=True):
+        if key in groups:
+            groups[key].append(word)
+    return list(groups.values())
 
 
 def similar_levels_message(name: Hashable, groups: list[list[str]]) -> str:
     """A warning about such groups."""
-    shown = listing([f"({quoted(group, 4)})" for group in groups], 4)
+    shown = listing([f"({quoted(group, 4)})" for group in sorted(map(sorted, groups))], 4)
     return (
         f'Column "{name}" has levels that differ only in case or spacing: {shown}. A model takes them as different '
         "levels. If they are the same, read the table with the option merge_similar."

@@ -110,7 +110,7 @@ def _run(settings: dict[str, Any], out: Path | None) -> None:
     from cpue_cli import runner
     from cpue_cli.record import portable_settings
     from cpue_cli.toml import toml_text
-    from cpue_cli.workflows.index.settings import checked_flags, in_flags
+    from cpue_cli.workflows.index.from_flags import checked_flags, in_flags
 
     recipe = checked_flags(settings)
     if out is None:
@@ -128,7 +128,7 @@ def _area_weights(given: Text) -> dict[str, float] | Path | str | None:
         return given
     if "=" not in given or Path(given[:255]).is_file():
         return Path(given)
-    pair = r"\s*([^=]+?)\s*=\s*(-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:[,;]|$)"
+    pair = r"\s*(=?[^=]+?)\s*=\s*(-?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:[,;]|$)"
     pairs = re.findall(pair, given)
     if re.sub(pair, "", given).strip():
         raise OptionError(f'Cannot read --area-weights "{given}". Write them as NC=2,NF=0.5, or name a file.')

@@ -20,7 +20,7 @@ def init(
     from cpue.files import write_file
     from cpue_cli.runner import in_users_words
     from cpue_cli.starter import starter_recipe
-    from cpue_cli.workflows.index.settings import checked_flags, in_flags
+    from cpue_cli.workflows.index.from_flags import checked_flags, in_flags
 
     out = out.expanduser()
     path = out if out.suffix and not out.is_dir() else out / "recipe.toml"

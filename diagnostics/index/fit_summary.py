@@ -82,7 +82,8 @@ class FitSummary:
 def _mean_label(part: Part) -> str:
     if part.is_binomial:
         return "chance of a catch" if part.name == "presence" else "probability"
-    return f"mean {'positive ' * (part.name == 'positive')}{'CPUE' if part.response == 'cpue' else part.response}"
+    response = "CPUE" if part.response == "cpue" or "/" in part.response else part.response
+    return f"mean {'positive ' * (part.name == 'positive')}{response}"
 
 
 def _fitted(part: Part) -> tuple[Floats, str]:

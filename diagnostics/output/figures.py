@@ -79,7 +79,7 @@ def _draw(task: tuple[int, Plot]) -> Drawing:
         image = _image(figure)
         page = _page(figure, f"Figure {number}. {plot.caption}")
     png = BytesIO()
-    image.save(png, "png", dpi=(DPI, DPI), compress_level=3)
+    image.save(png, "png", dpi=(DPI, DPI), compress_level=2)
     messages = (str(warning.message) for warning in caught if issubclass(warning.category, UserWarning))
     notes = dict.fromkeys(
         "The figures' font lacks some characters of your labels, which show as boxes. The tables have them in full."
@@ -104,6 +104,9 @@ def _page(figure: Figure, caption: str) -> bytes:
         if legend.get_bbox_to_anchor() is figure.bbox:  # which is about to become the whole page
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
     for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):  # or each would measure its ticks again to place its label
+            place = axis.label.get_transform().transform(axis.label.get_position())
+            axis.set_label_coords(*axes.transAxes.inverted().transform(place))
         for line in axes.lines:
             line.set_rasterized(line.get_rasterized() or len(line.get_path()) > _DENSE)
         for layer in axes.collections:

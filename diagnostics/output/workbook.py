@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from io import BytesIO
 from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import numpy as np
 from openpyxl import Workbook
@@ -19,6 +20,7 @@ from diagnostics.pack import Table
 
 MOST_CELLS = 100_000  # in a sheet; a larger table is whole in its CSV file
 _BOLD, _LINK = Font(bold=True), Font(color="0072B2", underline="single")
+_DATES = re.compile(rb"<dcterms:(created|modified).*?</dcterms:\1>")
 _SHADE = PatternFill("solid", fgColor="E8EFF5")
 
 
@@ -44,6 +46,16 @@ def workbook_bytes(title: str, tables: Sequence[Table]) -> bytes:
             sheet.append([_cell(sheet, cut.strip(), font=_BOLD)])
     content = BytesIO()
     book.save(content)
+    return _undated(content)
+
+
+def _undated(workbook: BytesIO) -> bytes:
+    """Without the time of writing, so that the same tables make the same file."""
+    content = BytesIO()
+    with ZipFile(workbook) as dated, ZipFile(content, "w") as undated:
+        for name in dated.namelist():
+            part = _DATES.sub(b"", dated.read(name)) if name == "docProps/core.xml" else dated.read(name)
+            undated.writestr(ZipInfo(name), part, ZIP_DEFLATED)
     return content.getvalue()
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import cpue
 from cpue import datasets
-from cpue_cli.wording import for_command, for_recipe
+from cpue_cli.wording import _PHRASES, for_command, for_recipe
 from cpue_cli.workflows.index.settings import SECTIONS
 
 FORMULA = "cpue ~ year + area"
@@ -158,6 +158,12 @@ def test_mistakes_end_in_a_message_that_names_flags(command, arguments, words):
     code, out, err = command("index", *arguments)
     assert (code, out) == (1, "")
     assert words in err
+
+
+def test_every_phrase_that_is_reworded_is_still_in_the_library():
+    packages = [Path(cpue.__file__).parents[1] / name for name in ("cpue", "selection", "diagnostics")]
+    source = "".join(path.read_text(encoding="utf-8") for package in packages for path in package.rglob("*.py"))
+    assert [phrase for phrase in _PHRASES if phrase not in source] == []
 
 
 def test_rewording_leaves_the_users_own_names_alone():

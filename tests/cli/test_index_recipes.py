@@ -104,6 +104,33 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
         assert Path("again", *path.parts[1:]).read_bytes() == path.read_bytes()
 
 
+def test_scenarios_use_the_rows_of_the_selected_model():
+    noise = pd.Series(TRIPS.index % 7).where(TRIPS.index % 10 > 0)
+    TRIPS.assign(noise=noise).to_csv("trips.csv", index=False)
+    pack = pack_of(f"""{START}
+        model = {{ formula = "cpue ~ year + noise", weights = "hours" }}
+        selection = {{ method = "aic", k = 500 }}
+        scenarios = [{{ name = "gamma", family = "gamma" }}, {{ name = "all", subset = "year > 0" }}]
+        diagnostics.peels = 0
+    """)
+    assert [pack.tables[name]["n"].sum() for name in ("index", "scenario_gamma", "scenario_all")] == [630] * 3
+    pd.testing.assert_frame_equal(pack.tables["scenario_all"], pack.tables["index"])
+
+
+def test_a_wide_tables_missing_catch_is_not_zero_where_zeros_are_written():
+    TRIPS[["year"]].assign(gag=TRIPS["cpue"].mask(TRIPS.index < 30), scamp=1).to_csv("trips.csv", index=False)
+    catch = 'catch = { target = "gag", species = ["scamp"] }\n'
+    pack = pack_of(START + catch + 'model.formula = "catch ~ year"\noutputs.table_only = true')
+    assert_same(pack.tables["index"], cpue.delta_glm("cpue ~ year", TRIPS[30:]).index())
+
+
+def test_a_long_table_without_a_target_is_pointed_out():
+    outings, catch = datasets.simulate_red_grouper(trips=400, vessels=5)
+    catch.merge(outings).to_csv("trips.csv", index=False)
+    pack = pack_of(START + 'model.formula = "count ~ year"\noutputs.table_only = true')
+    assert any("pools all these species" in note for note in pack.notes)
+
+
 def test_weights_keep_their_area_when_selection_drops_the_interaction():
     weights = {"north": 5, "central": 1, "south": 1}
     pack = pack_of(f"""{MODEL}

@@ -1,5 +1,6 @@
 import re
 import tomllib
+import warnings
 from pathlib import Path
 
 import pytest
@@ -53,6 +54,12 @@ def test_a_long_table_gets_a_target_and_every_commented_key_is_real(init):
     text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", Path("recipe.toml").read_text(encoding="utf-8"))
     everything = parse_recipe(tomllib.loads(text), Path())
     assert (len(everything.prepare), len(everything.scenarios), everything.selection.method) == (3, 1, "aic")
+
+
+def test_a_response_that_no_name_suggests_is_said_to_stand_in(init, command):
+    assert init(TRIPS[["year", "cpue"]].rename(columns={"cpue": "y"})).model.formula == "y ~ year"
+    with warnings.catch_warnings(action="always"):
+        assert '"y" stands in' in command("init", "my trips.csv", "--out", "again.toml")[2]
 
 
 def test_it_never_replaces_a_recipe(init, command):

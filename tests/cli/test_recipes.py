@@ -103,3 +103,7 @@ def test_any_text_is_a_recipe_or_our_own_error(toy, text):
         assert load_recipe(toy(f"data = {text}")).data.file.is_file()
     except OptionError as error:
         assert "recipe.toml" in str(error)
+
+
+def test_no_break_spaces_count_as_spaces_outside_text(toy):
+    assert load_recipe(toy('data = "data/trips.csv"\ntitle\xa0=\xa0"a\xa0b"')).title == "a\xa0b"

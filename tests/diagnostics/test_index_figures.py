@@ -64,6 +64,7 @@ FIGURES = {
     "nominal": lambda: d.plot_nominal(trips(), by="area"),
     "cpue by": lambda: d.plot_cpue_by(trips(), "hours"),
     "vessels": lambda: d.plot_vessels(trips(), by="area"),
+    "upright": lambda: d.plot_vessels(trips()[trips()["vessel"].str[-2] < "2"], vessel="month", by="vessel"),
     "bag": lambda: d.plot_bag_limits(bag_limit_share(trips(), catch="catch", limit=30, anglers=None, region="area")),
     "lengths": lambda: d.plot_length_frequency(datasets.simulate_king_mackerel()[1], unit="mm"),
     "species": lambda: d.plot_species(subset()),
@@ -120,7 +121,7 @@ def test_every_public_figure_is_drawn_above():
 
 
 def test_every_vessel_is_named_and_told_apart():
-    names = {label.get_text() for axes in FIGURES["by vessel"]().axes for label in axes.get_xticklabels()}
+    names = {text for text, _ in drawn_text(FIGURES["by vessel"]()) if text.startswith("F/V")}
     assert len(names) == 60
 
 

@@ -131,7 +131,7 @@ def test_report_needs_no_network(folder):
 def test_workers_draw_the_same_figures(pack, folder, tmp_path, monkeypatch):
     monkeypatch.setattr(figures, "_WORTH_WORKERS", 2)
     pack.write(tmp_path, n_jobs=2)
-    for name in ["figures/levels.png", "figures/dense.png", "figures.pdf"]:
+    for name in ["figures/levels.png", "figures/dense.png", "figures.pdf", "tables.xlsx"]:
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
 
 

@@ -80,7 +80,7 @@ def test_numeric_codes_for_missing_earn_a_warning(read, code):
 
 def test_similar_levels_are_pointed_out_and_merged_on_request(read):
     text = "area,catch\nsf ,1\nSF,2\nSF,3\nN C,4\nNC,5\nNC,6\n"
-    with pytest.warns(DataWarning, match='"sf" and "SF".*merge_similar'):
+    with pytest.warns(DataWarning, match='"SF" and "sf".*merge_similar'):
         assert read(text)["area"].nunique() == 4
     for option in (True, ["area"]):
         table = read(text, merge_similar=option)

@@ -33,6 +33,11 @@ def test_a_sheet_must_be_chosen_among_several(read):
         read(book, sheet="Trip")
 
 
+def test_a_sheet_of_words_beside_the_data_is_passed_over(read):
+    table = read(workbook(About=[["Logbook of 2004"], ["n", "the count"]], Trips=[["n"], ["1"]]))
+    assert (table["n"].tolist(), '"About" had no numbers' in table.attrs["notes"][0]) == ([1], True)
+
+
 def test_number_cells_are_never_taken_for_thousands(read):
     table = read(workbook(a=[["vessel", "kg", "depth"], ["007", 1.234, "2,5"], [7, 2.125, "3,5"]]))
     assert table.to_dict("list") == {"vessel": ["007", "7"], "kg": [1.234, 2.125], "depth": [2.5, 3.5]}

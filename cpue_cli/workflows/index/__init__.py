@@ -3,7 +3,7 @@
 from contextlib import nullcontext
 from dataclasses import replace
 
-from cpue.errors import quietly, warn
+from cpue.errors import DataWarning, quietly, warn
 from cpue.index.model import IndexModel
 from cpue_cli.recipe import Step
 from cpue_cli.workflows.index import fitting
@@ -12,6 +12,7 @@ from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, blamed_on, read_trips
 from diagnostics.index_pack.analysis import Analysis, Estimated
 from diagnostics.index_pack.headline import assessment_files, headline_pack
+from diagnostics.index_pack.roles import guess_column
 from diagnostics.pack import Pack
 from selection.families import FamilyComparison
 from selection.steps import Steps
@@ -22,6 +23,7 @@ def run(recipe: Recipe, step: Step) -> Pack:
     trips = _prepared_trips(recipe, step)
     context = read_context(recipe, trips)  # before the fitting, since it may hold a mistake
     start = _first_model(recipe, trips, step)
+    _warn_of_pooled_species(start)
     recipe = fitting.with_area_named(recipe, start)
     families, steps, model = _chosen_model(recipe, start, step)
     step("Estimating the index" + _by(recipe.index.variance))
@@ -67,6 +69,21 @@ def _first_model(recipe: Recipe, trips: Trips, step: Step) -> IndexModel:
     is_provisional = recipe.selection.families or recipe.selection.method
     with quietly() if is_provisional else nullcontext():  # its doubts may not be the final model's
         return fitting.fit_model(recipe.model, trips.preparation.table)
+
+
+def _warn_of_pooled_species(model: IndexModel) -> None:
+    """A table with a row a trip and species fits without complaint, and gives an index of nothing."""
+    table = model.parts.table
+    species, trip = guess_column(table, "species"), guess_column(table, "trip")
+    if not (species and trip) or species in model.positive.frame.columns:
+        return
+    if table[species].nunique() > 1 and table[trip].duplicated().any():
+        warn(
+            f'The table has several rows for one "{trip}", and {table[species].nunique():,} levels of "{species}". '
+            "The index pools all these species, and lacks the zeros of trips that did not list one. For one species, "
+            "name it as the target in a recipe's [catch] section; cpue init writes that for you.",
+            DataWarning,
+        )
 
 
 def _chosen_model(

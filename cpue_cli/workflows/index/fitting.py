@@ -65,7 +65,7 @@ def with_area_named(recipe: Recipe, model: IndexModel) -> Recipe:
 
 
 def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexModel:
-    """A scenario's model, starting from the terms and family that were selected for the main one."""
+    """A scenario's model, starting from the main one's rows and from the terms and family selected for it."""
     family = scenario.family or model.family
     other_kind = (family in FAMILIES_WITH_ZEROS) != (model.family in FAMILIES_WITH_ZEROS)
     if other_kind or scenario.subset:
@@ -77,9 +77,9 @@ def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexM
             "delta": None if other_kind else settings.delta,
             "subset": scenario.subset,  # of the main model's rows
         }
-        model = fit_model(settings.model_copy(update=changes), model.source.table)
+        model = fit_model(settings.model_copy(update=changes), model.data)
     if scenario.formula or scenario.presence or family != model.family:
-        model = model.update(scenario.formula, presence=scenario.presence, family=family)
+        model = model.update(scenario.formula, presence=scenario.presence, family=family, same_rows=True)
     return model
 
 

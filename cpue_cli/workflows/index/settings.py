@@ -2,17 +2,14 @@
 
 import inspect
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 import cpue
-from cpue.errors import OptionError
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
-from cpue_cli.loading import parse_recipe
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
-from cpue_cli.wording import for_command, for_recipe, refusal_for_command
+from cpue_cli.wording import for_recipe
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 
 Family = Annotated[
@@ -261,18 +258,3 @@ SECTIONS = {
     "peels": "diagnostics",
     "n_jobs": "",
 }
-
-
-def in_flags(message: str) -> str:
-    """A message of the library, naming options as the command does."""
-    return for_command(message, SECTIONS)
-
-
-def checked_flags(settings: Mapping[str, Any]) -> Recipe:
-    """The recipe that a command's flags amount to."""
-    try:
-        recipe = parse_recipe(settings, Path())
-    except OptionError as error:
-        raise OptionError(in_flags(refusal_for_command(str(error)))) from None
-    assert isinstance(recipe, Recipe)
-    return recipe

@@ -49,7 +49,7 @@ class Catch(DataFile):
     def joined(self, data: pd.DataFrame) -> tuple[Catches, pd.DataFrame]:
         """Every species' catches, and the trips with the target's as the column `catch`."""
         amounts, listed = (self.read(), data) if self.file else (data, None)
-        catches = read_catches(amounts, listed, self.trip, self.species, self.amount)
+        catches = read_catches(amounts, listed, self.trip, self.species, self.amount, label(self.target))
         trips, _ = catches.with_catch(catches.find(self.target))
         if len(trips) == len(data):  # so that messages name the file's rows
             return catches, trips.set_axis(data.index)

@@ -33,10 +33,21 @@ def level_axis(axes: Axes, levels: Sequence[object], inches: float) -> Floats:
     """Name levels at 0, 1, 2 along an x axis so many inches long: upright if need be, and not at all if too many."""
     places, (names, upright) = np.arange(len(levels), dtype=float), level_names(levels, inches)
     axes.set_xlim(-0.6, len(levels) - 0.4)
-    axes.set_xticks(places[: len(names)], names)
     if upright:
-        axes.tick_params("x", labelrotation=90, labelsize=7)
+        _upright_names(axes, names)
+    else:
+        axes.set_xticks(places[: len(names)], names)
     return places
+
+
+def _upright_names(axes: Axes, names: list[str]) -> None:
+    """The longest is a tick's label, for which the layout makes room. The rest are text, which is far quicker."""
+    longest = max(range(len(names)), key=lambda place: len(names[place]) + sum(map(str.isupper, names[place])) / 3)
+    axes.tick_params("x", labelrotation=90, labelsize=7, length=0)
+    axes.set_xticks([longest], [names[longest]])
+    for model in axes.get_xticklabels():  # none in a panel that shares the axis below it
+        for place in sorted(set(range(len(names))) - {longest}):
+            axes.text(place, 0, names[place], in_layout=False).update_from(model)
 
 
 def level_names(levels: Sequence[object], inches: float) -> tuple[list[str], bool]:
@@ -118,6 +129,6 @@ def from_zero(axes: Axes, values: Any, limits: Any = ()) -> None:
 
 
 def capitalized(label: object) -> str:
-    """A column's name, to start an axis label."""
+    """A column's name, to start an axis label. A call such as ns(depth) stays as it is."""
     text = re.sub(r"factor\(([^(),]*)\)", r"\1", safe_text(label, 60)).replace("`", "")
-    return "CPUE" if text == "cpue" else text[:1].upper() + text[1:]
+    return "CPUE" if text == "cpue" else text if re.match(r"\w+\(", text) else text[:1].upper() + text[1:]
