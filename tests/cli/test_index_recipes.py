@@ -14,7 +14,7 @@ from cpue.errors import DataError, FitError, OptionError, OutputError
 from cpue_cli.demos import EXAMPLES
 from cpue_cli.loading import parse_recipe
 from cpue_cli.runner import build_pack
-from cpue_cli.workflows.index import settings, trips
+from cpue_cli.workflows.index import settings, trips, workers
 from diagnostics.pack import Plot
 
 TRIPS = datasets.simulate_logbook(trips=700, vessels=5)
@@ -102,6 +102,17 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
     cpue_cli.run("out/run.json", out="again")
     for path in Path("out").rglob("*.csv"):
         assert Path("again", *path.parts[1:]).read_bytes() == path.read_bytes()
+
+
+def test_workers_give_the_same_indices_notes_and_errors(monkeypatch):
+    monkeypatch.setattr(workers, "_SLOW_ROWS", 0)
+    recipe = MODEL + '[diagnostics]\npeels = 0\n[[scenarios]]\nname = "lo"\nlo = true\n'
+    shared = recipe.replace("n_jobs = 1", "n_jobs = 2")
+    alone, together = pack_of(recipe), pack_of(shared)
+    assert together.notes == alone.notes != ()
+    assert all(together.tables[name].equals(table) for name, table in alone.tables.items())
+    with pytest.raises(cpue.CpueError, match=r'^Scenario "lo": .*leave out \[index\] lo'):
+        pack_of(shared + 'family = "gamma"')
 
 
 def test_scenarios_use_the_rows_of_the_selected_model():

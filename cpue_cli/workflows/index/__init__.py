@@ -8,9 +8,11 @@ from cpue.index.model import IndexModel
 from cpue_cli.recipe import Step
 from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.context import read_context
+from cpue_cli.workflows.index.scenarios import estimate_all
 from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, blamed_on, read_trips
-from diagnostics.index_pack.analysis import Analysis, Estimated
+from cpue_cli.workflows.index.workers import starting_workers
+from diagnostics.index_pack.analysis import Analysis
 from diagnostics.index_pack.headline import assessment_files, headline_pack
 from diagnostics.index_pack.roles import guess_column
 from diagnostics.pack import Pack
@@ -20,14 +22,19 @@ from selection.steps import Steps
 
 def run(recipe: Recipe, step: Step) -> Pack:
     """Make the recipe's indices and their pack."""
-    trips = _prepared_trips(recipe, step)
+    trips = read_trips(recipe.data, recipe.catch, step)
+    with starting_workers(recipe, len(trips.everything)):
+        return _pack(recipe, _prepared(recipe, trips, step), step)
+
+
+def _pack(recipe: Recipe, trips: Trips, step: Step) -> Pack:
     context = read_context(recipe, trips)  # before the fitting, since it may hold a mistake
     start = _first_model(recipe, trips, step)
     _warn_of_pooled_species(start)
     recipe = fitting.with_area_named(recipe, start)
     families, steps, model = _chosen_model(recipe, start, step)
-    step("Estimating the index" + _by(recipe.index.variance))
-    main = fitting.estimate(model, recipe.index, recipe)
+    indices = estimate_all(model, recipe, step)
+    main = indices[recipe.index.name]
     programs = recipe.outputs.programs if recipe.has_report else recipe.outputs.programs or []
     files = assessment_files(main.index, programs, **recipe.outputs.model_dump(exclude={"table_only", "programs"}))
     if not recipe.has_report:
@@ -46,15 +53,14 @@ def run(recipe: Recipe, step: Step) -> Pack:
         families=families,
         steps=steps,
         kept=fitting.kept_terms(start, recipe),
-        indices={recipe.index.name: main, **_scenarios(recipe, main, step)},
+        indices=indices,
         context=context,
         seed=recipe.seed,
     )
     return replace(workshop_pack(analysis, step), files=files)
 
 
-def _prepared_trips(recipe: Recipe, step: Step) -> Trips:
-    trips = read_trips(recipe.data, recipe.catch, step)
+def _prepared(recipe: Recipe, trips: Trips, step: Step) -> Trips:
     shared = {"year": recipe.model.year, "seed": recipe.seed}
     for number, given in enumerate(recipe.prepare, 1):
         if given["step"] in BY_SPECIES:
@@ -102,22 +108,3 @@ def _chosen_model(
     for note in model.notes:
         warn(note)
     return families, steps, model
-
-
-def _scenarios(recipe: Recipe, main: Estimated, step: Step) -> dict[str, Estimated]:
-    results = {}
-    for scenario in recipe.scenarios:
-        place, settings = f'Scenario "{scenario.name}"', scenario.estimate(recipe.index)
-        step(place + _by(settings.variance))
-        with blamed_on(place), quietly():
-            results[scenario.name] = fitting.estimate(
-                fitting.vary_model(main.model, recipe.model, scenario), settings, recipe
-            )
-        for note in results[scenario.name].index.notes:
-            if note not in main.index.notes:
-                warn(f"{place}: {note}")
-    return results
-
-
-def _by(variance: str) -> str:
-    return "" if variance == "delta" else f", with CVs by the {variance}"

@@ -1,0 +1,53 @@
+"""The main index and each scenario's."""
+
+from contextlib import nullcontext
+from functools import partial
+
+from cpue.errors import quietly, warn
+from cpue.index.model import IndexModel
+from cpue.messages import count
+from cpue.simulation.parallel import parallel_map
+from cpue_cli.recipe import Step
+from cpue_cli.workflows.index import fitting
+from cpue_cli.workflows.index.settings import Recipe, Scenario
+from cpue_cli.workflows.index.trips import blamed_on
+from cpue_cli.workflows.index.workers import indices_at_once
+from diagnostics.index_pack.analysis import Estimated
+
+
+def estimate_all(model: IndexModel, recipe: Recipe, step: Step) -> dict[str, Estimated]:
+    """The indices by name, the main one first. Only a report shows scenarios."""
+    scenarios = recipe.scenarios if recipe.has_report else []
+    n_jobs = indices_at_once(recipe, len(model.parts.table)) if scenarios else 1
+    if n_jobs == 1:
+        main, *others = (_estimate(model, recipe, step, scenario) for scenario in [None, *scenarios])
+    else:
+        step(f"Estimating the index and {count(len(scenarios), 'scenario')}{_by(recipe.index.variance)}")
+        estimate = partial(_estimate, model, recipe.model_copy(update={"n_jobs": 1}), None)
+        main, *others = parallel_map(estimate, [None, *scenarios], n_jobs=n_jobs, progress="Estimating")
+    indices = {recipe.index.name: main}
+    for note in main.index.notes:
+        warn(note)
+    for scenario, other in zip(scenarios, others, strict=True):
+        indices[scenario.name] = other
+        for note in other.index.notes:
+            if note not in main.index.notes:
+                warn(f"{_place(scenario)}: {note}")
+    return indices
+
+
+def _estimate(model: IndexModel, recipe: Recipe, step: Step | None, scenario: Scenario | None) -> Estimated:
+    settings = scenario.estimate(recipe.index) if scenario else recipe.index
+    if step:
+        step((_place(scenario) if scenario else "Estimating the index") + _by(settings.variance))
+    with blamed_on(_place(scenario)) if scenario else nullcontext(), quietly():
+        varied = fitting.vary_model(model, recipe.model, scenario) if scenario else model
+        return fitting.estimate(varied, settings, recipe)
+
+
+def _place(scenario: Scenario) -> str:
+    return f'Scenario "{scenario.name}"'
+
+
+def _by(variance: str) -> str:
+    return "" if variance == "delta" else f", with CVs by the {variance}"
