@@ -6,8 +6,6 @@ hidden. On any doubt there is no shortcut, so the table is always the one that t
 
 import io
 import warnings
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,24 +14,16 @@ import pyarrow.compute as pc
 
 from cpue.tables.cells import MISSING, TextColumn
 from cpue.tables.columns import match_column
-from cpue.tables.grid import as_arrow, in_threads, may_contain
+from cpue.tables.grid import as_arrow, may_contain
 from cpue.tables.meanings import names_code, names_quantity
+from cpue.tables.scanning import Content, has_padded_number, occurrences
 from cpue.tables.state import Reading
 
-LARGE_BYTES = 5_000_000
 SAMPLE_BYTES = 1 << 17
-_PIECE = 1 << 20
-
-
-def occurrences(text: bytes, byte: bytes, start: int = 0) -> int:
-    """Several times faster than `bytes.count`."""
-    if byte not in text:
-        return 0
-    return int(sum(_scan(text, start, lambda piece: np.count_nonzero(piece == ord(byte)))))
 
 
 def split_in_bulk(
-    text: bytes, start: int, rows: int, names: list[str], sample: pa.Table, reading: Reading
+    text: Content, start: int, rows: int, names: list[str], sample: pa.Table, reading: Reading
 ) -> pd.DataFrame | None:
     """The columns of the `rows` lines from byte `start`, or None if the file is not regular enough."""
     probes = [TextColumn.of(name, cells.combine_chunks(), [], []) for name, cells in zip(names, sample, strict=True)]
@@ -43,7 +33,7 @@ def split_in_bulk(
     mark = reading.decimal or min(proofs, default=".")
     numeric = {at for at, probe in enumerate(probes) if _is_plain(probe, reading) and _fits(probe, mark)}
     could_be_codes = {at for at in numeric if not names_quantity(names[at]) and len(probes[at].marks) == 2}
-    if could_be_codes and _has_padded_number(text, start, str(reading.sep)):
+    if could_be_codes and has_padded_number(text, start, str(reading.sep)):
         numeric -= could_be_codes
     table = _parse(text, start, len(names), numeric, mark, reading) if numeric and mark != reading.sep else None
     if (
@@ -52,8 +42,11 @@ def split_in_bulk(
         or not all(_are_exact(table[at], names[at]) for at in numeric)
     ):
         return None
-    if occurrences(text, str(reading.sep).encode(), start) != _separators(table, reading):
-        return None  # pandas fills short rows without a word
+    # pandas fills short rows without a word, which leaves gaps in the last column.
+    last = table[len(names) - 1]
+    has_gaps = last.hasnans or (len(names) - 1 not in numeric and (last == "").any())
+    if has_gaps and occurrences(text, str(reading.sep).encode(), start) != _separators(table, reading):
+        return None
     reading.proofs = proofs
     return table
 
@@ -71,28 +64,9 @@ def _fits(probe: TextColumn, mark: str) -> bool:
     return probe.plain is not None and (probe.plain[0] == mark or (mark in probe.marks and not probe.two_ways.any()))
 
 
-def _scan(text: bytes, start: int, look: Callable[[Any], Any], overlap: int = 0) -> list[Any]:
-    """What `look` finds in each piece of the text."""
-    content = np.frombuffer(text, np.uint8)
-    return in_threads(look, [content[at : at + _PIECE + overlap] for at in range(start, len(content), _PIECE)])
-
-
-def _has_padded_number(text: bytes, start: int, sep: str) -> bool:
-    """Whether a cell anywhere starts like 007."""
-
-    def look(piece: Any) -> bool:
-        # Line ends, tabs, spaces and quotation marks come before the comma, which may be the decimal mark.
-        found = piece[:-2] < ord("-" if sep == "," else ",")
-        if sep >= "-":
-            found |= piece[:-2] == ord(sep)
-        found &= piece[1:-1] == ord("0")
-        found &= piece[2:] - ord("0") < 10
-        return found.any()
-
-    return any(_scan(text, start - 1, look, overlap=2))
-
-
-def _parse(text: bytes, start: int, width: int, numeric: set[int], mark: str, reading: Reading) -> pd.DataFrame | None:
+def _parse(
+    text: Content, start: int, width: int, numeric: set[int], mark: str, reading: Reading
+) -> pd.DataFrame | None:
     heading = text[:start].splitlines()
     # pandas uses several threads only on a file that it opens itself.
     on_disk = reading.plain_path is not None and not any(line.count(b'"') % 2 for line in heading)

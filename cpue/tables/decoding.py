@@ -5,8 +5,11 @@ import codecs
 import gzip
 import io
 import lzma
+import mmap
+import os
 import re
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +19,7 @@ from cpue.errors import DataError, OptionError
 from cpue.files import PathLike
 from cpue.messages import suggestion
 from cpue.tables import limits
+from cpue.tables.scanning import LARGE_BYTES, Content, is_plain_ascii
 
 _COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]1AY&SY": bz2.open, rb"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -32,10 +36,10 @@ _WAY_OUT = 'Save it as UTF-8, or name its encoding with the option encoding (suc
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """The text of a file, decoded as by `decode_text`, with "\\n" for every kind of line end."""
-    return decode_text(read_bytes(path), str(path), encoding).replace("\r\n", "\n").replace("\r", "\n")
+    return decode_text(bytes(read_bytes(path)), str(path), encoding).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike) -> Content:
     """The content of a file, unpacked if it is compressed with gzip, bzip2 or xz."""
     try:
         path = Path(path).expanduser()
@@ -45,7 +49,7 @@ def read_bytes(path: PathLike) -> bytes:
             neighbours = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
             raise DataError(f"There is no file {path}.{suggestion(path.name, neighbours)}")
         limits.require_bytes(path.stat().st_size, path.name)
-        content = path.read_bytes()
+        content = _content(path)
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
         raise DataError(f"Cannot read {path}: {reason}. Close it if it is open in another program.") from error
@@ -68,8 +72,11 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
 
 
-def as_utf8(content: bytes, name: str, encoding: str | None = None) -> bytes:
+def as_utf8(content: Content, name: str, encoding: str | None = None) -> Content:
     """What `decode_text` gives, as UTF-8. A large file that is UTF-8 already is only checked."""
+    if encoding is None and content[-1:] != b"\x1a" and is_plain_ascii(content):
+        return content
+    content = bytes(content)
     text = content.removeprefix(codecs.BOM_UTF8)
     if encoding is None and b"\0" not in text and not text.endswith(b"\x1a") and _is_utf8(text):
         return text
@@ -85,7 +92,16 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _unpacked(content: bytes, name: str) -> bytes:
+def _content(path: Path) -> Content:
+    """A large file is mapped, not copied; but not on Windows, where it would stay locked after an error."""
+    with path.open("rb") as file:
+        if os.name == "posix" and path.stat().st_size > LARGE_BYTES:
+            with suppress(OSError):  # some file systems cannot
+                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return file.read()
+
+
+def _unpacked(content: Content, name: str) -> Content:
     opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, content)), None)
     if opener is None:
         return content

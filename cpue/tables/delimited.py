@@ -18,7 +18,7 @@ from cpue.arrays import Ints
 from cpue.errors import DataError
 from cpue.messages import count, name_rows, quoted
 from cpue.tables import limits
-from cpue.tables.bulk import LARGE_BYTES, SAMPLE_BYTES, occurrences, split_in_bulk
+from cpue.tables.bulk import SAMPLE_BYTES, split_in_bulk
 from cpue.tables.decoding import as_utf8
 from cpue.tables.grid import (
     PROBE_ROWS,
@@ -31,6 +31,7 @@ from cpue.tables.grid import (
     unpacked,
 )
 from cpue.tables.layout import SAMPLE_ROWS, Rows, find_header, is_numeral, note_titles, trim_rows
+from cpue.tables.scanning import LARGE_BYTES, Content, occurrences
 from cpue.tables.state import WHITESPACE, Reading
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # on a tie the earlier wins, being rarer inside a cell
@@ -39,17 +40,17 @@ _LINE = re.compile(rb"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
 _CLOSE_THE_QUOTE = "Close or remove the quotation mark."
 
 
-def read_delimited(content: bytes, reading: Reading) -> Grid:
+def read_delimited(content: Content, reading: Reading) -> Grid:
     """The data rows of a text file. Sets `reading.sep` to the separator found."""
     text = as_utf8(content, reading.name, reading.encoding)
     _require_table(text[:4096], reading.name)
     if declared := _SEP_LINE.match(text):
         reading.sep = reading.sep or declared[1].decode()
         text = text[declared.end() :].removeprefix(b"\r").removeprefix(b"\n")  # Excel does not count it as a row
-    if len(content) - len(text) not in (0, len(codecs.BOM_UTF8)) or not content.endswith(text[-4096:]):
+    if len(content) - len(text) not in (0, len(codecs.BOM_UTF8)) or not content[-4096:].endswith(text[-4096:]):
         reading.plain_path = None
-    reading.has_quotes = b'"' in text
-    lines = occurrences(text, b"\n" if b"\n" in text else b"\r")
+    reading.has_quotes = text.find(b'"') >= 0
+    lines = occurrences(text, b"\n" if text.find(b"\n") >= 0 else b"\r")
     limits.require_shape(lines - 1, 1, reading.name)
     sep = reading.sep = reading.sep or _find_separator(text, reading)
     sample = _sample(text, sep, reading)
@@ -82,14 +83,14 @@ def _require_table(start: bytes, name: str) -> None:
         raise DataError(f"{name} is not text, Excel, R, SAS or Parquet. Save the data as one of those.")
 
 
-def _parser(text: bytes, sep: str) -> Any:
+def _parser(text: Content, sep: str) -> Any:
     lines = (line[0].decode() for line in _LINE.finditer(text))
     if sep == WHITESPACE:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=sep, skipinitialspace=True)
 
 
-def _sample(text: bytes, sep: str, reading: Reading) -> list[list[str]]:
+def _sample(text: Content, sep: str, reading: Reading) -> list[list[str]]:
     """The first rows. A fault among them is left for the full reading to report."""
     rows: list[list[str]] = []
     try:
@@ -108,7 +109,7 @@ def _usual_width(rows: Rows) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _find_separator(text: bytes, reading: Reading) -> str:
+def _find_separator(text: Content, reading: Reading) -> str:
     """The separator that gives a header and the most rows like it, with the fewest separators left in cells."""
 
     def merit(sep: str) -> float:
@@ -139,7 +140,7 @@ def _header_merit(names: list[str]) -> float:
 
 
 def _split_evenly(
-    text: bytes, lines: int, header: int, names: list[str], reading: Reading
+    text: Content, lines: int, header: int, names: list[str], reading: Reading
 ) -> tuple[list[pa.ChunkedArray] | pd.DataFrame, Ints] | None:
     """The fast parsers, for files whose rows all have the same number of cells."""
     sep, has_quotes = str(reading.sep), reading.has_quotes
@@ -171,7 +172,7 @@ def _split_evenly(
     return table.columns, np.full(len(table), len(names), np.int16)
 
 
-def _split(text: bytes, sep: str, header: int, width: int, reading: Reading) -> tuple[list[pa.ChunkedArray], Ints]:
+def _split(text: Content, sep: str, header: int, width: int, reading: Reading) -> tuple[list[pa.ChunkedArray], Ints]:
     """Python's parser, which takes uneven rows. Also returns each row's number of cells."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     widths: list[int] = []

@@ -16,6 +16,7 @@ from cpue.tables.delimited import read_delimited
 from cpue.tables.excel import read_sheet
 from cpue.tables.grid import Grid
 from cpue.tables.rfiles import read_r
+from cpue.tables.scanning import Content
 from cpue.tables.state import Reading
 
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".rds", ".rdata", ".rda", ".sas7bdat", ".parquet")
@@ -35,7 +36,7 @@ def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
             reading.plain_path = file
         return read_delimited(content, reading)
     try:
-        return reader(content, reading)
+        return reader(bytes(content), reading)
     except (CpueError, CpueWarning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library has its own errors, and a panic in Rust is not an Exception
@@ -49,7 +50,7 @@ def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
         ) from error
 
 
-def _format(content: bytes) -> tuple[str, Callable[[bytes, Reading], Grid | pd.DataFrame]]:
+def _format(content: Content) -> tuple[str, Callable[[bytes, Reading], Grid | pd.DataFrame]]:
     signatures = {
         rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("Excel", read_sheet),
         rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n": ("R", read_r),

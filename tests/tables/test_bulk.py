@@ -2,11 +2,13 @@
 
 import warnings
 
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+import cpue
 from cpue.errors import CpueError
-from cpue.tables import delimited
+from cpue.tables import decoding, delimited
 
 HEAD = "year,vessel,x,area,depth,cpue\n"
 ROWS = "".join(f"{2000 + n % 5},{n % 7 + 1},{n},{'NS'[n % 2]}F,{n % 9}.5,{n % 4}.25\n" for n in range(60))
@@ -54,6 +56,7 @@ def test_the_shortcut_changes_nothing(read, monkeypatch, late, dressing):
 
     taken, shortcut = [], delimited.split_in_bulk
     monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    monkeypatch.setattr(decoding, "LARGE_BYTES", 0)
     monkeypatch.setattr(delimited, "SAMPLE_BYTES", 300)
     monkeypatch.setattr(delimited, "split_in_bulk", lambda *given: taken.append(shortcut(*given)) or taken[-1])
     result = outcome(read, text, **options)
@@ -64,3 +67,17 @@ def test_the_shortcut_changes_nothing(read, monkeypatch, late, dressing):
     else:
         assert_frame_equal(result, expected)
         assert result.attrs == expected.attrs
+
+
+def test_a_short_row_is_noticed_when_the_last_column_is_text(read, monkeypatch):
+    monkeypatch.setattr(delimited, "LARGE_BYTES", 0)
+    monkeypatch.setattr(delimited, "SAMPLE_BYTES", 30)
+    notes = outcome(read, "cpue,area\n" + "1.5,SF\n" * 20 + "2.5\n").attrs["notes"]
+    assert "fewer cells in row 22" in notes[0]
+
+
+@pytest.mark.parametrize("write", [lambda table, path: table.to_parquet(path), lambda table, path: table.to_csv(path)])
+def test_a_mapped_file_may_be_binary_or_compressed(tmp_path, monkeypatch, write):
+    monkeypatch.setattr(decoding, "LARGE_BYTES", 0)
+    write(table := pd.DataFrame({"year": [2003, 2004], "cpue": [0.5, 1.5]}), tmp_path / "trips.gz")
+    assert_frame_equal(cpue.read_table(tmp_path / "trips.gz"), table)
