@@ -29,7 +29,7 @@ def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
     response = _response(amounts.drop(columns=year or [], errors="ignore"), "catch" if catch else None)
     factors = _factors(table.drop(columns=[year, catch.get("species"), catch.get("trip")], errors="ignore"))
     formula = f"{response} ~ " + " + ".join([_name(year or "year"), *factors.values()])
-    area = guess_column(table[list(factors)], "area") or next(iter(factors), "area")
+    area = guess_column(table[list(factors)], "area") or "area"
     levels = table[area].dropna().unique()[:_MOST_LEVELS] if area in table else ["north", "south"]
     values = {
         "version": VERSION,

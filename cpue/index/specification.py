@@ -10,7 +10,7 @@ from cpue.errors import DataError, DataWarning, FormulaError, OptionError, quiet
 from cpue.formula.evaluate import Scope
 from cpue.formula.frame import Frame, model_frame
 from cpue.formula.rows import WEIGHTS
-from cpue.formula.syntax import Call, Constant, Name, Node, enclosed
+from cpue.formula.syntax import Call, Constant, Name, Node, enclosed, is_call
 from cpue.formula.terms import Formula
 from cpue.formula.values import Factor, Logical, as_factor
 from cpue.index.families import CatchFamily
@@ -22,6 +22,8 @@ from cpue.models.family_names import find_family
 from cpue.models.fit import Fit
 from cpue.models.fitting import fit_frame
 from cpue.models.solver import Control
+
+_TRANSFORMS = ("log", "log1p", "log2", "log10")
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,12 @@ class Specification:
     def __post_init__(self) -> None:
         if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
             raise OptionError(f"min_positives is {self.min_positives!r}. Give a whole number, at least 1.")
+        assert self.catch.response is not None
+        if any(is_call(self.catch.response, name) for name in _TRANSFORMS):
+            raise self.catch.response.at.error(
+                "Give the response as CPUE itself, zeros included. The family takes the log, and an index of a "
+                "transformed response would not be proportional to abundance."
+            )
 
     def fit(self, source: pd.DataFrame) -> Parts:
         """Find the rows that both parts can use, and fit both to them."""

@@ -164,7 +164,10 @@ def test_unusable_tables_are_named(trips, spoil, message):
         cpue.delta_glm("cpue ~ year + area + depth", spoil(trips))
 
 
-@pytest.mark.parametrize("formula", ["cpue ~ area", "cpue ~ poly(year, 2)", "cpue ~ I(year > 2015)", "cpue > 0 ~ year"])
+@pytest.mark.parametrize(
+    "formula",
+    ["cpue ~ area", "cpue ~ poly(year, 2)", "cpue ~ I(year > 2015)", "cpue > 0 ~ year", "log(cpue + 1) ~ year"],
+)
 def test_a_formula_that_cannot_give_an_index(trips, formula):
     with pytest.raises(FormulaError):
         cpue.delta_glm(formula, trips)

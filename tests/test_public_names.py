@@ -1,0 +1,45 @@
+"""Users' programs depend on everything in public_names.txt. Add names and arguments to it, but never change any."""
+
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+import typer
+
+import cpue
+from cpue_cli.main import app
+
+PINNED = Path(__file__).with_name("public_names.txt")
+MODULES = """cpue cpue.errors cpue.tables cpue.datasets cpue.ageing cpue.survey cpue.bycatch cpue.vpa
+    selection diagnostics cpue_cli"""
+FIT = """coef se vcov terms formula data rank nobs df_residual deviance dispersion loglik aic bic theta power converged
+    notes fitted residuals predict summary anova drop1 add1 type3 update marginal_means"""
+RESULTS = {
+    "glm": f"{FIT} null_deviance df_null hatvalues cooks_distance to_statsmodels",
+    "glmm": f"{FIT} random_sd variance_components ranef joint_vcov",
+    "delta_glm": "presence positive family formula year data aic notes index lo_index update summary",
+    "index": "table areas influential failed method variance notes table4 to_csv",
+}
+
+
+def described(name, thing):
+    if not (inspect.isroutine(thing) or (inspect.isclass(thing) and not issubclass(thing, Exception))):
+        return name
+    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
+    return f"{name}{inspect.Signature(parameters)}"
+
+
+def public_names():
+    for module in map(import_module, MODULES.split()):
+        yield from (described(f"{module.__name__}.{name}", getattr(module, name)) for name in sorted(module.__all__))
+    trips = cpue.datasets.simulate_logbook(trips=400, vessels=6)
+    model = cpue.delta_glm("cpue ~ year", trips)
+    mixed = cpue.glmm("cpue ~ area + (1 | year)", trips)
+    for result, thing in {"glm": model.positive, "glmm": mixed, "delta_glm": model, "index": model.index()}.items():
+        yield from (described(f"<{result}>.{name}", getattr(thing, name)) for name in RESULTS[result].split())
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"$ cpue {name} {' '.join(flag for option in command.params for flag in option.opts)}"
+
+
+def test_public_names_and_their_arguments_are_the_pinned_ones():
+    assert list(public_names()) == PINNED.read_text(encoding="utf-8").splitlines()
