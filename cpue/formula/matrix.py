@@ -7,12 +7,14 @@ C is small, and turns cells into R's columns under any contrasts. X'WX then cost
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import sparse
 
 from cpue.arrays import Floats, Ints
+
+_DENSE_PAYS_BELOW = 50_000  # entries of a block's coding
 
 
 def cells_of(factors: Sequence[tuple[Ints, int]], rows: int) -> tuple[Ints, Ints]:
@@ -40,6 +42,14 @@ class Block:
     def times(self, weights: Floats) -> Floats:
         """Each row's entry times its weight."""
         return weights if self.values is None else weights * self.values
+
+
+@dataclass(frozen=True)
+class _Share:
+    """The part of C' that belongs to one block, and where its columns lie when all are grouped by block."""
+
+    decoding: Floats | sparse.csr_array
+    columns: slice
 
 
 @dataclass(frozen=True)
@@ -71,23 +81,28 @@ class ModelMatrix:
         return self._decoding @ np.concatenate([self._transposed @ values, self.dense.T @ values])
 
     def gram(self, weights: Floats) -> Floats:
-        """X' W X."""
-        cells, spans = self._starts[-1], self._spans
-        inner = np.zeros((self.coding.shape[0],) * 2)
-        for block, span in spans:
-            np.fill_diagonal(
-                inner[span, span], np.bincount(block.codes, block.times(block.times(weights)), block.cells)
-            )
-        for (a, rows), (b, columns) in combinations(spans, 2):
+        """X' W X, from a weighted table of counts for each pair of blocks."""
+        (*shares, plain), position = self._shares
+        grouped = np.zeros((plain.columns.stop + 1,) * 2)  # the last row and column stand for columns of zeros
+
+        def enter(first: _Share, second: _Share, table: np.ndarray) -> None:
+            grouped[second.columns, first.columns] = product = second.decoding @ (first.decoding @ table).T
+            grouped[first.columns, second.columns] = product.T
+
+        for block, share in zip(self.blocks, shares, strict=True):
+            counts = np.bincount(block.codes, block.times(block.times(weights)), block.cells)
+            product = (share.decoding * counts) @ share.decoding.T
+            grouped[share.columns, share.columns] = product if isinstance(product, np.ndarray) else product.toarray()
+        for (a, first), (b, second) in combinations(zip(self.blocks, shares, strict=True), 2):
             counts = np.bincount(a.codes * b.cells + b.codes, a.times(b.times(weights)), a.cells * b.cells)
-            inner[rows, columns] = counts.reshape(a.cells, b.cells)
-            inner[columns, rows] = inner[rows, columns].T
+            enter(first, second, counts.reshape(a.cells, b.cells))
         if self.dense.shape[1]:
             weighted = self.dense * weights[:, None]
-            inner[:cells, cells:] = self._transposed @ weighted
-            inner[cells:, :cells] = inner[:cells, cells:].T
-            inner[cells:, cells:] = self.dense.T @ weighted
-        return self._decoding @ (self._decoding @ inner).T
+            totals = self._transposed @ weighted
+            for (_, span), share in zip(self._spans, shares, strict=True):
+                enter(share, plain, totals[span])
+            enter(plain, plain, self.dense.T @ weighted)
+        return grouped.take(position, axis=0).take(position, axis=1)
 
     def quadratic(self, symmetric: Floats) -> Floats:
         """The diagonal of X S X', such as the variance of each row's prediction."""
@@ -160,3 +175,19 @@ class ModelMatrix:
     @cached_property
     def _decoding(self) -> sparse.csr_array:
         return self.coding.T.tocsr()
+
+    @cached_property
+    def _shares(self) -> tuple[list[_Share], Ints]:
+        """A share for each block and one for the plain columns; and each column's grouped position.
+
+        Every column draws on one block alone, since it belongs to one term.
+        """
+        shares, position, done = [], np.full(self.shape[1], -1), 0
+        for start, stop in pairwise([*self._starts, self.coding.shape[0]]):
+            part = self._decoding[:, start:stop]
+            own = np.flatnonzero(np.diff(part.indptr))
+            position[own] = done + np.arange(len(own))
+            is_small = len(own) * (stop - start) < _DENSE_PAYS_BELOW
+            shares.append(_Share(part[own].toarray() if is_small else part[own], slice(done, done + len(own))))
+            done += len(own)
+        return shares, position
