@@ -46,6 +46,8 @@ class Deletions:
         rows, matrix = np.arange(len(fit.frame)), fit.matrix
         if fit.runaway.any():
             rows = np.flatnonzero(~fit.runaway)
+            if not len(rows):
+                raise FitError(f"{fit.formula} predicts every row perfectly, so it has no jackknife. Use fewer terms.")
             basis = find_basis(matrix.take(rows), np.ones(len(rows), bool))
             matrix, functions = basis.working(matrix.take(rows)), basis.functions(functions)
         sample = replace(fit.sample, offset=fit.eta).take(rows)
@@ -119,10 +121,6 @@ class Deletions:
         response = self.matrix.dot(self.inverse @ gradient)
         form = self.inverse @ self.matrix.gram(curvature - self._skew * response) @ self.inverse
         return self._reach**2 / 2 * (self.matrix.quadratic(form) + self._skew * response * self._spread**2)
-
-    def gradient(self, weights: Floats) -> Floats:
-        """The gradient of a weighted sum of the functions."""
-        return weights @ self.functions
 
     def dispersions(self) -> Floats:
         """The Pearson dispersion without each row, to second order."""

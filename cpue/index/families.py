@@ -100,6 +100,8 @@ class CatchFamily:
         used = fit.sample.weights > 0
         y = fit.sample.y[used]
         cpue = np.exp(y) if self.name == "lognormal" else y**self.sign
+        if not fit.df_residual:
+            return np.nan
         if not isinstance(fit, GLM):
             return fit.loglik + float(fit.sample.weights[used] @ self._log_jacobian(cpue))  # its weights count rows
         return float(self.log_density(cpue, fit.eta[used], self.ml_dispersion(fit) / fit.sample.weights[used]).sum())

@@ -23,6 +23,8 @@ from cpue.simulation.parallel import one_blas_thread, parallel_map
 
 _ERROR_BUDGET = 1e-3  # on the sum of the expansions' estimated errors, as a share of any year's standard error
 _ALWAYS_EXACT = 0.25  # a row that moves its own linear predictor this far, or has this leverage
+_SPARE_ROWS = 250
+_SPARE_WORK = 3e6  # rows times deletions
 _CHUNK = 4_096  # rows expanded at a time, which bounds the memory
 _BATCH = 250  # exact deletions to a task
 _WORKERS_PAY_FROM = 2e8  # rows times deletions; below it, starting workers takes longer than the work
@@ -62,6 +64,11 @@ class _Part:
 
     def by_model_row(self, values: Floats, elsewhere: float = 0.0) -> Floats:
         return np.append(values, elsewhere)[self.position]
+
+    def second_order(self, cell_values: Floats) -> Floats:
+        """Each deletion's second-order change in the sum of some cells' values."""
+        slopes = cell_values[self.component.cells] * self.component.log_slope()
+        return self.by_model_row(self.deletions.second_order(slopes @ self.deletions.functions))
 
     def state(self, moves: Floats, dispersions: Floats) -> tuple[Floats, Floats]:
         """The means and dispersion after some deletions."""
@@ -105,7 +112,36 @@ def _polished_index(estimator: Estimator, pieces: list[_Part]) -> Floats:
 
 def _expanded(estimator: Estimator, pieces: list[_Part], exact: bool) -> tuple[Floats, Bools]:
     """Each deletion's change in the index to second order, and the rows for which that is not good enough."""
-    n, index, values = len(pieces[0].position), _polished_index(estimator, pieces), estimator.cell_values()
+    changes = _first_order(estimator, pieces)
+    curved = [piece for piece in pieces if not piece.deletions.is_linear]
+    chosen: Bools = ~np.isfinite(changes.sum(axis=1))
+    for piece in pieces:
+        chosen |= piece.leverage > _ALWAYS_EXACT
+    for piece in curved:
+        chosen |= (piece.move > _ALWAYS_EXACT) | (exact & (piece.position >= 0))
+    if not curved or chosen.all():
+        return changes, chosen
+    values, largest_share = estimator.cell_values(), np.zeros(len(chosen))
+    for year, change in enumerate(changes.T):
+        in_year = (np.eye(len(estimator.weights))[year, :, None] * estimator.weights).ravel() * values
+        error = np.zeros(len(chosen))
+        for piece in curved:
+            second = piece.second_order(in_year)
+            change += second
+            # The next term is about (move + leverage) times the second; the downdate of the second is left out too.
+            error += abs(second) * (piece.move + piece.leverage) + abs(change) * piece.move * piece.leverage / 2
+        chosen |= _beyond_budget(change, error, chosen)
+        largest_share = np.fmax(largest_share, change**2 / np.nansum(change**2))
+    # That estimate is blind where the second term happens to vanish, and few rows leave errors no room to cancel.
+    # So the likeliest culprits are solved in any case, as many as cost little.
+    suspicion = np.where(chosen, 0, largest_share * sum(piece.move**2 for piece in curved))
+    chosen[np.argsort(-suspicion, kind="stable")[: min(_SPARE_ROWS, int(_SPARE_WORK / len(chosen)))]] = True
+    return changes, chosen
+
+
+def _first_order(estimator: Estimator, pieces: list[_Part]) -> Floats:
+    """The change in the index, rows by years, after one Newton step without each row."""
+    n, index = len(pieces[0].position), _polished_index(estimator, pieces)
     dispersions = [
         piece.by_model_row(piece.deletions.dispersions(), piece.deletions.dispersion)
         if piece.component.family is not None
@@ -121,27 +157,7 @@ def _expanded(estimator: Estimator, pieces: list[_Part], exact: bool) -> tuple[F
             moves[position >= 0] = piece.deletions.first_order(position[position >= 0])
             states.append(piece.state(moves, dispersion[chunk]))
         changes[chunk] = estimator.summed(estimator.cell_values(states)) - index
-    curved = [piece for piece in pieces if not piece.deletions.is_linear]
-    chosen: Bools = ~np.isfinite(changes.sum(axis=1))
-    for piece in pieces:
-        chosen |= piece.leverage > _ALWAYS_EXACT
-    for piece in curved:
-        chosen |= (piece.move > _ALWAYS_EXACT) | (exact & (piece.position >= 0))
-    for year in range(len(index) if curved and not chosen.all() else 0):
-        share = np.zeros(estimator.weights.shape)
-        share[year] = estimator.weights[year]
-        error = np.zeros(n)
-        for piece in curved:
-            component, deletions = piece.component, piece.deletions
-            gradient = deletions.gradient((share.ravel() * values)[component.cells] * component.log_slope())
-            second = piece.by_model_row(deletions.second_order(gradient))
-            changes[:, year] += second
-            # The next term is about (move + leverage) times the second; the downdate of the second is left out too.
-            error += (
-                abs(second) * (piece.move + piece.leverage) + abs(changes[:, year]) * piece.move * piece.leverage / 2
-            )
-        chosen |= _beyond_budget(changes[:, year], error, chosen)
-    return changes, chosen
+    return changes
 
 
 def _beyond_budget(change: Floats, error: Floats, chosen: Bools) -> Bools:

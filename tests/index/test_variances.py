@@ -154,3 +154,11 @@ def test_resampling_says_that_it_misses_a_random_year_effect():
     assert not any("does not vary" in note for note in model.index(variance="jackknife", group="vessel").notes)
     with pytest.raises(OptionError, match="does not apply to a model with random terms"):
         model.index(variance="jackknife")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_default_holds_for_a_few_overdispersed_counts(seed):
+    trips = cpue.datasets.simulate_logbook(trips=300, family="inverse_gamma", seed=seed).query("year < 2013")
+    model = cpue.single_glm("round(catch) ~ year + offset(log(hours))", trips, "negative_binomial")
+    default, exact = (model.index(variance="jackknife", exact=exact).table["cv"] for exact in (False, True))
+    assert_allclose(default, exact, rtol=1e-4)
