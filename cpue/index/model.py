@@ -20,6 +20,7 @@ from cpue.models.fit import Fit
 from cpue.models.printing import Printout, number
 from cpue.models.summary import notes_paragraphs
 from cpue.simulation.draws import Seed
+from cpue.simulation.parallel import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,12 +102,13 @@ class IndexModel:
         the row jackknife to convergence; by default only as many are as keep each CV within 0.1% of that.
         """
         method = Variance(variance, group, exact, replicates, seed, n_jobs, progress)
-        estimator = estimator_of(self.specification, self.parts, Strata(area, area_weights, empty_cells))
-        spread = method.spread(self.specification, self.parts, estimator)
-        notes = (*self.notes, *estimator.notes, *spread.notes)
-        return Index.of(
-            self.parts.years, estimator.index(), spread, self._title(), estimator.method, notes, estimator.by_area()
-        )
+        with one_blas_thread():  # the same last digits here as in a worker
+            estimator = estimator_of(self.specification, self.parts, Strata(area, area_weights, empty_cells))
+            spread = method.spread(self.specification, self.parts, estimator)
+            notes = (*self.notes, *estimator.notes, *spread.notes)
+            return Index.of(
+                self.parts.years, estimator.index(), spread, self._title(), estimator.method, notes, estimator.by_area()
+            )
 
     def lo_index(self, covariance: bool = True) -> Index:
         """The delta-lognormal index of Lo et al. (1992), as Ingram computes it.
@@ -115,7 +117,8 @@ class IndexModel:
         """
         if self.family != "lognormal":
             raise OptionError(f'Lo\'s method is for the lognormal family, not "{self.family}". Refit, or call index().')
-        return lo_index(self.specification, self.parts, covariance, self._title(), self.notes)
+        with one_blas_thread():
+            return lo_index(self.specification, self.parts, covariance, self._title(), self.notes)
 
     def update(
         self,

@@ -23,6 +23,7 @@ from cpue.models.response import response_notes, sample_of
 from cpue.models.separation import describe_separation
 from cpue.models.shapes import solve_at_shape, solve_with_shape, theta_se
 from cpue.models.solver import Control, Solution
+from cpue.simulation.parallel import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -156,7 +157,8 @@ class GLM(Fit):
 
     @cached_property
     def _unscaled_covariance(self) -> Floats:
-        return self.solution.cholesky.inverse()
+        with one_blas_thread():  # so that the cached digits do not depend on who asked first
+            return self.solution.cholesky.inverse()
 
 
 def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) -> list[str]:
