@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH
 from cpue.arrays import Floats
+from cpue.simulation.distributions import log_sd
 from cpue.simulation.draws import Seed, generator
 
 _YEARS = np.arange(1984, 2004)
@@ -187,6 +188,6 @@ def _with_plus_group(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 def _observe(signals: pd.DataFrame, rng: np.random.Generator, cv: float) -> pd.DataFrame:
     whole = signals.groupby(["series", "year"], as_index=False)["index"].sum().assign(region="all")
     table = pd.concat([whole, signals]).sort_values(["region", "series", "year"], ignore_index=True)
-    noisy = table["index"] * rng.lognormal(0, np.sqrt(np.log1p(cv**2)), len(table))
+    noisy = table["index"] * rng.lognormal(0, log_sd(cv), len(table))
     scaled = noisy / noisy.groupby([table["region"], table["series"]]).transform("mean")
     return table[["region", "series", "year"]].assign(index=scaled.round(5), cv=cv)

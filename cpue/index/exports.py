@@ -14,6 +14,7 @@ from cpue.files import PathLike, csv_bytes, write_file
 from cpue.index.imports import PROGRAMS
 from cpue.index.result import Index
 from cpue.messages import listing, name_rows, quoted, require_choice
+from cpue.simulation.distributions import log_sd
 from cpue.tables.columns import find_column, numbers
 
 Indices: TypeAlias = Index | pd.DataFrame | Mapping[str, Index | pd.DataFrame]
@@ -134,7 +135,7 @@ def _stock_synthesis(series: Series, fleet: int, month: float) -> list[str]:
     lines.append("#_year month fleet obs se")
     for number, (name, one) in enumerate(series.items(), fleet):
         lines.append(_naming(number, name))
-        lines += [_row(year, month, number, index, _log_se(cv)) for year, index, cv in one.dropna().itertuples()]
+        lines += [_row(year, month, number, index, log_sd(cv)) for year, index, cv in one.dropna().itertuples()]
     return [*lines, "-9999 0 0 0 0"]
 
 
@@ -164,15 +165,11 @@ def _bam(series: Series) -> list[str]:
 def _jabba(series: Series, stem: str) -> dict[str, str]:
     both = pd.concat(series, axis=1)
     both = both.reindex(range(both.index.min(), both.index.max() + 1)).rename_axis("Year")
-    tables = {"cpue": both.xs("index", axis=1, level=1), "se": _log_se(both.xs("cv", axis=1, level=1))}
+    tables = {"cpue": both.xs("index", axis=1, level=1), "se": log_sd(both.xs("cv", axis=1, level=1))}
     return {
         f"{stem}_jabba_{part}.csv": csv_bytes(table.reset_index(allow_duplicates=True)).decode()
         for part, table in tables.items()
     }
-
-
-def _log_se(cv: Any) -> Any:
-    return np.sqrt(np.log1p(cv**2))
 
 
 def _row(*values: float) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from cpue.arrays import Floats, Ints
 from cpue.errors import CpueError, DataError, FitError, quietly
 from cpue.formula.levels import level_values
-from cpue.formula.syntax import Name, names_in
+from cpue.formula.syntax import names_in
 from cpue.formula.values import Factor
 from cpue.index.assembly import estimator_of
 from cpue.index.estimator import Estimator, Strata
@@ -75,8 +75,8 @@ class Refitter:
         cls, specification: Specification, parts: Parts, estimator: Estimator, n_jobs: int, progress: str | None
     ) -> "Refitter":
         """Levels were chosen once, on all the data, so a replicate drops only those left with no positive at all."""
-        frames = [fit.frame for fit in parts.fits]
-        names = [name for frame in frames for name in frame.columns] + list(names_in(specification.weights or Name("")))
+        names = [name for fit in parts.fits for name in fit.frame.columns]
+        names += names_in(specification.weights) if specification.weights else []
         needed = dict.fromkeys(filter(None, (match_column(parts.table.columns, name) for name in names)))
         cells, strata = estimator.cells, estimator.strata
         if cells.area is not None and strata.weights is None:  # written out, so that losing an area is a failure

@@ -16,6 +16,7 @@ from cpue.formula.levels import level_values
 from cpue.index.specification import in_year_order
 from cpue.messages import require_choice
 from cpue.models.summary import notes_paragraphs
+from cpue.simulation.distributions import log_sd
 
 Z = 1.96
 _INGRAM = {
@@ -153,7 +154,7 @@ def _five_places(value: float) -> str:
 def scaled_with_limits(index: Floats, cv: Floats, z: float = Z) -> tuple[Floats, Floats, Floats]:
     """The index over its mean in the years that have a CV, and that ratio's lognormal limits."""
     scaled = index / index[~np.isnan(cv)].mean()
-    factor = np.exp(z * np.sqrt(np.log1p(cv**2)))
+    factor = np.exp(z * log_sd(cv))
     return scaled, scaled / factor, scaled * factor
 
 

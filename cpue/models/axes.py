@@ -115,12 +115,12 @@ def _has_two_values(column: np.ndarray) -> bool:
 
 
 def _levels_axis(column: Value, bins: list[Factor]) -> Axis:
-    if isinstance(column, np.ndarray) and len(bins) == 1 and _is_relabelling(column, bins[0]):
-        factor = bins[0]
-        values = np.empty(len(factor.levels))
-        values[factor.codes] = column
-        order = np.argsort(values)
-        return Axis(values[order], tuple(map(level_label, values[order])), np.argsort(order)[factor.codes])
+    if isinstance(column, np.ndarray) and len(bins) == 1:
+        values = np.empty(len(bins[0].levels))
+        values[bins[0].codes] = column
+        if np.array_equal(values[bins[0].codes], column):  # one value a level, as in factor(month)
+            order = np.argsort(values)
+            return Axis(values[order], tuple(map(level_label, values[order])), np.argsort(order)[bins[0].codes])
     factor = as_factor(column)
     # A missing value is a level too where the formula makes use of it, as in is.na(gear).
     keys = [(f.codes + 1, len(f.levels) + 1) for f in (bins if bins and isinstance(column, np.ndarray) else [factor])]
@@ -128,12 +128,6 @@ def _levels_axis(column: Value, bins: list[Factor]) -> Axis:
     if bins and isinstance(column, np.ndarray):
         examples = _nearest_the_mean(column, codes)
     return Axis(take(column, examples), tuple(as_factor(take(factor, examples)).labels()), codes)
-
-
-def _is_relabelling(column: np.ndarray, factor: Factor) -> bool:
-    values = np.empty(len(factor.levels))
-    values[factor.codes] = column
-    return np.array_equal(values[factor.codes], column)
 
 
 def _nearest_the_mean(column: np.ndarray, codes: Ints) -> Ints:

@@ -10,13 +10,8 @@ from cpue.models.solver import Control
 _MIXED_ITERATIONS = 4  # for each one that a GLM is allowed
 
 
-def fit_glm(frame: Frame, family: Family, control: Control = Control()) -> GLM:
-    """A model without random terms."""
-    return GLM.fit(frame, family, control)
-
-
 def fit_frame(frame: Frame, family: Family, control: Control = Control()) -> Fit:
     """A mixed model if the formula has random terms, and otherwise a GLM."""
     if frame.formula.random:
         return GLMM.fit(frame, family, maxit=_MIXED_ITERATIONS * control.maxit)
-    return fit_glm(frame, family, control)
+    return GLM.fit(frame, family, control)

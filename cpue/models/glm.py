@@ -8,7 +8,6 @@ from cpue.formula.frame import model_frame
 from cpue.formula.rows import PerRow, choose_rows
 from cpue.models.family_names import find_family
 from cpue.models.fitted_glm import GLM
-from cpue.models.fitting import fit_glm
 from cpue.models.solver import Control
 
 
@@ -36,4 +35,4 @@ def glm(
     if expanded.random:
         raise FormulaError(f"(1 | {expanded.random[0]}) is a random term. Fit this formula with cpue.glmm.")
     frame = model_frame(expanded, rows.table, rows.weights)
-    return fit_glm(replace(frame, notes=rows.notes + frame.notes), chosen, control)
+    return GLM.fit(replace(frame, notes=rows.notes + frame.notes), chosen, control)

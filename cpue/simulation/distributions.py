@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from cpue.simulation.parallel import one_blas_thread
 from cpue.simulation.summaries import QUANTILES
 
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(p) for p in QUANTILES.values()])
+
+
+def log_sd(cv: Any) -> Any:
+    """The log-scale standard deviation of a lognormal with this CV: of a number, an array or a table."""
+    return np.sqrt(np.log1p(cv**2))
 
 
 class Distribution(Protocol):
@@ -33,7 +38,7 @@ class Lognormal:
     @classmethod
     def from_cv(cls, median: Floats, cv: Floats) -> Self:
         """The lognormal with these medians and coefficients of variation."""
-        return cls(_log(median), np.sqrt(np.log1p(cv**2)))
+        return cls(_log(median), log_sd(cv))
 
     @classmethod
     def from_quantiles(cls, quantiles: Floats) -> Self:

@@ -11,7 +11,7 @@ from cpue.ageing.fractions import AGES
 from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.messages import count, name_rows
-from cpue.simulation.distributions import Lognormal, draw_fractions
+from cpue.simulation.distributions import Lognormal, draw_fractions, log_sd
 from cpue.simulation.summaries import summarize
 from cpue.survey.surveys import KEYS, SEASONS
 from cpue.tables.keyed import name_keys, refuse
@@ -103,7 +103,7 @@ def _index_distribution(surveys: pd.DataFrame) -> Lognormal:
         return index
     problem = "The surveys table has a shared_cv above its cv"
     refuse(surveys, surveys["shared_cv"] > surveys["cv"], problem, "cv must include the shared part.", KEYS)
-    loading = np.sqrt(np.log1p(surveys["shared_cv"].fillna(0).to_numpy() ** 2)) / index.sdlog.clip(1e-300)
+    loading = log_sd(surveys["shared_cv"].fillna(0).to_numpy()) / index.sdlog.clip(1e-300)
     season = surveys["step"].to_numpy() % 2
     correlation = np.outer(loading, loading) * (season == season[:, None])
     np.fill_diagonal(correlation, 1)

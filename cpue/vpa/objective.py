@@ -10,6 +10,7 @@ import pandas as pd
 from cpue.arrays import Bools, Floats
 from cpue.errors import DataError
 from cpue.messages import listing
+from cpue.simulation.distributions import log_sd
 from cpue.vpa.age_tables import name_cells
 from cpue.vpa.cohorts import Population, reconstruct
 from cpue.vpa.observations import Observations
@@ -171,7 +172,7 @@ class Objective:
                 f'Index "{name}" has CVs up to {rows["cv"].max():.3g}, so it gets almost no weight. '
                 "If they are percentages or standard errors, convert them."
             )
-        return np.sqrt(np.log1p(table["cv"].to_numpy() ** 2))
+        return log_sd(table["cv"].to_numpy())
 
 
 def _search(function: Callable[[Floats], tuple[float, Floats]], start: Floats, bounds: Floats) -> Optimum:

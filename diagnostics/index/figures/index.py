@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from cpue.errors import OptionError, quietly
 from cpue.index.result import Index, Z, scenario_table
+from cpue.simulation.distributions import log_sd
 from diagnostics.index.comparison import Comparison, require_index
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import NOMINAL, PALE, RELATIVE, band, from_zero, short_names
@@ -93,7 +94,7 @@ def plot_areas(index: Index) -> Figure:
     limits = []
     for axes, name, table in zip(grid, short_names(areas, 42 // columns), areas.values(), strict=True):
         x = year_axis(axes, years, label="")
-        factor = np.exp(Z * np.sqrt(np.log1p(table["cv"] ** 2)))
+        factor = np.exp(Z * log_sd(table["cv"]))
         limits.append(table["scaled_index"] * factor)
         band(axes, x, table["scaled_index"] / factor, limits[-1], BLUE)
         axes.plot(x, table["scaled_index"], **series(0), markersize=3, label="Area, with 95% limits")
