@@ -129,7 +129,7 @@ def test_logical_columns(read):
         ("year,cpue\n", "no rows"),
         ("<html><table>", "web page"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(32)), "not text"),
-        (gzip.compress(b"year,cpue\n2003,1\n")[:-9], "cut short"),
+        (gzip.compress(b"year,cpue\n2003,1\n", mtime=0)[:-9], "cut short"),
         ("port,n\nМурманск,1\n".encode("cp1251"), "option encoding"),
     ],
 )
