@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cpue.arrays import Floats
+from cpue.arrays import Bools, Floats
 from cpue.formula.values import Factor
 
 KINDS = ("treatment", "sum", "helmert", "poly", "sas")
@@ -28,10 +28,9 @@ def _polynomials(size: int) -> Floats:
 def coding(factor: Factor, dummies: bool) -> tuple[sparse.csr_array, list[str]]:
     """A matrix of levels by columns, and each column's suffix. `dummies` gives every level a column."""
     size, kind = len(factor.levels), contrast_kind(factor)
-    identity = sparse.eye_array(size, format="csr")
     numbered = [str(i) for i in range(1, size)]
     if dummies:
-        return identity, list(factor.levels)
+        return _indicators(np.ones(size, bool)), list(factor.levels)
     if kind == "sum":
         return sparse.vstack([sparse.eye_array(size - 1), sparse.csr_array(-np.ones((1, size - 1)))], "csr"), numbered
     if kind == "helmert":
@@ -40,5 +39,11 @@ def coding(factor: Factor, dummies: bool) -> tuple[sparse.csr_array, list[str]]:
         names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, size))][: size - 1]
         return sparse.csr_array(_polynomials(size)), names
     base = factor.base if factor.base in factor.levels else factor.levels[-1 if kind == "sas" else 0]
-    kept = [i for i, level in enumerate(factor.levels) if level != base]
-    return identity[:, kept], [factor.levels[i] for i in kept]
+    return _indicators(np.arange(size) != factor.levels.index(base)), [each for each in factor.levels if each != base]
+
+
+def _indicators(kept: Bools) -> sparse.csr_array:
+    """The identity's columns for the kept levels."""
+    return sparse.csr_array(
+        (np.ones(kept.sum()), np.arange(kept.sum()), np.append(0, np.cumsum(kept))), (len(kept), kept.sum())
+    )

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 from scipy import sparse
 
-from cpue.arrays import Floats, Ints
+from cpue.arrays import Floats, Ints, entries_of
 from cpue.errors import DataError
 from cpue.formula.contrasts import MAX_ORDERED_LEVELS, coding, contrast_kind
 from cpue.formula.matrix import Block, ModelMatrix, cells_of
@@ -126,9 +126,9 @@ class Design:
         column = np.full(len(examples), self.spans[term].start)
         for part in self._parts[term]:
             if part.contrast is not None:
-                picked = part.contrast[as_factor(values[part.variable]).codes[examples[row]]].tocoo()
-                row, weight = row[picked.row], weight[picked.row] * picked.data
-                column = column[picked.row] + picked.col * part.stride
+                owner, entry = entries_of(part.contrast.indptr, as_factor(values[part.variable]).codes[examples[row]])
+                row, weight = row[owner], weight[owner] * part.contrast.data[entry]
+                column = column[owner] + part.contrast.indices[entry] * part.stride
         return row, column, weight
 
     def _covariates(self, term: Term, values: Mapping[Node, Value]) -> Iterator[tuple[int, Floats | None]]:

@@ -101,7 +101,7 @@ class Frame:
         shared = np.flatnonzero(np.isin(wide.rows, self.rows))
         return replace(wide.take(shared), formula=self.formula, notes=tuple(dict.fromkeys(self.notes + wide.notes)))
 
-    def take(self, rows: Ints) -> "Frame":
+    def take(self, rows: Ints | slice) -> "Frame":
         """Some of the rows, by position, with the same bases and without the levels that they lack."""
         values = {node: _without_unused(take(value, rows)) for node, value in self.values.items()}
         columns = {name: take(value, rows) for name, value in self.columns.items()}
@@ -169,7 +169,7 @@ def model_frame(
     frame = Frame(
         formula, table, np.arange(len(table)), values, scope.columns, scope.states, weights, tuple(factors), ()
     )
-    frame = frame.take(rows)
+    frame = frame.take(rows if len(rows) < len(table) else slice(None))  # a slice copies nothing
     _require_finite(frame)
     notes += [note for variable in formula.variables for note in doubts(variable, frame.values[variable])]
     return replace(frame, notes=(*formula.slips, *scope.notes, *notes))

@@ -12,9 +12,9 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy import sparse
 
-from cpue.arrays import Floats, Ints
+from cpue.arrays import Floats, Ints, entries_of
 
-_DENSE_PAYS_BELOW = 50_000  # entries of a block's coding
+_DENSE_PAYS_BELOW = 5_000  # entries of a block's coding
 
 
 def cells_of(factors: Sequence[tuple[Ints, int]], rows: int) -> tuple[Ints, Ints]:
@@ -46,10 +46,27 @@ class Block:
 
 @dataclass(frozen=True)
 class _Share:
-    """The part of C' that belongs to one block, and where its columns lie when all are grouped by block."""
+    """The part of C' that belongs to one block, with its columns' places in X, and among all when grouped by block."""
 
     decoding: Floats | sparse.csr_array
-    columns: slice
+    own: Ints
+    grouped: slice
+
+    def square(self, counts: np.ndarray) -> np.ndarray:
+        """C' diag(counts) C."""
+        if isinstance(self.decoding, np.ndarray):
+            return (self.decoding * counts) @ self.decoding.T
+        sources, places, products = self._pairs
+        return np.bincount(places, products * counts[sources], len(self.own) ** 2).reshape(len(self.own), -1)
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints, Floats]:
+        """For every two entries of one cell: the cell, their place in the square, and their product."""
+        by_cell = sparse.csc_array(self.decoding)
+        cell = np.repeat(np.arange(by_cell.shape[1]), np.diff(by_cell.indptr))
+        first, second = entries_of(by_cell.indptr, cell)
+        places = by_cell.indices[first].astype(np.intp) * len(self.own) + by_cell.indices[second]
+        return cell[first], places, by_cell.data[first] * by_cell.data[second]
 
 
 @dataclass(frozen=True)
@@ -83,16 +100,15 @@ class ModelMatrix:
     def gram(self, weights: Floats) -> Floats:
         """X' W X, from a weighted table of counts for each pair of blocks."""
         (*shares, plain), position = self._shares
-        grouped = np.zeros((plain.columns.stop + 1,) * 2)  # the last row and column stand for columns of zeros
+        half_sorted = np.zeros((self.shape[1], plain.grouped.stop + 1))  # the last column stands for those of zeros
 
         def enter(first: _Share, second: _Share, table: np.ndarray) -> None:
-            grouped[second.columns, first.columns] = product = second.decoding @ (first.decoding @ table).T
-            grouped[first.columns, second.columns] = product.T
+            half_sorted[second.own, first.grouped] = product = second.decoding @ (first.decoding @ table).T
+            half_sorted[first.own, second.grouped] = product.T
 
         for block, share in zip(self.blocks, shares, strict=True):
             counts = np.bincount(block.codes, block.times(block.times(weights)), block.cells)
-            product = (share.decoding * counts) @ share.decoding.T
-            grouped[share.columns, share.columns] = product if isinstance(product, np.ndarray) else product.toarray()
+            half_sorted[share.own, share.grouped] = share.square(counts)
         for (a, first), (b, second) in combinations(zip(self.blocks, shares, strict=True), 2):
             counts = np.bincount(a.codes * b.cells + b.codes, a.times(b.times(weights)), a.cells * b.cells)
             enter(first, second, counts.reshape(a.cells, b.cells))
@@ -102,7 +118,7 @@ class ModelMatrix:
             for (_, span), share in zip(self._spans, shares, strict=True):
                 enter(share, plain, totals[span])
             enter(plain, plain, self.dense.T @ weighted)
-        return grouped.take(position, axis=0).take(position, axis=1)
+        return half_sorted.take(position, axis=1)
 
     def quadratic(self, symmetric: Floats) -> Floats:
         """The diagonal of X S X', such as the variance of each row's prediction."""
@@ -187,7 +203,8 @@ class ModelMatrix:
             part = self._decoding[:, start:stop]
             own = np.flatnonzero(np.diff(part.indptr))
             position[own] = done + np.arange(len(own))
-            is_small = len(own) * (stop - start) < _DENSE_PAYS_BELOW
-            shares.append(_Share(part[own].toarray() if is_small else part[own], slice(done, done + len(own))))
+            pairs = np.square(np.bincount(part.indices)).sum()  # what the sparse form would have to list
+            dense_pays = len(own) * (stop - start) < max(_DENSE_PAYS_BELOW, pairs)
+            shares.append(_Share(part[own].toarray() if dense_pays else part[own], own, slice(done, done + len(own))))
             done += len(own)
         return shares, position

@@ -133,7 +133,7 @@ def length(value: Value) -> int:
     return len(_array(value))
 
 
-def take(value: Value, rows: Ints) -> Value:
+def take(value: Value, rows: Ints | slice) -> Value:
     """Some rows of a value."""
     if isinstance(value, Factor):
         return replace(value, codes=value.codes[rows])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpue.arrays import Floats
+from cpue.arrays import Floats, function_variances
 from cpue.errors import FitError, OptionError, warn
 from cpue.index.assembly import crossed_with_year, estimator_of
 from cpue.index.estimator import Component, Strata
@@ -57,4 +57,4 @@ def lo_index(specification: Specification, parts: Parts, covariance: bool, title
 
 
 def _variances(part: Component) -> Floats:
-    return np.einsum("ij,ij->i", part.functions @ part.fit.covariance, part.functions)
+    return function_variances(part.functions, part.fit.covariance)

@@ -9,7 +9,7 @@ from textwrap import fill
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
+from cpue.arrays import Floats, function_variances
 from cpue.errors import OptionError, warn
 from cpue.files import PathLike, write_csv
 from cpue.formula.levels import level_values
@@ -44,8 +44,8 @@ class Spread:
     def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> "Spread":
         """By the delta method. Error common to all years cancels in index / mean(index)."""
         jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
-        scaled = np.einsum("ij,ij->i", jacobian @ covariance, jacobian)
-        return cls(np.sqrt(covariance.diagonal()), np.sqrt(np.maximum(scaled, 0)), method)
+        scaled = function_variances(jacobian, covariance)
+        return cls(np.sqrt(covariance.diagonal()), np.sqrt(scaled), method)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

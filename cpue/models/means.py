@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cpue.arrays import Bools, Floats, Ints
+from cpue.arrays import Bools, Floats, Ints, entries_of, function_variances
 from cpue.errors import DataError, OptionError
 from cpue.formula.frame import Frame
 from cpue.formula.levels import level_values
@@ -68,9 +68,8 @@ class _Points:
                 f"Means over {listing({**self.codes, **other.codes})} need {sizes[mine].sum():,} grid points, and the "
                 f"limit is {_MAX_GRID:,}. Bin continuous columns in the data first, or fix them with at."
             )
-        left = np.repeat(np.arange(len(self)), sizes[mine])
-        within = np.arange(len(left)) - np.repeat(np.cumsum(sizes[mine]) - sizes[mine], sizes[mine])
-        return left, np.argsort(theirs, kind="stable")[(np.cumsum(sizes) - sizes)[mine[left]] + within]
+        left, right = entries_of(np.append(0, np.cumsum(sizes)), mine)
+        return left, np.argsort(theirs, kind="stable")[right]
 
     def join(self, other: "_Points") -> "_Points":
         left, right = self.pairs(other)
@@ -215,7 +214,7 @@ def marginal_means(fit: "Fit", by: Sequence[str], margins: str, at: Mapping[str,
     functions = estimable_functions(fit, reference.functions(cells, size))
     table = pd.DataFrame({shown: _shown(axes[name])[cells[name]] for name, shown in names.items()}, range(size))
     table["estimate"] = functions @ fit.beta
-    table["se"] = np.sqrt(np.einsum("ij,ij->i", functions @ fit.covariance, functions))
+    table["se"] = np.sqrt(function_variances(functions, fit.covariance))
     columns = {str(name): [str(level) for level in table[name]] for name in names.values()}
     columns |= {"estimate": together(table["estimate"], 4, "not estimable"), "se": together(table["se"], 3, "")}
     scale = [f"Results are on the {fit.family.link} scale."] * (fit.family.link.name != "identity")

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.linalg import pinvh
 
-from cpue.arrays import Floats
+from cpue.arrays import Floats, function_variances
 from cpue.formula.levels import level_values
 from cpue.formula.terms import Term
 from cpue.index.model import IndexModel
@@ -94,7 +94,7 @@ def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
         rows = np.arange(len(weights))
         averaging = sparse.csr_array((weights / np.maximum(totals, 1e-300)[levels.codes], (levels.codes, rows)))
         functions = ((averaging @ matrix).toarray() - centre) @ share
-        se = np.sqrt(np.maximum(np.einsum("ij,ij->i", functions @ covariance, functions), 0))
+        se = np.sqrt(function_variances(functions, covariance))
         yield _term_influence(part, str(term), levels, matrix @ (share @ beta), se)
     if arbitrary:
         notes.append(f"In {part.title}, aliasing makes the split of influence among {listing(arbitrary)} arbitrary.")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cpue.arrays import function_variances
 from cpue.errors import CpueError, warn
 from cpue.formula.values import as_numbers
 from cpue.index.result import Z
@@ -45,7 +46,7 @@ def _means(part: Part, names: list[str]) -> pd.DataFrame:
     cells = grid.cells()
     functions = estimable_functions(fit, grid.functions(cells, len(cells[x])))
     eta = functions @ fit.beta
-    se = np.sqrt(np.maximum(np.einsum("ij,ij->i", functions @ fit.covariance, functions), 0))
+    se = np.sqrt(function_variances(functions, fit.covariance))
     with np.errstate(all="ignore"):
         lcl, ucl = np.sort([part.mean(eta - Z * se), part.mean(eta + Z * se)], axis=0)
     labels = {

@@ -41,3 +41,17 @@ def test_many_small_factors_do_not_fill_memory_with_cells():
     species = pd.DataFrame(np.random.default_rng(1).random((120_000, 100)) < 0.5).add_prefix("s")
     matrix = model_frame(read_formula("~ .", list(species)), species).matrix
     assert sum(block.cells for block in matrix.blocks) <= 5_000
+
+
+@pytest.mark.parametrize(
+    "right_side", ["boat + year * area", "C(boat, sum) + C(year, sum) * area", "boat:depth + year"]
+)
+def test_the_gram_matrix_of_large_factors_equals_the_dense_product(right_side):
+    random = np.random.default_rng(1)
+    sizes = {"boat": 150, "year": 30, "area": 4}
+    table = pd.DataFrame({name: pd.Categorical(random.integers(size, size=3_000)) for name, size in sizes.items()})
+    matrix = model_frame(read_formula(f"~ {right_side}"), table.assign(depth=random.random(3_000))).matrix
+    w = random.random(3_000)
+    for chosen in (matrix, matrix.select(random.permutation(matrix.shape[1])[:100]), matrix.with_column(7, w)):
+        x = chosen.tocsr().toarray()
+        np.testing.assert_allclose(chosen.gram(w), x.T * w @ x, atol=1e-9)

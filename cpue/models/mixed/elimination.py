@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cpue.arrays import Floats, Ints
+from cpue.arrays import Floats, Ints, entries_of
 from cpue.errors import DataError
 from cpue.models.solver import Cholesky
 
@@ -55,8 +55,7 @@ class Pattern:
             return None
         if np.bincount(self.link_rows[self.link_columns < sizes[0]]).max() > 1:  # crossed, not nested
             return None
-        first = np.repeat(np.arange(len(widths)), widths)
-        second = np.arange(len(first)) + (self.link_starts[self.link_rows] - np.cumsum(widths) + widths)[first]
+        first, second = entries_of(self.link_starts, self.link_rows)
         fill = upper_keys(self.link_columns[first], self.link_columns[second], self.rest)
         keys, places = np.unique(np.concatenate([fill, self.later_places]), return_inverse=True)
         self.pairs, (self.fill, self.later_places) = (first, second), np.split(places, [len(fill)])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cpue.arrays import Floats, Ints
+from cpue.arrays import Floats, Ints, function_variances
 from cpue.errors import DataWarning, warn
 from cpue.formula.matrix import ModelMatrix
 from cpue.messages import name_rows
@@ -53,7 +53,7 @@ def variances(fit: "GLMM", z: sparse.csr_array, matrix: ModelMatrix | None = Non
         slopes = z[rows] @ uncertainty.mode_slopes
         if x is not None:
             slopes[:, : fit.rank] += x[rows].toarray()
-        total[rows] += np.einsum("ij,ij->i", slopes @ uncertainty.covariance, slopes)
+        total[rows] += function_variances(slopes, uncertainty.covariance)
     return total
 
 
