@@ -1,6 +1,7 @@
 """Tests of a GLM's terms by their deviance: R's `anova`, `drop1` and `add1`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,10 +11,12 @@ from scipy import special
 from cpue.arrays import Floats
 from cpue.errors import ConvergenceWarning, OptionError, warn
 from cpue.formula.frame import Frame
+from cpue.formula.matrix import ModelMatrix
 from cpue.formula.terms import Term, read_formula, read_terms
 from cpue.messages import quoted, require_choice, suggestion
 from cpue.models.families import Gaussian
 from cpue.models.printing import PrintedTable, anova_grid
+from cpue.models.score import rao_score
 from cpue.models.shapes import solve_at_shape
 from cpue.models.solver import Solution
 
@@ -21,14 +24,15 @@ if TYPE_CHECKING:
     from cpue.models.fit import Fit
     from cpue.models.fitted_glm import GLM
 
-_P_HEADINGS = {"Chisq": "Pr(>Chi)", "F": "Pr(>F)"}
+_P_HEADINGS = {"Chisq": "Pr(>Chi)", "Rao": "Pr(>Chi)", "F": "Pr(>F)"}
 
 
 def drop1(fit: "GLM", scope: str | Sequence[str] | None, test: str | None, k: float) -> pd.DataFrame:
     """Single term deletions."""
     formula, terms, test = fit.frame.formula, terms_to_drop(fit, scope), _chosen_test(fit, test)
     fits = {str(term): solve_terms(fit, fit.frame, [t for t in formula.terms if t != term]) for term in terms}
-    return _single_terms(fit, fits, test, k, adding=False)
+    scores = _scores(fit, test, ((smaller, fit.frame.matrix) for smaller in fits.values()))
+    return _single_terms(fit, fits, scores, test, k, adding=False)
 
 
 def add1(fit: "GLM", scope: str | Sequence[str], test: str | None, k: float) -> pd.DataFrame:
@@ -37,9 +41,9 @@ def add1(fit: "GLM", scope: str | Sequence[str], test: str | None, k: float) -> 
     terms, frame = terms_to_add(fit, scope)
     fit = fit.refit(frame) if len(frame) < len(fit.frame) else fit
     wide = frame.with_formula(formula.with_terms([*formula.terms, *terms]))
-    return _single_terms(
-        fit, {str(term): solve_terms(fit, wide, [*formula.terms, term]) for term in terms}, test, k, True
-    )
+    fits = {str(term): solve_terms(fit, wide, [*formula.terms, term]) for term in terms}
+    scores = _scores(fit, test, ((fit.solution, _columns(wide, [*formula.terms, term])) for term in terms))
+    return _single_terms(fit, fits, scores, test, k, adding=True)
 
 
 def terms_to_drop(fit: "Fit", scope: str | Sequence[str] | None) -> list[Term]:
@@ -70,7 +74,7 @@ def terms_to_add(fit: "Fit", scope: str | Sequence[str]) -> tuple[list[Term], Fr
 
 def solve_terms(fit: "GLM", frame: Frame, terms: Sequence[Term]) -> Solution:
     """Fit only the columns of some of a frame's terms, as R does: their coding stays that of the whole frame."""
-    solution = solve_at_shape(frame.matrix.select(frame.design.columns(terms)), fit.sample, fit.family, fit.control)
+    solution = solve_at_shape(_columns(frame, terms), fit.sample, fit.family, fit.control)
     if not solution.converged and fit.converged:
         warn(f"The fit of {' + '.join(map(str, terms)) or 1} did not converge. Raise maxit.", ConvergenceWarning)
     return solution
@@ -86,13 +90,17 @@ def deviance_criterion(fit: "GLM", deviance: Floats) -> Floats:
 def sequential(fit: "GLM", test: str | None) -> pd.DataFrame:
     """Terms added one at a time, first to last."""
     terms, test = fit.frame.formula.terms, _chosen_test(fit, test)
-    solutions = [solve_terms(fit, fit.frame, terms[:size]) for size in range(1, len(terms))] + [fit.solution] * bool(
-        terms
+    solutions = [solve_terms(fit, fit.frame, terms[:size]) for size in range(1, len(terms))]
+    solutions += [fit.solution] * bool(terms)
+    steps = (
+        (solutions[size - 1] if size else solve_terms(fit, fit.frame, []), _columns(fit.frame, terms[: size + 1]))
+        for size in range(len(terms))
     )
     table = _changes(
         fit,
         [fit.df_null, *(fit.nobs - solution.basis.rank for solution in solutions)],
         [fit.null_deviance, *(solution.deviance for solution in solutions)],
+        _scores(fit, test, steps),
         ["NULL", *fit.terms],
         test,
     )
@@ -115,11 +123,26 @@ def compare(fits: Sequence["GLM"], test: str | None) -> pd.DataFrame:
             )
     largest = min(fits, key=lambda fit: fit.df_residual)
     test, labels = _chosen_test(largest, test), [str(i + 1) for i in range(len(fits))]
-    table = _changes(largest, [fit.df_residual for fit in fits], [fit.deviance for fit in fits], labels, test)
+    pairs = (sorted(pair, key=lambda fit: fit.rank) for pair in pairwise(fits))
+    scores = _scores(largest, test, ((smaller.solution, larger.frame.matrix) for smaller, larger in pairs))
+    table = _changes(largest, [fit.df_residual for fit in fits], [fit.deviance for fit in fits], scores, labels, test)
     models = "".join(f"Model {label}: {fit.formula}\n" for label, fit in zip(labels, fits, strict=True))
     columns = {"df_residual": "Resid. Df", "residual_deviance": "Resid. Dev", "df": "Df", "deviance": "Deviance"}
     return PrintedTable.of(
         table, f"Analysis of Deviance Table\n\n{models}{anova_grid(table, columns | _test_headings(test))}"
+    )
+
+
+def _columns(frame: Frame, terms: Sequence[Term]) -> ModelMatrix:
+    return frame.matrix.select(frame.design.columns(terms))
+
+
+def _scores(fit: "GLM", test: str | None, pairs: Iterable[tuple[Solution, ModelMatrix]]) -> Floats | None:
+    """For a score test, a table's column of them: NaN, then one for each smaller fit and larger matrix."""
+    if test != "Rao":
+        return None
+    return np.array(
+        [np.nan, *(rao_score(*pair, fit.sample, fit.family, fit.frame.formula.intercept) for pair in pairs)]
     )
 
 
@@ -130,7 +153,7 @@ def _scope(fit: "Fit", scope: str | Sequence[str]) -> list[Term]:
 
 
 def _chosen_test(fit: "GLM", test: str | None) -> str | None:
-    require_choice("test", test, ("Chisq", "LRT", "F", "auto", "none", None))
+    require_choice("test", test, ("Chisq", "LRT", "F", "Rao", "auto", "none", None))
     if test == "auto":
         return "F" if fit.family.estimates_dispersion else "Chisq"
     if test == "F" and not fit.family.estimates_dispersion:
@@ -139,7 +162,8 @@ def _chosen_test(fit: "GLM", test: str | None) -> str | None:
 
 
 def _test_headings(test: str | None) -> dict[str, str]:
-    return {} if test is None else ({"statistic": "F"} if test == "F" else {}) | {"p": _P_HEADINGS[test]}
+    shown = {"F": {"statistic": "F"}, "Rao": {"score": "Rao"}}
+    return {} if test is None else shown.get(test, {}) | {"p": _P_HEADINGS[test]}
 
 
 def _p_values(test: str, statistic: Floats, df: Floats, df_residual: Floats | float | None) -> Floats:
@@ -151,21 +175,31 @@ def _p_values(test: str, statistic: Floats, df: Floats, df_residual: Floats | fl
 
 @np.errstate(divide="ignore", invalid="ignore")  # a perfect fit has no deviance to divide by
 def _changes(
-    fit: "GLM", df_residual: list[int], deviance: list[float], labels: list[str], test: str | None
+    fit: "GLM",
+    df_residual: list[int],
+    deviance: list[float],
+    scores: Floats | None,
+    labels: list[str],
+    test: str | None,
 ) -> pd.DataFrame:
     df, change = -np.diff(np.array(df_residual, float), prepend=np.nan), -np.diff(deviance, prepend=np.nan)
     table = pd.DataFrame(
         {"df": df, "deviance": change, "df_residual": df_residual, "residual_deviance": deviance}, labels
     )
+    if scores is not None:
+        table["score"] = scores * np.where(df < 0, -1, 1)
     if test is not None:
-        scaled = np.where(df != 0, np.maximum(change * np.sign(df), 0) / fit.dispersion, np.nan)
+        gain = np.maximum(change * np.sign(df), 0) if scores is None else scores
+        scaled = np.where(df != 0, gain / fit.dispersion, np.nan)
         table["statistic"] = statistic = scaled / abs(df) if test == "F" else scaled
         table["p"] = _p_values(test, statistic, abs(df), fit.df_residual if fit.family.estimates_dispersion else None)
     return table
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a perfect fit has no deviance to divide by
-def _single_terms(fit: "GLM", solutions: dict[str, Solution], test: str | None, k: float, adding: bool) -> pd.DataFrame:
+def _single_terms(
+    fit: "GLM", solutions: dict[str, Solution], scores: Floats | None, test: str | None, k: float, adding: bool
+) -> pd.DataFrame:
     ranks = np.array([fit.rank, *(solution.basis.rank for solution in solutions.values())])
     deviance = np.array([fit.deviance, *(solution.deviance for solution in solutions.values())])
     criterion, sign = deviance_criterion(fit, deviance), -1 if adding else 1
@@ -179,10 +213,14 @@ def _single_terms(fit: "GLM", solutions: dict[str, Solution], test: str | None, 
         if test == "F":  # R takes this test's dispersion from the larger model's deviance, not from Pearson residuals
             gain = np.maximum(sign * (deviance - fit.deviance), 0) / np.where(df > 0, df, np.nan)
             statistic = gain / np.divide(deviance if adding else fit.deviance, left)
+            name = "F value"
+        elif scores is not None:
+            statistic = scores / fit.dispersion
+            name = "scaled Rao sc." if fit.family.estimates_dispersion else "Rao score"
         else:
             statistic = np.where(np.isnan(df), np.nan, np.maximum(sign * (criterion - criterion[0]), 0))
+            name = "scaled dev." if fit.family.estimates_dispersion else "LRT"
         table["statistic"], table["p"] = statistic, _p_values(test, statistic, df, left)
-        name = "F value" if test == "F" else "scaled dev." if fit.family.estimates_dispersion else "LRT"
         headings |= {"statistic": name, "p": _P_HEADINGS[test]}
     heading = f"Single term {'additions' if adding else 'deletions'}\n\nModel:\n{fit.formula}\n"
     return PrintedTable.of(table, heading + anova_grid(table, headings))

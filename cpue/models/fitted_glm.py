@@ -131,7 +131,7 @@ class GLM(Fit):
     def anova(self, *others: Fit, test: str | None = "auto") -> pd.DataFrame:
         """The analysis of deviance: of the terms in order, or of this model and `others` on the same rows.
 
-        `test` is "Chisq", "F" or None. "auto" is "F" where the dispersion is estimated and "Chisq" elsewhere.
+        `test` is "Chisq", "F", "Rao" or None. "auto" is "F" where the dispersion is estimated and "Chisq" elsewhere.
         Models that each estimate θ, a Tweedie power or a variance are compared by their likelihoods.
         """
         if not others:

@@ -104,7 +104,11 @@ answers <- list(
   }),
   printed = answer(printed, function(m, case) list(
     summary = text(summary(m)), print = text(m), anova = text(anova(m, test = "Chisq")),
-    drop1 = text(drop1(m, test = "F")), add1 = text(add1(m, ~ . + w + gear, test = "Chisq")))))
+    drop1 = text(drop1(m, test = "F")), add1 = text(add1(m, ~ . + w + gear, test = "Chisq")),
+    anova_rao = text(anova(m, test = "Rao")), drop1_rao = text(drop1(m, test = "Rao")),
+    # With an offset, add1's scores contradict those of anova, drop1 and statmod.
+    add1_rao = if (is.null(m$offset)) text(add1(m, ~ . + w + zone, test = "Rao")) else NA,
+    compare_rao = text(anova(m, update(m, . ~ . + zone), m, test = "Rao")))))
 options(contrasts = c("contr.sum", "contr.poly"))
 answers$type3 <- answer(
   list(case("cpue > 0 ~ factor(year) * zone + depth * flag", "quasibinomial"),
