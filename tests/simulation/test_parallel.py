@@ -33,6 +33,8 @@ def test_results_keep_their_order_and_each_task_has_one_blas_thread(n_jobs):
 
 
 def test_the_bar_is_drawn_only_for_a_person(capsys, monkeypatch):
+    for forcing in ("FORCE_COLOR", "TTY_COMPATIBLE"):
+        monkeypatch.delenv(forcing, raising=False)
     assert parallel_map(abs, [-1, -2], progress="Counting") == [1, 2]
     assert capsys.readouterr().err == ""
     monkeypatch.setenv("FORCE_COLOR", "1")
