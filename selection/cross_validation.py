@@ -17,7 +17,7 @@ from cpue.index.model import IndexModel
 from cpue.messages import count, listing
 from cpue.models.fit import Fit
 from cpue.models.fitted_glm import GLM
-from cpue.models.negative_binomial import NegativeBinomial
+from cpue.models.negative_binomial import as_negative_binomial
 from cpue.models.solver import Control
 from cpue.models.tweedie import Tweedie
 from cpue.simulation.parallel import parallel_map
@@ -116,8 +116,8 @@ def _catch_scores(catch: CatchFamily, cpue: Floats, fit: GLM, rows: Ints, weight
     if isinstance(family, Tweedie):
         phi = family.phi / weights
         density, zero = family.log_density(y, mu, phi), family.log_density(0 * y, mu, phi)
-    else:  # the Poisson is the negative binomial's limit
-        counts = family if isinstance(family, NegativeBinomial) else NegativeBinomial(family.link, theta=1e100)
+    else:
+        counts = as_negative_binomial(family)
         density, zero = weights * counts.log_density(y, mu), counts.log_density(0 * y, mu)
     return np.array([density, mu / -np.expm1(zero)])
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from cpue.arrays import Floats, Ints
 from cpue.models.fitted_glm import GLM
+from cpue.models.solver import deviance_at
 
 _STEPS = 12
 _TOLERANCE = 1e-11  # of the fall still to come, as a share of the deviance; R stops at 1e-8
@@ -25,7 +26,7 @@ def deviance_with_only(fit: GLM, columns: Ints) -> float | None:
     for _ in range(_STEPS):
         eta = matrix.dot(beta) + sample.offset
         mu = family.link.inverse(eta)
-        deviance = family.deviance(sample, mu) if family.link.valid(eta) and family.allows(mu) else np.inf
+        deviance = deviance_at(sample, family, eta, mu)
         if not deviance < previous:
             return None
         gradient = matrix.tdot(sample.weights * (sample.y - mu) * family.link.slope(eta) / family.unit_variance(mu))

@@ -143,7 +143,7 @@ def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[st
 
 
 def _summary(model: IndexModel) -> dict[str, object]:
-    parameters = sum(fit.parameters for fit in (model.presence, model.positive) if fit is not None)
+    parameters = sum(fit.parameters for fit in model.parts.fits)
     columns = {"parameters": parameters, "loglik": parameters - model.aic / 2, "aic": model.aic}
     return {"family": model.family, **columns, "dispersion": model.positive.dispersion}
 

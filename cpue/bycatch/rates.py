@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, sparse
+from scipy import sparse
 
 from cpue.arrays import Floats, Ints
 from cpue.bycatch.cells import CELL
 from cpue.errors import FitError
+from cpue.models.solver import Cholesky
 from cpue.simulation.parallel import one_blas_thread
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def _effects(model: "GLMM") -> tuple[Floats, Floats, Floats]:
         score, curvature, third = _derivatives(model, design @ effects)
         prior = 1 / variances[term]
         information = (design.T @ design.multiply(curvature[:, None])).toarray()
-        covariance = _inverse(information + np.diag(np.concatenate([np.full(fixed, _FLAT), prior])))
+        covariance = Cholesky.of(information + np.diag(np.concatenate([np.full(fixed, _FLAT), prior]))).inverse()
         effects = effects + covariance @ (design.T @ score - np.concatenate([np.zeros(fixed), prior * effects[fixed:]]))
         df = np.bincount(term, 1 - covariance.diagonal()[fixed:] * prior)
         # A term that the fixed terms absorb has no degrees of freedom to learn its variance from.
@@ -84,8 +85,3 @@ def _derivatives(model: "GLMM", eta: Floats) -> tuple[Floats, Floats, Floats]:
 def _indicators(codes: Ints, size: int) -> sparse.csr_array:
     rows = np.flatnonzero(codes >= 0)
     return sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=(len(codes), size))
-
-
-def _inverse(matrix: Floats) -> Floats:
-    lower = linalg.lapack.dpotri(linalg.cholesky(matrix, lower=True), lower=True)[0]
-    return lower + np.tril(lower, -1).T

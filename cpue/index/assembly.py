@@ -7,14 +7,14 @@ import numpy as np
 from cpue.arrays import Bools, Floats
 from cpue.errors import FitError, OptionError, SeparationWarning, quietly, warn
 from cpue.formula.terms import Formula, Term
-from cpue.formula.values import Factor, as_factor
+from cpue.formula.values import as_factor
 from cpue.index.cells import CellMeans, Cells, levels_with_only_positives
 from cpue.index.estimator import Component, Estimator, Strata
 from cpue.index.families import CatchFamily
 from cpue.index.specification import Parts, Specification
 from cpue.index.weights import weight_matrix
 from cpue.messages import listing, quoted, suggestion
-from cpue.models.axes import columns_of, find_axis
+from cpue.models.axes import columns_of, factor_columns, find_axis
 from cpue.models.basis import find_basis
 from cpue.models.fit import Fit
 from cpue.models.separation import describe_separation
@@ -60,7 +60,7 @@ def crossed_with_year(parts: Parts) -> list[str]:
     found = []
     for fit in parts.fits:
         for term in fit.frame.formula.terms:
-            names = columns_of(fit.frame, [v for v in term.variables if isinstance(fit.frame.predictors[v], Factor)])
+            names = factor_columns(fit.frame, term.variables)
             if year := find_axis(names, parts.year):
                 found += [name for name in names if name != year]
     return list(dict.fromkeys(found))
@@ -75,8 +75,7 @@ def _cells(parts: Parts, strata: Strata, notes: list[str]) -> Cells:
     area = area or crossed[0]
     known = []
     for fit in parts.fits:
-        factors = [node for node, value in fit.frame.predictors.items() if isinstance(value, Factor)]
-        known += [name for name in columns_of(fit.frame, factors) if name != parts.year]
+        known += [name for name in factor_columns(fit.frame, fit.frame.predictors) if name != parts.year]
         if name := find_axis(dict.fromkeys(known), area):
             if strata.weights is None and crossed:
                 message = f"The trend differs by {name}, and its levels get equal weights. Choose with area_weights."

@@ -33,6 +33,11 @@ def columns_of(frame: Frame, variables: Collection[Node]) -> list[str]:
     return list(dict.fromkeys(name for node in variables for name in names_in(node) if name in frame.columns))
 
 
+def factor_columns(frame: Frame, variables: Collection[Node]) -> list[str]:
+    """The columns behind those of some predictors that are factors."""
+    return columns_of(frame, [node for node in variables if isinstance(frame.predictors[node], Factor)])
+
+
 def find_axis(axes: Collection[str], name: str) -> str | None:
     """The axis that a name means: a column in any spelling, or a variable such as factor(year)."""
     inside = name.partition("(")[2].removesuffix(")").strip("`")

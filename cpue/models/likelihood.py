@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from cpue.arrays import Floats
 from cpue.errors import ConvergenceWarning, warn
 from cpue.models.families import Binomial, Family, Gamma, InverseGaussian, Poisson, Sample, gamma_log_density
-from cpue.models.negative_binomial import NegativeBinomial
+from cpue.models.negative_binomial import NegativeBinomial, as_negative_binomial
 from cpue.models.tweedie import Tweedie
 
 _POWER_LIMIT = float(logit(0.99))  # the power stays between 1.01 and 1.99
@@ -84,9 +84,8 @@ class Likelihood:
         y, weights = self._distinct
         if isinstance(family, Tweedie):
             values = family.log_saturated(y, dispersion)
-        elif isinstance(family, Poisson):  # the negative binomial's limit, which takes fractions too
-            counts = family if isinstance(family, NegativeBinomial) else NegativeBinomial(family.link, theta=1e100)
-            values = counts.log_density(y, y)
+        elif isinstance(family, Poisson):
+            values = as_negative_binomial(family).log_density(y, y)
         elif isinstance(family, Gamma):
             values = gamma_log_density(y, y, 1 / dispersion)
         else:

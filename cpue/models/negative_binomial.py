@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc, gammaln, xlogy
 
 from cpue.arrays import Floats
-from cpue.models.families import Poisson, Sample
+from cpue.models.families import Family, Poisson, Sample
 
 _STIRLING_FROM = 100
 
@@ -53,6 +53,11 @@ class NegativeBinomial(Poisson):
     def cdf(self, y: Floats, mu: Floats) -> Floats:
         """The chance of a count of at most `y`."""
         return np.where(y < 0, 0, betainc(self.theta, np.floor(np.maximum(y, 0)) + 1, self.theta / (self.theta + mu)))
+
+
+def as_negative_binomial(family: Family) -> NegativeBinomial:
+    """A count family, with the Poisson as the negative binomial's limit, whose density takes fractions too."""
+    return family if isinstance(family, NegativeBinomial) else NegativeBinomial(family.link, theta=1e100)
 
 
 def _log_rising(y: Floats, theta: float) -> Floats:

@@ -113,7 +113,7 @@ def solve(
 def newton(matrix: ModelMatrix, sample: Sample, family: Family, beta: Floats, tolerance: float = 1e-14) -> Floats:
     """The optimum to full precision, for a matrix in working columns. Raises LinAlgError if it is not reached."""
     eta = matrix.dot(beta) + sample.offset
-    deviance = _deviance(sample, family, eta)
+    deviance = deviance_at(sample, family, eta)
     for _ in range(200):
         gradient = matrix.tdot(family.score(sample, eta))
         try:
@@ -124,7 +124,7 @@ def newton(matrix: ModelMatrix, sample: Sample, family: Family, beta: Floats, to
             return beta + step
         move = matrix.dot(step)
         for _ in range(_HALVINGS):
-            if (lower := _deviance(sample, family, eta + move)) <= deviance + 1e-12 * abs(deviance):
+            if (lower := deviance_at(sample, family, eta + move)) <= deviance + 1e-12 * abs(deviance):
                 break
             step, move = step / 2, move / 2
         else:
@@ -139,7 +139,7 @@ def _reweighted_least_squares(
     link, working = family.link, basis.working(matrix)
     beta: Floats = np.zeros(basis.rank)
     linear, mu = np.zeros_like(eta), link.inverse(eta)
-    deviance, least = _deviance(sample, family, eta, mu), np.inf
+    deviance, least = deviance_at(sample, family, eta, mu), np.inf
     for iteration in range(1, control.maxit + 1):
         slope = link.slope(eta)
         weights = sample.weights * slope**2 / family.unit_variance(mu)
@@ -162,7 +162,7 @@ def _reweighted_least_squares(
             linear = working.dot(beta + step)
             eta = linear + sample.offset
             mu = link.inverse(eta)
-            if np.isfinite(deviance := _deviance(sample, family, eta, mu)):
+            if np.isfinite(deviance := deviance_at(sample, family, eta, mu)):
                 break
             step, halved = step / 2, True
         else:
@@ -184,7 +184,7 @@ def _restarted(matrix: ModelMatrix, basis: Basis, sample: Sample, family: Family
     return replace(final, restarted=True)
 
 
-def _deviance(sample: Sample, family: Family, eta: Floats, mu: Floats | None = None) -> float:
+def deviance_at(sample: Sample, family: Family, eta: Floats, mu: Floats | None = None) -> float:
     """The deviance, or infinity outside the valid range."""
     mu = family.link.inverse(eta) if mu is None else mu
     deviance = family.deviance(sample, mu) if family.link.valid(eta) and family.allows(mu) else np.inf
@@ -199,7 +199,7 @@ def _is_stranded(sample: Sample, mu: Floats) -> bool:
 def _flat_start(matrix: ModelMatrix, sample: Sample, family: Family) -> Floats:
     level = family.link.link(np.array([np.average(family.start(sample), weights=sample.weights)]))
     beta = Cholesky.of(matrix.gram(sample.weights)).solve(matrix.tdot(sample.weights * (level - sample.offset.mean())))
-    if not np.isfinite(_deviance(sample, family, matrix.dot(beta) + sample.offset)):
+    if not np.isfinite(deviance_at(sample, family, matrix.dot(beta) + sample.offset)):
         raise np.linalg.LinAlgError("no valid start")
     return beta
 

@@ -7,11 +7,10 @@ import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
 from cpue.formula.levels import level_values
-from cpue.formula.values import Factor
 from cpue.index.assembly import estimator_of
 from cpue.index.estimator import Strata
 from cpue.index.model import IndexModel
-from cpue.models.axes import columns_of, find_axis
+from cpue.models.axes import factor_columns, find_axis
 from diagnostics.index.parts import year_factor
 
 
@@ -30,14 +29,10 @@ class Method:
 
     def scaled(self, model: IndexModel, *, is_refit: bool = True) -> pd.Series:
         """The scaled index of the estimated years. A refit that does not have the area yet goes without weights."""
-        fits = [fit for fit in (model.presence, model.positive) if fit is not None]
+        fits = model.parts.fits
         if is_refit and not all(fit.converged for fit in fits):
             raise FitError("The fit did not converge.")
-        factors = {
-            name
-            for fit in fits
-            for name in columns_of(fit.frame, [n for n, v in fit.frame.predictors.items() if isinstance(v, Factor)])
-        }
+        factors = {name for fit in fits for name in factor_columns(fit.frame, fit.frame.predictors)}
         strata = Strata(self.area, self.area_weights, self.empty_cells)
         if is_refit and self.area and not find_axis(factors, self.area):
             strata = Strata(None, None, self.empty_cells)

@@ -79,7 +79,7 @@ def _key(model: IndexModel, term: Term, is_random: bool) -> _Key:
 
 
 def _labels(model: IndexModel) -> dict[_Key, str]:
-    formulas = [fit.frame.formula for fit in (model.positive, model.presence) if fit is not None]
+    formulas = [fit.frame.formula for fit in model.parts.fits]
     year = (False, frozenset([str(match_column(model.parts.table.columns, model.year))]))
     fixed = sorted((term for formula in formulas for term in formula.terms), key=lambda term: len(term.variables))
     labels: dict[_Key, str] = {}
