@@ -18,10 +18,10 @@ import pandas as pd
 
 import cpue
 from cpue.errors import CpueError, CpueWarning
-from cpue.formula.evaluate import FUNCTIONS
-from cpue.formula.operators import OPERATORS
-from cpue.models.fitted_glm import GLM
-from cpue.models.links import LINKS
+from cpue.formula.functions.evaluate import FUNCTIONS
+from cpue.formula.functions.operators import OPERATORS
+from cpue.models.families.links import LINKS
+from cpue.models.glm.result import GLM
 
 SLOW_SECONDS = 5
 

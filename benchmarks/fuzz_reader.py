@@ -21,7 +21,7 @@ from typing import Any
 import pandas as pd
 
 import cpue
-from cpue.tables.decoding import read_bytes
+from cpue.tables.read.formats.decoding import read_bytes
 
 MADE_BY_R = Path(__file__).parents[1] / "tests" / "reference" / "tables"
 CELLS = [

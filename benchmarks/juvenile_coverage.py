@@ -14,7 +14,7 @@ import cpue
 from cpue import ageing, bycatch, datasets, survey
 from cpue.ageing.fractions import AGES
 from cpue.simulation.draws import spawn
-from cpue.simulation.parallel import parallel_map
+from cpue.support.parallel import parallel_map
 
 DRAWS = 2000
 

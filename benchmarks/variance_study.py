@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import cpue
-from cpue.simulation.parallel import parallel_map
+from cpue.support.parallel import parallel_map
 
 FORMULA = "cpue ~ year + area + vessel + factor(month) + depth"
 METHODS: dict[str, dict[str, Any]] = {

@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks.harness import report, run_r, seconds
 from cpue import CpueWarning, datasets, vpa
-from cpue.vpa.stocks import Stock
+from cpue.vpa.inputs.stocks import Stock
 
 BLUEFIN_M = [0.49, 0.24, 0.24, 0.24, 0.24, 0.2, 0.175, 0.15, 0.125, 0.1]
 BLUEFIN_RATIO = np.repeat([0.7, 1, 0.6, 1.2], [20, 15, 10, 15])

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from cpue.errors import CpueError, CpueWarning
 
 if TYPE_CHECKING:
-    from cpue.index.delta import delta_glm, single_glm
-    from cpue.index.exports import write_index
-    from cpue.index.imports import read_index
+    from cpue.index.api import delta_glm, single_glm
+    from cpue.index.exchange.exports import write_index
+    from cpue.index.exchange.imports import read_index
     from cpue.index.result import scenario_table
-    from cpue.models.glm import glm
-    from cpue.models.mixed.glmm import glmm
+    from cpue.models.glm.api import glm
+    from cpue.models.latent.api import glmm
     from cpue.tables import read_table
 
 __version__ = "0.1.0"
@@ -30,14 +30,14 @@ __all__ = [
 
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
-    "delta_glm": "cpue.index.delta",
-    "glm": "cpue.models.glm",
-    "glmm": "cpue.models.mixed.glmm",
-    "read_index": "cpue.index.imports",
+    "delta_glm": "cpue.index.api",
+    "glm": "cpue.models.glm.api",
+    "glmm": "cpue.models.latent.api",
+    "read_index": "cpue.index.exchange.imports",
     "read_table": "cpue.tables",
     "scenario_table": "cpue.index.result",
-    "single_glm": "cpue.index.delta",
-    "write_index": "cpue.index.exports",
+    "single_glm": "cpue.index.api",
+    "write_index": "cpue.index.exchange.exports",
 }
 _SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")
 

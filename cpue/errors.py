@@ -64,6 +64,10 @@ class SeparationWarning(CpueWarning):
     """Some rows are predicted perfectly, so some coefficients have no finite estimate."""
 
 
+class Remark(str):
+    """A note that only informs. It is never raised as a warning, even where a result passes on another's notes."""
+
+
 def warn(message: str, category: type[CpueWarning] = CpueWarning) -> str:
     """Warn at the user's own line of code, and return the message for the result's `notes`."""
     if _QUIET.get():

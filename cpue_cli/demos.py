@@ -12,6 +12,8 @@
 Add "juvenile-m" to `cpue_cli.registry.DEMOS`. Give data files names that no other demo uses.
 """
 
+from __future__ import annotations
+
 import io
 import runpy
 from pathlib import Path
@@ -21,8 +23,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cpue.errors import OutputError, warn
-from cpue.files import PathLike, csv_bytes, write_file
-from cpue.messages import require_choice
+from cpue.support.files import PathLike, csv_bytes, write_file
+from cpue.support.messages import require_choice
 from cpue_cli.console import step_printer
 from cpue_cli.registry import DEFAULT_DEMO, DEMOS
 from cpue_cli.runner import run_with_steps

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cpue.errors import OptionError
-from cpue.messages import require_choice, suggestion
+from cpue.support.messages import require_choice, suggestion
 from cpue_cli.recipe import VERSION, BaseRecipe
 from cpue_cli.record import read_record, warn_of_changes
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS

@@ -21,7 +21,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 import cpue
-from cpue.messages import listing, suggestion
+from cpue.support.messages import listing, suggestion
 from cpue_cli.registry import DEFAULT_WORKFLOW
 
 VERSION = 1

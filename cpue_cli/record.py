@@ -12,7 +12,7 @@ from pydantic_core import to_jsonable_python
 
 import cpue
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import listing
+from cpue.support.messages import listing
 from cpue_cli.recipe import BaseRecipe
 
 RECORD = "run.json"

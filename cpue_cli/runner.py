@@ -1,5 +1,7 @@
 """Run a recipe: the one path from settings to a folder of results, for the command and for Python alike."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from cpue.errors import CpueError, CpueWarning, OutputError
-from cpue.files import PathLike
-from cpue.simulation.parallel import one_blas_thread
+from cpue.support.files import PathLike
+from cpue.support.parallel import one_blas_thread
 from cpue_cli.console import step_printer
 from cpue_cli.loading import load_recipe, parse_recipe, workflow_module
 from cpue_cli.recipe import BaseRecipe, Step

@@ -8,12 +8,12 @@ from string import Template
 import pandas as pd
 
 from cpue.errors import warn
-from cpue.messages import count, listing
+from cpue.support.messages import count, listing
 from cpue.tables.columns import label
 from cpue_cli.recipe import VERSION, DataFile
 from cpue_cli.record import portable_path
 from cpue_cli.toml import toml_text, toml_value
-from diagnostics.index_pack.roles import guess_column
+from diagnostics.index.pack.roles import guess_column
 
 _MOST_LEVELS = 30  # of a factor that goes into the formula unasked
 

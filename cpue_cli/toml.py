@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue.errors import DataError, OptionError
-from cpue.tables.decoding import read_text
+from cpue.tables.read.formats.decoding import read_text
 
 # Comments and the other kinds of string are matched only so that quotes inside them are passed over.
 _TOKEN = re.compile(r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|'[^'\n]*'|"(?P<text>(?:[^"\\\n]|\\.)*)"|\xa0''')

@@ -34,8 +34,8 @@ _HOMES = {
     "plot_cdi": "diagnostics.index.figures.influence",
     "plot_influence": "diagnostics.index.figures.influence",
     "plot_steps": "diagnostics.index.figures.influence",
-    "plot_species": "diagnostics.index.figures.subsetting",
-    "plot_threshold": "diagnostics.index.figures.subsetting",
+    "plot_species": "diagnostics.index.figures.trip_selection",
+    "plot_threshold": "diagnostics.index.figures.trip_selection",
 }
 
 __all__ = list(_HOMES)

@@ -20,153 +20,14 @@ An item's name is its file's name: `tables/NAME.csv`, `figures/NAME.png` or `tex
 top of the folder (`mortality.csv`), and the command prints them. All text is plain text, never markup.
 """
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from textwrap import fill
-from typing import TYPE_CHECKING, Literal, get_args
 
-import pandas as pd
-
-from cpue.errors import CpueError
-from cpue.files import PathLike
-from cpue.messages import count, require_choice
-from diagnostics.output.cells import flat_table, printed_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-Status = Literal["ok", "note", "warning"]
-STATUSES = get_args(Status)
-_WIDTH = 79
+from cpue.support.files import PathLike
+from diagnostics.contents import Contents
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """A captioned table. An index that has a name, or holds text, becomes its first columns.
-
-    `formats` maps a column to a format such as ".4f", ",.0f" or ".1%", or is one format for every column of decimals.
-    It shapes what is shown; the CSV file and the workbook keep every digit. `brief` names the columns to print in a
-    terminal, if all would be too wide.
-    """
-
-    name: str
-    caption: str
-    table: pd.DataFrame
-    formats: Mapping[str, str] | str = field(default_factory=dict)
-    brief: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "table", flat_table(self.table))
-
-    def __str__(self) -> str:
-        printed = printed_table(self.table[list(self.brief)] if self.brief else self.table, self.formats)
-        return f"{fill(self.caption, _WIDTH)}\n\n{printed.to_string(index=False) if len(printed) else '(no rows)'}"
-
-
-@dataclass(frozen=True, eq=False)
-class Plot:
-    """A captioned figure, not yet drawn.
-
-    `draw` takes no arguments and returns a figure made with `diagnostics.style`. It may be sent to another process, so
-    make it a `functools.partial` of a module-level function over small tables, rather than over a fitted model.
-    If an `optional` one cannot be drawn, a note says so and the rest of the pack is written.
-    """
-
-    name: str
-    caption: str
-    draw: Callable[[], "Figure"]
-    optional: bool = False
-
-
-@dataclass(frozen=True)
-class Text:
-    """Captioned text that keeps its layout, such as a model's summary."""
-
-    name: str
-    caption: str
-    text: str
-
-
-Item = Table | Plot | Text
-
-
-@dataclass(frozen=True)
-class Check:
-    """One line on one thing that can go wrong: what was found, what it does to the result and what to try."""
-
-    name: str
-    status: Status
-    cause: str
-    effect: str = ""
-    remedy: str = ""
-
-    def __post_init__(self) -> None:
-        require_choice("status", self.status, STATUSES)
-
-    def __str__(self) -> str:
-        return " ".join(filter(None, [f"[{self.status}] {self.name}:", self.cause, self.effect, self.remedy]))
-
-    def wrapped(self) -> str:
-        """The same in lines that fit a terminal."""
-        return fill(str(self), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-
-
-@dataclass(frozen=True, eq=False)
-class Section:
-    """Tables, plots and text under one heading, after an optional paragraph."""
-
-    title: str
-    items: Sequence[Item]
-    introduction: str = ""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Pack:
-    """The results of one run, in the order of its report: headline, checks, notes, methods, then the sections.
-
-    Blank lines divide `methods` into paragraphs. `files` maps a relative path to the content of a further file.
-    """
-
-    title: str
-    _: KW_ONLY
-    subtitle: str = ""
-    headline: Sequence[Item] = ()
-    checks: Sequence[Check] = ()
-    methods: str = ""
-    sections: Sequence[Section] = ()
-    notes: Sequence[str] = ()
-    files: Mapping[str, str | bytes] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        # Names may come from users' scenarios and columns, so each is made a distinct file name that any system takes.
-        taken: set[tuple[type, str]] = set()
-        headline = tuple(_with_file_name(item, taken) for item in self.headline)
-        sections = tuple(
-            replace(section, items=tuple(_with_file_name(item, taken) for item in section.items))
-            for section in self.sections
-            if section.items or section.introduction
-        )
-        object.__setattr__(self, "headline", headline)
-        object.__setattr__(self, "sections", sections)
-        object.__setattr__(self, "notes", tuple(dict.fromkeys(self.notes)))
-
-    def items(self) -> Iterator[Item]:
-        """Every table, plot and text, in the report's order."""
-        yield from self.headline
-        for section in self.sections:
-            yield from section.items
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables, by name."""
-        return {item.name: item.table for item in self.items() if isinstance(item, Table)}
-
-    @property
-    def figures(self) -> dict[str, Callable[[], "Figure"]]:
-        """What draws each figure, by name: `pack.figures["index"]()`."""
-        return {item.name: item.draw for item in self.items() if isinstance(item, Plot)}
+class Pack(Contents):
+    """The results of one run, ready to be written."""
 
     def write(self, out: PathLike, *, report: bool = True, n_jobs: int = 1, progress: bool = False) -> Path:
         """Write the pack into the folder `out`, whole or not at all, and return the path of its report.
@@ -178,29 +39,3 @@ class Pack:
         from diagnostics.output.writer import write_pack
 
         return write_pack(self, Path(out), report=report, n_jobs=n_jobs, progress=progress)
-
-    def __repr__(self) -> str:
-        return f"<Pack {self.title!r}: {count(len(self.tables), 'table')}, {count(len(self.figures), 'figure')}>"
-
-    def __str__(self) -> str:
-        shown = [str(item) for item in self.headline if isinstance(item, Table)]
-        concerns = "\n".join(check.wrapped() for check in self.checks if check.status != "ok")
-        return "\n\n".join(filter(None, [self.title, *shown, concerns]))
-
-
-def excuse(what: str, error: Exception) -> str:
-    """The note that stands in for a part of a pack."""
-    reason = str(error) if isinstance(error, CpueError) else f"A fault in cpue ({type(error).__name__}: {error})."
-    return f"{what} could not be made. {reason}"
-
-
-def _with_file_name(item: Item, taken: set[tuple[type, str]]) -> Item:
-    stem = re.sub(r"[^\w-]+", "_", item.name).strip("_-")[:60] or "untitled"
-    if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem, re.IGNORECASE):  # devices on Windows
-        stem += "_1"
-    name, copy = stem, 1
-    while (type(item), name.casefold()) in taken:
-        copy += 1
-        name = f"{stem}_{copy}"
-    taken.add((type(item), name.casefold()))
-    return item if name == item.name else replace(item, name=name)

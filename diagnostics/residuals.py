@@ -1,27 +1,28 @@
-"""Randomized quantile residuals (Dunn and Smyth 1996): standard normal when the model is true."""
+"""`quantile_residuals`, for a fit or for each part of an index model."""
 
+from __future__ import annotations
+
+from dataclasses import replace
 from typing import overload
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
-from cpue.arrays import Floats, Ints
 from cpue.errors import OptionError, warn
 from cpue.index.model import IndexModel
-from cpue.models.families import Binomial, Gaussian, InverseGaussian, is_whole
-from cpue.models.fit import Fit
+from cpue.models.families.base import Binomial, InverseGaussian, is_whole
+from cpue.models.families.predictive import Predictive
+from cpue.models.inference.residuals import quantile_values
+from cpue.models.protocol import Fitted, is_fitted
 from cpue.simulation.draws import Seed, generator
-from diagnostics.distributions import Predictive
-
-_UNDERFLOW = 1e-300  # a tail probability 37 standard deviations out
+from cpue.support.arrays import Floats
 
 
 @overload
-def quantile_residuals(model: Fit, *, seed: Seed = ..., statmod: bool = ...) -> pd.Series: ...
+def quantile_residuals(model: Fitted, *, seed: Seed = ..., statmod: bool = ...) -> pd.Series: ...
 @overload
 def quantile_residuals(model: IndexModel, *, seed: Seed = ..., statmod: bool = ...) -> pd.DataFrame: ...
-def quantile_residuals(model: Fit | IndexModel, *, seed: Seed = 1, statmod: bool = True) -> pd.Series | pd.DataFrame:
+def quantile_residuals(model: Fitted | IndexModel, *, seed: Seed = 1, statmod: bool = True) -> pd.Series | pd.DataFrame:
     """Randomized quantile residuals on the index of the rows used, as `statmod::qresiduals` gives them.
 
     An index model gives a table with a column for each part, in which a positive residual means more fish than
@@ -32,45 +33,21 @@ def quantile_residuals(model: Fit | IndexModel, *, seed: Seed = 1, statmod: bool
     """
     if isinstance(model, IndexModel):
         table = pd.DataFrame(index=model.parts.table.index)
-        for name, (rows, values) in residuals_by_part(model, seed).items():
+        for part in model.parts:
             column = np.full(len(table), np.nan)
-            column[rows] = values
-            table[name] = column
+            column[part.rows] = replace(part, seed=seed).residuals
+            table[part.name] = column
         return table
-    if not isinstance(model, Fit):
+    if not is_fitted(model):
         raise OptionError(
             f"Residuals need a model from glm, glmm, delta_glm or single_glm, not {type(model).__name__}."
         )
-    predictive = Predictive.of(model)
-    values = _residuals(model, _as_statmod(model, predictive) if statmod else predictive, generator(seed))
+    predictive = model.predictive()
+    values = quantile_values(model, _as_statmod(model, predictive) if statmod else predictive, generator(seed))
     return pd.Series(values, model.frame.index, name="quantile")
 
 
-def residuals_by_part(model: IndexModel, seed: Seed) -> dict[str, tuple[Ints, Floats]]:
-    """For each part, the positions of its rows among the model's, and their residuals in the direction of CPUE."""
-    rng, family, everything = generator(seed), model.specification.family, np.arange(len(model.parts.cpue))
-    found = {}
-    if model.presence is not None:
-        found["presence"] = everything, _residuals(model.presence, Predictive.of(model.presence), rng)
-    rows = everything if family.admits_zeros else np.flatnonzero(model.parts.cpue > 0)
-    name = "catch" if model.specification.presence is None else "positive"
-    return found | {name: (rows, family.sign * _residuals(model.positive, Predictive.of(model.positive), rng))}
-
-
-def _residuals(fit: Fit, predictive: Predictive, rng: np.random.Generator) -> Floats:
-    y = fit.sample.y
-    with np.errstate(all="ignore"):
-        # The signed root of the deviance is exact for the Gaussian, and is every family's limit far into the tails.
-        deviance = np.maximum(fit.family.unit_deviance(y, fit.mu), 0)
-        values = np.sign(y - fit.mu) * np.sqrt(deviance * predictive.weights / predictive.dispersion)
-        if not (fit.family.quasi or isinstance(fit.family, Gaussian)):
-            below, above = predictive.randomized_tails(y, rng)
-            nearer = np.minimum(below, above)
-            values = np.where(nearer > _UNDERFLOW, np.sign(above - below) * ndtri(nearer), values)
-    return np.where(fit.sample.weights > 0, values, np.nan)
-
-
-def _as_statmod(fit: Fit, predictive: Predictive) -> Predictive:
+def _as_statmod(fit: Fitted, predictive: Predictive) -> Predictive:
     read: Floats
     weights = fit.sample.weights
     if fit.family.quasi or np.array_equal(np.unique(weights[weights > 0]), [1]):
@@ -85,4 +62,4 @@ def _as_statmod(fit: Fit, predictive: Predictive) -> Predictive:
         f"As in statmod, these residuals {misreading}, so they need not be normal even if the model is true. "
         "Pass statmod=False for residuals that are."
     )
-    return Predictive(fit.family, fit.mu, read, predictive.dispersion)
+    return Predictive(fit.family, predictive.mu, read, predictive.dispersion)

@@ -11,6 +11,8 @@ Text is always drawn as typed, so `$5 $10` is safe and mathtext is not available
 Figures carry no title; the caption in the pack does that job.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -29,7 +31,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
-from cpue.arrays import Floats
+from cpue.support.arrays import Floats
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -1,10 +1,10 @@
 """Choose a model's terms, its family and the trips it is fitted to."""
 
-from selection.aic import step_aic
-from selection.clusters import cluster_trips
-from selection.deviance import step_deviance
-from selection.families import compare_families
-from selection.subsetting import stephens_maccall
-from selection.type3 import step_type3
+from selection.families.comparison import compare_families
+from selection.terms.aic import step_aic
+from selection.terms.deviance import step_deviance
+from selection.terms.type3 import step_type3
+from selection.trips.clusters import cluster_trips
+from selection.trips.stephens_maccall import stephens_maccall
 
 __all__ = ["cluster_trips", "compare_families", "step_aic", "step_deviance", "step_type3", "stephens_maccall"]

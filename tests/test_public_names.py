@@ -1,6 +1,7 @@
 """Users' programs depend on everything in public_names.txt. Add names and arguments to it, but never change any."""
 
 import inspect
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -43,3 +44,9 @@ def public_names():
 
 def test_public_names_and_their_arguments_are_the_pinned_ones():
     assert list(public_names()) == PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def test_signatures_print_by_the_names_that_the_source_uses():
+    for module in map(import_module, MODULES.split()):
+        for function in filter(inspect.isfunction, (getattr(module, name) for name in module.__all__)):
+            assert not re.search(r"numpy\.|pandas\.|typing\.|collections\.", str(inspect.signature(function))), function

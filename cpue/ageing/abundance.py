@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.growth import Growth
-from cpue.arrays import Floats
 from cpue.errors import DataError, OptionError
-from cpue.messages import listing
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing
 from cpue.tables.keyed import refuse, require_unique, take
 
 MID_MONTHS = (np.arange(12) + 0.5) / 12

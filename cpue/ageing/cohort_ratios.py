@@ -1,5 +1,7 @@
 """Nichols's (2004) test of a four-age scheme: do the supposed age-2 fish keep the strength of their year class?"""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +10,7 @@ import pandas as pd
 from cpue.ageing.compositions import LengthSample, age_compositions
 from cpue.ageing.dated import DatedBoundaries
 from cpue.errors import DataWarning, OptionError, warn
-from cpue.messages import count, listing
-from cpue.models.summary import notes_paragraphs
+from cpue.support.messages import count, listing, notes_paragraphs
 
 _SAME_FALL = "same fall"
 

@@ -1,5 +1,7 @@
 """Length compositions from subsampled stations, and the age compositions that boundaries make of them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -7,13 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count, name_rows, require_choice
-from cpue.models.summary import notes_paragraphs
+from cpue.support.arrays import Floats
+from cpue.support.messages import count, name_rows, notes_paragraphs, require_choice
 from cpue.tables import read_table
-from cpue.tables.columns import as_table, find_column, match_column
+from cpue.tables.columns import find_column, match_column
 from cpue.tables.keyed import found_in, refuse, require_unique, take
+from cpue.tables.sources import TableLike, as_table
 
 _PLACES = ("season", "trip", "region", "area", "depth")
 
@@ -58,7 +60,7 @@ class Boundaries(Protocol):
 
 
 def weigh_lengths(
-    lengths: Any, stations: Any = None, *, station: str = "station", per: str | None = "hours"
+    lengths: TableLike, stations: TableLike | None = None, *, station: str = "station", per: str | None = "hours"
 ) -> LengthSample:
     """Weight each station's measured fish by its catch rate, so that a subsample stands for the whole catch.
 

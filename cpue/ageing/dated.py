@@ -1,5 +1,7 @@
 """Age boundaries that move through the year (Nichols 2004): a summer line, then a von Bertalanffy curve."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +13,12 @@ from cpue.ageing.compositions import LengthSample
 from cpue.ageing.fixed import AGE1_LIMIT, proposal_notes, require_boundary_inputs, require_lengths
 from cpue.ageing.gaps import find_gap
 from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH, Growth
-from cpue.arrays import Floats
 from cpue.errors import DataError, OptionError
-from cpue.messages import require_choice
-from cpue.models.summary import notes_paragraphs
-from cpue.tables.columns import as_table, numbers
+from cpue.support.arrays import Floats
+from cpue.support.messages import notes_paragraphs, require_choice
+from cpue.tables.columns import numbers
 from cpue.tables.keyed import refuse, require_unique, take
+from cpue.tables.sources import as_table
 
 _FORK_A, _FORK_B = RED_SNAPPER_CONVERSIONS.lengths["fork"]
 RED_SNAPPER_FORK_MM = replace(RED_SNAPPER_GROWTH, linf=25.4 * (RED_SNAPPER_GROWTH.linf - _FORK_A) / _FORK_B)

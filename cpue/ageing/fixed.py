@@ -1,5 +1,7 @@
 """One boundary between ages 0 and 1 for each survey (Nichols, Pellegrin and Ingram 2004)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,12 +11,11 @@ import pandas as pd
 
 from cpue.ageing.compositions import LengthSample, require_sample
 from cpue.ageing.gaps import find_gap
-from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count
-from cpue.models.summary import notes_paragraphs
-from cpue.tables.columns import as_table
+from cpue.support.arrays import Floats
+from cpue.support.messages import count, notes_paragraphs
 from cpue.tables.keyed import name_keys, refuse, require_unique, take
+from cpue.tables.sources import as_table
 
 AGE1_LIMIT = 300.0  # mm of fork length: Goodyear's convention for red snapper
 _KEYS = ["year", "season"]

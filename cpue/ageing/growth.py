@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpue.arrays import Floats
 from cpue.errors import OptionError
-from cpue.messages import require_choice
+from cpue.support.arrays import Floats
+from cpue.support.messages import require_choice
 
 
 @dataclass(frozen=True)

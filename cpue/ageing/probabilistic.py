@@ -3,6 +3,8 @@
 P(age | length, year) ∝ f(length | age) × recruitment[year − age] × survival to that age.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -20,9 +22,9 @@ from cpue.ageing.abundance import (
 )
 from cpue.ageing.growth import Growth
 from cpue.ageing.raising import STRATUM, CatchAtLength
-from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.models.summary import notes_paragraphs
+from cpue.support.arrays import Floats
+from cpue.support.messages import notes_paragraphs
 
 
 @dataclass(frozen=True, eq=False)

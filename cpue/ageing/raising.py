@@ -1,5 +1,7 @@
 """Raise length samples to the landings of each year, gear and region."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.growth import Conversions
-from cpue.arrays import Bools, Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count, quoted, require_choice
-from cpue.models.summary import notes_paragraphs
 from cpue.simulation.draws import require_draws
+from cpue.support.arrays import Bools, Floats
+from cpue.support.messages import count, notes_paragraphs, quoted, require_choice
 from cpue.tables.keyed import as_labels, found_in, name_keys, refuse, require_among, require_unique, take
+from cpue.tables.sources import TableLike
 
 STRATUM = ["year", "gear", "region"]
 OWN_SAMPLE = "own sample"
@@ -48,7 +50,7 @@ class CatchAtLength:
 
 def raise_lengths(
     landings: Any,
-    lengths: Any,
+    lengths: TableLike,
     *,
     conversions: Conversions,
     min_fish: int = 30,

@@ -1,5 +1,7 @@
 """Bycatch at age: each cell's total times a multinomial draw of its ages (Nichols 2004)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.fractions import AGES, pool_fractions
-from cpue.arrays import Floats
-from cpue.bycatch.cells import CELL, TRIMESTERS, WHOLE, region_areas
 from cpue.bycatch.description import PAIRS, describe, log_correlations
 from cpue.bycatch.result import BycatchAtAge
+from cpue.bycatch.strata import CELL, TRIMESTERS, WHOLE, region_areas
 from cpue.bycatch.substitution import cell_compositions, read_samples
 from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataWarning, OptionError, warn
-from cpue.messages import count, listing, name_rows
 from cpue.simulation.distributions import draw_fractions
 from cpue.simulation.draws import Seed, require_draws, require_memory, spawn
 from cpue.simulation.summaries import QUANTILES, summarize
+from cpue.support.arrays import Floats
+from cpue.support.messages import count, listing, name_rows
 from cpue.tables.keyed import found_in, refuse
 
 

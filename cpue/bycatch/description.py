@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from cpue.arrays import Bools, Floats
 from cpue.simulation.distributions import Lognormal, matrix_root, project_lognormal
+from cpue.support.arrays import Bools, Floats
 
 PAIRS = list(combinations(range(3), 2))
 

@@ -1,18 +1,19 @@
 """Observer records under the rules of Nichols (2004): the right kind of net for each period, and catches per net."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import pandas as pd
 
 from cpue.ageing.compositions import Boundaries, LengthSample, age_compositions, haul_keys, raise_to_catch, take_dated
-from cpue.bycatch.cells import CELL, TRIMESTERS
+from cpue.bycatch.strata import CELL, TRIMESTERS
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count
-from cpue.models.summary import notes_paragraphs
+from cpue.support.messages import count, notes_paragraphs
 from cpue.tables.keyed import found_in, refuse, require_among, require_unique
+from cpue.tables.sources import TableLike
 
 BRD_FROM = (1998, 2)
 _ANSWERS = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "f", "no", "n"), False)
@@ -40,7 +41,9 @@ class ObserverData:
         )
 
 
-def observer_data(tows: Any, lengths: Any = None, *, brd_from: Sequence[int] | None = BRD_FROM) -> ObserverData:
+def observer_data(
+    tows: TableLike, lengths: TableLike | None = None, *, brd_from: Sequence[int] | None = BRD_FROM
+) -> ObserverData:
     """Keep the nets without a bycatch reduction device (BRD) before `brd_from` (year, trimester), and with one after.
 
     `tows` has the columns tow, date (or year and trimester), area, depth, catch (in numbers) and brd (yes or no), with
@@ -66,7 +69,7 @@ def observer_data(tows: Any, lengths: Any = None, *, brd_from: Sequence[int] | N
     return ObserverData(kept, sample, (*notes, *sample.notes))
 
 
-def _read_tows(tows: Any, with_brd: bool) -> pd.DataFrame:
+def _read_tows(tows: TableLike, with_brd: bool) -> pd.DataFrame:
     labels = ["tow", "trip?", "area", "depth", *(["brd?"] if with_brd else [])]
     table = take_dated(tows, "tows", labels=labels, amounts=["catch", "hours?", "nets?"])
     if "year" not in table or "trimester" not in table:

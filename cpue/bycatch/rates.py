@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cpue.arrays import Floats, Ints
-from cpue.bycatch.cells import CELL
+from cpue.bycatch.strata import CELL
 from cpue.errors import FitError
-from cpue.models.solver import Cholesky
-from cpue.simulation.parallel import one_blas_thread
+from cpue.models.numerics.cholesky import Cholesky
+from cpue.support.arrays import Floats, Ints
+from cpue.support.parallel import one_blas_thread
 
 if TYPE_CHECKING:
-    from cpue.models.mixed.fitted import GLMM
+    from cpue.models.latent.result import GLMM
 
 _MOST_EFFECTS = 12_000  # their covariance is a dense matrix
 _FLAT = 1e-4  # the precision that keeps an undetermined coefficient's variance finite, and plainly vast

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cpue.bycatch.cells import TRIMESTERS, WHOLE
 from cpue.bycatch.description import PAIRS, valid_correlation
+from cpue.bycatch.strata import TRIMESTERS, WHOLE
 from cpue.bycatch.totals import TotalBycatch
-from cpue.messages import require_choice
-from cpue.models.summary import notes_paragraphs
 from cpue.simulation.summaries import STATISTICS
+from cpue.support.messages import notes_paragraphs, require_choice
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.fractions import AGES, checked_fractions, pool_fractions
-from cpue.bycatch.cells import CELL, take_cells
+from cpue.bycatch.strata import CELL, take_cells
 from cpue.errors import DataError
-from cpue.messages import listing
+from cpue.support.messages import listing
 from cpue.tables.keyed import refuse
 
 _POOLS = {"cell": CELL, "year and trimester": ["year", "trimester"], "trimester": ["trimester"]}

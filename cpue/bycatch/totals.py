@@ -1,20 +1,21 @@
 """Total bycatch in each cell, from the quantiles or draws of another analysis."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
-from cpue.bycatch.cells import CELL, TRIMESTERS, require_every_cell, take_cells
+from cpue.bycatch.strata import CELL, TRIMESTERS, require_every_cell, take_cells
 from cpue.errors import DataError, DataWarning, warn
-from cpue.messages import count, name_rows, require_choice
-from cpue.models.summary import notes_paragraphs
 from cpue.simulation.distributions import Distribution, Empirical, Gamma, Lognormal
 from cpue.simulation.summaries import QUANTILES, summarize
-from cpue.tables.columns import as_table
+from cpue.support.arrays import Floats
+from cpue.support.messages import count, name_rows, notes_paragraphs, require_choice
 from cpue.tables.keyed import refuse, require_among, require_unique, take
+from cpue.tables.sources import as_table
 
 _BUGS_NAMES = {
     "2.5%": "lcl",

@@ -1,22 +1,24 @@
 """Total bycatch from observed tows and the fleet's effort. This is our own estimator, not Nichols's Bayesian one."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cpue.bycatch.cells import CELL, require_every_cell, take_cells
 from cpue.bycatch.observers import ObserverData
 from cpue.bycatch.rates import log_rates
+from cpue.bycatch.strata import CELL, require_every_cell, take_cells
 from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataError, DataWarning, FitError, OptionError, quietly, warn
-from cpue.messages import count, name_rows
 from cpue.simulation.distributions import Lognormal
 from cpue.simulation.summaries import QUANTILES
+from cpue.support.messages import count, name_rows
 from cpue.tables.keyed import found_in, name_keys, refuse
 
 if TYPE_CHECKING:
-    from cpue.models.mixed.fitted import GLMM
+    from cpue.models.latent.result import GLMM
 
 _WIDEST_SDLOG = 3  # beyond this the 95% limits differ 100,000-fold, and one cell would swamp the total
 
@@ -29,7 +31,7 @@ def total_from_tows(observed: ObserverData, effort: Any, *, formula: str | None 
     effects, with random effects of year and trimester together, of each cell and of each trip. Cells are drawn
     jointly, so the error that they share does not cancel in the totals.
     """
-    from cpue.models.mixed.glmm import glmm
+    from cpue.models.latent.api import glmm
 
     if not isinstance(observed, ObserverData):
         raise OptionError("total_from_tows needs the result of observer_data, which applies the rules for nets.")
@@ -85,7 +87,7 @@ def _with_factors(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(dict.fromkeys(CELL, "category"))
 
 
-def _rates(model: "GLMM", cells: pd.DataFrame, fished: Any) -> Lognormal:
+def _rates(model: GLMM, cells: pd.DataFrame, fished: Any) -> Lognormal:
     """The joint distribution of the cells' mean catch per net-hour; zero where the fleet did not fish."""
     meanlog, covariance = np.full(len(cells), -np.inf), np.zeros((len(cells), len(cells)))
     meanlog[fished], covariance[np.ix_(fished, fished)] = log_rates(model, _predictable(model, cells[fished]))
@@ -99,7 +101,7 @@ def _rates(model: "GLMM", cells: pd.DataFrame, fished: Any) -> Lognormal:
     return Lognormal(meanlog, sdlog, covariance / np.outer(sdlog, sdlog).clip(1e-300))
 
 
-def _predictable(model: "GLMM", cells: pd.DataFrame) -> pd.DataFrame:
+def _predictable(model: GLMM, cells: pd.DataFrame) -> pd.DataFrame:
     """The cells as rows for the model, which must know their levels."""
     new = _with_factors(cells[CELL]).assign(net_hours=1.0)
     try:

@@ -1,5 +1,7 @@
 """A simulated stock with its catch at age and indices, for the VPA."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 from cpue import vpa
 from cpue.errors import OptionError
 from cpue.simulation.draws import Seed, generator
-from cpue.vpa.stocks import Stock
+from cpue.vpa.inputs.stocks import Stock
 
 
 @dataclass(frozen=True, eq=False)

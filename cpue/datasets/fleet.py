@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats, Ints
 from cpue.errors import OptionError
-from cpue.messages import quoted, require_choice
 from cpue.simulation.draws import require_draws
+from cpue.support.arrays import Floats, Ints
+from cpue.support.messages import quoted, require_choice
 
 FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")
 

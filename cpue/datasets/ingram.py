@@ -1,6 +1,8 @@
 """Tables from G. W. Ingram, Jr., "Abundance indices of king mackerel, Scomberomorus cavalla, collected during SEAMAP
 shallow water trawl surveys in the South Atlantic Bight (1989-2006)", a working paper for SEDAR 16."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 _TABLE_1 = (

@@ -1,13 +1,15 @@
 """A simulated summer and fall trawl survey of juvenile fish, with a known M and q."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.support.arrays import Floats
 
 # Mean and sd of length in mm, for ages 0, 1 and 2+.
 _LENGTHS = {"summer": ((48, 9), (160, 24), (370, 25)), "fall": ((105, 20), (228, 23), (390, 28))}

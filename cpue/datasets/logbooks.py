@@ -1,14 +1,16 @@
 """Simulated single-species logbooks: a small one for examples, and one of Conn's size for benchmarks."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.datasets import fleet
 from cpue.errors import OptionError
 from cpue.simulation.draws import Seed, generator
+from cpue.support.arrays import Floats
 
 _LOGBOOK_YEARS = np.arange(2011, 2021)
 _LOGBOOK_AREAS = ("central", "north", "south")

@@ -1,15 +1,17 @@
 """A simulated trawl survey with the size and shape of Ingram's king mackerel data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.datasets import fleet
 from cpue.datasets.ingram import ingram_table_4
 from cpue.errors import OptionError
 from cpue.simulation.draws import Seed, generator
+from cpue.support.arrays import Floats
 
 _SEASONS = ("Spring", "Summer", "Fall")
 _AREAS = ("FL", "GA", "SC", "NC south", "NC north")

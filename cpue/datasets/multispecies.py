@@ -1,14 +1,16 @@
 """A simulated multispecies headboat fishery with the size and shape of Conn's red grouper data."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Bools, Floats, Ints
 from cpue.datasets import fleet
 from cpue.errors import OptionError
 from cpue.simulation.draws import Seed, generator
+from cpue.support.arrays import Bools, Floats, Ints
 
 _YEARS = np.arange(1978, 2009)
 _ZONES = ("NC", "SC", "NF", "SF")

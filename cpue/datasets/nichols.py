@@ -1,5 +1,7 @@
 """The red snapper tables of Nichols (2004), Nichols, Pellegrin and Ingram (2004) and Turner et al. (2004)."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 # fmt: off

@@ -1,5 +1,7 @@
 """A simulated shrimp fleet and its observer programme, with a known bycatch at age."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +9,7 @@ import pandas as pd
 
 from cpue.ageing.dated import RED_SNAPPER_FORK_MM
 from cpue.ageing.fractions import AGES
-from cpue.bycatch.cells import CELL
+from cpue.bycatch.strata import CELL
 from cpue.datasets.juvenile_survey import subsample
 from cpue.datasets.nichols import annual_shrimp_bycatch
 from cpue.simulation.distributions import Lognormal

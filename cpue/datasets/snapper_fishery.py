@@ -1,5 +1,7 @@
 """A simulated fishery with red snapper's biology, in which every fish's age is known."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH
-from cpue.arrays import Floats
-from cpue.simulation.distributions import log_sd
 from cpue.simulation.draws import Seed, generator
+from cpue.support.arrays import Floats
+from cpue.support.lognormal import log_sd
 
 _YEARS = np.arange(1984, 2004)
 _HISTORY = np.arange(1945, 2004)  # long enough for the first year's fish to have lived through it

@@ -1,5 +1,7 @@
 """The true index behind each simulated logbook and survey."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import pandas as pd
@@ -7,7 +9,7 @@ import pandas as pd
 from cpue.datasets.logbooks import headboat_truth, logbook_truth
 from cpue.datasets.mackerel import king_mackerel_truth
 from cpue.datasets.multispecies import red_grouper_truth
-from cpue.messages import require_choice
+from cpue.support.messages import require_choice
 
 _TRUTHS = {
     "logbook": logbook_truth,

@@ -10,8 +10,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Bools, Floats, Ints
 from cpue.formula.levels import collation_key, level_label
+from cpue.support.arrays import Bools, Floats, Ints
 from cpue.tables.columns import distinct
 
 # What a function learnt from the fitted data (knots, levels), to reuse on new data. "note" is a warning to pass on.

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats, Ints
 from cpue.formula.levels import level_values
-from cpue.index.cells import Cells
-from cpue.index.families import CatchFamily
-from cpue.messages import require_choice
-from cpue.models.fit import Fit
+from cpue.index.parts import Part
+from cpue.index.population.weights import AreaWeights
+from cpue.index.population.year_areas import Cells
+from cpue.models.effects import padded
+from cpue.models.numerics.working_columns import find_basis
+from cpue.models.protocol import Fitted
+from cpue.support.arrays import Floats, Ints
+from cpue.support.messages import require_choice
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Strata:
     """How the analyst wants areas combined."""
 
     area: str | None
-    weights: Any
+    weights: AreaWeights
     empty_cells: str
 
     def __post_init__(self) -> None:
@@ -29,30 +32,20 @@ class Strata:
 
 @dataclass(frozen=True)
 class Component:
-    """One fit's factor in some cells: the chance of a catch if `family` is None, and otherwise the mean catch."""
+    """One part's factor in some cells, whose link-scale means are `functions` of its coefficients."""
 
-    fit: Fit
+    part: Part
     cells: Ints
     functions: Floats
-    family: CatchFamily | None
 
-    @property
+    @cached_property
     def eta(self) -> Floats:
         """The link-scale mean in each of its cells."""
-        return self.functions @ self.fit.beta
-
-    def value(self, eta: Floats, dispersion: Floats | float) -> Floats:
-        """Its factor, for any means."""
-        return self.fit.family.link.inverse(eta) if self.family is None else self.family.mean(eta, dispersion)
+        return self.functions @ self.part.fit.coefficients.values
 
     def log_slope(self) -> Floats:
         """The derivative of the log of its factor in the link-scale mean."""
-        link = self.fit.family.link
-        return (
-            link.slope(self.eta) / link.inverse(self.eta)
-            if self.family is None
-            else np.full(len(self.cells), self.family.sign)
-        )
+        return self.part.log_slope(self.eta)
 
 
 @dataclass(frozen=True)
@@ -70,10 +63,11 @@ class Estimator:
 
     def cell_values(self, states: Sequence[tuple[Floats, Floats | float]] | None = None) -> Floats:
         """p × c in each cell. `states` gives each component other means and dispersions, with a replicate a row."""
-        states = states or [(part.eta, part.fit.dispersion) for part in self.components]
+        states = states or [(each.eta, each.part.fit.dispersion) for each in self.components]
         values = np.tile(self.known, (*states[0][0].shape[:-1], 1))
-        for part, (eta, dispersion) in zip(self.components, states, strict=True):
-            values[..., part.cells if len(part.cells) < len(self.cells) else slice(None)] *= part.value(eta, dispersion)
+        for each, (eta, dispersion) in zip(self.components, states, strict=True):
+            cells = each.cells if len(each.cells) < len(self.cells) else slice(None)
+            values[..., cells] *= each.part.mean(eta, dispersion)
         return values
 
     def summed(self, values: Floats) -> Floats:
@@ -86,7 +80,7 @@ class Estimator:
 
     def cell_gradients(self, part: Component) -> Floats:
         """The derivatives of each cell's value in one component's coefficients: cells by coefficients."""
-        gradients = np.zeros((len(self.cells), part.fit.rank))
+        gradients = np.zeros((len(self.cells), part.functions.shape[1]))
         gradients[part.cells] = part.functions * (self.cell_values()[part.cells] * part.log_slope())[:, None]
         return gradients
 
@@ -95,11 +89,11 @@ class Estimator:
         gradients = [self.cell_gradients(part) for part in self.components]
         gradients = gradients if by_cell else [self.summed(gradient.T).T for gradient in gradients]
         pairs = list(zip(self.components, gradients, strict=True))
-        total = sum(gradient @ part.fit.covariance @ gradient.T for part, gradient in pairs)
-        for position, (part, gradient) in enumerate(pairs):
+        total = sum(each.part.fit.coefficients.covariance(gradient) for each, gradient in pairs)
+        for position, (each, gradient) in enumerate(pairs):
             for other, other_gradient in pairs[:position]:
-                if other.family == part.family:  # a main-effects model fills cells from the same rows
-                    shared = gradient @ _cross_covariance(part.fit, other.fit) @ other_gradient.T
+                if other.part.name == each.part.name:  # a main-effects model fills cells from the same rows
+                    shared = _cross_covariance(each.part.fit, gradient, other.part.fit, other_gradient)
                     total = total + shared + shared.T
         return np.asarray(total)
 
@@ -108,8 +102,8 @@ class Estimator:
         if self.cells.area is None:
             return None
         supplied = self.known == 0
-        for part in self.components:
-            supplied[part.cells] |= part.family is not None
+        for each in self.components:
+            supplied[each.cells] |= each.part.name != "presence"
         index = np.where(supplied, self.cell_values(), np.nan)
         table = pd.DataFrame(
             {
@@ -123,8 +117,12 @@ class Estimator:
         return table
 
 
-def _cross_covariance(reduced: Fit, full: Fit) -> Floats:
-    """Of two nested fits to the same rows. The smaller is, to first order, a weighted projection of the larger."""
+def _cross_covariance(reduced: Fitted, functions: Floats, full: Fitted, others: Floats) -> Floats:
+    """Between functions of two nested fits. The smaller is, to first order, a weighted projection of the larger."""
     weights = full.family.information(full.sample, full.eta)
-    products = (reduced.matrix.tocsr().T @ full.matrix.tocsr().multiply(weights[:, None])).toarray()
-    return np.linalg.solve(reduced.matrix.gram(weights), products) @ full.covariance
+    basis = find_basis(reduced.frame.matrix, weights > 0)
+    smaller = basis.working(reduced.frame.matrix)
+    products = (smaller.tocsr().T @ full.frame.matrix.tocsr().multiply(weights[:, None])).toarray()
+    projected = basis.functions(functions[:, : len(basis.scale)]) @ np.linalg.solve(smaller.gram(weights), products)
+    both = full.coefficients.covariance(np.vstack([padded(projected, full.coefficients), others]))
+    return both[: len(functions), len(functions) :]

@@ -3,17 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma, polygamma
 
-from cpue.arrays import Floats
 from cpue.errors import FitError, OptionError, warn
-from cpue.formula.syntax import Call, Constant, Node, enclosed
-from cpue.formula.terms import Formula
-from cpue.messages import quoted, suggestion
-from cpue.models.families import Family, gamma_log_density
-from cpue.models.family_names import find_family, plain_name
-from cpue.models.fit import Fit
-from cpue.models.fitted_glm import GLM
+from cpue.formula.language.syntax import Call, Constant, Node, enclosed
+from cpue.formula.language.terms import Formula
+from cpue.models.families.base import Family
+from cpue.models.families.names import find_family, plain_name
+from cpue.models.protocol import Fitted
+from cpue.support.arrays import Floats
+from cpue.support.messages import quoted, suggestion
 
 POSITIVE_FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")
 FAMILIES_WITH_ZEROS = ("poisson", "quasipoisson", "negative_binomial", "tweedie")
@@ -74,11 +72,11 @@ class CatchFamily:
             return np.exp(-eta) / np.where(np.less(dispersion, 1), 1 - dispersion, np.nan)
         return np.exp(eta)
 
-    def mean_notes(self, fit: Fit) -> list[str]:
+    def mean_notes(self, fit: Fitted) -> list[str]:
         """Refuse a fit that implies no mean CPUE, and warn of one that barely does."""
         if not np.isfinite(fit.dispersion):
             raise FitError(
-                f"{fit.formula} has as many coefficients as rows, so its variance is unknown. Use fewer terms."
+                f"{fit.frame.formula} has as many coefficients as rows, so its variance is unknown. Use fewer terms."
             )
         if self.name == "inverse_gamma" and fit.dispersion >= 1:
             raise FitError(
@@ -93,44 +91,6 @@ class CatchFamily:
         )
         return [warn(message)]
 
-    def loglik(self, fit: Fit) -> float:
-        """The log-likelihood of CPUE itself, at the maximum-likelihood dispersion, so that families can be compared."""
-        if self.admits_zeros:
-            return fit.loglik
-        used = fit.sample.weights > 0
-        y = fit.sample.y[used]
-        cpue = np.exp(y) if self.name == "lognormal" else y**self.sign
-        if not fit.df_residual:
-            return np.nan
-        if not isinstance(fit, GLM):
-            return fit.loglik + float(fit.sample.weights[used] @ self._log_jacobian(cpue))  # its weights count rows
-        return float(self.log_density(cpue, fit.eta[used], self.ml_dispersion(fit) / fit.sample.weights[used]).sum())
-
-    def ml_dispersion(self, fit: GLM) -> float:
-        """The maximum-likelihood dispersion of a positive family."""
-        if self.name in ("lognormal", "inverse_gaussian"):
-            return fit.deviance / fit.nobs
-        weights, rows = np.unique(fit.sample.weights[fit.sample.weights > 0], return_counts=True)
-        shape = fit.nobs / fit.deviance  # below the root, from where Newton's method rises to it
-        for _ in range(50):
-            excess = rows @ (weights * (np.log(shape * weights) - digamma(shape * weights))) - fit.deviance / 2
-            step = excess / (rows @ (weights**2 * polygamma(1, shape * weights) - weights / shape))
-            shape += step
-            if abs(step) < 1e-12 * shape:
-                break
-        return float(1 / shape)
-
-    def log_density(self, cpue: Floats, eta: Floats, dispersion: Floats | float) -> Floats:
-        """The log density of positive CPUE, given the linear predictor with its offset."""
-        if self.name == "lognormal":
-            density = -(np.log(2 * np.pi * dispersion) + (np.log(cpue) - eta) ** 2 / dispersion) / 2
-        elif self.name == "inverse_gaussian":
-            density = (
-                -(np.log(2 * np.pi * dispersion * cpue**3) + (cpue / np.exp(eta) - 1) ** 2 / (cpue * dispersion)) / 2
-            )
-        else:
-            density = gamma_log_density(cpue**self.sign, np.exp(eta), 1 / dispersion)
-        return density + self._log_jacobian(cpue)
-
-    def _log_jacobian(self, cpue: Floats) -> Floats:
+    def log_jacobian(self, cpue: Floats) -> Floats:
+        """What turns the log density of the fitted response into that of positive CPUE."""
         return {"lognormal": -1, "inverse_gamma": -2}.get(self.name, 0) * np.log(cpue)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpue.arrays import Floats, function_variances
-from cpue.errors import FitError, OptionError, warn
-from cpue.index.assembly import crossed_with_year, estimator_of
+from cpue.errors import FitError, OptionError, quietly, warn
 from cpue.index.estimator import Component, Strata
+from cpue.index.parts import Parts
+from cpue.index.population.assembly import crossed_with_year, estimator_of
 from cpue.index.result import Index, Spread
-from cpue.index.specification import Parts, Specification
-from cpue.messages import listing
-from cpue.models.fitted_glm import GLM
+from cpue.models.effects import latent_effects
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing
 
 Z = 2.0  # Ingram's limits are two standard errors wide, not 1.96
 
@@ -22,23 +22,29 @@ def finney(m: int, t: Floats) -> Floats:
     return 1 + np.cumprod(np.multiply.outer(t, m**2 / ((m + 1) * (m + 2.0 * (k - 1)) * k)), axis=-1).sum(axis=-1)
 
 
-def lo_index(specification: Specification, parts: Parts, covariance: bool, title: str, notes: tuple[str, ...]) -> Index:
+def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...]) -> Index:
     """The presence part is quasibinomial with equal margins, and the positive part has the observed margins."""
-    if not all(isinstance(fit, GLM) for fit in parts.fits):
+    if any(map(latent_effects, parts.fits)):
         raise OptionError("Lo's method is for models without random terms. Call index().")
     if parts.presence is not None:
-        parts = replace(parts, presence=replace(parts.presence, family=replace(parts.presence.family, quasi=True)))
+        fit = parts.presence.fit
+        with quietly():
+            quasi = fit.refit(fit.frame, replace(fit.family, quasi=True))
+        parts = replace(parts, presence=replace(parts.presence, fit=quasi))
     if crossed := crossed_with_year(parts):
         notes += (
             warn(f"Lo's method averages over {listing(crossed)} on the link scale. For area weights, call index()."),
         )
-    estimator = estimator_of(specification, parts, Strata(None, None, "error"), margins="proportional", by_area=False)
+    estimator = estimator_of(parts, Strata(None, None, "error"), margins="proportional", by_area=False)
     *presence, positive = estimator.components
     p, p_variance = np.ones(len(estimator.cells)), np.zeros(len(estimator.cells))
-    for part in presence:
-        p[part.cells] = part.value(part.eta, 1.0)
-        p_variance[part.cells] = part.fit.family.link.slope(part.eta) ** 2 * _variances(part)
-    log_mean, v, s2, m = positive.eta, _variances(positive), positive.fit.dispersion, positive.fit.df_residual
+    for each in presence:
+        p[each.cells] = each.part.mean(each.eta)
+        p_variance[each.cells] = each.part.fit.family.link.slope(each.eta) ** 2 * _variances(each)
+    log_mean = positive.eta
+    v = _variances(positive)
+    s2 = parts.catch.fit.dispersion
+    m = int(parts.catch.fit.df_residual)
     c = np.exp(log_mean) * finney(m, (m + 1) * (s2 - v) / (2 * m))
     c_variance = c**2 - np.exp(2 * log_mean) * finney(m, (m + 1) * (s2 - 2 * v) / m)
     if (c <= 0).any() or (c_variance < 0).any():
@@ -56,5 +62,5 @@ def lo_index(specification: Specification, parts: Parts, covariance: bool, title
     return Index.of(parts.years, c * p, spread, title, estimator.method, notes + estimator.notes, z=Z)
 
 
-def _variances(part: Component) -> Floats:
-    return function_variances(part.functions, part.fit.covariance)
+def _variances(component: Component) -> Floats:
+    return component.part.fit.coefficients.variances(component.functions)

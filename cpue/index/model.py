@@ -1,26 +1,30 @@
 """A fitted index model."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
 from cpue.errors import OptionError
-from cpue.formula.rows import Rows
-from cpue.formula.terms import Formula, read_formula
-from cpue.index.assembly import estimator_of
+from cpue.formula.design.rows import Rows
+from cpue.formula.language.terms import Formula, read_formula
 from cpue.index.estimator import Strata
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
 from cpue.index.lo import lo_index
+from cpue.index.parts import Parts
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.weights import AreaWeights
 from cpue.index.result import Index
-from cpue.index.specification import Parts, Specification, in_year_order
-from cpue.index.variance import Variance
-from cpue.messages import count
-from cpue.models.fit import Fit
-from cpue.models.printing import Printout, number
-from cpue.models.summary import notes_paragraphs
+from cpue.index.specification import Specification
+from cpue.index.variance.methods import Variance
+from cpue.index.years import in_year_order
+from cpue.models.effects import rank_of
+from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
-from cpue.simulation.parallel import one_blas_thread
+from cpue.support.messages import count, notes_paragraphs
+from cpue.support.parallel import one_blas_thread
+from cpue.support.printing import Printout, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,19 +36,19 @@ class IndexModel:
     source: Rows
 
     @classmethod
-    def fit(cls, specification: Specification, source: Rows) -> "IndexModel":
+    def fit(cls, specification: Specification, source: Rows) -> IndexModel:
         """Fit a specification to the chosen rows."""
         return cls(specification, specification.fit(source.table), source)
 
     @property
-    def presence(self) -> Fit | None:
+    def presence(self) -> Fitted | None:
         """The binomial part; None in a single model, or where the data have no zeros."""
-        return self.parts.presence
+        return self.parts.presence.fit if self.parts.presence else None
 
     @property
-    def positive(self) -> Fit:
+    def positive(self) -> Fitted:
         """The model of positive CPUE, on the scale on which it is fitted; in a single model, of all CPUE."""
-        return self.parts.positive
+        return self.parts.catch.fit
 
     @property
     def family(self) -> str:
@@ -77,14 +81,13 @@ class IndexModel:
     @property
     def aic(self) -> float:
         """The AIC of both parts on the CPUE scale, comparable between families."""
-        positive = 2 * self.positive.parameters - 2 * self.specification.family.loglik(self.positive)
-        return positive + (self.presence.aic if self.presence else 0)
+        return sum(2 * part.fit.likelihood.df - 2 * part.loglik for part in self.parts)
 
     def index(
         self,
         *,
         area: str | None = None,
-        area_weights: Any = None,
+        area_weights: AreaWeights = None,
         empty_cells: str = "error",
         variance: str = "delta",
         group: str | None = None,
@@ -103,7 +106,7 @@ class IndexModel:
         """
         method = Variance(variance, group, exact, replicates, seed, n_jobs, progress)
         with one_blas_thread():  # the same last digits here as in a worker
-            estimator = estimator_of(self.specification, self.parts, Strata(area, area_weights, empty_cells))
+            estimator = estimator_of(self.parts, Strata(area, area_weights, empty_cells))
             spread = method.spread(self.specification, self.parts, estimator)
             notes = (*self.notes, *estimator.notes, *spread.notes)
             return Index.of(
@@ -118,7 +121,7 @@ class IndexModel:
         if self.family != "lognormal":
             raise OptionError(f'Lo\'s method is for the lognormal family, not "{self.family}". Refit, or call index().')
         with one_blas_thread():
-            return lo_index(self.specification, self.parts, covariance, self._title(), self.notes)
+            return lo_index(self.parts, covariance, self._title(), self.notes)
 
     def update(
         self,
@@ -127,7 +130,7 @@ class IndexModel:
         presence: str | Formula | None = None,
         family: str | None = None,
         same_rows: bool = False,
-    ) -> "IndexModel":
+    ) -> IndexModel:
         """Refit with changes such as ". ~ . - year:area". A change of `formula` alone applies to both parts' terms.
 
         Missing values and sparse levels are judged anew, unless `same_rows` starts from the rows used here.
@@ -156,16 +159,14 @@ class IndexModel:
 
     def summary(self) -> Printout:
         """Each part's summary, laid out as R's."""
-        return Printout(
-            "\n\n".join([repr(self), *(f"--- {name} ---\n\n{fit.summary()}" for name, fit in self._fits().items())])
-        )
+        summaries = [f"--- {name} ---\n\n{fit.summary()}" for name, fit in self._fits().items()]
+        return Printout("\n\n".join([repr(self), *summaries]))
 
     def __repr__(self) -> str:
         lines = [f"{self._title()}: {count(len(self.parts.table), 'row')}, {count(len(self.parts.years), 'year')}"]
         for name, fit in self._fits().items():
-            lines.append(
-                f"{name}: {fit.formula}  ({fit.family.name}, {fit.family.link} link, {fit.rank:,} coefficients)"
-            )
+            details = f"{fit.family.name}, {fit.family.link} link, {rank_of(fit):,} coefficients"
+            lines.append(f"{name}: {fit.frame.formula}  ({details})")
         lines.append(f"AIC on the CPUE scale: {number(self.aic, 7)}")
         return "\n\n".join(["\n".join(lines), *notes_paragraphs(self.notes)])
 
@@ -177,7 +178,7 @@ class IndexModel:
         title = family.capitalize() if self.specification.presence is None else f"Delta-{family}"
         return f"{title} model of {self.specification.catch.response}"
 
-    def _fits(self) -> dict[str, Fit]:
+    def _fits(self) -> dict[str, Fitted]:
         return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}
 
 

@@ -1,5 +1,7 @@
 """A finished index: its table, how it was made, and the layouts of the working papers."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -9,14 +11,13 @@ from textwrap import fill
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats, function_variances
 from cpue.errors import OptionError, warn
-from cpue.files import PathLike, write_csv
 from cpue.formula.levels import level_values
-from cpue.index.specification import in_year_order
-from cpue.messages import require_choice
-from cpue.models.summary import notes_paragraphs
-from cpue.simulation.distributions import log_sd
+from cpue.index.years import in_year_order
+from cpue.support.arrays import Floats, function_variances
+from cpue.support.files import PathLike, write_csv
+from cpue.support.lognormal import log_sd
+from cpue.support.messages import notes_paragraphs, require_choice
 
 Z = 1.96
 _INGRAM = {
@@ -41,7 +42,7 @@ class Spread:
     failed: pd.DataFrame | None = None
 
     @classmethod
-    def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> "Spread":
+    def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> Spread:
         """By the delta method. Error common to all years cancels in index / mean(index)."""
         jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
         scaled = function_variances(jacobian, covariance)
@@ -77,7 +78,7 @@ class Index:
         notes: Sequence[str],
         areas: pd.DataFrame | None = None,
         z: float = Z,
-    ) -> "Index":
+    ) -> Index:
         """Lay out the estimated years beside those that have only counts."""
         estimated = years["estimated"].to_numpy()
         columns = np.full((3, len(years)), np.nan)

@@ -1,51 +1,32 @@
 """What an index model is asked to be, and how that becomes fitted parts on a table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Bools, Floats, Ints
 from cpue.errors import DataError, DataWarning, FormulaError, OptionError, quietly, warn
-from cpue.formula.evaluate import Scope
-from cpue.formula.frame import Frame, model_frame
-from cpue.formula.rows import WEIGHTS
-from cpue.formula.syntax import Call, Constant, Name, Node, enclosed, is_call
-from cpue.formula.terms import Formula
-from cpue.formula.values import Factor, Logical, as_factor
+from cpue.formula.design.frame import Frame, model_frame
+from cpue.formula.design.rows import WEIGHTS
+from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed, is_call
+from cpue.formula.language.terms import Formula
+from cpue.formula.values import Factor, Logical, as_factor, take
 from cpue.index.families import CatchFamily
-from cpue.index.sparse import rows_with_enough_positives
-from cpue.messages import count, name_rows, quoted
-from cpue.models.axes import columns_of, find_axis
-from cpue.models.families import Binomial, Family
-from cpue.models.family_names import find_family
-from cpue.models.fit import Fit
-from cpue.models.fitting import fit_frame
-from cpue.models.solver import Control
+from cpue.index.groups import Groups
+from cpue.index.parts import CatchPart, Parts, PresencePart
+from cpue.index.thin_levels import rows_with_enough_positives
+from cpue.index.years import in_year_order
+from cpue.models.engines import fit_frame
+from cpue.models.families.base import Binomial, Family
+from cpue.models.families.names import find_family
+from cpue.models.inference.axes import columns_of, find_axis
+from cpue.models.numerics.solver import Control
+from cpue.models.protocol import Fitted
+from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.messages import count, name_rows, quoted
 
 _TRANSFORMS = ("log", "log1p", "log2", "log10")
-
-
-@dataclass(frozen=True)
-class Parts:
-    """The fitted parts, with the rows that they share and a summary of every year, estimated or not."""
-
-    presence: Fit | None
-    positive: Fit
-    table: pd.DataFrame
-    cpue: Floats
-    year: str  # as the catch formula spells it
-    years: pd.DataFrame  # on the years' labels: n, positives, nominal, estimated
-    notes: tuple[str, ...]
-
-    @property
-    def fits(self) -> list[Fit]:
-        """The catch part, and then the presence part if there is one."""
-        return [self.positive, self.presence] if self.presence else [self.positive]
-
-    def factor(self, name: str) -> Factor:
-        """Any column of the rows used, as a factor."""
-        return as_factor(Scope(self.table).variable(Name(name))).used()
 
 
 @dataclass(frozen=True)
@@ -60,6 +41,7 @@ class Specification:
     min_positives: int
     weights: Node | None
     control: Control
+    engine: Callable[[Frame, Family, Control], Fitted] = fit_frame
 
     def __post_init__(self) -> None:
         if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
@@ -86,20 +68,37 @@ class Specification:
         years = _year_summary(as_factor(frame.columns[year]).used(), cpue / effort, kept)
         self._require_a_series(years, year, frame.index[cpue > 0])
         rows, cpue = np.flatnonzero(kept), cpue[kept]
-        catch_rows = rows if self.family.admits_zeros else rows[cpue > 0]
-        positive = self._fit_part(frame, catch_rows, self.family.fitted_formula(self.catch), self.family.glm_family())
+        caught = np.flatnonzero((cpue > 0) | self.family.admits_zeros)
+        row_years = as_factor(take(frame.columns[year], rows)).with_levels(list(years.index[years["estimated"]]))
+        response = str(self.catch.response)
+        catch = CatchPart(
+            name="catch" if self.presence is None else "positive",
+            fit=self._fit_part(frame, rows[caught], self.family.fitted_formula(self.catch), self.family.glm_family()),
+            rows=caught,
+            response=response,
+            year=year,
+            years=Groups.of_factor(as_factor(take(row_years, caught))),
+            family=self.family,
+        )
         presence = None
         if self.presence is not None and not cpue.all():
             assert self.catch.response is not None
             present = Call(">", (enclosed(self.catch.response), Constant(0.0)))
             binomial = Binomial(find_family("binomial", self.presence_link).link, weights_are_trials=False)
-            presence = self._fit_part(frame, rows, replace(self.presence, response=present), binomial)
+            presence = PresencePart(
+                name="presence",
+                fit=self._fit_part(frame, rows, replace(self.presence, response=present), binomial),
+                rows=np.arange(len(rows)),
+                response=response,
+                year=year,
+                years=Groups.of_factor(row_years),
+            )
         elif self.presence is not None:
             notes.append(
                 warn(f"{self.catch.response} has no zeros, so there is no presence model. Were they left out?")
             )
         table = frame.source.take(frame.rows[rows])
-        return Parts(presence, positive, table, cpue, year, years, (*notes, *sparse_notes))
+        return Parts(presence, catch, table, cpue, year, years, (*notes, *sparse_notes))
 
     def _joint_frame(self, source: pd.DataFrame) -> Frame:
         other = self.presence or self.catch
@@ -163,7 +162,7 @@ class Specification:
                 "levels, merge levels, or lower min_positives."
             )
 
-    def _fit_part(self, joint: Frame, rows: Ints, formula: Formula, family: Family) -> Fit:
+    def _fit_part(self, joint: Frame, rows: Ints, formula: Formula, family: Family) -> Fitted:
         """Each part learns its own bases. Weights get a mean of one, lest their unit change the dispersion."""
         table, weights = joint.source.take(joint.rows[rows]), None
         if self.weights is not None:
@@ -173,7 +172,7 @@ class Specification:
         if len(frame) < len(table):
             lost = name_rows(table.index.delete(frame.rows))
             raise DataError(f"{formula} is undefined in {lost} once other rows are set aside. Give cut() fixed breaks.")
-        return fit_frame(replace(frame, notes=()), family, self.control)
+        return self.engine(replace(frame, notes=()), family, self.control)
 
 
 def _year_summary(year: Factor, cpue: Floats, kept: Bools) -> pd.DataFrame:
@@ -185,9 +184,3 @@ def _year_summary(year: Factor, cpue: Floats, kept: Bools) -> pd.DataFrame:
     return in_year_order(
         pd.DataFrame(columns | {"nominal": year.counts(cpue * counted) / n, "estimated": estimated}, year.levels)
     )
-
-
-def in_year_order(years: pd.DataFrame) -> pd.DataFrame:
-    """Numbered years run in order even where a factor's levels were rearranged to change the reference year."""
-    first_number = years.index.str.extract(r"^\s*(\d+\.?\d*)", expand=False).astype(float)
-    return years if first_number.hasnans else years.iloc[np.argsort(first_number, kind="stable")]

@@ -1,1 +1,1 @@
-"""Seeded draws, their summaries, and parallel runs."""
+"""Seeded draws and their summaries."""

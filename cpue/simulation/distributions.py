@@ -4,20 +4,16 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 
-from cpue.arrays import Floats, Ints
-from cpue.simulation.parallel import one_blas_thread
 from cpue.simulation.summaries import QUANTILES
+from cpue.support.arrays import Floats, Ints
+from cpue.support.lognormal import log_sd
+from cpue.support.parallel import one_blas_thread
 
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(p) for p in QUANTILES.values()])
-
-
-def log_sd(cv: Any) -> Any:
-    """The log-scale standard deviation of a lognormal with this CV: of a number, an array or a table."""
-    return np.sqrt(np.log1p(cv**2))
 
 
 class Distribution(Protocol):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, OptionError
-from cpue.messages import count
+from cpue.support.messages import count
 
 
 def relative_bias(table: pd.DataFrame) -> pd.DataFrame:

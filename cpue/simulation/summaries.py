@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
+from cpue.support.arrays import Floats
 
 # lcl and ucl are the 95% limits, as in an index table.
 QUANTILES = {"lcl": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "ucl": 0.975}

@@ -1,5 +1,7 @@
 """Fishing effort between the surveys, as a monthly rate."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -7,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import listing, name_rows, quoted
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing, name_rows, quoted
 from cpue.survey.surveys import KEYS
 from cpue.tables.keyed import as_labels, found_in, name_keys, require_among, require_unique, take
 

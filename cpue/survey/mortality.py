@@ -1,5 +1,7 @@
 """Juvenile natural mortality from aged trawl surveys and fishing effort (Nichols, Pellegrin and Ingram 2004)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,12 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.errors import FitError, warn
-from cpue.messages import require_choice
-from cpue.models.summary import notes_paragraphs
 from cpue.simulation.draws import Seed, generator, require_draws, require_memory
 from cpue.simulation.summaries import summarize
+from cpue.support.arrays import Floats
+from cpue.support.messages import notes_paragraphs, require_choice
 from cpue.survey.effort import SURVEY_MONTHS, matched_effort, season_spans
 from cpue.survey.regression import EffortLine, can_fit_line, truncated_at_zero
 from cpue.survey.seasonal_z import draw_z, surveys_in_order

@@ -1,5 +1,7 @@
 """The age-1 index of Turner et al. (2004), Table 3, from a summer and a fall survey."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, DataWarning, warn
-from cpue.messages import listing
-from cpue.models.summary import notes_paragraphs
+from cpue.support.messages import listing, notes_paragraphs
 from cpue.survey.surveys import KEYS, one_region, read_surveys
 from cpue.tables.keyed import name_keys
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.errors import FitError
-from cpue.messages import count
+from cpue.support.arrays import Floats
+from cpue.support.messages import count
 
 
 class EffortLine:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.fractions import AGES
-from cpue.arrays import Floats
 from cpue.errors import DataError, DataWarning, OptionError, warn
-from cpue.messages import count, name_rows
-from cpue.simulation.distributions import Lognormal, draw_fractions, log_sd
+from cpue.simulation.distributions import Lognormal, draw_fractions
 from cpue.simulation.summaries import summarize
+from cpue.support.arrays import Floats
+from cpue.support.lognormal import log_sd
+from cpue.support.messages import count, name_rows
 from cpue.survey.surveys import KEYS, SEASONS
 from cpue.tables.keyed import name_keys, refuse
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from cpue.ageing.fractions import AGES, checked_fractions
 from cpue.errors import DataError, OptionError
-from cpue.messages import quoted, require_choice
-from cpue.tables.columns import as_table, label, match_column
+from cpue.support.messages import quoted, require_choice
+from cpue.tables.columns import label, match_column
 from cpue.tables.keyed import found_in, refuse, require_among, require_unique, take
+from cpue.tables.sources import as_table
 
 SEASONS = ("summer", "fall")
 KEYS = ["year", "season"]

@@ -1,7 +1,7 @@
 """Read analysts' files and prepare trips."""
 
-from cpue.tables.bag_limits import bag_limit_share
-from cpue.tables.preparation import prepare
-from cpue.tables.reading import read_table
+from cpue.tables.preparation.bag_limits import bag_limit_share
+from cpue.tables.preparation.steps import prepare
+from cpue.tables.read.table import read_table
 
 __all__ = ["bag_limit_share", "prepare", "read_table"]

@@ -1,6 +1,5 @@
 """Find a column by the name an analyst would type, and get its numbers."""
 
-import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from decimal import Decimal
@@ -10,30 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Floats
 from cpue.errors import DataError
-from cpue.messages import name_rows, quoted, suggestion
+from cpue.support.arrays import Floats
+from cpue.support.messages import name_rows, quoted, suggestion
 
 NUMBER = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
-
-
-def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame as it is, a dict of columns wrapped, or a file read and indexed by its own row numbers."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, str | os.PathLike):
-        from cpue.tables.reading import read_table
-
-        return read_table(data, row_numbers=True)
-    if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(dict(data))
-        except (ValueError, TypeError) as error:
-            raise DataError(f"The dict is not a table: {error}. Give every column the same number of values.") from None
-    way_out = " Convert it with .to_pandas()." if hasattr(data, "to_pandas") else ""
-    raise DataError(
-        f"The data must be a pandas DataFrame, a file's path or a dict of columns, not {type(data).__name__}.{way_out}"
-    )
 
 
 def match_column(columns: Iterable[Hashable], name: Hashable) -> Hashable | None:
@@ -115,3 +95,18 @@ def _number(value: object) -> float | None:
         text = value.strip()
         return np.nan if not text else float(text) if re.fullmatch(NUMBER, text) else None
     return float(value) if isinstance(value, Real | Decimal | np.bool_) else None
+
+
+def in_memory(data: object) -> pd.DataFrame:
+    """A DataFrame as it is, or a dict of columns wrapped."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except (ValueError, TypeError) as error:
+            raise DataError(f"The dict is not a table: {error}. Give every column the same number of values.") from None
+    way_out = " Convert it with .to_pandas()." if hasattr(data, "to_pandas") else ""
+    raise DataError(
+        f"The data must be a pandas DataFrame, a file's path or a dict of columns, not {type(data).__name__}.{way_out}"
+    )

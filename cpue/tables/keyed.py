@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpue.errors import DataError
-from cpue.messages import listing, name_rows, quoted
-from cpue.tables.columns import as_table, distinct, find_column, folded, label, match_column, numbers
+from cpue.support.messages import listing, name_rows, quoted
+from cpue.tables.columns import distinct, find_column, folded, label, match_column, numbers
+from cpue.tables.sources import as_table
 
 # The columns of whole numbers, and the most that each can plausibly be.
 _WHOLE = {"year": 2999, "month": 99, "trimester": 99, "count": 1e12, "measured": 1e12}

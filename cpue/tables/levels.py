@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import Bools, Ints
 from cpue.errors import DataError, OptionError
-from cpue.messages import quoted, suggestion
+from cpue.support.arrays import Bools, Ints
+from cpue.support.messages import quoted, suggestion
+from cpue.support.options import as_list, require_mapping
 from cpue.tables.columns import distinct, find_column, label
-from cpue.tables.options import as_list, require_mapping
 
 Level = str | int | float | bool
 

@@ -6,9 +6,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from cpue import ageing, vpa
-from cpue.bycatch.cells import WHOLE
-from cpue.messages import require_choice
-from cpue.vpa.indices import companion_files
+from cpue.bycatch.strata import WHOLE
+from cpue.support.messages import require_choice
+from cpue.vpa.inputs.indices import companion_files
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
 from cpue_cli.workflows.vpa import Fit, Index, Uncertainty, given_options, source
 from diagnostics.catch_at_age.pack import catch_at_age_pack

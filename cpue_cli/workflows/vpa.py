@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from cpue import vpa
-from cpue.vpa.indices import TuningIndex, companion_files
-from cpue.vpa.lowestoft import listed_files
-from cpue.vpa.resampling import Bootstrap, Retrospective
-from cpue.vpa.results import VPA
-from cpue.vpa.stocks import Stock
+from cpue.vpa.inputs.indices import TuningIndex, companion_files
+from cpue.vpa.inputs.lowestoft import listed_files
+from cpue.vpa.inputs.stocks import Stock
+from cpue.vpa.model.api import VPA
+from cpue.vpa.model.resampling import Bootstrap, Retrospective
 from cpue_cli.recipe import BaseRecipe, DataFile, InputPath, Settings, Step
 from diagnostics.pack import Pack
 from diagnostics.vpa.pack import vpa_pack

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from cpue.ageing.cohort_ratios import CohortRatioTest
 from cpue.ageing.compositions import LengthSample
 from cpue.ageing.dated import DatedBoundaries
-from diagnostics.pack import Item, Plot, Section, Table
+from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, legend, new_figure, new_panels, styled
 
 _TRIMESTER_STARTS = {"Jan": 1, "May": 121, "Sep": 244}

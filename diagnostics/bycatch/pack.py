@@ -7,12 +7,13 @@ import pandas as pd
 from cpue.ageing.cohort_ratios import CohortRatioTest
 from cpue.ageing.compositions import LengthSample
 from cpue.ageing.dated import DatedBoundaries
-from cpue.bycatch.cells import CELL, WHOLE
 from cpue.bycatch.result import BycatchAtAge, z_from_fractions
+from cpue.bycatch.strata import CELL, WHOLE
 from diagnostics.bycatch import figures
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
+from diagnostics.contents import Check, Item, Plot, Section, Table, Text
 from diagnostics.juvenile_m.checks import boundary_check
-from diagnostics.pack import Check, Item, Pack, Plot, Section, Table, Text
+from diagnostics.pack import Pack
 
 _BOX = "median, quartiles and 95% limits"
 

@@ -8,13 +8,14 @@ from typing import Any
 import pandas as pd
 
 from cpue.ageing.raising import OWN_SAMPLE
-from cpue.messages import count
-from cpue.vpa.iteration import UNSETTLED
-from cpue.vpa.modelled_catch import ModelledCatch
-from cpue.vpa.resampling import Bootstrap, Retrospective
-from cpue.vpa.shrimp import BYCATCH
+from cpue.support.messages import count
+from cpue.vpa.catch.iteration import UNSETTLED
+from cpue.vpa.catch.modelled_catch import ModelledCatch
+from cpue.vpa.catch.shrimp import BYCATCH
+from cpue.vpa.model.resampling import Bootstrap, Retrospective
 from diagnostics.catch_at_age import figures
-from diagnostics.pack import Check, Item, Pack, Plot, Section, Table
+from diagnostics.contents import Check, Item, Plot, Section, Table
+from diagnostics.pack import Pack
 from diagnostics.vpa.pack import by_age, vpa_pack
 
 _AREA = "A bubble's area is that age's share of the year."

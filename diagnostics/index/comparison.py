@@ -1,5 +1,7 @@
 """The index beside the one that the last assessment used."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +11,11 @@ import pandas as pd
 from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.levels import level_values
 from cpue.index.result import Index
-from cpue.index.specification import in_year_order
-from cpue.messages import count, listing, quoted
-from cpue.models.summary import notes_paragraphs
-from cpue.tables.columns import as_table, find_column, label, match_column, numbers
-from diagnostics.index.parts import require_result
+from cpue.index.years import in_year_order
+from cpue.support.messages import count, listing, notes_paragraphs, quoted
+from cpue.tables.columns import find_column, label, match_column, numbers
+from cpue.tables.sources import as_table
+from diagnostics.index.inputs import require_result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,8 +1,9 @@
 """Summaries of the data before any model: Conn's Tables 2 and 3, and Ingram's Table 1."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,18 @@ from scipy.special import stdtr
 from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.levels import level_values
 from cpue.formula.values import as_factor, from_series
-from cpue.index.specification import in_year_order
-from cpue.messages import count, listing, name_rows, require_choice
-from cpue.tables.columns import as_table, find_column, numbers
+from cpue.index.years import in_year_order
+from cpue.support.messages import count, listing, name_rows, require_choice
+from cpue.tables.columns import find_column, numbers
+from cpue.tables.sources import TableLike, as_table
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MEASURES = {"nominal": "Nominal CPUE", "frequency": "Share positive"}
 
 
-def complete_columns(data: Any, factors: Mapping[str, str | None], amounts: Mapping[str, str | None]) -> pd.DataFrame:
+def complete_columns(
+    data: TableLike, factors: Mapping[str, str | None], amounts: Mapping[str, str | None]
+) -> pd.DataFrame:
     """The named columns under our own names, as categories and numbers, in the rows that have them all."""
     table, columns = as_table(data), {}
     for key, name in factors.items():
@@ -61,7 +65,7 @@ def nominal_by(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     )
 
 
-def positives_table(data: Any, *, cpue: str = "cpue", year: str = "year", area: str = "area") -> pd.DataFrame:
+def positives_table(data: TableLike, *, cpue: str = "cpue", year: str = "year", area: str = "area") -> pd.DataFrame:
     """The number of trips that caught the species, by year and area, with totals (Conn's Table 2)."""
     rows = complete_columns(data, {"year": year, "area": area}, {"cpue": cpue})
     counts = nominal_by(rows, ["year", "area"])["positives"].unstack(fill_value=0).sort_index().sort_index(axis=1)
@@ -73,7 +77,7 @@ def positives_table(data: Any, *, cpue: str = "cpue", year: str = "year", area: 
 
 
 def area_correlations(
-    data: Any, *, cpue: str = "cpue", year: str = "year", area: str = "area", layout: str = "table3"
+    data: TableLike, *, cpue: str = "cpue", year: str = "year", area: str = "area", layout: str = "table3"
 ) -> pd.DataFrame:
     """Pearson correlations between areas' yearly nominal CPUE, and between their shares positive (Conn's Table 3).
 
@@ -113,8 +117,8 @@ def _triangles(pairs: pd.DataFrame, areas: list[str]) -> pd.DataFrame:
 
 
 def survey_summary(
-    stations: Any,
-    lengths: Any = None,
+    stations: TableLike,
+    lengths: TableLike | None = None,
     *,
     year: str = "year",
     catch: str = "count",
@@ -150,7 +154,7 @@ def survey_summary(
     return table
 
 
-def measured_fish(lengths: Any, length: str, number: str | None, year: str | None = None) -> pd.DataFrame:
+def measured_fish(lengths: TableLike, length: str, number: str | None, year: str | None = None) -> pd.DataFrame:
     """The columns length and number, in the rows that have fish."""
     fish = complete_columns(lengths, {"year": year}, {"length": length, "number": number})
     fish = fish.assign(number=1.0) if number is None else fish

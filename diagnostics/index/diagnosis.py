@@ -1,23 +1,25 @@
 """`diagnose`: a model's checks, and everything that its figures of fit need, computed once."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
-from cpue.index.assembly import estimator_of
 from cpue.index.estimator import Estimator, Strata
 from cpue.index.model import IndexModel
-from cpue.messages import require_choice
-from cpue.models.fit import Fit
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.weights import AreaWeights
+from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
+from cpue.support.messages import require_choice
+from diagnostics.contents import Check
 from diagnostics.index.checks import design, dominance, residuals
 from diagnostics.index.fit_summary import FitSummary
-from diagnostics.index.parts import parts_of
-from diagnostics.pack import Check
+from diagnostics.index.inputs import parts_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,10 +51,10 @@ class Diagnosis:
 
 
 def diagnose(
-    model: IndexModel | Fit,
+    model: IndexModel | Fitted,
     *,
     area: str | None = None,
-    area_weights: Any = None,
+    area_weights: AreaWeights = None,
     empty_cells: str = "error",
     vessel: str | None = None,
     seed: Seed = 1,
@@ -67,10 +69,10 @@ def diagnose(
         parts = parts_of(model, seed)
     for part in parts:
         if not (np.isfinite(part.residuals).all() and part.fit.df_residual > 0):
-            raise FitError(f"{part.fit.formula} fits every row exactly, so it has no residuals. Use fewer terms.")
-    if isinstance(model, Fit) and (area or area_weights is not None):
-        raise OptionError("area and area_weights are for a model from delta_glm or single_glm. Leave them out.")
+            raise FitError(f"{part.fit.frame.formula} fits every row exactly, so it has no residuals. Use fewer terms.")
     index_model = model if isinstance(model, IndexModel) else None
+    if index_model is None and (area or area_weights is not None):
+        raise OptionError("area and area_weights are for a model from delta_glm or single_glm. Leave them out.")
     estimator = None if index_model is None else _estimator(index_model, strata)
     checks = (
         design.convergence(parts),
@@ -92,6 +94,6 @@ def _estimator(model: IndexModel, strata: Strata) -> Estimator | None:
     """None where there is no index: the checks then say why."""
     try:
         with quietly():
-            return estimator_of(model.specification, model.parts, strata)
+            return estimator_of(model.parts, strata)
     except FitError:
         return None

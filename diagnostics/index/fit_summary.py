@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtr, ndtri
 
-from cpue.arrays import Floats
+from cpue.index.groups import Groups
+from cpue.index.parts import Part
 from cpue.index.result import Z
-from diagnostics.distributions import Predictive
-from diagnostics.index.groups import Groups
+from cpue.models.families.predictive import Predictive
+from cpue.support.arrays import Floats
 from diagnostics.index.interactions import interaction_means
-from diagnostics.index.parts import Part
 
 MOST_NAMED = 45  # levels whose names fit across a page
 QUANTILES = {"lowest": 0.025, "lower": 0.25, "median": 0.5, "upper": 0.75, "highest": 0.975}
@@ -88,7 +88,7 @@ def _mean_label(part: Part) -> str:
 
 def _fitted(part: Part) -> tuple[Floats, str]:
     mean = part.mean(part.fit.eta)
-    if part.is_binomial or (mean <= 0).any() or not (part.family or part.fit.family.link.name == "log"):
+    if part.is_binomial or (mean <= 0).any() or not part.is_multiplicative:
         return mean, f"Fitted {_mean_label(part)}"
     return np.log(mean), f"Log of fitted {_mean_label(part)}"
 
@@ -122,7 +122,7 @@ def _qq(residuals: Floats) -> pd.DataFrame:
 
 def _density(part: Part) -> pd.DataFrame:
     """The observed and predicted share of rows in bins of CPUE, each from above `low` up to `high`."""
-    predictive, y = Predictive.of(part.fit), part.fit.sample.y
+    predictive, y = part.fit.predictive(), part.fit.sample.y
     edges = _edges(part, predictive)
     spaced = ((np.arange(_MIXED_ROWS) + 0.5) / _MIXED_ROWS * len(y)).astype(int)
     typical = predictive.take(np.argsort(predictive.mu)[spaced]) if len(y) > _MIXED_ROWS else predictive

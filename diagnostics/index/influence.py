@@ -1,5 +1,7 @@
 """How much each term moves the index away from the nominal series (Bentley et al. 2012)."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,17 +10,18 @@ import pandas as pd
 from scipy import sparse
 from scipy.linalg import pinvh
 
-from cpue.arrays import Floats, function_variances
+from cpue.formula.language.terms import Term
 from cpue.formula.levels import level_values
-from cpue.formula.terms import Term
+from cpue.index.groups import Groups, groups_of
 from cpue.index.model import IndexModel
+from cpue.index.parts import Part
 from cpue.index.result import Z
-from cpue.messages import listing
-from cpue.models.axes import columns_of
-from cpue.models.mixed.fitted import GLMM
-from cpue.models.summary import notes_paragraphs
-from diagnostics.index.groups import Groups, groups_of, year_numbers
-from diagnostics.index.parts import Part, parts_of, require_index_model
+from cpue.index.years import year_numbers
+from cpue.models.effects import effect_rows, latent_effects, padded
+from cpue.models.inference.axes import columns_of
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing, notes_paragraphs
+from diagnostics.index.inputs import parts_of, require_index_model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +74,7 @@ def influence(model: IndexModel) -> Influence:
     terms: list[TermInfluence] = []
     notes: list[str] = []
     for part in parts_of(model):
-        terms += [*_terms_of(part, notes), *_random_terms_of(part)]
+        terms += [*_terms_of(part, notes), *_latent_terms_of(part)]
         if not part.settled.all():
             notes.append(f"Influence in {part.title} leaves out {np.count_nonzero(~part.settled):,} separated rows.")
     return Influence(tuple(terms), tuple(notes))
@@ -80,36 +83,39 @@ def influence(model: IndexModel) -> Influence:
 def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
     fit, frame, weights = part.fit, part.fit.frame, part.fit.sample.weights * part.settled
     gram, matrix = frame.matrix.gram(weights), frame.matrix.tocsr()
-    beta, covariance = np.nan_to_num(fit.coef.to_numpy()), np.nan_to_num(fit.vcov.to_numpy())
+    coefficients, fixed = fit.coefficients, len(frame.design.names)
+    beta, null_space, scale = coefficients.values[:fixed], coefficients.null_space[:fixed], coefficients.scale[:fixed]
     centre, arbitrary = matrix.T @ weights / weights.sum(), []
     for term, share in _own_shares(part, gram).items():
         if any(map(part.is_year, columns_of(frame, term.variables))):
             continue
-        null = share @ fit.basis.null_space
+        null = share @ null_space
         leaks = np.einsum("ij,ij->j", null, gram @ null) / weights.sum() - (centre @ null) ** 2
-        if (leaks > 1e-8 * ((fit.basis.null_space * fit.basis.scale[:, None]) ** 2).sum(axis=0)).any():
+        if (leaks > 1e-8 * ((null_space * scale[:, None]) ** 2).sum(axis=0)).any():
             arbitrary.append(term)
         levels = _levels(part, term)
-        totals = levels.sums(weights)
-        rows = np.arange(len(weights))
-        averaging = sparse.csr_array((weights / np.maximum(totals, 1e-300)[levels.codes], (levels.codes, rows)))
-        functions = ((averaging @ matrix).toarray() - centre) @ share
-        se = np.sqrt(function_variances(functions, covariance))
+        functions = ((_averaging(levels, weights) @ matrix).toarray() - centre) @ share
+        se = np.sqrt(coefficients.variances(padded(functions, coefficients)))
         yield _term_influence(part, str(term), levels, matrix @ (share @ beta), se)
     if arbitrary:
         notes.append(f"In {part.title}, aliasing makes the split of influence among {listing(arbitrary)} arbitrary.")
 
 
-def _random_terms_of(part: Part) -> Iterator[TermInfluence]:
-    fit = part.fit
-    if not isinstance(fit, GLMM):
-        return
-    modes = fit.ranef().groupby("term")
-    for grouping in fit.groupings:
-        if not any(map(part.is_year, columns_of(fit.frame, grouping.term.variables))):
-            mode, sd = modes.get_group(str(grouping.term))[["mode", "sd"]].to_numpy().T
-            levels = Groups(grouping.codes, tuple(grouping.labels))
-            yield _term_influence(part, f"(1 | {grouping.term})", levels, mode[grouping.codes], sd)
+def _latent_terms_of(part: Part) -> Iterator[TermInfluence]:
+    frame, coefficients = part.fit.frame, part.fit.coefficients
+    for effect in latent_effects(part.fit):
+        if any(map(part.is_year, columns_of(frame, effect.term.variables))):
+            continue
+        levels = _levels(part, effect.term)
+        rows = effect_rows(effect, frame.values, len(frame), coefficients)
+        se = np.sqrt(coefficients.variances(_averaging(levels, part.fit.sample.weights) @ rows))
+        yield _term_influence(part, effect.label, levels, rows @ coefficients.values, se)
+
+
+def _averaging(levels: Groups, weights: Floats) -> sparse.csr_array:
+    """The matrix that takes each level's weighted mean of its rows."""
+    shares = weights / np.maximum(levels.sums(weights), 1e-300)[levels.codes]
+    return sparse.csr_array((shares, (levels.codes, np.arange(len(weights)))))
 
 
 def _own_shares(part: Part, gram: Floats) -> dict[Term, Floats]:

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from cpue.arrays import function_variances
 from cpue.errors import CpueError, warn
 from cpue.formula.values import as_numbers
+from cpue.index.parts import Part
 from cpue.index.result import Z
-from cpue.models.axes import axes_of, columns_of
-from cpue.models.means import ReferenceGrid, estimable_functions
-from diagnostics.index.parts import Part
+from cpue.models.inference.axes import axes_of, columns_of
+from cpue.models.inference.means import ReferenceGrid, estimable_functions, estimates_with_errors
 
 _ALONG = np.linspace(0.02, 0.98, 25)  # the quantiles at which a covariate is drawn along the axis
 _ACROSS = np.array([0.1, 0.5, 0.9])  # and those at which it is held, a line each
@@ -45,8 +44,7 @@ def _means(part: Part, names: list[str]) -> pd.DataFrame:
     grid = ReferenceGrid(frame, axes, [x, line], among=None if part.settled.all() else part.settled)
     cells = grid.cells()
     functions = estimable_functions(fit, grid.functions(cells, len(cells[x])))
-    eta = functions @ fit.beta
-    se = np.sqrt(function_variances(functions, fit.covariance))
+    eta, se = estimates_with_errors(fit, functions)
     with np.errstate(all="ignore"):
         lcl, ucl = np.sort([part.mean(eta - Z * se), part.mean(eta + Z * se)], axis=0)
     labels = {

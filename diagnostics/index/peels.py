@@ -1,20 +1,21 @@
 """Retrospective peels: the index as it would have stood in each of the last few years."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import CpueError, FitError, OptionError, quietly, warn
 from cpue.index.model import IndexModel
-from cpue.messages import count
-from cpue.models.summary import notes_paragraphs
+from cpue.index.population.weights import AreaWeights
 from cpue.simulation.draws import require_draws
-from cpue.simulation.parallel import parallel_map
 from cpue.simulation.retrospective import mohns_rho, relative_bias
-from diagnostics.index.parts import require_index_model, year_factor
+from cpue.support.messages import count, notes_paragraphs
+from cpue.support.parallel import parallel_map
+from diagnostics.index.inputs import require_index_model
 from diagnostics.index.refits import Method
 
 _FEWEST_YEARS = 2
@@ -42,7 +43,7 @@ def retrospective(
     *,
     peels: int | None = None,
     area: str | None = None,
-    area_weights: Any = None,
+    area_weights: AreaWeights = None,
     empty_cells: str = "error",
     lo: bool = False,
     n_jobs: int = 1,
@@ -82,7 +83,7 @@ def retrospective(
 
 def _peel(model: IndexModel, method: Method, years: int) -> pd.Series | str:
     """Sparse levels and bases are judged anew, as they would have been at the time."""
-    rows = np.flatnonzero(year_factor(model).codes < years)
+    rows = np.flatnonzero(model.parts.year_factor().codes < years)
     try:
         with quietly():
             peeled = IndexModel.fit(model.specification, replace(model.source, table=model.parts.table.take(rows)))

@@ -1,17 +1,16 @@
 """The index of a model that was refitted for a diagnostic, made as the reported one was."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
 from cpue.formula.levels import level_values
-from cpue.index.assembly import estimator_of
 from cpue.index.estimator import Strata
 from cpue.index.model import IndexModel
-from cpue.models.axes import factor_columns, find_axis
-from diagnostics.index.parts import year_factor
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.weights import AreaWeights
+from cpue.models.inference.axes import factor_columns, find_axis
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Method:
     """The options of `index`, or Lo's method."""
 
     area: str | None
-    area_weights: Any
+    area_weights: AreaWeights
     empty_cells: str
     lo: bool
 
@@ -40,8 +39,8 @@ class Method:
             if self.lo:
                 index = model.lo_index().table["index"].to_numpy()[model.parts.years["estimated"]]
             else:  # the estimator alone, since no variance is needed
-                estimator = estimator_of(model.specification, model.parts, strata)
+                estimator = estimator_of(model.parts, strata)
                 if is_refit and estimator.arbitrary:
                     raise FitError("Separation leaves it without a finite estimate.")
                 index = estimator.index()
-        return pd.Series(index / index.mean(), pd.Index(level_values(year_factor(model).levels), name="year"))
+        return pd.Series(index / index.mean(), pd.Index(level_values(model.parts.year_factor().levels), name="year"))

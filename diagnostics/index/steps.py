@@ -1,21 +1,23 @@
 """The index as the model's terms are added one by one (Bentley et al. 2012)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import CpueError, quietly, warn
-from cpue.formula.syntax import names_in
-from cpue.formula.terms import Formula, Term
-from cpue.index.assembly import crossed_with_year
+from cpue.formula.language.syntax import names_in
+from cpue.formula.language.terms import Formula, Term
 from cpue.index.model import IndexModel
-from cpue.models.summary import notes_paragraphs
-from cpue.simulation.parallel import parallel_map
+from cpue.index.population.assembly import crossed_with_year
+from cpue.index.population.weights import AreaWeights
+from cpue.support.messages import notes_paragraphs
+from cpue.support.parallel import parallel_map
 from cpue.tables.columns import match_column
-from diagnostics.index.parts import require_index_model
+from diagnostics.index.inputs import require_index_model
 from diagnostics.index.refits import Method
 
 _Key = tuple[bool, frozenset[str]]  # whether a term is random, and its columns
@@ -41,7 +43,7 @@ def step_indices(
     model: IndexModel,
     *,
     area: str | None = None,
-    area_weights: Any = None,
+    area_weights: AreaWeights = None,
     empty_cells: str = "error",
     lo: bool = False,
     n_jobs: int = 1,

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from cpue.messages import count
+from cpue.support.messages import count
 from cpue.survey.mortality import JuvenileMortality
 from cpue.tables.keyed import name_keys
-from diagnostics.pack import Check
+from diagnostics.contents import Check
 
 _KEYS = ["year", "season"]
 

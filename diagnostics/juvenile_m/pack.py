@@ -9,9 +9,10 @@ from cpue.ageing.fixed import FixedBoundaries
 from cpue.errors import OptionError
 from cpue.survey.mortality import JuvenileMortality
 from cpue.survey.recruitment import RecruitmentIndex
+from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.juvenile_m import figures
 from diagnostics.juvenile_m.checks import boundary_check, mortality_checks
-from diagnostics.pack import Item, Pack, Plot, Section, Table
+from diagnostics.pack import Pack
 
 _LIMITS = "lcl and ucl are 95% limits."
 _RECRUITMENT_METHODS = (

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from cpue.simulation.parallel import parallel_map
-from diagnostics.pack import Plot, excuse
+from cpue.support.parallel import parallel_map
+from diagnostics.contents import Plot, excuse
 from diagnostics.style import styled
 
 DPI = 200

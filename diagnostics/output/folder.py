@@ -9,8 +9,8 @@ from pathlib import Path, PureWindowsPath
 from uuid import uuid4
 
 from cpue.errors import OutputError, warn
-from cpue.files import write_file
-from cpue.messages import listing
+from cpue.support.files import write_file
+from cpue.support.messages import listing
 
 MANIFEST = ".cpue-files.json"  # the hash of each file we wrote: how we know that it is ours, and unedited
 _VERSION = 1

@@ -14,16 +14,16 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 import cpue
-from diagnostics.output.cells import printed_table
+from diagnostics.contents import STATUSES, Contents, Item, Plot, Table
 from diagnostics.output.figures import DPI, Drawing
-from diagnostics.pack import STATUSES, Item, Pack, Plot, Table
+from diagnostics.output.formatting import printed_table
 
 MOST_ROWS = 200  # of a table in a section; its CSV file has all
 _MOST_COLUMNS = 15
 
 
 def report_html(
-    pack: Pack, paths: Mapping[Item, str], drawings: Mapping[Plot, Drawing], downloads: Sequence[str]
+    pack: Contents, paths: Mapping[Item, str], drawings: Mapping[Plot, Drawing], downloads: Sequence[str]
 ) -> str:
     """The report of a pack whose items are saved at `paths`."""
     numbers: Counter[type] = Counter()

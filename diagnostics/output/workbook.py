@@ -15,8 +15,8 @@ from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
 
-from diagnostics.output.cells import column_formats, is_missing, printed_table
-from diagnostics.pack import Table
+from diagnostics.contents import Table
+from diagnostics.output.formatting import column_formats, is_missing, printed_table
 
 MOST_CELLS = 100_000  # in a sheet; a larger table is whole in its CSV file
 _BOLD, _LINK = Font(bold=True), Font(color="0072B2", underline="single")

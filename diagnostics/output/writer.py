@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from cpue.errors import OutputError, warn
-from cpue.files import csv_bytes
-from cpue.messages import listing
+from cpue.support.files import csv_bytes
+from cpue.support.messages import listing
+from diagnostics.contents import Contents, Item, Plot, Table, Text
 from diagnostics.output.figures import draw_all, pdf_bytes
 from diagnostics.output.folder import replace_files
 from diagnostics.output.report import report_html
 from diagnostics.output.workbook import workbook_bytes
-from diagnostics.pack import Item, Pack, Plot, Table, Text
 
 
-def write_pack(pack: Pack, folder: Path, *, report: bool, n_jobs: int, progress: bool) -> Path:
+def write_pack(pack: Contents, folder: Path, *, report: bool, n_jobs: int, progress: bool) -> Path:
     """Make every file in memory first, so that a failure costs the folder nothing."""
     drawn, remarks = draw_all([item for item in pack.items() if isinstance(item, Plot)], n_jobs, progress)
     pack = _with_plots(pack, drawn, [warn(note) for note in remarks])
@@ -39,7 +39,7 @@ def write_pack(pack: Pack, folder: Path, *, report: bool, n_jobs: int, progress:
     return folder / "report.html" if report else folder
 
 
-def _with_plots(pack: Pack, drawn: Collection[Plot], notes: Sequence[str]) -> Pack:
+def _with_plots(pack: Contents, drawn: Collection[Plot], notes: Sequence[str]) -> Contents:
     def kept(items: Sequence[Item]) -> list[Item]:
         return [item for item in items if not isinstance(item, Plot) or item in drawn]
 
@@ -47,7 +47,7 @@ def _with_plots(pack: Pack, drawn: Collection[Plot], notes: Sequence[str]) -> Pa
     return replace(pack, headline=kept(pack.headline), sections=sections, notes=(*pack.notes, *notes))
 
 
-def _path(item: Item, pack: Pack) -> str:
+def _path(item: Item, pack: Contents) -> str:
     if isinstance(item, Table):
         return f"{item.name}.csv" if item in pack.headline else f"tables/{item.name}.csv"
     return f"figures/{item.name}.png" if isinstance(item, Plot) else f"text/{item.name}.txt"

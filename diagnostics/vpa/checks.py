@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from cpue.messages import count, listing, quoted
-from cpue.vpa.resampling import Retrospective
-from cpue.vpa.results import HIGH_CV, VPA
-from diagnostics.pack import Check
+from cpue.support.messages import count, listing, quoted
+from cpue.vpa.model.api import VPA
+from cpue.vpa.model.resampling import Retrospective
+from cpue.vpa.model.results import HIGH_CV
+from diagnostics.contents import Check
 
 LARGE_RHO = 0.2
 

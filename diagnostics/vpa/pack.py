@@ -4,10 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.messages import count, listing
-from cpue.vpa.resampling import Bootstrap, Retrospective
-from cpue.vpa.results import VPA
-from diagnostics.pack import Item, Pack, Plot, Section, Table
+from cpue.support.messages import count, listing
+from cpue.vpa.model.api import VPA
+from cpue.vpa.model.resampling import Bootstrap, Retrospective
+from diagnostics.contents import Item, Plot, Section, Table
+from diagnostics.pack import Pack
 from diagnostics.vpa import figures
 from diagnostics.vpa.checks import vpa_checks
 

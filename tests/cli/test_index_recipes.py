@@ -15,7 +15,7 @@ from cpue_cli.demos import EXAMPLES
 from cpue_cli.loading import parse_recipe
 from cpue_cli.runner import build_pack
 from cpue_cli.workflows.index import settings, trips, workers
-from diagnostics.pack import Plot
+from diagnostics.contents import Plot
 
 TRIPS = datasets.simulate_logbook(trips=700, vessels=5)
 START = 'n_jobs = 1\ndata = "trips.csv"\n'

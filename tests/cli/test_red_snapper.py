@@ -6,7 +6,7 @@ import pytest
 
 from cpue import datasets
 from cpue.errors import DataError, OptionError
-from cpue.files import write_csv
+from cpue.support.files import write_csv
 from cpue_cli.demos import EXAMPLES
 from cpue_cli.loading import load_recipe, parse_recipe, workflow_module
 

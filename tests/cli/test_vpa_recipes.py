@@ -6,7 +6,7 @@ import pytest
 
 from cpue import datasets, vpa
 from cpue.errors import OptionError
-from cpue.files import write_csv
+from cpue.support.files import write_csv
 from cpue_cli.demos import EXAMPLES
 from cpue_cli.loading import parse_recipe, workflow_module
 

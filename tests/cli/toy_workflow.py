@@ -8,7 +8,8 @@ from pydantic import Field
 from cpue.errors import DataWarning, FitError, warn
 from cpue.simulation.draws import generator
 from cpue_cli.recipe import BaseRecipe, DataFile, InputPath, Settings
-from diagnostics.pack import Check, Pack, Plot, Table
+from diagnostics.contents import Check, Plot, Table
+from diagnostics.pack import Pack
 from diagnostics.style import new_figure, styled, year_axis
 
 

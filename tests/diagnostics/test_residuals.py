@@ -10,9 +10,9 @@ from scipy import integrate, stats
 import cpue
 from cpue import datasets
 from cpue.errors import CpueWarning, OptionError
-from cpue.models.family_names import find_family
+from cpue.models.families.names import find_family
+from cpue.models.families.predictive import Predictive
 from diagnostics import quantile_residuals
-from diagnostics.distributions import Predictive
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference" / "residuals.json").read_text(encoding="utf-8"))
 N = 3_000

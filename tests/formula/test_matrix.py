@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.formula.frame import model_frame
-from cpue.formula.terms import read_formula
+from cpue.formula.design.frame import model_frame
+from cpue.formula.language.terms import read_formula
 
 
 @pytest.mark.parametrize(

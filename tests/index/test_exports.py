@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from cpue.errors import DataError, DataWarning, OptionError, OutputError
-from cpue.index.exports import index_files, write_index
-from cpue.index.imports import PROGRAMS, read_index
+from cpue.index.exchange.exports import index_files, write_index
+from cpue.index.exchange.imports import PROGRAMS, read_index
 
 LOG_SE = [0.1980422004, 0.4723807271, 0.8325546112]  # sqrt(ln(1 + cv^2)) of 0.2, 0.5 and 1
 

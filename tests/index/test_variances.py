@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.errors import DataError, OptionError
-from cpue.index import jackknife
+from cpue.index.variance import jackknife
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 

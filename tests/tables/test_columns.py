@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from cpue.errors import DataError
-from cpue.tables.columns import as_table, find_column, match_column, numbers
+from cpue.tables.columns import find_column, match_column, numbers
+from cpue.tables.sources import as_table
 
 
 def test_names_are_found_as_after_read_csv(made_by_r):

@@ -7,7 +7,7 @@ import pytest
 
 from cpue import datasets, vpa
 from cpue.errors import ConvergenceWarning, CpueWarning, DataError, DataWarning, FitError, OptionError
-from cpue.vpa.objective import Objective
+from cpue.vpa.model.objective import Objective
 
 TRUTH = datasets.simulate_stock(index_sd=0)
 NOISY = datasets.simulate_stock().stock

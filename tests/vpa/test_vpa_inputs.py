@@ -5,7 +5,7 @@ import pytest
 import cpue
 from cpue import datasets, survey, vpa
 from cpue.errors import DataError, DataWarning, OptionError
-from cpue.index.exports import write_index
+from cpue.index.exchange.exports import write_index
 
 CATCH = pd.DataFrame(
     [[10.0, 20, 5, 1], [12, 18, 6, 3], [9, 22, 7, 0]],

@@ -12,12 +12,12 @@ from cpue_cli.workflows.index.scenarios import estimate_all
 from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, blamed_on, read_trips
 from cpue_cli.workflows.index.workers import starting_workers
-from diagnostics.index_pack.analysis import Analysis
-from diagnostics.index_pack.headline import assessment_files, headline_pack
-from diagnostics.index_pack.roles import guess_column
+from diagnostics.index.pack.analysis import Analysis
+from diagnostics.index.pack.headline import assessment_files, headline_pack
+from diagnostics.index.pack.roles import guess_column
 from diagnostics.pack import Pack
-from selection.families import FamilyComparison
-from selection.steps import Steps
+from selection.families.comparison import FamilyComparison
+from selection.terms.steps import Steps
 
 
 def run(recipe: Recipe, step: Step) -> Pack:
@@ -40,7 +40,7 @@ def _pack(recipe: Recipe, trips: Trips, step: Step) -> Pack:
     if not recipe.has_report:
         return replace(headline_pack(main.index), files=files)
 
-    from diagnostics.index_pack.pack import workshop_pack
+    from diagnostics.index.pack.assembly import workshop_pack
 
     analysis = Analysis(
         source=" and ".join(dict.fromkeys(t.file.name for t in (recipe.data, recipe.catch) if t and t.file)),

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from cpue.index.imports import read_index
+from cpue.index.exchange.imports import read_index
 from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
 from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips, blamed_on
-from diagnostics.index_pack.analysis import Context
-from diagnostics.index_pack.roles import guess_column, guess_noun
+from diagnostics.index.pack.analysis import Context
+from diagnostics.index.pack.roles import guess_column, guess_noun
 
 _MOST_AREAS = 60  # a column with more values is an amount, such as the area swept
 

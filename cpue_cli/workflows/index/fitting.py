@@ -7,16 +7,16 @@ import pandas as pd
 import cpue
 import selection
 from cpue.errors import OptionError
-from cpue.index.assembly import crossed_with_year
 from cpue.index.families import FAMILIES_WITH_ZEROS
 from cpue.index.model import IndexModel
-from cpue.models.axes import columns_of, find_axis
-from cpue.tables.options import as_list
+from cpue.index.population.assembly import crossed_with_year
+from cpue.models.inference.axes import columns_of, find_axis
+from cpue.support.options import as_list
 from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario
-from diagnostics.index_pack.analysis import Estimated
-from selection.families import FamilyComparison
-from selection.steps import Steps
+from diagnostics.index.pack.analysis import Estimated
+from selection.families.comparison import FamilyComparison
+from selection.terms.steps import Steps
 
 
 def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:

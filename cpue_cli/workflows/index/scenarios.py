@@ -5,14 +5,14 @@ from functools import partial
 
 from cpue.errors import quietly, warn
 from cpue.index.model import IndexModel
-from cpue.messages import count
-from cpue.simulation.parallel import parallel_map
+from cpue.support.messages import count
+from cpue.support.parallel import parallel_map
 from cpue_cli.recipe import Step
 from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.settings import Recipe, Scenario
 from cpue_cli.workflows.index.trips import blamed_on
 from cpue_cli.workflows.index.workers import indices_at_once
-from diagnostics.index_pack.analysis import Estimated
+from diagnostics.index.pack.analysis import Estimated
 
 
 def estimate_all(model: IndexModel, recipe: Recipe, step: Step) -> dict[str, Estimated]:

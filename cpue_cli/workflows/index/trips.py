@@ -11,13 +11,13 @@ from pydantic import AfterValidator
 
 import selection
 from cpue.errors import CpueError
-from cpue.messages import quoted, require_choice
+from cpue.support.messages import quoted, require_choice
 from cpue.tables.columns import find_column, label
-from cpue.tables.preparation import Preparation, prepare
+from cpue.tables.preparation.steps import Preparation, prepare
 from cpue_cli.recipe import DataFile, InputPath, Step, checked_options
-from selection.catches import Catches, read_catches
-from selection.clusters import TripClusters
-from selection.subset import TripSubset
+from selection.trips.catches import Catches, read_catches
+from selection.trips.clusters import TripClusters
+from selection.trips.result import TripSubset
 
 STEPS = ("effort", "merge_levels", "quantile_bins", "min_trips", "keep", "drop", "drop_missing")
 BY_SPECIES = ("stephens_maccall", "cluster_trips")

@@ -34,4 +34,4 @@ def indices_at_once(recipe: Recipe, rows: int) -> int:
 
 
 def _load() -> None:
-    import_module("diagnostics.index_pack.pack")
+    import_module("diagnostics.index.pack.assembly")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from diagnostics.pack import STATUSES, Check
+from diagnostics.contents import STATUSES, Check
 
 
 def combined(name: str, findings: Sequence[Check], otherwise: str) -> Check:

@@ -4,42 +4,40 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cpue.formula.terms import Term
+from cpue.formula.language.terms import Term
 from cpue.index.estimator import Estimator, Strata
+from cpue.index.groups import Groups, groups_of
 from cpue.index.model import IndexModel
-from cpue.messages import count, listing, name_rows, quoted
-from cpue.models.axes import columns_of, find_axis
-from cpue.models.mixed.fitted import GLMM
-from cpue.models.separation import cells_wholly_in
+from cpue.index.parts import Part
+from cpue.models.inference.axes import columns_of, find_axis
+from cpue.models.inference.separation import cells_wholly_in
+from cpue.support.messages import count, listing, name_rows, quoted
 from cpue.tables.columns import match_column
 from cpue.tables.levels import Levels
+from diagnostics.contents import Check, Status
 from diagnostics.index.checks import combined
-from diagnostics.index.groups import Groups, groups_of
-from diagnostics.index.parts import Part
-from diagnostics.pack import Check, Status
 
 _MERGE = "Merge such levels, or make the factor a random term."
 _Thin = tuple[int, Status, str, str]  # the fewest positives that pass, then the status, effect and remedy of fewer
 _THIN_YEAR: _Thin = 10, "warning", "A thin year's index is noisy and its CV only rough.", "Consider leaving it out."
 _THIN_LEVEL: _Thin = 5, "note", "Thin levels weigh as much as any other in the means, which adds noise.", _MERGE
+_UNCONVERGED = "Its estimates and CVs cannot be trusted.", "Raise maxit, drop a term, or try another family."
 _AT_ZERO = "The fit is the same as without that term.", "It can be removed."
 
 
 def convergence(parts: Sequence[Part]) -> Check:
     """Whether each fit reached its optimum."""
     name = "Convergence"
-    effect, remedy = "Its estimates and CVs cannot be trusted.", "Raise maxit, drop a term, or try another family."
     findings = [
-        Check(name, "warning", f"The fit of {part.title} did not converge.", effect, remedy)
+        Check(name, "warning", f"The fit of {part.title} did not converge.", *_UNCONVERGED)
         for part in parts
         if not part.fit.converged
     ]
     findings += [
-        Check(name, "note", f"In {part.title}, the variance of (1 | {term}) is zero.", *_AT_ZERO)
+        Check(name, "note", f"In {part.title}, the variance of {effect.label} is zero.", *_AT_ZERO)
         for part in parts
-        if isinstance(part.fit, GLMM)
-        for term, sd in part.fit.random_sd.items()
-        if sd == 0
+        for effect in part.fit.effects
+        if effect.kind == "random" and not part.fit.coefficients.values[effect.span].any()
     ]
     return combined(name, findings, "Both parts converged." if len(parts) == 2 else "The fit converged.")
 
@@ -71,10 +69,10 @@ def aliasing(parts: Sequence[Part]) -> Check:
     """Whether some coefficients duplicate others, and whether the years are among them."""
     name, findings = "Aliasing", []
     for part in parts:
-        frame, basis = part.fit.frame, part.fit.basis
-        if not basis.null_space.size:
+        frame, coefficients = part.fit.frame, part.fit.coefficients
+        if not coefficients.null_space.size:
             continue
-        sizes = abs(basis.null_space * basis.scale[:, None])
+        sizes = abs(coefficients.null_space * coefficients.scale[:, None])
         touched = sizes > 1e-7 * sizes.max(axis=0)
         involved = {term: touched[span].any(axis=0) for term, span in frame.design.spans.items() if term.variables}
         terms = [term for term, vectors in involved.items() if vectors.any()]
@@ -90,7 +88,7 @@ def aliasing(parts: Sequence[Part]) -> Check:
 
 def _confounds_years(part: Part, involved: dict[Term, np.ndarray]) -> bool:
     """Whether a dependence takes in the year effect without being a mere empty cell of a year interaction."""
-    main, crossed = np.zeros((2, part.fit.basis.null_space.shape[1]), bool)
+    main, crossed = np.zeros((2, part.fit.coefficients.null_space.shape[1]), bool)
     for term, vectors in involved.items():
         names = columns_of(part.fit.frame, term.variables)
         if any(map(part.is_year, names)):
@@ -102,8 +100,7 @@ def sparse_levels(parts: Sequence[Part], model: IndexModel | None) -> Check:
     """Levels that were left out, and those that barely stayed in."""
     name, part = "Sparse levels", parts[-1]
     findings = [Check(name, *finding) for finding in _left_out(parts, model)] if model else []
-    has_zeros = part.family is not None or part.fit.family.unit_dispersion or (part.observed == 0).any()
-    noun, counted = ("positive", part.observed > 0) if has_zeros else ("row", np.ones(len(part.residuals)))
+    noun, counted = ("positive", part.observed > 0) if part.counts_catches else ("row", np.ones(len(part.residuals)))
     for column, groups in groups_of(part.fit.frame, part.fit.frame.formula.variables).items():
         least, status, effect, remedy = _THIN_YEAR if part.is_year(column) else _THIN_LEVEL
         thin = [label for label, n in zip(groups.labels, groups.sums(counted), strict=True) if n < least]

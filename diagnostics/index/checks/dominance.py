@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from cpue.arrays import Floats
 from cpue.formula.values import as_factor, from_series
 from cpue.index.estimator import Component, Estimator
-from cpue.messages import listing, name_rows
-from cpue.models.fitted_glm import GLM
+from cpue.index.groups import Groups
+from cpue.index.parts import Part
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing, name_rows
 from cpue.tables.columns import find_column, match_column
+from diagnostics.contents import Check
 from diagnostics.index.checks import combined
 from diagnostics.index.checks.residuals import ALPHA
-from diagnostics.index.groups import Groups
-from diagnostics.index.parts import Part
-from diagnostics.pack import Check
 
 _MOVES = 0.1  # a dominant trip moves a year's log index by this much, and by a standard error
 _MAJORITY = 0.5
@@ -59,7 +58,7 @@ def _largest_moves(parts: Sequence[Part], estimator: Estimator) -> pd.DataFrame:
     index = np.where(index > 0, index, np.inf)
     cv, tables = np.sqrt(estimator.covariance().diagonal()) / index, []
     for part in parts:
-        component = next(each for each in estimator.components if each.fit is part.fit)
+        component = next(each for each in estimator.components if each.part.fit is part.fit)
         changes = _changes(part, component, estimator) / index
         rows = abs(changes).argmax(axis=0)
         columns = {"row": list(part.fit.frame.index[rows]), "year": estimator.cells.years, "cv": cv}
@@ -70,12 +69,10 @@ def _largest_moves(parts: Sequence[Part], estimator: Estimator) -> pd.DataFrame:
 def _changes(part: Part, component: Component, estimator: Estimator) -> Floats:
     """Rows by years, from one Newton step."""
     fit = part.fit
+    if fit.shortcuts:
+        return fit.shortcuts.pulls(estimator.summed(estimator.cell_gradients(component).T).T)
+    # Otherwise a row is taken to pull on its own year's mean alone.
     score = np.where(part.settled, fit.family.score(fit.sample, fit.eta), 0)
-    if isinstance(fit, GLM):
-        gradients, free = estimator.summed(estimator.cell_gradients(component).T), 1 - fit.hatvalues().to_numpy()
-        pull = score / np.where(free > 1e-6, free, np.inf) / fit.dispersion
-        return fit.matrix.dot(fit.covariance @ gradients) * pull[:, None]
-    # In a mixed model, a row is taken to pull on its own year's mean alone.
     assert part.years is not None
     slopes, information = np.zeros(len(estimator.cells)), fit.family.information(fit.sample, fit.eta)
     slopes[component.cells] = component.log_slope()

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from cpue.arrays import Floats
-from cpue.messages import listing, quoted
-from cpue.models.axes import columns_of
-from cpue.models.mixed.fitted import GLMM
-from diagnostics.distributions import Predictive
+from cpue.index.groups import Groups
+from cpue.index.parts import Part
+from cpue.index.years import year_numbers
+from cpue.models.effects import means_of, pearson_residuals
+from cpue.models.inference.axes import columns_of
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing, quoted
+from diagnostics.contents import Check
 from diagnostics.index.checks import combined
-from diagnostics.index.groups import Groups, year_numbers
-from diagnostics.index.parts import Part
-from diagnostics.pack import Check
 
 ALPHA = 0.001  # the chance that one test speaks of a true model
 _BEYOND_CHANCE = -ndtri(ALPHA / 2)
@@ -29,7 +29,7 @@ def dispersion(parts: Sequence[Part]) -> Check:
     """Whether counts vary as their family says, and whether an estimated dispersion leaves a usable mean."""
     name, findings, passed = "Dispersion", [], []
     for part in parts:
-        fit, trials = part.fit, Predictive.of(part.fit).weights
+        fit, trials = part.fit, part.fit.predictive().weights
         if fit.family.estimates_dispersion:
             passed.append(f"The dispersion of {part.title} is estimated, at {fit.dispersion:.3g}.")
             if part.sign < 0 and fit.dispersion >= 0.5:
@@ -52,22 +52,12 @@ def dispersion(parts: Sequence[Part]) -> Check:
 def _pearson_ratio(part: Part, trials: Floats) -> tuple[float, bool]:
     """Chance is judged by the squares' own scatter, since sparse counts are far from χ²; or by quantile residuals."""
     fit = part.fit
-    squares = (trials * (fit.sample.y - fit.mu) ** 2 / fit.family.unit_variance(fit.mu))[part.settled]
-    df = max(len(squares) - _parameters(part), 1)
+    mu = means_of(fit)
+    squares = (trials * (fit.sample.y - mu) ** 2 / fit.family.unit_variance(mu))[part.settled]
+    df = max(len(squares) - part.fit.effective_df, 1)
     z = (squares.sum() - df) / np.sqrt(len(squares) * max(squares.var(), 2))
     spread = ((part.residuals**2).sum() - len(part.residuals)) / np.sqrt(2 * len(part.residuals))
     return float(squares.sum() / df), bool(abs(z) > _BEYOND_CHANCE or spread > _BEYOND_CHANCE)
-
-
-def _parameters(part: Part) -> float:
-    """A random group counts by how little its mode is shrunk."""
-    fit, total = part.fit, float(part.fit.rank)
-    if isinstance(fit, GLMM):
-        information = fit.family.information(fit.sample, fit.eta)
-        for grouping, sd in zip(fit.groupings, fit.random_sd, strict=True):
-            signal = sd**2 * np.bincount(grouping.codes, information)
-            total += (signal / (1 + signal)).sum()
-    return total
 
 
 def distribution(parts: Sequence[Part]) -> Check | None:
@@ -78,7 +68,7 @@ def distribution(parts: Sequence[Part]) -> Check | None:
     n, standard = len(part.residuals), _standard(part)
     skewness, kurtosis = np.mean(standard**3), np.mean(standard**4) - 3
     found = f"The residuals of {part.title} have skewness {skewness:z.2f} and excess kurtosis {kurtosis:z.2f}"
-    slack = _parameters(part) / n  # many coefficients bend the residuals of a true model too
+    slack = part.fit.effective_df / n  # many coefficients bend the residuals of a true model too
     is_skewed = abs(skewness) > max(_SKEWED, _BEYOND_CHANCE * np.sqrt(6 / n)) + slack
     is_heavy = abs(kurtosis) > max(_HEAVY, 1.5 * _BEYOND_CHANCE * np.sqrt(24 / n)) + 2 * slack
     if not (is_skewed or is_heavy):
@@ -109,7 +99,7 @@ def by_covariate(parts: Sequence[Part]) -> Check | None:
 
 def _standard(part: Part) -> Floats:
     """Residuals of mean 0 and SD 1. A quasi family's deviance residuals are biased, so its Pearson ones serve."""
-    residuals = part.fit.residuals("pearson").to_numpy() if part.fit.family.quasi else part.residuals
+    residuals = pearson_residuals(part.fit) if part.fit.family.quasi else part.residuals
     return (residuals - residuals.mean()) / residuals.std()
 
 
@@ -153,7 +143,7 @@ def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[
 def _divergence(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[Check]:
     """Year interactions that the model lacks: as steady trends, and failing that, as any shared departure."""
     frame = part.fit.frame
-    terms = [columns_of(frame, term.variables) for term in frame.formula.terms + frame.formula.random]
+    terms = [columns_of(frame, effect.term.variables) for effect in part.fit.effects]
     crossed = {column for columns in terms if any(map(part.is_year, columns)) for column in columns}
     factors = {
         column: groups if groups.places is None else Groups.of_numbers(groups.places[groups.codes], 3)

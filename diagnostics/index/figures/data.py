@@ -1,5 +1,7 @@
 """The data before any model: sample sizes, nominal CPUE, vessels, bag limits and lengths."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -11,7 +13,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from cpue.errors import OptionError
-from cpue.tables.columns import as_table, match_column
+from cpue.index.groups import Groups
+from cpue.tables.columns import match_column
+from cpue.tables.sources import TableLike, as_table
 from diagnostics.index.data_tables import complete_columns, measured_fish, nominal_by
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import (
@@ -24,7 +28,6 @@ from diagnostics.index.figures.marks import (
     percent_axis,
     short_names,
 )
-from diagnostics.index.groups import Groups
 from diagnostics.style import BLACK, BLUE, SKY, WIDTH, legend, new_figure, new_panels, series, styled, year_axis
 
 _MOST_PANELS = 12
@@ -32,7 +35,7 @@ _MOST_PANELS = 12
 
 @styled
 def plot_sample_sizes(
-    data: Any,
+    data: TableLike,
     *,
     year: str = "year",
     month: str | None = None,
@@ -92,7 +95,7 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, noun: str, *, is_
 
 @styled
 def plot_nominal(
-    data: Any, *, cpue: str = "cpue", year: str = "year", by: str | None = None, noun: str = "trips"
+    data: TableLike, *, cpue: str = "cpue", year: str = "year", by: str | None = None, noun: str = "trips"
 ) -> Figure:
     """Mean CPUE and the share of trips that are positive, by year, overall and for each level of `by`."""
     rows = complete_columns(data, {"year": year, "by": by}, {"cpue": cpue})
@@ -120,7 +123,7 @@ def _label_nominal(mean: Axes, share: Axes, cpue: str) -> None:
 
 
 @styled
-def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue", noun: str = "trips") -> Figure:
+def plot_cpue_by(data: TableLike, column: str, *, cpue: str = "cpue", noun: str = "trips") -> Figure:
     """The distribution of a numeric column such as anglers, above mean CPUE and the share positive in bins of it."""
     rows = complete_columns(data, {}, {"x": column, "cpue": cpue})
     x = rows["x"].to_numpy()
@@ -137,7 +140,7 @@ def plot_cpue_by(data: Any, column: str, *, cpue: str = "cpue", noun: str = "tri
 
 @styled
 def plot_vessels(
-    data: Any, *, cpue: str = "cpue", vessel: str = "vessel", by: str | None = None, noun: str = "trips"
+    data: TableLike, *, cpue: str = "cpue", vessel: str = "vessel", by: str | None = None, noun: str = "trips"
 ) -> Figure:
     """Violins of the vessels' numbers of trips, mean CPUE and shares positive, for each level of `by` if named.
 
@@ -189,7 +192,7 @@ def plot_bag_limits(shares: pd.DataFrame) -> Figure:
 
 @styled
 def plot_length_frequency(
-    lengths: Any, *, length: str = "length", number: str | None = None, width: float | None = None, unit: str = ""
+    lengths: TableLike, *, length: str = "length", number: str | None = None, width: float | None = None, unit: str = ""
 ) -> Figure:
     """A histogram of lengths, from a row a fish or with `number` that many. Bins are `width` wide, if it is given."""
     fish = measured_fish(lengths, length, number)

@@ -1,5 +1,7 @@
 """The index itself: alone, by scenario, by area, in its peels, and beside the last assessment's."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +12,11 @@ from matplotlib.figure import Figure
 
 from cpue.errors import OptionError, quietly
 from cpue.index.result import Index, Z, scenario_table
-from cpue.simulation.distributions import log_sd
+from cpue.support.lognormal import log_sd
 from diagnostics.index.comparison import Comparison, require_index
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import NOMINAL, PALE, RELATIVE, band, from_zero, short_names
-from diagnostics.index.parts import require_result
+from diagnostics.index.inputs import require_result
 from diagnostics.index.peels import Retrospective
 from diagnostics.style import BLACK, BLUE, legend, new_figure, new_panels, series, styled, year_axis
 

@@ -1,5 +1,7 @@
 """Why the index differs from the nominal series: step, influence and CDI plots (Bentley et al. 2012)."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -9,12 +11,12 @@ from matplotlib.figure import Figure
 
 from cpue.errors import OptionError
 from cpue.index.model import IndexModel
-from cpue.messages import quoted, require_choice, suggestion
+from cpue.support.messages import quoted, require_choice, suggestion
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import NOMINAL, RELATIVE, capitalized, from_zero, ratio_axis, short_names
 from diagnostics.index.fit_summary import MOST_NAMED
 from diagnostics.index.influence import Influence, TermInfluence, influence
-from diagnostics.index.parts import require_result
+from diagnostics.index.inputs import require_result
 from diagnostics.index.steps import StepIndices
 from diagnostics.style import BLUE, COLOURS, GREY, RED, blank_figure, legend, new_panels, series, styled, year_axis
 

@@ -11,7 +11,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from cpue.arrays import Floats
+from cpue.support.arrays import Floats
 from diagnostics.style import GREY, safe_text, year_axis
 
 CHARACTER = 0.075  # inches across, for a tick label

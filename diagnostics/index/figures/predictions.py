@@ -1,12 +1,14 @@
 """What the model predicts: against the observed distribution, against observed means, and across interactions."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpue.errors import OptionError
-from cpue.messages import quoted
+from cpue.support.messages import quoted
 from diagnostics.index.figures.lines import draw_lines, line_legend
 from diagnostics.index.figures.marks import (
     band,

@@ -1,5 +1,7 @@
 """Quantile residuals: against fitted values, against the normal, and by each predictor."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -12,8 +14,8 @@ from scipy.special import ndtri
 
 from cpue.errors import OptionError
 from cpue.index.model import IndexModel
-from cpue.models.axes import require_axis
-from cpue.models.fit import Fit
+from cpue.models.base import Fit
+from cpue.models.inference.axes import require_axis
 from diagnostics.index.diagnosis import Diagnosis, diagnose
 from diagnostics.index.figures.marks import LINE, PALE, band, capitalized, group_axis, level_names, short_names
 from diagnostics.index.fit_summary import MOST_NAMED, QUANTILES, FitSummary

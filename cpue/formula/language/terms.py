@@ -1,0 +1,280 @@
+"""Expand a formula into its terms, by R's rules and in R's order."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+from cpue.errors import warn
+from cpue.formula.language.parser import parse, require_shallow
+from cpue.formula.language.syntax import RESERVED, Call, Constant, Name, Node, enclosed, is_call, names_in
+from cpue.support.messages import listing
+from cpue.tables.columns import match_column
+
+MAX_TERMS = 2_000
+_MAX_WORK = 100 * MAX_TERMS  # terms made on the way, counting repeats
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A product of variables. As in R, a:b and b:a are one term."""
+
+    variables: tuple[Node, ...]
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self.variables))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Term) and set(self.variables) == set(other.variables)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.variables))
+
+    def within(self, other: "Term") -> bool:
+        """Whether `other` is an interaction that contains this term."""
+        return set(self.variables) < set(other.variables)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula after expansion. `random` holds the grouping of each random intercept."""
+
+    response: Node | None
+    terms: tuple[Term, ...]
+    intercept: bool = True
+    offsets: tuple[Node, ...] = ()
+    random: tuple[Term, ...] = ()
+    subtracted: tuple[Node, ...] = field(default=(), compare=False)  # in no term, but R still needs them complete
+    slips: tuple[str, ...] = field(default=(), compare=False)  # warnings given of parts that had no effect
+
+    def __str__(self) -> str:
+        return f"{self.response or ''} ~ {self.right_side}".strip()
+
+    @property
+    def right_side(self) -> str:
+        """The text after the tilde."""
+        parts = [*map(str, self.terms), *(f"(1 | {t})" for t in self.random), *(f"offset({o})" for o in self.offsets)]
+        return " + ".join(parts or ["1"]) + ("" if self.intercept else " - 1")
+
+    @property
+    def variables(self) -> tuple[Node, ...]:
+        """The variables of the fixed terms, each once."""
+        return variables_of(self.terms)
+
+    def with_terms(self, terms: Iterable[Term]) -> "Formula":
+        """This formula with other fixed terms, ordered and labelled as R's `update` leaves them."""
+        ordered = sorted(dict.fromkeys(terms), key=lambda term: len(term.variables))
+        return replace(self, terms=_labelled(ordered, variables_of(ordered)))
+
+    def droppable(self) -> list[Term]:
+        """The terms that no interaction contains."""
+        return [term for term in self.terms if not any(term.within(other) for other in self.terms)]
+
+    def addable(self, upper: "Formula") -> list[Term]:
+        """The terms of `upper` that this formula lacks, and whose margins it has."""
+        absent = [term for term in upper.terms if term not in self.terms]
+        return [term for term in absent if not any(other.within(term) for other in absent)]
+
+
+def variables_of(terms: Iterable[Term]) -> tuple[Node, ...]:
+    """The variables of some terms, in order of first use."""
+    return tuple(dict.fromkeys(variable for term in terms for variable in term.variables))
+
+
+def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: Formula | None = None) -> Formula:
+    """Expand a formula. A dot stands for the same side of `previous`, or else for `columns` not in the response."""
+    if isinstance(text, Formula):
+        return text
+    spellings = _Spellings(columns)
+    tree = parse(text, spellings.first)
+    if not (isinstance(tree, Call) and tree.function == "~"):
+        raise tree.at.error('A formula needs a tilde, as in "cpue ~ year + area".')
+    response = require_shallow(tree.arguments[0]) if len(tree.arguments) == 2 else None
+    dot = None
+    if previous is not None:
+        response = _substitute(response or Name("."), previous.response)
+        dot = parse(previous.right_side)
+    expansion = _Expansion(dot, spellings.others(names_in(response) if response else ()))
+    terms = sorted(expansion.terms(tree.arguments[-1]), key=lambda term: len(term.variables))
+    if response and Term((response,)) in terms:
+        terms.remove(Term((response,)))
+        expansion.slips.append(f"The response, {response}, is on the right side too, and is left out there as in R.")
+    special_terms = [node for term in terms for node in term.variables if isinstance(node, Call) and _is_special(node)]
+    mentioned, kept = list(dict.fromkeys(filter(None, [response, *expansion.seen]))), {response, *variables_of(terms)}
+    formula = Formula(
+        response,
+        _labelled([term for term in terms if not _is_special(term.variables[0])], mentioned),
+        expansion.intercept,
+        tuple(node.arguments[0] for node in special_terms if node.function == "offset"),
+        tuple(expansion.groups[node] for node in special_terms if node.function == "|"),
+        () if previous else tuple(node for node in mentioned if node not in kept and not _is_special(node)),
+        tuple(warn(slip) for slip in dict.fromkeys(expansion.slips)),
+    )
+    return formula.with_terms(formula.terms) if previous else formula
+
+
+def read_terms(labels: str | Iterable[str]) -> tuple[Term, ...]:
+    """The terms that a list of labels, or the right side of a formula, names."""
+    if isinstance(labels, str):
+        return read_formula(labels if "~" in labels else f"~ {labels}").terms
+    return tuple(dict.fromkeys(term for label in labels for term in read_terms(str(label))))
+
+
+def _labelled(terms: Iterable[Term], order: Sequence[Node]) -> tuple[Term, ...]:
+    """R writes a term's variables in the order in which the formula first mentions them."""
+    position = {variable: i for i, variable in enumerate(order)}
+    return tuple(Term(tuple(sorted(term.variables, key=position.__getitem__))) for term in terms)
+
+
+def _is_special(node: Node) -> bool:
+    return is_call(node, "offset") or is_call(node, "|")
+
+
+def _substitute(node: Node, dot: Node | None) -> Node | None:
+    if node == Name("."):
+        return dot
+    if isinstance(node, Call) and dot is not None:
+        inner = enclosed(dot) if node.is_operator else dot
+        return replace(node, arguments=tuple(_substitute(argument, inner) or argument for argument in node.arguments))
+    return node
+
+
+def _product(first: Term, second: Term) -> Term:
+    return Term(tuple(dict.fromkeys(first.variables + second.variables)))
+
+
+class _Spellings:
+    """A column keeps the first spelling that the formula gives it, so that Year and year are one variable."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.columns = columns
+        self.column_of = cache(partial(match_column, columns))
+        self.chosen: dict[object, str] = {}
+
+    def first(self, name: str) -> str:
+        column = None if name in RESERVED or name == "." else self.column_of(name)
+        return name if column is None else self.chosen.setdefault(column, name)
+
+    def others(self, names: Iterable[str]) -> list[str]:
+        taken = {self.column_of(name) for name in names if name not in RESERVED or name in self.columns}
+        return [self.chosen.get(column, column) for column in self.columns if column not in taken]
+
+
+class _Expansion:
+    """One walk over a right side. Offsets and random intercepts travel as terms, so that minus removes them too."""
+
+    def __init__(self, dot: Node | None, columns: Sequence[str]) -> None:
+        self.dot, self.columns = dot, columns
+        self.intercept = True
+        self.seen: dict[Node, None] = {}
+        self.groups: dict[Node, Term] = {}
+        self.slips: list[str] = []
+        self.work = 0
+
+    def terms(self, node: Node, sign: bool = True) -> list[Term]:
+        # Sums are unrolled, not recursed into: a formula may list hundreds of species.
+        summands = []
+        while isinstance(node, Call) and node.function in ("+", "-") and len(node.arguments) == 2:
+            summands.append((node.function == "+", node.arguments[1]))
+            node = node.arguments[0]
+        found: dict[Term, None] = {}
+        for added, summand in [(True, node), *summands[::-1]]:
+            terms = self.summand(summand, sign == added)
+            if added:
+                found.update(dict.fromkeys(terms))
+            elif self.dot and terms and found.keys().isdisjoint(terms):
+                self.slips.append(f"{terms[0]} is not a term, so nothing was removed from {listing(found, 20)}.")
+            else:
+                for term in terms:
+                    found.pop(term, None)
+            self.limit(len(found), summand)
+        return list(found)
+
+    def summand(self, node: Node, sign: bool) -> list[Term]:
+        match node:
+            case Constant(0 | 1):
+                self.intercept = bool(node.value) == sign
+                return []
+            case Constant():
+                raise node.at.error("Only 0 and 1 can stand alone. Put arithmetic inside I(), and names in backticks.")
+            case Name("."):
+                return self.all_others(node, sign)
+            case Call("(" | "+", (inner,)):
+                return self.terms(inner, sign)
+            case Call("-", (inner,)):
+                self.terms(inner, not sign)
+                return []
+            case Call("+" | "-"):
+                return self.terms(node, sign)
+            case Call("^" | ":" | "*" | "/" | "%in%", (left, right)):
+                return self.crossed(require_shallow(node), self.terms(left, sign), right, sign)
+            case Call("|" | "||", (left, right)):
+                return self.random(node, left, right)
+            case Call("~"):
+                raise node.at.error("A formula has only one tilde.")
+            case Call("offset", arguments) if len(arguments) != 1:
+                raise node.at.error("offset() takes one argument, as in offset(log(hooks)).")
+        return [self.variable(require_shallow(node))]
+
+    def variable(self, node: Node) -> Term:
+        self.seen.setdefault(node)
+        return Term((node,))
+
+    def all_others(self, dot: Node, sign: bool) -> list[Term]:
+        if self.dot is not None:
+            return self.terms(self.dot, sign)
+        if not self.columns:
+            raise dot.at.error("There are no other columns for the dot to stand for. Name the terms.")
+        self.limit(len(self.columns), dot, work=len(self.columns))
+        return [self.variable(Name(name, dot.at)) for name in self.columns]
+
+    def crossed(self, node: Node, left: list[Term], operand: Node, sign: bool) -> list[Term]:
+        """Offsets and random intercepts stand aside, so that "~ .^2" works on a model that has them."""
+        right = [] if is_call(node, "^") else self.terms(operand, sign)
+        aside = [term for term in left + right if _is_special(term.variables[0])]
+        left, right = ([term for term in side if term not in aside] for side in (left, right))
+        if is_call(node, "^"):
+            return self.power(left, operand, "." in names_in(node)) + aside
+        if not (left and right):
+            raise node.at.error(
+                "This operator needs a term on each side. "
+                + ("Add an offset or a random term with +." if aside else "Put arithmetic inside I().")
+            )
+        if is_call(node, "%in%"):
+            right = [Term(variables_of(right))]
+        outer = [Term(variables_of(left))] if is_call(node, "/") else left
+        self.limit(len(outer) * len(right), node, work=len(outer) * len(right))
+        margins = left + right if is_call(node, "*") else left if is_call(node, "/") else []
+        return list(dict.fromkeys(margins + [_product(a, b) for a in outer for b in right] + aside))
+
+    def power(self, base: list[Term], exponent: Node, of_dot: bool) -> list[Term]:
+        order = exponent.value if isinstance(exponent, Constant) else None
+        if not (isinstance(order, float) and order.is_integer() and order > 0):
+            raise exponent.at.error("Here ^ crosses terms and needs a whole number. For a power, write I(x^0.5).")
+        if len(base) == 1 and not of_dot:
+            power = f"{base[0]}^{exponent}"
+            self.slips.append(
+                f"{power} is just {base[0]}, as in R, since ^ crosses terms. For a power, write I({power})."
+            )
+        terms = base
+        for _ in range(min(int(order), len(base)) - 1):
+            self.limit(len(terms), exponent, work=len(base) * len(terms))
+            terms = list(dict.fromkeys(_product(a, b) for a in base for b in terms))
+        self.limit(len(terms), exponent)
+        return terms
+
+    def random(self, node: Node, effects: Node, grouping: Node) -> list[Term]:
+        if not (isinstance(effects, Constant) and effects.value == 1):
+            raise node.at.error("Random slopes are not supported. A random intercept is written + (1 | vessel).")
+        terms = []
+        for group in _Expansion(None, ()).terms(require_shallow(grouping)):
+            if any(map(_is_special, group.variables)):
+                raise grouping.at.error("A random term is grouped by columns, as in (1 | year:area).")
+            marker = Call("|", (effects, Name(str(group))), at=node.at)
+            self.groups[marker] = group
+            terms.append(self.variable(marker))
+        return terms
+
+    def limit(self, terms: int, node: Node, work: int = 1) -> None:
+        self.work += work
+        if terms > MAX_TERMS or self.work > _MAX_WORK:
+            raise node.at.error(f"The formula expands to more than {MAX_TERMS:,} terms. Use fewer interactions.")

@@ -1,0 +1,209 @@
+"""The parts of an index model. Each knows its rows, its fit and its way back to the scale of CPUE."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cpue.formula.functions.evaluate import Scope
+from cpue.formula.language.syntax import Name
+from cpue.formula.language.terms import variables_of
+from cpue.formula.values import Factor, as_factor
+from cpue.index.families import CatchFamily
+from cpue.index.groups import Groups, groups_of
+from cpue.models.families.base import Binomial
+from cpue.models.inference.residuals import quantile_values
+from cpue.models.protocol import Fitted
+from cpue.simulation.draws import Seed, generator
+from cpue.support.arrays import Bools, Floats, Ints
+from cpue.tables.columns import match_column
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Part:
+    """A fit whose mean is wanted on its own scale. `rows` places its rows among the model's; `seed` sets residuals."""
+
+    name: str
+    fit: Fitted
+    rows: Ints
+    response: str
+    year: str
+    years: Groups | None
+    seed: Seed = 1
+
+    @property
+    def title(self) -> str:
+        """Its name in a sentence."""
+        return f"the {self.name} part" if self.name in ("presence", "positive") else "the model"
+
+    @property
+    def sign(self) -> int:
+        """The direction of CPUE on the link scale."""
+        return 1
+
+    @property
+    def is_binomial(self) -> bool:
+        """Whether it predicts a probability."""
+        return isinstance(self.fit.family, Binomial)
+
+    @property
+    def is_multiplicative(self) -> bool:
+        """Whether its terms multiply the mean."""
+        return self.fit.family.link.name == "log"
+
+    @property
+    def counts_catches(self) -> bool:
+        """Whether its information lies in the rows that are above zero."""
+        return self.fit.family.unit_dispersion or bool((self.observed == 0).any())
+
+    @property
+    def exact_outcomes(self) -> tuple[int, ...]:
+        """The responses that fix its mean exactly, in a cell that has no other."""
+        return ()
+
+    @property
+    def observed(self) -> Floats:
+        """The response, on the scale of CPUE."""
+        return self.on_cpue_scale(self.fit.sample.y)
+
+    @property
+    def settled(self) -> Bools:
+        """The rows whose fitted value is finite on the link scale, unlike those of a separated level."""
+        return ~self.fit.runaway
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of `observed`, which compares between families."""
+        return self.fit.likelihood.value
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Randomized quantile residuals, which rise with CPUE."""
+        return self.sign * quantile_values(self.fit, self.fit.predictive(), generator(self.seed))
+
+    @cached_property
+    def predictors(self) -> dict[str, Groups]:
+        """The year, then every column in any effect."""
+        found = groups_of(self.fit.frame, variables_of(effect.term for effect in self.fit.effects))
+        if self.years is None:
+            return found
+        return {self.year: self.years} | {name: groups for name, groups in found.items() if not self.is_year(name)}
+
+    def is_year(self, column: str) -> bool:
+        """Whether a column is the year, in any spelling."""
+        return match_column([column], self.year) is not None
+
+    def on_cpue_scale(self, y: Floats) -> Floats:
+        """Values of the fitted response, such as log(CPUE), as CPUE."""
+        return y
+
+    def mean(self, eta: Floats, dispersion: Floats | float | None = None) -> Floats:
+        """Its factor of expected CPUE, at its own dispersion unless another is given."""
+        return self.fit.family.link.inverse(eta)
+
+    def log_slope(self, eta: Floats) -> Floats:
+        """The derivative of the log of that factor."""
+        link = self.fit.family.link
+        return link.slope(eta) / link.inverse(eta)
+
+    def mean_notes(self) -> list[str]:
+        """Refuse a fit that implies no mean, and warn of one that barely does."""
+        return []
+
+
+class PresencePart(Part):
+    """The chance of a catch."""
+
+    @property
+    def exact_outcomes(self) -> tuple[int, ...]:
+        """No catch at all, or nothing but catches."""
+        return 0, 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CatchPart(Part):
+    """Mean CPUE: of the positive rows in a delta model, and of all rows in a single one."""
+
+    family: CatchFamily
+
+    @property
+    def sign(self) -> int:
+        """The direction of CPUE on the link scale."""
+        return self.family.sign
+
+    @property
+    def is_multiplicative(self) -> bool:
+        """Every family of CPUE is fitted on the log scale."""
+        return True
+
+    @property
+    def counts_catches(self) -> bool:
+        """It always does."""
+        return True
+
+    @property
+    def exact_outcomes(self) -> tuple[int, ...]:
+        """No catch at all, if the family has zeros."""
+        return (0,) if self.family.admits_zeros else ()
+
+    @property
+    def loglik(self) -> float:
+        """With the Jacobian of the scale on which it is fitted."""
+        likelihood = self.fit.likelihood
+        if self.family.admits_zeros:
+            return likelihood.value
+        if not self.fit.df_residual:
+            return np.nan
+        return likelihood.value + float(likelihood.repeats @ self.family.log_jacobian(self.observed))
+
+    def on_cpue_scale(self, y: Floats) -> Floats:
+        """Values of the fitted response, such as log(CPUE), as CPUE."""
+        return np.exp(y) if self.family.name == "lognormal" else y**self.sign
+
+    def mean(self, eta: Floats, dispersion: Floats | float | None = None) -> Floats:
+        """Expected CPUE, with the family's bias correction."""
+        return self.family.mean(eta, self.fit.dispersion if dispersion is None else dispersion)
+
+    def log_slope(self, eta: Floats) -> Floats:
+        """The derivative of its log."""
+        return np.full(np.shape(eta), float(self.sign))
+
+    def mean_notes(self) -> list[str]:
+        """Refuse a fit that implies no mean CPUE, and warn of one that barely does."""
+        return self.family.mean_notes(self.fit)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The parts in order, with the rows that they share and a summary of every year, estimated or not."""
+
+    presence: PresencePart | None
+    catch: CatchPart
+    table: pd.DataFrame
+    cpue: Floats
+    year: str  # as the catch formula spells it
+    years: pd.DataFrame  # on the years' labels: n, positives, nominal, estimated
+    notes: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Part]:
+        return iter([self.presence, self.catch] if self.presence else [self.catch])
+
+    @property
+    def fits(self) -> list[Fitted]:
+        """The catch part's fit, and then the presence part's if there is one."""
+        return [part.fit for part in self][::-1]
+
+    @property
+    def estimated_years(self) -> list[str]:
+        """The years that have an index, in order."""
+        return list(self.years.index[self.years["estimated"]])
+
+    def factor(self, name: str) -> Factor:
+        """Any column of the rows used, as a factor."""
+        return as_factor(Scope(self.table).variable(Name(name))).used()
+
+    def year_factor(self) -> Factor:
+        """The year of each row used, with the estimated years as its levels."""
+        return self.factor(self.year).with_levels(self.estimated_years)

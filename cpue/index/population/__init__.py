@@ -1,0 +1,1 @@
+"""The reference population: what an index averages over."""

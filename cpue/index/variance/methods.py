@@ -1,0 +1,67 @@
+"""The choice of variance method."""
+
+from dataclasses import dataclass, replace
+
+from cpue.errors import OptionError, warn
+from cpue.index.estimator import Estimator
+from cpue.index.parts import Parts
+from cpue.index.result import Spread
+from cpue.index.specification import Specification
+from cpue.index.variance.jackknife import row_jackknife
+from cpue.index.variance.resampling import Refitter, bootstrap, group_jackknife
+from cpue.models.inference.axes import columns_of, find_axis
+from cpue.simulation.draws import Seed, require_draws
+from cpue.support.messages import listing, require_choice
+
+
+@dataclass(frozen=True)
+class Variance:
+    """The options of `IndexModel.index` that concern the CVs, checked before any work is done."""
+
+    method: str
+    group: str | None
+    exact: bool
+    replicates: int
+    seed: Seed
+    n_jobs: int
+    progress: bool
+
+    def __post_init__(self) -> None:
+        require_choice("variance", self.method, ("delta", "jackknife", "bootstrap"))
+        require_draws(self.replicates, "replicates")
+        if self.method == "delta" and self.group is not None:
+            raise OptionError('The delta method cannot use a group. Choose the variance "jackknife" or "bootstrap".')
+        if self.exact and self.method != "jackknife":
+            raise OptionError('exact is a mode of the jackknife. Choose the variance "jackknife", or leave it out.')
+
+    def spread(self, specification: Specification, parts: Parts, estimator: Estimator) -> Spread:
+        """The standard errors of the index and of the scaled index."""
+        if self.method == "delta":
+            return Spread.of_covariance(estimator.index(), estimator.covariance(), "delta method")
+        label = self.method.capitalize() if self.progress else None
+        if self.method == "jackknife" and self.group is None:
+            return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
+        refitter = Refitter.of(specification, parts, estimator, self.n_jobs, label)
+        if self.method == "jackknife" and self.group is not None:
+            spread = group_jackknife(refitter, self.group)
+        else:
+            spread = bootstrap(refitter, self.group, self.replicates, self.seed)
+        return replace(spread, notes=(*spread.notes, *self._unseen_variation(parts)))
+
+    def _unseen_variation(self, parts: Parts) -> list[str]:
+        """Every replicate has the same year-by-area effects, unless whole areas are drawn or left out."""
+        fixed_in_replicates = {
+            effect.label: None
+            for fit in parts.fits
+            for effect in fit.effects
+            if effect.kind == "random"
+            and find_axis(names := columns_of(fit.frame, effect.term.variables), parts.year)
+            and not (self.group and find_axis(names, self.group))
+        }
+        if not fixed_in_replicates:
+            return []
+        message = (
+            f"This {self.method} does not vary the effects of {listing(fixed_in_replicates)}, so its CVs leave out "
+            'their share of the error. Use the variance "delta", or resample by the factor that is crossed with year.'
+        )
+        return [warn(message)]

@@ -1,0 +1,282 @@
+"""What our own fitted models offer their users, beyond the protocol: R's accessors, predictions and tests."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import warn
+from cpue.formula.design.frame import Frame, model_frame
+from cpue.formula.design.matrix import ModelMatrix
+from cpue.formula.language.terms import read_formula
+from cpue.models.effects import fixed_effects
+from cpue.models.families.base import Family, Sample
+from cpue.models.families.predictive import Predictive
+from cpue.models.inference.means import marginal_means
+from cpue.models.inference.wald import type3
+from cpue.models.numerics.working_columns import Basis
+from cpue.models.protocol import Coefficients, Effect, LogLikelihood, Shortcuts
+from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.messages import name_rows, require_choice
+from cpue.support.printing import Printout
+from cpue.tables.sources import TableLike, as_table
+
+# For some rows of a table: what a prediction adds to its fixed part, and its whole variance if that is asked for.
+_Beyond = Callable[[pd.DataFrame | None, Ints, ModelMatrix, bool], tuple[Floats | float, Floats | None]]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A fitted model. `beta` and `covariance` are in the solver's working columns; `coef` and `vcov` are in R's."""
+
+    frame: Frame
+    family: Family
+    sample: Sample
+    basis: Basis
+    beta: Floats
+    eta: Floats
+    converged: bool
+    runaway: Bools  # rows that the fixed terms predict perfectly
+    notes: tuple[str, ...]
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance of `beta`."""
+        raise NotImplementedError
+
+    @property
+    def dispersion(self) -> float:
+        """The dispersion that `summary` reports."""
+        raise NotImplementedError
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood; NaN for a quasi family."""
+        raise NotImplementedError
+
+    @property
+    def parameters(self) -> int:
+        """The number of parameters that the AIC counts."""
+        return self.rank + self.family.extra_parameters
+
+    @property
+    def deviance(self) -> float:
+        """The misfit that `summary` reports."""
+        raise NotImplementedError
+
+    @property
+    def likelihood(self) -> LogLikelihood:
+        """The log-likelihood at its best dispersion, and which one it is."""
+        raise NotImplementedError
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """The fixed and latent coefficients, with their errors."""
+        raise NotImplementedError
+
+    @property
+    def effects(self) -> Sequence[Effect]:
+        """The addends of the linear predictor."""
+        return fixed_effects(self.frame.design)
+
+    @property
+    def effective_df(self) -> float:
+        """How many coefficients the linear predictor is worth."""
+        return float(self.rank)
+
+    @property
+    def description(self) -> str:
+        """How it was fitted, where the family and formula do not say."""
+        return ""
+
+    @property
+    def shortcuts(self) -> Shortcuts | None:
+        """Fast deletions, where the model has them."""
+        return None
+
+    def predictive(self) -> Predictive:
+        """The distribution of each row, given any latent effects."""
+        return Predictive.of(self.family, self.sample, self.mu, self.dispersion)
+
+    def refit(self, frame: Frame, family: Family | None = None) -> Self:
+        """The same kind of model, with the same settings, on another frame."""
+        raise NotImplementedError
+
+    def summary(self) -> Printout:
+        """The fit, laid out as R's `summary`."""
+        raise NotImplementedError
+
+    @property
+    def formula(self) -> str:
+        """The formula, with its terms written out."""
+        return str(self.frame.formula)
+
+    @property
+    def terms(self) -> list[str]:
+        """The labels of the fixed terms."""
+        return [str(term) for term in self.frame.formula.terms]
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows used."""
+        return self.frame.data.copy()
+
+    @property
+    def rank(self) -> int:
+        """The number of coefficients that are not aliased."""
+        return self.basis.rank
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of rows with a weight above zero."""
+        return int(np.count_nonzero(self.sample.weights))
+
+    @property
+    def df_residual(self) -> int:
+        """The residual degrees of freedom."""
+        return self.nobs - self.rank
+
+    @property
+    def theta(self) -> float | None:
+        """The negative binomial's shape; None for other families."""
+        return getattr(self.family, "theta", None)
+
+    @property
+    def power(self) -> float | None:
+        """The Tweedie's power; None for other families."""
+        return getattr(self.family, "power", None)
+
+    @property
+    def aic(self) -> float:
+        """R's AIC; NaN for a quasi family."""
+        return 2 * self.parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """R's BIC; NaN for a quasi family."""
+        return float(np.log(self.nobs)) * self.parameters - 2 * self.loglik
+
+    @property
+    def coef(self) -> pd.Series:
+        """The coefficients, with R's names and order, and NaN where aliased."""
+        return pd.Series(self.basis.original(self.beta) + self._aliased, list(self.frame.design.names), name="coef")
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the coefficients, with NaN where aliased."""
+        values = self.basis.original(self.basis.original(self.covariance).T) + np.add.outer(
+            self._aliased, self._aliased
+        )
+        return pd.DataFrame(values, list(self.frame.design.names), list(self.frame.design.names))
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors of the coefficients."""
+        return pd.Series(np.sqrt(np.diag(self.vcov)), list(self.frame.design.names), name="se")
+
+    @cached_property
+    def mu(self) -> Floats:
+        """The fitted means, as an array."""
+        return self.family.link.inverse(self.eta)
+
+    @cached_property
+    def matrix(self) -> ModelMatrix:
+        """The model matrix in working columns."""
+        return self.basis.working(self.frame.matrix)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The fitted means, on the index of the rows used."""
+        return self._by_row(self.mu, "fitted")
+
+    def residuals(self, type: str = "deviance") -> pd.Series:
+        """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used."""
+        require_choice("type of residual", type, ("deviance", "pearson", "working", "response"))
+        y, weights, values = self.sample.y, self.sample.weights, self.sample.y - self.mu
+        if type == "deviance":
+            values = np.sign(values) * np.sqrt(np.maximum(weights * self.family.unit_deviance(y, self.mu), 0))
+        elif type == "pearson":
+            values = values * np.sqrt(weights / self.family.unit_variance(self.mu))
+        elif type == "working":
+            values = values / self.family.link.slope(self.eta)
+        return self._by_row(values, type)
+
+    def predict(self, new: TableLike | None = None, type: str = "link", se: bool = False) -> pd.Series | pd.DataFrame:
+        """Predictions on the "link" or "response" scale; with `se`, the columns fit and se.
+
+        A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives some number.
+        """
+        return self._predict(new, type, se, self._fixed_part)
+
+    def update(self, formula: str) -> Self:
+        """Refit with a changed formula, such as ". ~ . - area". As in R, the complete rows are found again."""
+        frame = self.frame
+        changed = read_formula(formula, previous=frame.formula)
+        return self.refit(model_frame(changed, frame.source, frame.weights_node, frame.factors))
+
+    def type3(self) -> pd.DataFrame:
+        """Wald tests of each term under sum-to-zero coding, as SAS's type 3 tests and `car::Anova`."""
+        return type3(self)
+
+    def marginal_means(
+        self, by: str | Sequence[str], margins: str = "equal", at: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Link-scale means as emmeans gives them, NaN where not estimable.
+
+        Other factors are averaged with "equal" or "proportional" `margins`, nested ones within their parent. Covariates
+        stand at their mean and offsets at zero. `at` sets a column to one or several values.
+        """
+        return marginal_means(self, [by] if isinstance(by, str) else list(by), margins, at or {})
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def _predict(self, new: TableLike | None, type: str, se: bool, beyond: _Beyond) -> pd.Series | pd.DataFrame:
+        require_choice("type of prediction", type, ("link", "response"))
+        rows: Ints
+        table = None if new is None else as_table(new)
+        if table is None:
+            index, rows, matrix = self.frame.index, np.arange(len(self.frame)), self.matrix
+            eta = matrix.dot(self.beta) + self.sample.offset
+        else:
+            rows, original, offset = self.frame.new_matrix(table)
+            estimable = self.basis.estimable_rows(original)
+            if not estimable.all():
+                warn(
+                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
+                    "combination of levels. Drop the aliased term or the interaction to predict there."
+                )
+            index, matrix = table.index, self.basis.working(original)
+            eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
+        effects, variance = beyond(table, rows, matrix, se)
+        link, eta, result = self.family.link, eta + effects, np.full((len(index), 2), np.nan)
+        if type == "response" and link.name == "1/mu^2" and (invalid := eta <= 0).any():
+            warn(f"No prediction for {name_rows(index[rows[invalid]])}: the {link} link has no mean there. Try log.")
+            eta = np.where(invalid, np.nan, eta)
+        result[rows, 0] = link.inverse(eta) if type == "response" else eta
+        if variance is None:
+            return pd.Series(result[:, 0], index, name="fit")
+        spread = np.where(np.isnan(eta), np.nan, np.sqrt(np.maximum(variance, 0)))
+        result[rows, 1] = spread * abs(link.slope(eta)) if type == "response" else spread
+        return pd.DataFrame(result, index, ["fit", "se"])
+
+    def _fixed_part(
+        self, table: pd.DataFrame | None, rows: Ints, matrix: ModelMatrix, se: bool
+    ) -> tuple[Floats | float, Floats | None]:
+        return 0.0, matrix.quadratic(self.covariance) if se else None
+
+    def _by_row(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, self.frame.index, name=name, copy=True)
+
+    @cached_property
+    def _aliased(self) -> Floats:
+        """NaN for each aliased column and 0 for the others, to add to a result."""
+        marks = np.full(len(self.frame.design.names), np.nan)
+        marks[self.basis.kept] = 0
+        return marks

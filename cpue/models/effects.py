@@ -1,0 +1,122 @@
+"""The pieces of the protocol that most models share, and what can be worked out from the protocol alone."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cpue.formula.design.layout import Design
+from cpue.formula.language.syntax import Node
+from cpue.formula.language.terms import Term
+from cpue.formula.values import Value
+from cpue.models.numerics.working_columns import Basis, is_negligible
+from cpue.models.protocol import Coefficients, Effect, EffectKind, Fitted, Functions
+from cpue.support.arrays import Bools, Floats, function_variances
+
+
+@dataclass(frozen=True)
+class FixedEffect:
+    """The intercept or a fixed term."""
+
+    design: Design
+    term: Term
+    kind: EffectKind = "fixed"
+
+    @property
+    def label(self) -> str:
+        """Its name, as in the formula."""
+        return str(self.term) or "(Intercept)"
+
+    @property
+    def span(self) -> range:
+        """Where its coefficients stand among all."""
+        return self.design.spans[self.term]
+
+    def rows(self, values: Mapping[Node, Value], size: int) -> sparse.csr_array:
+        """Its columns at some points."""
+        return self.design.matrix(values, size, [self.term]).select(np.array(self.span)).tocsr()
+
+
+def fixed_effects(design: Design) -> tuple[Effect, ...]:
+    """An effect for the intercept and for each fixed term."""
+    return tuple(FixedEffect(design, term) for term in design.spans)
+
+
+@dataclass(frozen=True, eq=False)
+class FixedCoefficients:
+    """The coefficients of a model without latent effects, from estimates and a covariance in working columns."""
+
+    basis: Basis
+    beta: Floats
+    working_covariance: Callable[[], Floats]  # it waits until asked for, because most refits never need it
+
+    @property
+    def values(self) -> Floats:
+        """The estimates, with zero where a column is aliased."""
+        return self.basis.original(self.beta)
+
+    @property
+    def null_space(self) -> Floats:
+        """The directions that the data leave open."""
+        return self.basis.null_space
+
+    @property
+    def scale(self) -> Floats:
+        """The root mean square of each column."""
+        return self.basis.scale
+
+    def covariance(self, functions: Functions) -> Floats:
+        """The covariance of some functions."""
+        working = self.basis.functions(dense(functions))
+        return working @ self.working_covariance() @ working.T
+
+    def variances(self, functions: Functions) -> Floats:
+        """Its diagonal."""
+        return function_variances(self.basis.functions(dense(functions)), self.working_covariance())
+
+
+def dense(functions: Functions) -> Floats:
+    """Functions as an array."""
+    return functions if isinstance(functions, np.ndarray) else functions.toarray()
+
+
+def padded(functions: Floats, coefficients: Coefficients) -> Floats:
+    """Functions of the fixed coefficients alone, as functions of all."""
+    return np.pad(functions, ((0, 0), (0, len(coefficients.scale) - functions.shape[1])))
+
+
+def effect_rows(
+    effect: Effect, values: Mapping[Node, Value], size: int, coefficients: Coefficients
+) -> sparse.csr_array:
+    """An effect at some points, as functions of all the coefficients."""
+    own = effect.rows(values, size)
+    return sparse.csr_array((own.data, own.indices + effect.span.start, own.indptr), (size, len(coefficients.scale)))
+
+
+def estimable(functions: Floats, coefficients: Coefficients) -> Bools:
+    """Which functions do not depend on the choice of aliased columns."""
+    null_space, scale = coefficients.null_space, coefficients.scale
+    sizes = np.linalg.norm(functions / scale, axis=1)
+    return is_negligible(functions @ null_space, sizes, null_space, scale)
+
+
+def latent_effects(fit: Fitted) -> list[Effect]:
+    """A model's smooths, random terms and fields."""
+    return [effect for effect in fit.effects if effect.kind != "fixed"]
+
+
+def rank_of(fit: Fitted) -> int:
+    """The number of fixed coefficients that are not aliased."""
+    return len(fit.frame.design.names) - fit.coefficients.null_space.shape[1]
+
+
+def means_of(fit: Fitted) -> Floats:
+    """Each row's fitted mean."""
+    return fit.family.link.inverse(fit.eta)
+
+
+def pearson_residuals(fit: Fitted) -> Floats:
+    """Each row's error over its standard deviation at unit dispersion."""
+    mu = means_of(fit)
+    return (fit.sample.y - mu) * np.sqrt(fit.sample.weights / fit.family.unit_variance(mu))

@@ -1,0 +1,1 @@
+"""Families and links: variances, likelihoods and predictive distributions."""

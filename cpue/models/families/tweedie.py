@@ -1,0 +1,110 @@
+"""The Tweedie family with a power between 1 and 2: a Poisson number of gamma amounts, and so exact zeros too."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import gammainc, gammaln, xlogy
+
+from cpue.models.families.base import Family, Sample
+from cpue.support.arrays import Bools, Floats
+
+_TERMS, _BELOW_PEAK = 64, 26
+_CHUNK = 2_048  # rows summed at a time, so that their terms stay in the cache
+
+
+@dataclass(frozen=True)
+class Tweedie(Family):
+    """Variance φ μ^power. If `estimated`, each fit finds its own `power`. `phi` is the maximum-likelihood φ."""
+
+    power: float = 1.5
+    estimated: bool = True
+    phi: float = field(default=1.0, compare=False)
+
+    r_name: ClassVar[str] = "tweedie"
+    default_link: ClassVar[str] = "log"
+    support: ClassVar[str] = "zero or more"
+
+    @property
+    def extra_parameters(self) -> int:
+        """φ, and the power unless it was given."""
+        return 1 + self.estimated
+
+    def at_bound(self, y: Floats) -> Bools:
+        """A level with only zeros has no finite coefficient."""
+        return y == 0
+
+    def unit_variance(self, mu: Floats) -> Floats:
+        """V(μ)."""
+        return mu**self.power
+
+    def variance_slope(self, mu: Floats) -> Floats:
+        """V′(μ)."""
+        return self.power * mu ** (self.power - 1)
+
+    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
+        """Each row's deviance at weight 1."""
+        a, b = 1 - self.power, 2 - self.power
+        return 2 * (y**b / (a * b) + mu**a * (mu / b - y / a))
+
+    def log_density(self, y: Floats, mu: Floats, dispersion: Floats | float) -> Floats:
+        """The log density; at zero, the log of the chance of a zero."""
+        return self.log_saturated(y, dispersion) - self.unit_deviance(y, mu) / (2 * dispersion)
+
+    def log_saturated(self, y: Floats, dispersion: Floats | float) -> Floats:
+        """The log density where the mean is `y` itself, as a series over the number of amounts."""
+        result, positive = np.zeros(len(y)), y > 0
+        rates, positions = np.unique(self._rate(y, dispersion)[positive], return_inverse=True)
+        sums = [_log_series(rates[at : at + _CHUNK], self._shape) for at in range(0, len(rates), _CHUNK)]
+        result[positive] = np.concatenate([[], *sums])[positions] - np.log(y[positive])
+        return result
+
+    def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
+        """The log-likelihood at `phi`. A weight divides its row's dispersion."""
+        return float(self.log_density(sample.y, mu, self.phi / sample.weights).sum())
+
+    def cdf(self, y: Floats, mu: Floats, dispersion: Floats | float) -> Floats:
+        """The chance of at most `y`: over each number of amounts, its chance times that of so small a sum."""
+        rate = self._rate(mu, dispersion)
+        scaled = np.maximum(y, 0) * rate * self._shape / mu
+        stride = np.maximum(np.floor(np.sqrt(rate / max(1, self._shape)) / 3), 1)
+        amounts, last = np.maximum(np.floor(rate - 9 * np.sqrt(rate)), 1), rate + 9 * np.sqrt(rate) + 12
+        total, rows = np.exp(-rate), np.flatnonzero(y > 0)
+        while len(rows):
+            j = amounts[rows]
+            chance = np.exp(xlogy(j, rate[rows]) - rate[rows] - gammaln(j + 1))
+            total[rows] += stride[rows] * chance * gammainc(j * self._shape, scaled[rows])
+            amounts[rows] += stride[rows]
+            rows = rows[amounts[rows] <= last[rows]]
+        return np.where(y < 0, 0, np.minimum(total, 1))
+
+    def start(self, sample: Sample) -> Floats:
+        """Halfway to the overall mean, which suits a catch in any unit."""
+        return (sample.y + (np.average(sample.y, weights=sample.weights) or 0.1)) / 2
+
+    def supports(self, y: Floats) -> Bools:
+        """Which responses the family can have."""
+        return y >= 0
+
+    @property
+    def _shape(self) -> float:
+        """The gamma shape of one amount."""
+        return (2 - self.power) / (self.power - 1)
+
+    def _rate(self, mu: Floats, dispersion: Floats | float) -> Floats:
+        """The expected number of amounts."""
+        return mu ** (2 - self.power) / (dispersion * (2 - self.power))
+
+
+def _log_series(rate: Floats, shape: float) -> Floats:
+    """Sum over the number of amounts. The terms form a bell around `rate`, so a wide one is sampled at a stride."""
+    stride = np.maximum(np.floor(np.sqrt(rate / (1 + shape)) / 2), 1)
+    j = np.maximum(np.round(rate) - _BELOW_PEAK * stride, 1)[:, None] + stride[:, None] * np.arange(_TERMS)
+    if j.max() < j.size:
+        every = np.arange(j.max() + 1)
+        divisors = (gammaln(every + 1) + gammaln(every * shape))[j.astype(np.intp)]
+    else:
+        divisors = gammaln(j + 1) + gammaln(j * shape)
+    terms = j * (np.log(rate) + shape * np.log(shape * rate))[:, None] - divisors
+    peak = terms.max(axis=1)
+    return peak + np.log(stride * np.exp(np.maximum(terms - peak[:, None], -60)).sum(axis=1)) - rate * (1 + shape)

@@ -1,0 +1,56 @@
+"""A fitted generalized linear model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from cpue.models.base import Fit
+from cpue.models.glm import anova, summary
+from cpue.models.glm.bridge import to_statsmodels
+from cpue.models.glm.shortcuts import GLMShortcuts
+from cpue.models.glm.solved import SolvedGLM
+from cpue.models.inference import likelihood_ratio
+from cpue.support.printing import Printout
+
+
+class GLM(SolvedGLM):
+    """What `cpue.glm` returns. Attributes and methods have R's names."""
+
+    @property
+    def shortcuts(self) -> GLMShortcuts:
+        """Fast deletions of rows and columns."""
+        return GLMShortcuts(self)
+
+    def summary(self) -> Printout:
+        """The fit, laid out as R's `summary`. Its `coefficients` holds the table as numbers."""
+        return summary.summarize(self)
+
+    def anova(self, *others: Fit, test: str | None = "auto") -> pd.DataFrame:
+        """The analysis of deviance: of the terms in order, or of this model and `others` on the same rows.
+
+        `test` is "Chisq", "F", "Rao" or None. "auto" is "F" where the dispersion is estimated and "Chisq" elsewhere.
+        Models that each estimate θ, a Tweedie power or a variance are compared by their likelihoods.
+        """
+        if not others:
+            return anova.sequential(self, test)
+        fits = [self, *others]
+        plain = [fit for fit in fits if isinstance(fit, GLM) and not getattr(fit.family, "estimated", False)]
+        return anova.compare(plain, test) if len(plain) == len(fits) else likelihood_ratio.compare(fits, test)
+
+    def drop1(self, scope: str | Sequence[str] | None = None, test: str | None = None, k: float = 2) -> pd.DataFrame:
+        """The effect of dropping each term that no interaction contains, or each one in `scope`."""
+        return anova.drop1(self, scope, test, k)
+
+    def add1(self, scope: str | Sequence[str], test: str | None = None, k: float = 2) -> pd.DataFrame:
+        """The effect of adding each term in `scope`: a list of labels, or a formula such as "~ . + depth"."""
+        return anova.add1(self, scope, test, k)
+
+    def to_statsmodels(self) -> Any:
+        """The same fit as a statsmodels result, on a dense matrix of the columns that are not aliased."""
+        return to_statsmodels(self)
+
+    def __repr__(self) -> str:
+        return summary.brief(self)

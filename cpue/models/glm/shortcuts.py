@@ -1,0 +1,77 @@
+"""What a GLM can say of its neighbours without refitting from scratch."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpue.errors import FitError
+from cpue.formula.design.frame import Frame
+from cpue.models.families.negative_binomial import NegativeBinomial
+from cpue.models.families.tweedie import Tweedie
+from cpue.models.glm.anova import deviance_criterion
+from cpue.models.glm.column_deletion import deviance_with_only
+from cpue.models.glm.solved import SolvedGLM
+from cpue.models.numerics.row_deletion import Deletions
+from cpue.models.numerics.solver import Control, solve
+from cpue.support.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class GLMShortcuts:
+    """The protocol's `Shortcuts`."""
+
+    fit: SolvedGLM
+
+    @property
+    def control(self) -> Control:
+        """The settings of its iterations."""
+        return self.fit.control
+
+    @property
+    def holds_family(self) -> bool:
+        """Whether only coefficients and a dispersion are estimated."""
+        family = self.fit.family
+        return not (isinstance(family, NegativeBinomial | Tweedie) and family.extra_parameters)
+
+    def deletions(self, functions: Floats) -> Deletions:
+        """What leaving out each row does to some functions of the coefficients."""
+        fit = self.fit
+        sample = replace(fit.sample, offset=fit.eta)
+        working = fit.basis.functions(functions)
+        return Deletions.of(fit.formula, fit.matrix, sample, fit.family, fit.runaway, working, fit.df_residual)
+
+    def pulls(self, functions: Floats) -> Floats:
+        """Rows by functions, from one Newton step."""
+        fit = self.fit
+        score = np.where(fit.runaway, 0, fit.family.score(fit.sample, fit.eta))
+        free = 1 - fit.hatvalues().to_numpy()
+        pull = score / np.where(free > 1e-6, free, np.inf) / fit.dispersion
+        return fit.matrix.dot(fit.covariance @ fit.basis.functions(functions).T) * pull[:, None]
+
+    def submodel(self, frame: Frame, columns: Ints) -> tuple[int, float, bool]:
+        """The rank, deviance and convergence of some columns: from this fit if that works, else from R's start."""
+        fit = self.fit
+        if frame is fit.frame and not fit.basis.null_space.size and not fit.basis.swapped and len(columns):
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                if (deviance := deviance_with_only(fit, columns)) is not None:
+                    return len(columns), deviance, True
+        matrix = frame.matrix.select(columns)
+        with suppress(FitError):
+            solution = solve(matrix, fit.sample, fit.family, fit.control, fit.eta)
+            if solution.converged:
+                return solution.basis.rank, solution.deviance, True
+        solution = solve(matrix, fit.sample, fit.family, fit.control)
+        return solution.basis.rank, solution.deviance, solution.converged
+
+    def misfit(self, deviances: Floats) -> Floats:
+        """Minus twice the log-likelihood of submodels with these deviances, up to a constant."""
+        return deviance_criterion(self.fit, deviances)
+
+    def step_criterion(self, k: float) -> float:
+        """R's `extractAIC`. For the negative binomial it leaves θ uncounted, and so lies 2 below `AIC`."""
+        fit = self.fit
+        if self.holds_family:
+            return fit.aic + (k - 2) * fit.rank
+        charged = fit.rank if fit.power is None else fit.parameters
+        return k * charged - 2 * fit.loglik

@@ -1,0 +1,1 @@
+"""Means and tests for any fitted model."""

@@ -1,0 +1,1 @@
+"""Models with latent Gaussian effects, fitted by the Laplace approximation."""

@@ -1,1 +1,0 @@
-"""Models with random intercepts, fitted by the Laplace approximation."""

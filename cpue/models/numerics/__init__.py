@@ -1,0 +1,1 @@
+"""The solver, the optimizer and the linear algebra under them."""

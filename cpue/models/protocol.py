@@ -1,0 +1,189 @@
+"""All that the index, selection and diagnostics know of a fitted model. A new kind of model offers this and no more.
+
+A linear predictor is a sum of effects, each linear in the model's coefficients: the fixed ones, in the order of
+`frame.design`, and then the latent ones. So a mean, a prediction or an index is a function of the coefficients, with a
+Jacobian that comes from the effects and an error that comes from `Coefficients`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, Self, TypeAlias, TypeGuard
+
+from scipy import sparse
+
+from cpue.formula.design.frame import Frame
+from cpue.formula.language.syntax import Node
+from cpue.formula.language.terms import Term
+from cpue.formula.values import Value
+from cpue.models.families.base import Family, Sample
+from cpue.models.families.predictive import Predictive
+from cpue.models.numerics.row_deletion import Deletions
+from cpue.models.numerics.solver import Control
+from cpue.support.arrays import Bools, Floats, Ints
+
+Functions: TypeAlias = Floats | sparse.csr_array  # linear functions of the coefficients, one a row
+EffectKind: TypeAlias = Literal["fixed", "smooth", "random", "field"]
+
+
+class Coefficients(Protocol):
+    """A model's fixed and latent coefficients, and the error of any linear function of them."""
+
+    @property
+    def values(self) -> Floats:
+        """The estimates and modes, with zero where a column is aliased."""
+
+    @property
+    def null_space(self) -> Floats:
+        """The directions that the data leave open, one a column. A function that follows one is not estimable."""
+
+    @property
+    def scale(self) -> Floats:
+        """The root mean square of each coefficient's column, so that tests of estimability ignore units."""
+
+    def covariance(self, functions: Functions) -> Floats:
+        """The covariance of some estimable functions."""
+
+    def variances(self, functions: Functions) -> Floats:
+        """Its diagonal, for any number of them."""
+
+
+class Effect(Protocol):
+    """One addend of a linear predictor: the intercept, a fixed or random term, a smooth or a field."""
+
+    @property
+    def label(self) -> str:
+        """Its name, as in the formula."""
+
+    @property
+    def kind(self) -> EffectKind:
+        """What sort of effect it is."""
+
+    @property
+    def term(self) -> Term:
+        """The variables that it reads, all of which are in the frame's `values`."""
+
+    @property
+    def span(self) -> range:
+        """Where its coefficients stand among all."""
+
+    def rows(self, values: Mapping[Node, Value], size: int) -> sparse.csr_array:
+        """Its columns at `size` points, whose factors have the fitted levels."""
+
+
+@dataclass(frozen=True)
+class LogLikelihood:
+    """A log-likelihood at its best dispersion. Only those of one `kind` can be compared."""
+
+    value: float
+    df: float
+    kind: Literal["ML", "REML", "quasi"]
+    repeats: Floats  # how many times it counts each row's density, and so any Jacobian of the response
+
+
+class Shortcuts(Protocol):
+    """What a GLM can say of its neighbours without refitting from scratch. Other models are refitted."""
+
+    @property
+    def control(self) -> Control:
+        """The settings of its iterations."""
+
+    @property
+    def holds_family(self) -> bool:
+        """Whether only coefficients and a dispersion are estimated, so that deviances of submodels compare."""
+
+    def deletions(self, functions: Floats) -> Deletions:
+        """What leaving out each row does to some functions of the coefficients."""
+
+    def pulls(self, functions: Floats) -> Floats:
+        """Rows by functions: how far each row moves each function, to first order."""
+
+    def submodel(self, frame: Frame, columns: Ints) -> tuple[int, float, bool]:
+        """The rank, deviance and convergence of the fit to some of a frame's columns."""
+
+    def misfit(self, deviances: Floats) -> Floats:
+        """Minus twice the log-likelihood of submodels with these deviances, up to a constant."""
+
+    def step_criterion(self, k: float) -> float:
+        """R's `extractAIC`, with a penalty of `k` for each coefficient."""
+
+
+class Fitted(Protocol):
+    """A fitted model."""
+
+    @property
+    def frame(self) -> Frame:
+        """The formula, and its variables in the rows used."""
+
+    @property
+    def family(self) -> Family:
+        """The family, with any shape that was estimated."""
+
+    @property
+    def sample(self) -> Sample:
+        """The response, weights and offset."""
+
+    @property
+    def effects(self) -> Sequence[Effect]:
+        """The addends of the linear predictor."""
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """What the effects' columns multiply."""
+
+    @property
+    def eta(self) -> Floats:
+        """Each row's linear predictor, with its offset."""
+
+    @property
+    def dispersion(self) -> float:
+        """The φ in the variance φ V(μ)."""
+
+    @property
+    def likelihood(self) -> LogLikelihood:
+        """The log-likelihood, and which one it is."""
+
+    @property
+    def deviance(self) -> float:
+        """The misfit that the model's own summary prints."""
+
+    @property
+    def effective_df(self) -> float:
+        """How many coefficients the linear predictor is worth, once latent ones are shrunk."""
+
+    @property
+    def df_residual(self) -> float:
+        """The residual degrees of freedom."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimum was reached."""
+
+    @property
+    def runaway(self) -> Bools:
+        """The rows that the fixed terms predict perfectly."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Whatever was left out or is in doubt."""
+
+    @property
+    def description(self) -> str:
+        """How it was fitted, in sentences for a paper. It is empty where the family and formula say it all."""
+
+    @property
+    def shortcuts(self) -> Shortcuts | None:
+        """Fast deletions of rows and columns, where the model has them."""
+
+    def summary(self) -> str:
+        """The fit as its users expect to see it printed."""
+
+    def predictive(self) -> Predictive:
+        """The distribution of each row."""
+
+    def refit(self, frame: Frame, family: Family | None = None) -> Self:
+        """The same kind of model with other terms, rows or weights, and perhaps another family."""
+
+
+def is_fitted(model: object) -> TypeGuard[Fitted]:
+    """Whether a user's argument offers the protocol. It looks at names alone, so nothing is computed."""
+    return set(dir(model)).issuperset(name for name in vars(Fitted) if not name.startswith("_"))

@@ -1,0 +1,1 @@
+"""What every layer uses: messages, printing, checks of options, files and the parallel loop."""

@@ -1,0 +1,1 @@
+"""Prepare trips for a model."""

@@ -1,0 +1,196 @@
+"""Prepare trips for a model, with a record of what each step did to the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.support.arrays import Bools
+from cpue.support.messages import count, listing, name_rows, quoted
+from cpue.support.options import as_list, require_number, require_whole
+from cpue.tables.columns import find_column, match_column, numbers
+from cpue.tables.levels import Level, Levels
+from cpue.tables.preparation import derived
+from cpue.tables.sources import TableLike, as_table
+
+_RECORD = ["step", "description", "rows_in", "rows_out", "removed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """Trips and the steps that led to them. Each method returns a new `Preparation`.
+
+    `table` keeps the index of the rows that remain. `record` has a line a step: `step`, `description`, `rows_in`,
+    `rows_out` and `removed`.
+    """
+
+    table: pd.DataFrame
+    record: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        lines = [f"{'Rows in':>10} {'Rows out':>10} {'Removed':>10}  Step"]
+        lines += [
+            f"{line.rows_in:>10,} {line.rows_out:>10,} {line.removed:>10,}  {line.description}"
+            for line in self.record.itertuples()
+        ]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+    def effort(
+        self,
+        *,
+        hours: dict[str, float] | str | float,
+        trip_type: str | None = None,
+        anglers: str | None = "anglers",
+        days: str | None = None,
+        per_day: Level | list[Level] | None = None,
+        catch: str | None = None,
+    ) -> Preparation:
+        """Add `effort`, in angler-hours, and with `catch` also `cpue`.
+
+        `hours` gives the hours fished on each `trip_type`, or names a column, or is one number. The column `days`
+        multiplies the hours of the trip types in `per_day`, or of every trip if there is no such list.
+        """
+        effort, description = derived.angler_hours(self.table, hours, trip_type, anglers, days, per_day)
+        columns, notes = {"effort": effort}, []
+        if (unusable := ~(effort > 0)).any():
+            trips = f"{count(unusable.sum(), 'trip')} ({name_rows(self.table.index[unusable])})"
+            notes.append(f"Effort is zero or unknown on {trips}, so it is left missing and a model leaves them out.")
+            effort[unusable] = np.nan
+        if catch is not None:
+            columns["cpue"] = derived.amounts(self.table, catch) / effort
+            description += f"; cpue = {catch} / effort"
+        return self._with_columns("effort", description, columns, notes)
+
+    def merge_levels(
+        self, column: str, groups: dict[str, Level | list[Level]], *, into: str | None = None
+    ) -> Preparation:
+        """Merge levels, as in `{"half": ["half", "three-quarter"]}`. Others stay. `into` names a new column."""
+        merged = Levels.of(self.table, column).merged(groups)
+        changes = "; ".join(f'{quoted(as_list(old), 30)} into "{new}"' for new, old in groups.items())
+        description = f"Merged {column}{f' as {into}' if into else ''}: {changes}"
+        return self._with_columns("merge_levels", description, {into or column: merged}, [], replacing=not into)
+
+    def quantile_bins(self, column: str, bins: int = 4, *, into: str | None = None) -> Preparation:
+        """Add a factor (`<column>_bin` unless `into` names it) that cuts a column at its quantiles, as R does."""
+        factor = derived.quantile_bins(self.table, column, bins)
+        into, made = into or f"{column}_bin", len(factor.categories)
+        tied = f'So many trips share a value of "{column}" that it has {count(made, "bin")} instead of {bins}.'
+        description = f"Cut {column} at its quantiles as {into}: {listing(factor.categories, 12)}"
+        return self._with_columns("quantile_bins", description, {into: factor}, [tied] if made < bins else [])
+
+    def min_trips(
+        self, trips: int = 10, *, by: str = "vessel", trip: str | None = None, years: int = 1, year: str = "year"
+    ) -> Preparation:
+        """Drop the vessels (or other levels of `by`) with fewer than `trips` trips, or in fewer than `years` years.
+
+        A row is a trip, unless `trip` names a column of trip ids. Rows without a vessel go too.
+        """
+        require_whole("trips", trips)
+        require_whole("years", years)
+        vessels = Levels.of(self.table, by)
+        made = vessels.counts(None if trip is None else Levels.of(self.table, trip))
+        enough = made >= trips
+        if years > 1:
+            enough &= vessels.counts(Levels.of(self.table, year)) >= years
+        rule = f"fewer than {count(trips, 'trip')}" + (f" or {years} years" if years > 1 else "")
+        description = f"Dropped {(~enough & (made > 0)).sum():,} of {(made > 0).sum():,} levels of {by} with {rule}"
+        return self._filtered("min_trips", description + _and_missing(vessels.codes < 0, by), vessels.rows(enough))
+
+    def keep(
+        self,
+        column: str,
+        values: Level | list[Level] | None = None,
+        *,
+        min: float | None = None,
+        max: float | None = None,
+    ) -> Preparation:
+        """Keep the rows with one of `values`, or from `min` to `max` inclusive. Rows with no value go."""
+        chosen, absent, rule = self._choose(column, values, min, max)
+        return self._filtered("keep", f"Kept {rule}{_and_missing(absent, column)}", chosen)
+
+    def drop(
+        self,
+        column: str,
+        values: Level | list[Level] | None = None,
+        *,
+        min: float | None = None,
+        max: float | None = None,
+    ) -> Preparation:
+        """Drop the rows with one of `values`, or from `min` to `max` inclusive. Rows with no value stay."""
+        chosen, _, rule = self._choose(column, values, min, max)
+        return self._filtered("drop", f"Dropped {rule}", ~chosen)
+
+    def drop_missing(self, columns: str | list[str]) -> Preparation:
+        """Drop the rows that lack a value in any of `columns`."""
+        names = as_list(columns)
+        complete = self.table[[find_column(self.table, name) for name in names]].notna().all(axis=1).to_numpy()
+        return self._filtered("drop_missing", f"Dropped rows with no {' or no '.join(map(str, names))}", complete)
+
+    def where(self, condition: Any, description: str) -> Preparation:
+        """Keep the rows where `condition` is true: a value for each row, or a function of the table that gives them."""
+        given = condition(self.table) if callable(condition) else condition
+        if isinstance(given, pd.Series) and not given.index.equals(self.table.index):
+            if not (given.index.is_unique and self.table.index.isin(given.index).all()):
+                raise DataError("The condition's index does not match the table's. Compute it from this table.")
+            given = given.reindex(self.table.index)
+        try:
+            truth = pd.array(given, dtype="boolean")
+        except (TypeError, ValueError):
+            truth = None
+        if truth is None or len(truth) != len(self.table):
+            raise OptionError(f"The condition must be true or false for each of the {count(len(self.table), 'row')}.")
+        description += _and_missing(truth.isna(), "answer")
+        return self._filtered("where", description, truth.to_numpy(dtype=bool, na_value=False))
+
+    def _choose(self, column: str, values: Any, low: float | None, high: float | None) -> tuple[Bools, Bools, str]:
+        """The rows that fit, those with no value, and the rule in words."""
+        if (values is None) == (low is None and high is None):
+            raise OptionError(f'To choose rows by "{column}", give either values, or min and/or max.')
+        if values is not None:
+            levels = Levels.of(self.table, column)
+            return levels.rows(levels.among(values)), levels.codes < 0, f"{column} {quoted(as_list(values), 30)}"
+        bounds = {word: bound for word, bound in (("min", low), ("max", high)) if bound is not None}
+        for word, bound in bounds.items():
+            require_number(word, bound)
+        if bounds.get("min", -np.inf) > bounds.get("max", np.inf):
+            raise OptionError(f"min ({low}) is above max ({high}). Swap them.")
+        x = numbers(self.table, column)
+        rule = f"{low} to {high}" if len(bounds) == 2 else f"{low} or more" if high is None else f"{high} or less"
+        return (x >= bounds.get("min", -np.inf)) & (x <= bounds.get("max", np.inf)), np.isnan(x), f"{column} {rule}"
+
+    def _filtered(self, step: str, description: str, kept: Bools) -> Preparation:
+        if not kept.any():
+            raise DataError(f"No rows are left of {len(kept):,} after this step: {description}. Loosen or remove it.")
+        return self._next(step, description, self.table[kept].copy(deep=False), [])
+
+    def _with_columns(
+        self, step: str, description: str, columns: dict[str, Any], notes: list[str], *, replacing: bool = False
+    ) -> Preparation:
+        table = self.table.copy(deep=False)
+        for name, values in columns.items():
+            existing = match_column(table.columns, name)
+            if existing is not None and not replacing:
+                notes = [*notes, f'The step {step} replaced the table\'s own column "{existing}".']
+            table[name if existing is None else existing] = values
+        return self._next(step, description, table, notes)
+
+    def _next(self, step: str, description: str, table: pd.DataFrame, notes: list[str]) -> Preparation:
+        line = (step, description, len(self.table), len(table), len(self.table) - len(table))
+        record = pd.DataFrame([*self.record.itertuples(index=False, name=None), line], columns=_RECORD)
+        return Preparation(table, record, (*self.notes, *(warn(note, DataWarning) for note in notes)))
+
+
+def prepare(data: TableLike) -> Preparation:
+    """Start preparing a table or a file, which is not modified. Chain the methods of the result."""
+    table = as_table(data).copy()
+    start = pd.DataFrame([("start", "All rows", len(table), len(table), 0)], columns=_RECORD)
+    return Preparation(table, start, tuple(table.attrs.get("notes", ())))
+
+
+def _and_missing(absent: Bools, what: str) -> str:
+    return f", and dropped {count(absent.sum(), 'row')} with no {what}" if absent.any() else ""

@@ -1,0 +1,1 @@
+"""Turn an analyst's file into a typed table."""

@@ -1,0 +1,1 @@
+"""Catch at age from lengths, discards and bycatch."""

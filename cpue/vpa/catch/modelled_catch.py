@@ -1,0 +1,65 @@
+"""The result of ageing and VPA in turn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpue.ageing.growth import Growth
+from cpue.support.messages import count, require_choice
+from cpue.tables.keyed import as_labels
+from cpue.vpa.model.api import VPA
+
+
+@dataclass(frozen=True, eq=False)
+class ModelledCatch:
+    """Catch at age, and the VPA of it, in every iteration.
+
+    `table` has iteration, year, gear, region, `fate`, age, number and weight. A fate is "landed", or dead as
+    "undersized", "released", "closed season" or "bycatch". `history` has each iteration's `change`: the largest share
+    of a year's finfish catch that moved. `closed_season` scales equation 1 to the logbooks.
+    """
+
+    table: pd.DataFrame
+    fits: tuple[VPA, ...]
+    history: pd.DataFrame
+    converged: bool
+    strata: pd.DataFrame
+    closed_season: pd.DataFrame
+    recruitment: pd.Series
+    growth: Growth
+    resolved_age: int
+    smooth_years: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def vpa(self) -> VPA:
+        """The last iteration's VPA."""
+        return self.fits[-1]
+
+    def matrix(self, *, iteration: int | None = None, value: str = "number", **where: Any) -> pd.DataFrame:
+        """Numbers (or "weight") by year and age in an iteration, by default the last, for any gear, region or fate."""
+        iteration = len(self.fits) if iteration is None else iteration
+        require_choice("iteration", iteration, self.history["iteration"].tolist())
+        require_choice("value", value, ("number", "weight"))
+        return year_by_age(self.table[self.table["iteration"] == iteration], self.vpa.n, value, where)
+
+    def __repr__(self) -> str:
+        head = f"Catch at age after {count(len(self.fits), 'iteration')} of ageing and VPA"
+        history = self.history.to_string(index=False, na_rep="", float_format="{:.4g}".format)
+        return "\n\n".join([f"{head}\n{history}", repr(replace(self.vpa, notes=self.notes))])
+
+
+def year_by_age(
+    table: pd.DataFrame, grid: pd.DataFrame, value: str = "number", where: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """A long table's sums over the years and ages of `grid`, for the gears, regions and fates in `where`."""
+    rows = np.ones(len(table), bool)
+    for column, wanted in (where or {}).items():
+        require_choice("column", column, ("gear", "region", "fate"))
+        for level in as_labels(wanted):
+            require_choice(column, level, table[column].unique())
+        rows &= table[column].isin(as_labels(wanted)).to_numpy()
+    return table[rows].groupby(["year", "age"])[value].sum().unstack().reindex_like(grid).fillna(0.0)

@@ -1,0 +1,1 @@
+"""A stock's tables and indices, and the files that hold them."""

@@ -1,0 +1,201 @@
+"""Abundance indices, with what the VPA must know to predict them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import DataError, OptionError
+from cpue.index.exchange.imports import read_index
+from cpue.support.messages import listing, quoted, require_choice
+from cpue.survey.recruitment import RecruitmentIndex
+from cpue.tables.columns import find_column, label, match_column, numbers
+from cpue.tables.sources import as_table
+from cpue.vpa.inputs.age_tables import age_table, by_label
+from cpue.vpa.inputs.free_format import Lines
+
+Timing: TypeAlias = float | tuple[float, float] | str | None
+
+UNITS = ("numbers", "biomass", "spawning")
+_VALUE_COLUMNS = ("index", "value", "obs", "median")
+
+
+@dataclass(frozen=True, eq=False)
+class TuningIndex:
+    """An index as the VPA sees it; `tuning_index` makes one and explains the fields.
+
+    `table` has `value` and `cv` for each observed year. `months` is the span of the year that the index samples.
+    """
+
+    name: str
+    table: pd.DataFrame
+    ages: tuple[int, int | None] | None
+    units: str
+    months: tuple[float, float] | None
+    selectivity: Any = None
+    partial_catch: Any = None
+    pooled: bool = True
+    weight: Any = None
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        first, last = self.ages or (None, None)
+        span = f"age {first}" if first == last else f"ages {first}+" if last is None else f"ages {first}–{last}"
+        ages = "all ages" if first is None else span
+        years = f"{self.table.index[0]}–{self.table.index[-1]}" if len(self.table) else "no years"
+        return f'Index "{self.name}": {self.units}, {ages}, {years} ({len(self.table)} values)'
+
+
+def tuning_index(
+    source: Any,
+    *,
+    name: str = "index",
+    ages: int | tuple[int, int | None] | None = None,
+    units: str = "numbers",
+    timing: Timing = None,
+    selectivity: Any = None,
+    partial_catch: Any = None,
+    pooled: bool = True,
+    weight: Any = None,
+    value: str | None = None,
+    cv: float | str | None = None,
+    series: str | None = None,
+    region: str | None = None,
+) -> TuningIndex:
+    """Describe an index of "numbers", "biomass" or "spawning" output for the VPA.
+
+    `source` is an index from `delta_glm` or `survey`, one of our files for an assessment model, a Series by year, or a
+    table or file with `year` and `index` (or the column `value`) and perhaps `cv` (or the column or constant `cv`).
+    Where it holds several, `series` and `region` pick one. Values of zero or less are missing.
+
+    `ages` is one age or (first, last), with None as last for the plus group; by default all, or 1 for a
+    `survey.recruitment_index`. `timing` is the months elapsed when the index is taken, a (from, to) span of months, or
+    "mean" for the whole year, which is the default except that an index of spawning is taken at spawning time.
+    Selectivity is `selectivity` (default 1) or comes from the fleet's `partial_catch` at age, `pooled` over the index's
+    years or year by year. `weight` replaces the stock's.
+    """
+    require_choice("units", units, UNITS)
+    if selectivity is not None and partial_catch is not None:
+        raise OptionError(f'Index "{name}" has both a selectivity and a partial catch. Give one of them.')
+    if weight is not None and units == "numbers":
+        raise OptionError(f'Index "{name}" has weights but is in numbers. Set units="biomass", or drop the weights.')
+    table = _observations(_one_series(_table(source), series=series, region=region), name, value, cv)
+    months = None if timing is None and units == "spawning" else _months(timing, name)
+    return TuningIndex(
+        name,
+        table[table["value"] > 0],
+        _age_range(1 if ages is None and isinstance(source, RecruitmentIndex) else ages, name),
+        units,
+        months,
+        selectivity,
+        partial_catch,
+        pooled,
+        weight,
+        tuple(_doubts(name, table["value"], months)),
+    )
+
+
+def indices_at_age(source: Any, *, name: str, timing: Timing = None, cv: float | None = None) -> list[TuningIndex]:
+    """A survey's table by year and age as one index of numbers for each age, each with its own catchability."""
+    return [
+        tuning_index(series, name=f"{name} age {age}", ages=age, timing=timing, cv=cv)
+        for age, series in age_table(source).items()
+    ]
+
+
+def companion_files(path: Path) -> list[Path]:
+    """The other file that an index file is read with: JABBA keeps the standard errors apart."""
+    before, found, after = path.name.rpartition("cpue")
+    errors = path.with_name(f"{before}se{after}")
+    return [errors] if found and path.suffix.lower() == ".csv" and errors.is_file() else []
+
+
+def _doubts(name: str, values: pd.Series, months: tuple[float, float] | None) -> Iterator[str]:
+    if len(zeros := values.index[values == 0]):
+        yield f'Index "{name}" is zero in {listing(zeros)}; zero has no logarithm, so it counts as missing.'
+    if (negative := values[values < 0]).nunique() > 1:  # one value, such as -9, is the usual code for missing
+        yield (
+            f'Index "{name}" is negative in {listing(negative.index)}, which count as missing. If it holds logarithms '
+            "or anomalies, convert it."
+        )
+    if months and months[0] < 1 and 0 < months[1] <= 1:
+        yield f'Index "{name}" is taken in January. If its timing is a fraction of the year, multiply it by 12.'
+
+
+def _table(source: Any) -> pd.DataFrame:
+    if isinstance(source, str | os.PathLike) and _is_assessment_file(Path(source)):
+        return read_index(source)
+    if isinstance(source, pd.Series) or (isinstance(source, dict) and np.ndim(next(iter(source.values()), 0)) == 0):
+        return pd.Series(source).rename_axis("year").reset_index(name="index")
+    table = as_table(source if isinstance(source, pd.DataFrame) else getattr(source, "table", source))
+    if table.index.name == "year":
+        return table.reset_index()
+    if match_column(table.columns, "year") is None and len(table) == 1:  # one row, with the years across the top
+        return age_table(table).iloc[:, 0].reset_index(name="index")
+    return table
+
+
+def _is_assessment_file(path: Path) -> bool:
+    """JABBA's files come as a pair, and the other programs' have no row of column names."""
+    if path.suffix.lower() == ".csv":
+        return bool(companion_files(path))
+    return path.suffix.lower() in (".dat", ".ss", ".d1", ".txt") and Lines(path).text("its first value")[0].isdigit()
+
+
+def _one_series(table: pd.DataFrame, **wanted: str | None) -> pd.DataFrame:
+    for column, level in wanted.items():
+        if level is None and match_column(table.columns, column) is None:
+            continue
+        levels = table[find_column(table, column)].map(label)
+        if level is not None:
+            require_choice(column, label(level), levels.unique())
+            table = table[levels == label(level)]
+        elif levels.nunique() > 1:
+            raise OptionError(f"The source holds several indices. Pick one with {column}: {quoted(levels.unique())}.")
+    return table
+
+
+def _observations(table: pd.DataFrame, name: str, value: str | None, cv: float | str | None) -> pd.DataFrame:
+    years = table[find_column(table, "year")]
+    value = value or next((column for column in _VALUE_COLUMNS if match_column(table.columns, column)), name)
+    values = by_label(pd.Series(numbers(table, value), years), f'The years of index "{name}"')
+    if np.isinf(values).any():
+        raise DataError(f'Index "{name}" is infinite in {listing(values.index[np.isinf(values)])}. Correct it.')
+    if not isinstance(cv, Real | str | None):
+        raise OptionError(f'The cv of index "{name}" must be one number, or the name of a column.')
+    if cv is None and match_column(table.columns, "cv"):
+        cv = "cv"
+    cvs = numbers(table, cv) if isinstance(cv, str) else np.nan if cv is None else cv
+    return pd.DataFrame({"value": values, "cv": by_label(pd.Series(cvs, years), "years")}).rename_axis("year")
+
+
+def _age_range(ages: Any, name: str) -> tuple[int, int | None] | None:
+    if ages is None:
+        return None
+    if isinstance(ages, range) and len(ages) and ages.step == 1:
+        ages = (ages[0], ages[-1])
+    match [ages, ages] if isinstance(ages, Integral) else list(ages) if isinstance(ages, list | tuple) else None:
+        case [Integral() as first, None]:
+            return int(first), None
+        case [Integral() as first, Integral() as last] if int(first) <= int(last):
+            return int(first), int(last)
+    raise OptionError(f'The ages of index "{name}" are {ages!r}. Give one age, or (first, last).')
+
+
+def _months(timing: Any, name: str) -> tuple[float, float]:
+    if timing is None or (isinstance(timing, str) and timing == "mean"):
+        return 0.0, 12.0
+    match [timing, timing] if isinstance(timing, Real) else timing:
+        case [Real() as start, Real() as end] if 0 <= float(start) <= float(end) <= 12:
+            return float(start), float(end)
+    raise OptionError(
+        f'The timing of index "{name}" is {timing!r}. Give the months elapsed, from 0 to 12; a span of them, such as '
+        '(6, 9); or "mean" for the whole year.'
+    )

@@ -1,0 +1,84 @@
+"""Everything that was done on the way to an index, as its pack needs it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from cpue.index.model import IndexModel
+from cpue.index.result import Index
+from cpue.tables.preparation.steps import Preparation
+from selection.families.comparison import FamilyComparison
+from selection.terms.steps import Steps
+from selection.trips.clusters import TripClusters
+from selection.trips.result import TripSubset
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """An index and its model. `strata` has the area, area_weights and empty_cells that it was made with."""
+
+    model: IndexModel
+    index: Index
+    strata: Mapping[str, Any]
+    lo: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What is shown beside the index and has no part in it. `area`, `month` and `vessel` name columns of the trips."""
+
+    noun: str = "trips"  # what the rows are called
+    area: str | None = None
+    month: str | None = None
+    vessel: str | None = None
+    peels: int | None = None
+    previous: pd.DataFrame | None = None
+    truth: pd.DataFrame | None = None
+    lengths: pd.DataFrame | None = None
+    bag_limits: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """`indices` begins with the main one. `start` is the model before any selection, and `condition` its subset.
+
+    `kept` lists the terms that selection could not drop.
+    """
+
+    source: str
+    preparation: Preparation
+    start: IndexModel
+    indices: Mapping[str, Estimated]
+    condition: str | None = None
+    target: str | None = None
+    subset: TripSubset | None = None
+    clusters: TripClusters | None = None
+    families: FamilyComparison | None = None
+    steps: Steps[IndexModel] | None = None
+    kept: Sequence[str] = ()
+    context: Context = field(default_factory=Context)
+    seed: int = 1
+
+    @property
+    def main(self) -> Estimated:
+        """The index that the pack is about."""
+        return next(iter(self.indices.values()))
+
+    @property
+    def model(self) -> IndexModel:
+        """Its model."""
+        return self.main.model
+
+    def filters(self) -> pd.DataFrame:
+        """What each step did to the rows, up to the model's own rules."""
+        lines = self.preparation.record[["description", "rows_out"]].to_numpy().tolist()
+        if self.condition:
+            lines.append([f"Kept the rows where {self.condition}", len(self.model.source.table)])
+        if len(self.model.parts.table) < lines[-1][1]:
+            rule = "Left out any row with a missing value, with no weight, or in a level with too few positives"
+            lines.append([rule, len(self.model.parts.table)])
+        table = pd.DataFrame(lines, columns=["step", "rows_left"])
+        table.insert(1, "removed", -table["rows_left"].diff().fillna(0).astype(int))
+        return table

@@ -1,0 +1,43 @@
+"""Put an index's whole pack together."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from diagnostics.index.diagnosis import diagnose
+from diagnostics.index.pack import trend_sections
+from diagnostics.index.pack.analysis import Analysis
+from diagnostics.index.pack.data_section import data_section
+from diagnostics.index.pack.fit_sections import fit_sections, selection_section
+from diagnostics.index.pack.gathering import attempting
+from diagnostics.index.pack.headline import headline_pack
+from diagnostics.index.pack.methods import methods_text
+from diagnostics.index.pack.species_sections import species_sections
+from diagnostics.pack import Pack
+
+
+def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
+    """The index, and all that a working paper needs to defend it. `step` is told what is being worked on."""
+    step("Checking the model")
+    diagnosis = None
+    with attempting("The checks and the figures of fit"):
+        diagnosis = diagnose(analysis.model, **analysis.main.strata, vessel=analysis.context.vessel, seed=analysis.seed)
+    sections = [
+        trend_sections.index_section(analysis),
+        data_section(analysis),
+        *species_sections(analysis),
+        selection_section(analysis),
+        *fit_sections(analysis, diagnosis),
+    ]
+    step("Finding each term's influence")
+    sections.append(trend_sections.influence_section(analysis))
+    step("Checking the index's stability")
+    sections.append(trend_sections.stability_section(analysis))
+    pack = headline_pack(analysis.main.index)
+    return replace(
+        pack,
+        subtitle=f"From {analysis.source}",
+        headline=[*pack.headline, *trend_sections.truth_items(analysis)],
+        checks=diagnosis.checks if diagnosis else (),
+        methods=methods_text(analysis),
+        sections=sections,
+    )

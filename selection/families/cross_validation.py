@@ -1,0 +1,135 @@
+"""Score index models on rows that they were not fitted to."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import FitError, OptionError, quietly, warn
+from cpue.formula.design.rows import WEIGHTS
+from cpue.formula.language.syntax import Name
+from cpue.index.families import CatchFamily
+from cpue.index.model import IndexModel
+from cpue.models.effects import latent_effects
+from cpue.models.families.continuous import log_density, ml_dispersion
+from cpue.models.families.negative_binomial import as_negative_binomial
+from cpue.models.families.tweedie import Tweedie
+from cpue.models.glm.result import GLM
+from cpue.models.numerics.solver import Control
+from cpue.models.protocol import Fitted
+from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.messages import count, listing
+from cpue.support.parallel import parallel_map
+from selection.families.folds import Folds, Trial, trials_of
+from selection.terms.scope import fixed_part, without
+
+# For a fit, some of its rows and their weights: two rows, of log densities and of means given a catch.
+_Scorer = Callable[[GLM, Ints, Floats], Floats]
+
+
+def cross_validate(
+    models: Mapping[str, IndexModel], folds: Folds, unseen: str, n_jobs: int
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """Each family's scores, a sentence on the method, and notes. The models must share their rows."""
+    first = next(iter(models.values()))
+    cpue = first.parts.cpue
+    run = _Run(folds, first.specification.control, n_jobs, np.zeros(len(cpue), bool))
+    scores = {name: run.score(model) for name, model in models.items()}
+    scored = ~run.simplified | (unseen != "drop")
+    if not (caught := scored & (cpue > 0)).any():
+        raise OptionError(
+            'Every held-out catch has a level that its fold never saw. Use unseen="simpler_model", or another group.'
+        )
+    table = _totals(pd.DataFrame({name: score[0, scored] for name, score in scores.items()}), folds.group[scored])
+    weights = (first.presence or first.positive).frame.weights[caught]
+    errors = [(cpue - score[1])[caught] for score in scores.values()]
+    table["held_out_rmse"] = np.sqrt(np.average(np.square(errors), axis=1, weights=weights))
+    notes = [
+        warn(f"The {name} family could not be fitted in every fold, so it has no held-out score.")
+        for name in table.index[table["held_out_loglik"].isna()]
+    ]
+    if run.simplified.any():
+        fate = "are left out of the scores" if unseen == "drop" else "are predicted from the model without such terms"
+        notes.append(
+            f"{run.simplified.sum():,} of {len(cpue):,} held-out rows have a level of {listing(run.lost)} that their "
+            f"fold never saw, and {fate}."
+        )
+    if any(map(latent_effects, first.parts.fits)):
+        notes.append("The cross-validation leaves out the random terms; the AIC has them.")
+    return table, f"Held-out scores are for {count(scored.sum(), 'row')}, in {folds}.", notes
+
+
+@dataclass
+class _Run:
+    """One cross-validation. It gathers the rows that needed a simpler model, and the terms that they lost."""
+
+    folds: Folds
+    control: Control
+    n_jobs: int
+    simplified: Bools
+    lost: dict[str, None] = field(default_factory=dict)
+    trials: dict[tuple[object, ...], list[Trial]] = field(default_factory=dict)
+    presence: Floats | None = None  # the same in every delta model
+
+    def score(self, model: IndexModel) -> Floats:
+        family, cpue = model.specification.family, model.parts.cpue
+        rows = np.flatnonzero((cpue > 0) | family.admits_zeros)
+        scores = self._part(model.positive, rows, partial(_catch_scores, family, cpue[rows]))
+        if model.presence is not None:
+            if self.presence is None:
+                self.presence = self._part(model.presence, np.arange(len(cpue)), _presence_scores)[0]
+            scores[0] += self.presence
+        return scores
+
+    def _part(self, fit: Fitted, rows: Ints, scorer: _Scorer) -> Floats:
+        key, scores = (len(rows), fit.frame.formula.terms), np.zeros((2, len(self.folds.fold)))
+        if key not in self.trials:
+            self.trials[key] = trials_of(fixed_part(fit.frame), self.folds.fold[rows])
+        results = parallel_map(partial(_held_out, fit, self.control, scorer), self.trials[key], n_jobs=self.n_jobs)
+        for trial, result in zip(self.trials[key], results, strict=True):
+            scores[:, rows[trial.rows]] = result
+            self.simplified[rows[trial.rows]] |= bool(trial.lost)
+            self.lost |= dict.fromkeys(map(str, trial.lost))
+        return scores
+
+
+def _held_out(fit: Fitted, control: Control, scorer: _Scorer, trial: Trial) -> Floats:
+    """Held-out rows stay in the frame at weight zero, so they keep their offsets, levels and bases."""
+    whole = fixed_part(fit.frame)
+    values = {**whole.values, Name(WEIGHTS): whole.weights * trial.training}
+    frame = replace(whole, formula=without(whole.formula, trial.lost), weights_node=Name(WEIGHTS), values=values)
+    with suppress(FitError), quietly(), np.errstate(all="ignore"):
+        return scorer(GLM.fit(frame, fit.family, control), trial.rows, whole.weights[trial.rows])
+    return np.full((2, len(trial.rows)), np.nan)
+
+
+def _presence_scores(fit: GLM, rows: Ints, weights: Floats) -> Floats:
+    return np.array([-weights * fit.family.unit_deviance(fit.sample.y[rows], fit.mu[rows]) / 2, fit.mu[rows]])
+
+
+def _catch_scores(catch: CatchFamily, cpue: Floats, fit: GLM, rows: Ints, weights: Floats) -> Floats:
+    density: Floats
+    y, family, mu = cpue[rows], fit.family, fit.mu[rows]
+    if not catch.admits_zeros:
+        dispersion = ml_dispersion(family, fit.sample.weights[fit.sample.weights > 0], fit.deviance)
+        density = log_density(family, fit.sample.y[rows], mu, dispersion / weights) + catch.log_jacobian(y)
+        return np.array([density, catch.mean(fit.eta[rows], fit.dispersion)])
+    if isinstance(family, Tweedie):
+        phi = family.phi / weights
+        density, zero = family.log_density(y, mu, phi), family.log_density(0 * y, mu, phi)
+    else:
+        counts = as_negative_binomial(family)
+        density, zero = weights * counts.log_density(y, mu), counts.log_density(0 * y, mu)
+    return np.array([density, mu / -np.expm1(zero)])
+
+
+def _totals(densities: pd.DataFrame, groups: Ints) -> pd.DataFrame:
+    """Each family's log-likelihood, and the standard error of its gap from the best, taking groups as independent."""
+    totals = densities.sum(skipna=False)
+    by_group = densities.groupby(groups).sum()
+    gaps = by_group.sub(by_group[totals.fillna(-np.inf).idxmax()], axis=0)
+    spread = (gaps.std() * np.sqrt(len(gaps))).where(totals.notna())
+    return pd.DataFrame({"held_out_loglik": totals, "held_out_se": spread})

@@ -1,0 +1,90 @@
+"""Split rows into folds, and find the fullest model that can predict each held-out row."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import DataError, OptionError
+from cpue.formula.design.frame import Frame
+from cpue.formula.design.matrix import cells_of
+from cpue.formula.language.terms import Term
+from cpue.formula.values import Factor
+from cpue.models.numerics.working_columns import find_basis
+from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.support.arrays import Bools, Ints
+from cpue.support.messages import count, name_rows
+from cpue.tables.columns import distinct, find_column, match_column
+from selection.terms.scope import without
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Each row's `group` and `fold`. Without a `column`, every row is a group by itself."""
+
+    column: Hashable | None
+    group: Ints
+    fold: Ints
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, folds: int, group: str | None, seed: Seed) -> "Folds":
+        """Folds of about the same size, that never split a level of `group`."""
+        from sklearn.model_selection import GroupKFold, KFold
+
+        require_draws(folds, "folds")
+        column = match_column(table.columns, "vessel") if group == "auto" else group and find_column(table, group)
+        groups = distinct(table[column])[0] if column else np.arange(len(table))
+        if (missing := groups < 0).any():
+            raise DataError(f'"{column}" is missing in {name_rows(table.index[missing])}. Fill it in, or change group.')
+        if (levels := groups.max() + 1) < folds:
+            what = f'{count(levels, "level")} of "{column}"' if column else count(levels, "row")
+            raise OptionError(f"{folds} folds cannot be made from {what}. Use fewer folds, or another group.")
+        rng, fold = generator(seed), np.empty(len(table), np.intp)
+        if column:  # GroupKFold balances the sizes, and the shuffle settles its ties
+            splits = GroupKFold(folds).split(groups, groups=rng.permutation(levels)[groups])
+        else:
+            splits = KFold(folds, shuffle=True, random_state=int(rng.integers(2**31))).split(groups)
+        for number, (_, held_out) in enumerate(splits):
+            fold[held_out] = number
+        return cls(column, groups, fold)
+
+    def __str__(self) -> str:
+        return f"{self.fold.max() + 1} folds of {f'whole levels of {self.column}' if self.column else 'single rows'}"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A fit to the `training` rows, without the `lost` terms, that predicts some other `rows`."""
+
+    training: Bools
+    rows: Ints
+    lost: tuple[Term, ...]
+
+
+def trials_of(frame: Frame, fold: Ints) -> list[Trial]:
+    """Trials that between them predict each of a frame's rows once."""
+    if not np.ptp(fold):
+        raise OptionError("All the positive rows fall in one fold, so none can be predicted. Use another group.")
+    return [trial for number in np.unique(fold) for trial in _fold_trials(frame, fold != number)]
+
+
+def _fold_trials(frame: Frame, training: Bools) -> Iterator[Trial]:
+    terms, held_out = frame.formula.terms, np.flatnonzero(~training)
+    lacking = [_unseen(frame, term, training)[held_out] for term in terms]
+    pattern, examples = cells_of([(lacks.astype(np.intp), 2) for lacks in lacking], len(held_out))
+    for number, example in enumerate(examples):
+        rows = held_out[pattern == number]
+        formula = without(frame.formula, (term for term, lacks in zip(terms, lacking, strict=True) if lacks[example]))
+        while len(rows):  # levels that were all seen can still be confounded in the rows that remain
+            matrix = frame.with_formula(formula).matrix
+            known = find_basis(matrix, training).estimable_rows(matrix.take(rows))
+            if known.any():
+                yield Trial(training, rows[known], tuple(term for term in terms if term not in formula.terms))
+            rows, formula = rows[~known], without(formula, formula.terms[-1:])
+
+
+def _unseen(frame: Frame, term: Term, training: Bools) -> Bools:
+    factors = [value for node in term.variables if isinstance(value := frame.predictors[node], Factor)]
+    cell, _ = cells_of([(factor.codes, len(factor.levels)) for factor in factors], len(frame))
+    return (np.bincount(cell, training) == 0)[cell]

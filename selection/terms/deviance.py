@@ -1,0 +1,142 @@
+"""Forward selection by the share of deviance per degree of freedom that a term removes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cpue.errors import FitError
+from cpue.formula.design.frame import Frame
+from cpue.models.effects import latent_effects
+from cpue.models.families.negative_binomial import NegativeBinomial
+from cpue.models.families.tweedie import Tweedie
+from cpue.models.glm.result import GLM
+from cpue.models.numerics.solver import Control
+from cpue.models.protocol import Fitted
+from cpue.support.options import require_between
+from cpue.support.printing import Printout, grid
+from selection.terms.neighbours import Change, Neighbour, neighbours, plain_shortcuts
+from selection.terms.scope import Labels, Scope, fixed_part
+from selection.terms.search import select
+from selection.terms.steps import START, Model, Steps, stacked
+from selection.terms.trace import wrapped
+
+_COLUMNS = {
+    "df": ("Df", ".0f"),
+    "df_residual": ("Resid. Df", ".0f"),
+    "deviance": ("Deviance", ".2f"),
+    "deviance_per_df": ("Dev/Df", ".4f"),
+    "reduction": ("Reduction", ".2%"),
+    "explained": ("Explained", ".2%"),
+    "p": ("Pr(>Chi)", ".4f"),
+}
+
+
+def step_deviance(
+    model: Model,
+    *,
+    share: float = 0.01,
+    alpha: float | None = None,
+    upper: Labels = None,
+    keep: Labels = None,
+    year: str | None = "year",
+    n_jobs: int = 1,
+) -> Steps[Model]:
+    """Add the term that most cuts the deviance per degree of freedom, while that cut is at least `share`.
+
+    Without `upper`, the search starts from `keep` and `year` alone and the model's other terms are the candidates. With
+    it, the search starts from the model. With `alpha`, a term must also pass a likelihood-ratio test at that level. In
+    an index model each part is selected by itself. The result's `table` is the deviance table.
+    """
+    require_between("share", share, 0, 0.99, "0.01 for 1%")
+    if alpha is not None:
+        require_between("alpha", alpha, 0, 1, "0.05")
+    search = partial(_search, share=share, alpha=alpha, from_scratch=upper is None, n_jobs=n_jobs)
+    return select(model, search, upper, keep, year)
+
+
+def _search(
+    given: Fitted, scope: Scope, *, share: float, alpha: float | None, from_scratch: bool, n_jobs: int
+) -> Steps[Fitted]:
+    formula = given.frame.formula
+    if from_scratch:
+        needed = [term for term in formula.terms if any(term == kept or term.within(kept) for kept in scope.keep)]
+        formula = formula.with_terms(needed)
+    fit, notes = _comparable(given, given.frame.with_formula(formula), scope)
+    null = fit.null_deviance
+    path = [_row(START, np.nan, fit.df_residual, fit.deviance, np.nan, null, np.nan)]
+    text, tables = [f"Start:\n{wrapped(fit.formula)}"], []
+    while True:
+        options = neighbours(fit, scope.addable(fit.frame.formula), adding=True, n_jobs=n_jobs)
+        notes += [doubt for option in options for doubt in option.doubts]
+        table, change = _ranked(fit, options, null, share, alpha)
+        tables.append(table)
+        if len(table):
+            text.append(_grid(table))
+        if change is None:
+            break
+        fit = fit.refit(fit.frame.with_formula(change.of(fit.frame.formula)))
+        path.append(table[table["step"] == str(change)].iloc[0].to_dict())
+        text.append(f"Step:  {change}\n{wrapped(fit.formula)}")
+    chosen = (
+        fit
+        if plain_shortcuts(given)
+        else given.refit(given.frame.with_formula(formula.with_terms(fit.frame.formula.terms)))
+    )
+    method = (
+        f"Forward selection: a term enters if it cuts the deviance per degree of freedom by {100 * share:g}% or more"
+    )
+    method += "." if alpha is None else f" and its likelihood-ratio test has p of at most {alpha:g}."
+    steps = pd.DataFrame(path)
+    trace = Printout("\n\n".join([*text, f"Deviance table:\n{_grid(steps)}"]))
+    return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "stage"), trace, tuple(notes))
+
+
+def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM, list[str]]:
+    """The first model, as a plain GLM: deviances compare only while nothing but the fixed terms changes."""
+    notes, family = [], given.family
+    if latent_effects(given):
+        notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
+    if isinstance(family, NegativeBinomial | Tweedie) and family.estimated:
+        largest = GLM.fit(fixed_part(given.frame.with_formula(scope.upper)), family)
+        held = f"theta, {largest.theta:.4g}" if largest.theta else f"power, {largest.power:.4g}"
+        notes.append(f"Every deviance is at the largest model's {held}. The chosen model estimates its own.")
+        family = replace(largest.family, estimated=False)  # type: ignore[call-arg]
+    fit = GLM.fit(fixed_part(start), family, given.shortcuts.control if given.shortcuts else Control())
+    if not fit.df_residual or not fit.deviance > 0:
+        raise FitError(
+            f"{fit.frame.formula} fits every row exactly, so there is no deviance to explain. Use fewer terms."
+        )
+    return fit, notes
+
+
+def _ranked(
+    fit: GLM, options: list[Neighbour], null: float, share: float, alpha: float | None
+) -> tuple[pd.DataFrame, Change | None]:
+    usable = {str(option.change): option for option in options if 0 < option.df < fit.df_residual}
+    before = fit.deviance / fit.df_residual
+    rows = [
+        _row(step, o.df, fit.df_residual - o.df, o.deviance, before, null, special.chdtrc(o.df, max(-o.misfit, 0)))
+        for step, o in usable.items()
+    ]
+    table = pd.DataFrame(rows, columns=["step", *_COLUMNS])
+    table = table.sort_values("reduction", ascending=False, kind="stable", ignore_index=True)
+    passing = table["step"][(table["reduction"] >= share) & (table["p"] <= (1 if alpha is None else alpha))]
+    return table, usable[passing.iloc[0]].change if len(passing) else None
+
+
+def _row(step: str, df: float, left: int, deviance: float, before: float, null: float, p: float) -> dict[str, object]:
+    values = (df, left, deviance, deviance / left, 1 - deviance / left / before, 1 - deviance / null, p)
+    return {"step": step, **dict(zip(_COLUMNS, values, strict=True))}
+
+
+def _grid(table: pd.DataFrame) -> str:
+    def cell(name: str, value: float) -> str:
+        return "" if np.isnan(value) else "<.0001" if name == "p" and value < 1e-4 else format(value, _COLUMNS[name][1])
+
+    columns = {heading: [cell(name, value) for value in table[name]] for name, (heading, _) in _COLUMNS.items()}
+    return grid(list(table["step"]), columns)

@@ -1,0 +1,1 @@
+"""Choose the trips that a model is fitted to."""

@@ -1,0 +1,31 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import cpue
+from cpue.errors import OptionError, quietly
+
+REFERENCE = Path(__file__).parents[2] / "reference"
+R = json.loads((REFERENCE / "mixed.json").read_text())["indices"]
+TRIPS = pd.read_csv(REFERENCE / "mixed.csv")
+
+
+@pytest.mark.parametrize("name", R)
+def test_index_and_cv_agree_with_r(name):
+    want = R[name]
+    with quietly():
+        table = getattr(cpue, want["call"])(data=TRIPS, **want["case"]).index().table
+    assert_allclose(table["index"], want["index"], rtol=1e-4)
+    assert_allclose(table["cv"], want["cv"], rtol=1e-3)
+
+
+def test_a_mixed_index_has_a_group_jackknife_but_no_row_jackknife():
+    with quietly():
+        model = cpue.delta_glm("weight ~ year + gear + (1 | boat)", TRIPS, "gamma")
+    with pytest.raises(OptionError, match="does not apply"):
+        model.index(variance="jackknife")
+    cv = model.index(variance="jackknife", group="boat", progress=False).table["cv"]
+    assert cv.mean() == pytest.approx(model.index().table["cv"].mean(), rel=0.25)
