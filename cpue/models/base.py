@@ -100,6 +100,10 @@ class Fit:
         """Fast deletions, where the model has them."""
         return None
 
+    def moments(self, etas: Mapping[str, Floats]) -> tuple[Floats, Floats | float]:
+        """The expected response and the dispersion, at any values of the linear predictors."""
+        return self.family.link.inverse(etas["mean"]), self.dispersion
+
     def predictive(self) -> Predictive:
         """The distribution of each row, given any latent effects."""
         return Predictive.of(self.family, self.sample, self.mu, self.dispersion)

@@ -22,6 +22,8 @@ class FixedEffect:
     design: Design
     term: Term
     kind: EffectKind = "fixed"
+    groups: tuple[Node, ...] = ()
+    predictor: str = "mean"
 
     @property
     def label(self) -> str:
@@ -50,6 +52,7 @@ class FixedCoefficients:
     basis: Basis
     beta: Floats
     working_covariance: Callable[[], Floats]  # it waits until asked for, because most refits never need it
+    posterior: None = None
 
     @property
     def values(self) -> Floats:

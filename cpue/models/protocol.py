@@ -2,7 +2,8 @@
 
 A linear predictor is a sum of effects, each linear in the model's coefficients: the fixed ones, in the order of
 `frame.design`, and then the latent ones. So a mean, a prediction or an index is a function of the coefficients, with a
-Jacobian that comes from the effects and an error that comes from `Coefficients`.
+Jacobian that comes from the effects and an error that comes from `Coefficients`. Most models have one linear predictor,
+"mean". Others add "zero" or "dispersion". Parts that were fitted jointly share one `Coefficients` object.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,6 +26,17 @@ Functions: TypeAlias = Floats | sparse.csr_array  # linear functions of the coef
 EffectKind: TypeAlias = Literal["fixed", "smooth", "random", "field"]
 
 
+class Posterior(Protocol):
+    """The latent coefficients given the data and every other parameter, in the Laplace approximation."""
+
+    @property
+    def shift(self) -> Floats:
+        """Each coefficient's mean less its mode, which comes of skewness. It is zero for the fixed ones."""
+
+    def covariances(self, first: sparse.csr_array, second: sparse.csr_array) -> Floats:
+        """The covariance of each function in `first` with the one in the same row of `second`."""
+
+
 class Coefficients(Protocol):
     """A model's fixed and latent coefficients, and the error of any linear function of them."""
 
@@ -39,6 +51,10 @@ class Coefficients(Protocol):
     @property
     def scale(self) -> Floats:
         """The root mean square of each coefficient's column, so that tests of estimability ignore units."""
+
+    @property
+    def posterior(self) -> Posterior | None:
+        """What a bias correction needs; None where there are no latent coefficients."""
 
     def covariance(self, functions: Functions) -> Floats:
         """The covariance of some estimable functions."""
@@ -63,11 +79,19 @@ class Effect(Protocol):
         """The variables that it reads, all of which are in the frame's `values`."""
 
     @property
+    def groups(self) -> tuple[Node, ...]:
+        """Those of its variables that name the groups of a random term, or the years of a field."""
+
+    @property
+    def predictor(self) -> str:
+        """The linear predictor that it belongs to."""
+
+    @property
     def span(self) -> range:
         """Where its coefficients stand among all."""
 
     def rows(self, values: Mapping[Node, Value], size: int) -> sparse.csr_array:
-        """Its columns at `size` points, whose factors have the fitted levels."""
+        """Its columns at `size` points, whose factors have the fitted levels. `groups` may have any labels."""
 
 
 @dataclass(frozen=True)
@@ -173,6 +197,9 @@ class Fitted(Protocol):
     @property
     def shortcuts(self) -> Shortcuts | None:
         """Fast deletions of rows and columns, where the model has them."""
+
+    def moments(self, etas: Mapping[str, Floats]) -> tuple[Floats, Floats | float]:
+        """The expected response and the dispersion, at any values of the linear predictors."""
 
     def summary(self) -> str:
         """The fit as its users expect to see it printed."""

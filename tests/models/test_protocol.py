@@ -25,6 +25,7 @@ class Estimates:
 
     def __post_init__(self):
         self.null_space = np.empty((len(self.values), 0))
+        self.posterior = None
         self.scale = np.ones(len(self.values))
 
     def covariance(self, functions):
@@ -52,6 +53,9 @@ class LeastSquares:
         loglik = -n / 2 * (np.log(2 * np.pi * self.deviance / n) + 1)
         self.likelihood = LogLikelihood(loglik, self.effective_df + 1, "ML", np.ones(n))
         self.runaway = np.zeros(n, bool)
+
+    def moments(self, etas):
+        return etas["mean"], self.dispersion
 
     def predictive(self):
         return Predictive.of(self.family, self.sample, self.eta, self.dispersion)

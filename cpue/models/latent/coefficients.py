@@ -23,6 +23,7 @@ class LatentCoefficients:
 
     basis: Basis
     estimate: Estimate
+    posterior: None = None
 
     @cached_property
     def uncertainty(self) -> Uncertainty:

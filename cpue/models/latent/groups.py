@@ -65,6 +65,7 @@ class RandomIntercepts:
     grouping: Grouping
     start: int
     kind: EffectKind = "random"
+    predictor: str = "mean"
 
     @property
     def label(self) -> str:
@@ -75,6 +76,11 @@ class RandomIntercepts:
     def term(self) -> Term:
         """The variables that make the groups."""
         return self.grouping.term
+
+    @property
+    def groups(self) -> tuple[Node, ...]:
+        """All of its variables."""
+        return self.term.variables
 
     @property
     def span(self) -> range:
