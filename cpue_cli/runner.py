@@ -13,9 +13,9 @@ from cpue.errors import CpueError, CpueWarning, OutputError
 from cpue.support.files import PathLike
 from cpue.support.parallel import one_blas_thread
 from cpue_cli.console import step_printer
-from cpue_cli.loading import load_recipe, parse_recipe, workflow_module
 from cpue_cli.recipe import BaseRecipe, Step
-from cpue_cli.record import RECORD, record_json
+from cpue_cli.recipe.loading import load_recipe, parse_recipe, workflow_module
+from cpue_cli.recipe.record import RECORD, record_json
 from diagnostics.output.folder import hand_over, require_free, written_files
 from diagnostics.pack import Pack
 

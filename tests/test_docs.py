@@ -12,8 +12,8 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import cpue
-from cpue_cli.loading import parse_recipe
 from cpue_cli.main import app
+from cpue_cli.recipe.loading import parse_recipe
 
 ROOT = Path(__file__).parents[1]
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"

@@ -108,8 +108,8 @@ def index(
 
 def _run(settings: dict[str, Any], out: Path | None) -> None:
     from cpue_cli import runner
-    from cpue_cli.record import portable_settings
-    from cpue_cli.toml import toml_text
+    from cpue_cli.recipe.record import portable_settings
+    from cpue_cli.recipe.toml import toml_text
     from cpue_cli.workflows.index.from_flags import checked_flags, in_flags
 
     recipe = checked_flags(settings)

@@ -19,7 +19,7 @@ def init(
     """Write a commented recipe from a data file's columns."""
     from cpue.support.files import write_file
     from cpue_cli.runner import in_users_words
-    from cpue_cli.starter import starter_recipe
+    from cpue_cli.starter.text import starter_recipe
     from cpue_cli.workflows.index.from_flags import checked_flags, in_flags
 
     out = out.expanduser()

@@ -12,7 +12,7 @@ import selection
 from cpue import datasets
 from cpue.errors import DataError, FitError, OptionError, OutputError
 from cpue_cli.demos import EXAMPLES
-from cpue_cli.loading import parse_recipe
+from cpue_cli.recipe.loading import parse_recipe
 from cpue_cli.runner import build_pack
 from cpue_cli.workflows.index import settings, trips, workers
 from diagnostics.contents import Plot

@@ -7,7 +7,7 @@ import pytest
 
 import cpue
 from cpue import datasets
-from cpue_cli.loading import load_recipe, parse_recipe
+from cpue_cli.recipe.loading import load_recipe, parse_recipe
 from cpue_cli.runner import build_pack
 
 TRIPS = datasets.simulate_logbook(trips=600, vessels=5)

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import cpue
 from cpue.errors import OptionError
-from cpue_cli.loading import load_recipe
 from cpue_cli.recipe import DataFile
-from cpue_cli.toml import read_toml
+from cpue_cli.recipe.loading import load_recipe
+from cpue_cli.recipe.toml import read_toml
 
 DATA = 'data = "data/trips.csv"\n'
 

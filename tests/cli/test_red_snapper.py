@@ -8,7 +8,7 @@ from cpue import datasets
 from cpue.errors import DataError, OptionError
 from cpue.support.files import write_csv
 from cpue_cli.demos import EXAMPLES
-from cpue_cli.loading import load_recipe, parse_recipe, workflow_module
+from cpue_cli.recipe.loading import load_recipe, parse_recipe, workflow_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 

@@ -8,7 +8,7 @@ from cpue import datasets, vpa
 from cpue.errors import OptionError
 from cpue.support.files import write_csv
 from cpue_cli.demos import EXAMPLES
-from cpue_cli.loading import parse_recipe, workflow_module
+from cpue_cli.recipe.loading import parse_recipe, workflow_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 

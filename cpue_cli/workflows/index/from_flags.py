@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cpue.errors import OptionError
-from cpue_cli.loading import parse_recipe
+from cpue_cli.recipe.loading import parse_recipe
 from cpue_cli.wording import for_command, refusal_for_command
 from cpue_cli.workflows.index.settings import SECTIONS, Recipe
 

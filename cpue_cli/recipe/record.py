@@ -13,7 +13,7 @@ from pydantic_core import to_jsonable_python
 import cpue
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.support.messages import listing
-from cpue_cli.recipe import BaseRecipe
+from cpue_cli.recipe.base import BaseRecipe
 
 RECORD = "run.json"
 _VERSION = 1

@@ -11,10 +11,10 @@ from pydantic_core import ErrorDetails
 
 from cpue.errors import OptionError
 from cpue.support.messages import require_choice, suggestion
-from cpue_cli.recipe import VERSION, BaseRecipe
-from cpue_cli.record import read_record, warn_of_changes
+from cpue_cli.recipe.base import VERSION, BaseRecipe
+from cpue_cli.recipe.record import read_record, warn_of_changes
+from cpue_cli.recipe.toml import read_toml
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
-from cpue_cli.toml import read_toml
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xls", ".xlsx", ".rds", ".rdata", ".sas7bdat", ".parquet")
 

@@ -11,8 +11,8 @@ from cpue.errors import warn
 from cpue.support.messages import count, listing
 from cpue.tables.columns import label
 from cpue_cli.recipe import VERSION, DataFile
-from cpue_cli.record import portable_path
-from cpue_cli.toml import toml_text, toml_value
+from cpue_cli.recipe.record import portable_path
+from cpue_cli.recipe.toml import toml_text, toml_value
 from diagnostics.index.pack.roles import guess_column
 
 _MOST_LEVELS = 30  # of a factor that goes into the formula unasked
@@ -45,7 +45,7 @@ def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
         "weights": toml_value(dict.fromkeys(sorted(map(label, levels)), 1)),
         "interaction": toml_value(f". ~ . + {_name(year or 'year')}:{factors.get(area, area)}"),
     }
-    template = files("cpue_cli").joinpath("starter.toml").read_text(encoding="utf-8")
+    template = files("cpue_cli.starter").joinpath("starter.toml").read_text(encoding="utf-8")
     return Template(template).substitute(values), formula + _of(catch)
 
 

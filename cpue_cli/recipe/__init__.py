@@ -1,0 +1,5 @@
+"""Recipes: the parts that every workflow's is built from, and how they are loaded and recorded."""
+
+from cpue_cli.recipe.base import VERSION, BaseRecipe, DataFile, InputPath, Settings, Step, checked_options
+
+__all__ = ["VERSION", "BaseRecipe", "DataFile", "InputPath", "Settings", "Step", "checked_options"]

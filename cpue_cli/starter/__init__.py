@@ -1,0 +1,1 @@
+"""The first recipe for a data file, which `cpue init` writes."""
