@@ -11,6 +11,7 @@ _QUANTITIES = re.compile(
     "(date|year|yr|yy|month|mon|mo|mm|day|dd|week|quarter|qtr|hour|hr|min|minute|doy|age|length|weight|wt|kg|lb|depth|temp"
     "|temperature|sst|lat|latitude|lon|long|longitude|catch|count|cpue|effort|hook|angler|duration|swept|density)s?"
 )
+_POSITIONS = re.compile("(start|end|mid|beg|set|haul|shoot|[se])?(lat|latitude?|lon|long|longitude?|lng)(dd|dec|deg)?")
 
 
 def names_code(name: object) -> bool:
@@ -23,6 +24,12 @@ def names_quantity(name: object) -> bool:
     """Whether a name like "Month" or "area_swept" promises amounts."""
     words = words_of(name)
     return any(map(_QUANTITIES.fullmatch, words)) and {"id", "code"}.isdisjoint(words)
+
+
+def names_position(name: object) -> bool:
+    """Whether a name like "StartLat" promises a latitude or a longitude."""
+    words = words_of(name)
+    return any(map(_POSITIONS.fullmatch, words)) and {"line", "min", "minutes", "sec", "seconds"}.isdisjoint(words)
 
 
 def words_of(name: object) -> list[str]:

@@ -8,7 +8,7 @@ from cpue.formula.functions.evaluate import not_numbers
 from cpue.formula.language.syntax import Name, Node
 from cpue.formula.levels import named_like_a_category
 from cpue.formula.values import Factor, NotNumbers, Value
-from cpue.tables.read.suspects import similar_levels, similar_levels_message
+from cpue.tables.read.values.suspects import similar_levels, similar_levels_message
 
 _MOSTLY = 0.8
 _MANY_LEVELS = 50

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.support.arrays import Bools
@@ -15,6 +16,7 @@ from cpue.support.options import as_list, require_number, require_whole
 from cpue.tables.columns import find_column, match_column, numbers
 from cpue.tables.levels import Level, Levels
 from cpue.tables.preparation import derived
+from cpue.tables.preparation.joins import joined_columns
 from cpue.tables.sources import TableLike, as_table
 
 _RECORD = ["step", "description", "rows_in", "rows_out", "removed"]
@@ -65,6 +67,57 @@ class Preparation:
             columns["cpue"] = derived.amounts(self.table, catch) / effort
             description += f"; cpue = {catch} / effort"
         return self._with_columns("effort", description, columns, notes)
+
+    def join(
+        self,
+        other: TableLike,
+        on: str | list[str] | dict[str, str],
+        *,
+        columns: str | list[str] | None = None,
+        name: str = "the joined table",
+    ) -> Preparation:
+        """Add the columns of another table, such as a vessel register. No row is lost or repeated.
+
+        Args:
+            other: A table or file with one row for each key.
+            on: The column or columns that both tables have, or a mapping from this table's names to the other's.
+            columns: The columns to add. By default, all.
+            name: What the record and the messages call the other table.
+
+        Returns:
+            The next preparation. A row whose key the other table lacks gets missing values, with a warning.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> register = {"vessel": ["A", "B"], "length": [12, 18]}
+            >>> prepare({"vessel": ["B", "A", "B"]}).join(register, "vessel").table["length"].tolist()
+            [18, 12, 18]
+        """
+        added, notes = joined_columns(self.table, as_table(other), on, columns, name)
+        description = f"Joined {listing(added.columns, 12) or 'no new column'} from {name} by {listing(as_list(on))}"
+        return self._with_columns("join", description, {key: column.array for key, column in added.items()}, notes)
+
+    def compute(self, column: str, values: ArrayLike | Callable[[pd.DataFrame], ArrayLike], rule: str) -> Preparation:
+        """Add a column, or replace one.
+
+        Args:
+            column: Its name.
+            values: A value for each row, or a function of the table that gives them. A Series is matched by its index.
+            rule: How it is computed, in words for the record.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> trips = prepare({"lb": [10, 20]}).compute("kg", lambda table: table["lb"] * 0.45, "0.45 lb")
+            >>> trips.table["kg"].tolist()
+            [4.5, 9.0]
+        """
+        given = pd.Series(self._for_each_row(values, "The new column"))
+        if len(given) != len(self.table):
+            raise OptionError(f'"{column}" needs a value for each of the {count(len(self.table), "row")}.')
+        return self._with_columns("compute", f"Set {column} = {rule}", {column: given.array}, [], replacing=True)
 
     def merge_levels(
         self, column: str, groups: dict[str, Level | list[Level]], *, into: str | None = None
@@ -131,13 +184,9 @@ class Preparation:
         complete = self.table[[find_column(self.table, name) for name in names]].notna().all(axis=1).to_numpy()
         return self._filtered("drop_missing", f"Dropped rows with no {' or no '.join(map(str, names))}", complete)
 
-    def where(self, condition: Any, description: str) -> Preparation:
+    def where(self, condition: ArrayLike | Callable[[pd.DataFrame], ArrayLike], description: str) -> Preparation:
         """Keep the rows where `condition` is true: a value for each row, or a function of the table that gives them."""
-        given = condition(self.table) if callable(condition) else condition
-        if isinstance(given, pd.Series) and not given.index.equals(self.table.index):
-            if not (given.index.is_unique and self.table.index.isin(given.index).all()):
-                raise DataError("The condition's index does not match the table's. Compute it from this table.")
-            given = given.reindex(self.table.index)
+        given = self._for_each_row(condition, "The condition")
         try:
             truth = pd.array(given, dtype="boolean")
         except (TypeError, ValueError):
@@ -147,7 +196,17 @@ class Preparation:
         description += _and_missing(truth.isna(), "answer")
         return self._filtered("where", description, truth.to_numpy(dtype=bool, na_value=False))
 
-    def _choose(self, column: str, values: Any, low: float | None, high: float | None) -> tuple[Bools, Bools, str]:
+    def _for_each_row(self, values: ArrayLike | Callable[[pd.DataFrame], ArrayLike], what: str) -> ArrayLike:
+        given = values(self.table) if callable(values) else values
+        if isinstance(given, pd.Series) and not given.index.equals(self.table.index):
+            if not (given.index.is_unique and self.table.index.isin(given.index).all()):
+                raise DataError(f"{what}'s index does not match the table's. Compute it from this table.")
+            return given.reindex(self.table.index)
+        return given
+
+    def _choose(
+        self, column: str, values: Level | list[Level] | None, low: float | None, high: float | None
+    ) -> tuple[Bools, Bools, str]:
         """The rows that fit, those with no value, and the rule in words."""
         if (values is None) == (low is None and high is None):
             raise OptionError(f'To choose rows by "{column}", give either values, or min and/or max.')
@@ -169,7 +228,13 @@ class Preparation:
         return self._next(step, description, self.table[kept].copy(deep=False), [])
 
     def _with_columns(
-        self, step: str, description: str, columns: dict[str, Any], notes: list[str], *, replacing: bool = False
+        self,
+        step: str,
+        description: str,
+        columns: Mapping[str, ArrayLike],
+        notes: list[str],
+        *,
+        replacing: bool = False,
     ) -> Preparation:
         table = self.table.copy(deep=False)
         for name, values in columns.items():

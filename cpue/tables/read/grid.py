@@ -1,9 +1,10 @@
 """The cells of a text file or sheet, before they have types."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Sequence, Sized
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,11 @@ from cpue.support.arrays import Bools, Ints
 from cpue.tables.columns import label
 
 PROBE_ROWS = 20_000
+PADDING = " \t\xa0\ufeff"
+
+_NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+_Item = TypeVar("_Item", bound=Sized)
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -29,11 +35,11 @@ class Grid:
     parsed: list[pd.Series] | None = None  # the columns as pandas gave them, to use again where nothing changes
 
     @classmethod
-    def of(cls, names: list[str], cells: list[pa.ChunkedArray] | pd.DataFrame, first_row: int) -> "Grid":
+    def of(cls, names: list[str], cells: list[pa.ChunkedArray] | pd.DataFrame, rows: Ints) -> "Grid":
         """From what a parser gives."""
         parsed = [column for _, column in cells.items()] if isinstance(cells, pd.DataFrame) else None
         columns = in_threads(_packed, list(map(as_arrow, parsed)) if parsed else cells)
-        return cls(names, columns, np.arange(first_row, first_row + len(columns[0]), dtype=np.int32), parsed)
+        return cls(names, columns, rows, parsed)
 
     def select(self, positions: Sequence[int], names: list[str]) -> "Grid":
         """Some columns, under new names."""
@@ -61,7 +67,7 @@ class Grid:
         return Grid(self.names, [_without_unused(column.filter(kept)) for column in self.columns], self.rows[~dropped])
 
 
-def in_threads(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """A map for NumPy and Arrow calls, which share memory and run outside Python's lock."""
     if sum(map(len, items)) < 1_000_000:
         return list(map(work, items))
@@ -74,6 +80,11 @@ def as_arrow(column: pd.Series) -> pa.ChunkedArray:
     cells = pa.array(column.to_numpy() if column.dtype.kind in "if" else column)
     chunked = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
     return chunked.fill_null("") if chunked.null_count else chunked
+
+
+def is_numeral(cell: str) -> bool:
+    """Whether a cell looks like a number, with either decimal mark."""
+    return bool(_NUMERAL.fullmatch(cell))
 
 
 def is_parsed(column: pa.Array) -> bool:
@@ -106,7 +117,7 @@ def equals(column: pa.Array, text: str) -> Bools:
     """The rows whose cell is `text`, apart from outer spaces."""
     if is_parsed(column):
         return np.isnan(column.to_numpy()) & (text == "")
-    return rows_where(column, lambda cells: pc.equal(pc.utf8_trim(cells, " \t\xa0\ufeff"), text))
+    return rows_where(column, lambda cells: pc.equal(pc.utf8_trim(cells, PADDING), text))
 
 
 def is_blank(column: pa.Array) -> bool:

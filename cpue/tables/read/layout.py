@@ -11,21 +11,16 @@ import pyarrow as pa
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Bools
 from cpue.support.messages import name_rows, quoted
-from cpue.tables.read.grid import Grid, equals, is_blank, texts
+from cpue.tables.read.grid import Grid, equals, is_blank, is_numeral, texts
+from cpue.tables.read.headers import without_repeated_headers
 from cpue.tables.read.state import Reading
-from cpue.tables.read.text_column import MISSING, clean_text
+from cpue.tables.read.values.text_column import MISSING, clean_text
 
 SAMPLE_ROWS = 200
 Rows = Sequence[Sequence[str]]
 
-_NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
 _MATRIX_HEADING = r"(?i)[a-z]\d{4}|(x|age)[ ._]?\d+[.+]?"  # a year or an age, as R renames it: X1991, age3
 TOTAL = r"(?i)^\s*((grand |sub-? ?)?totals?|sum|totaal|totale|totaux|gesamt|summe)\s*:?\s*$"
-
-
-def is_numeral(cell: str) -> bool:
-    """Whether a cell looks like a number, with either decimal mark."""
-    return bool(_NUMERAL.fullmatch(cell))
 
 
 def find_header(rows: Rows, reading: Reading) -> int:
@@ -74,8 +69,8 @@ def note_titles(rows: Rows, header: int, reading: Reading) -> None:
 def trim_rows(grid: Grid, reading: Reading) -> Grid:
     """Leave out the rows that are not data. All but blank ones are reported."""
     grid = grid.without(grid.rows_equal([""] * len(grid.columns)) | np.isin(grid.rows, reading.skip_rows))
+    grid = without_repeated_headers(grid, reading)
     for find, what in (
-        (_repeated_headers, "the column names again"),
         (_footer, "a total or a footnote"),
         (_units, "units or a second header (the option header chooses the row of names)"),
     ):
@@ -110,12 +105,6 @@ def _numeric_columns(grid: Grid, start: int) -> list[int]:
     samples = [texts(column.slice(start, 50)) for column in grid.columns]
     values = [[cell for cell in sample if cell not in MISSING] for sample in samples]
     return [at for at, cells in enumerate(values) if sum(map(is_numeral, cells)) > len(cells) / 2]
-
-
-def _repeated_headers(grid: Grid) -> Bools:
-    if len(grid.names) < 2 or any(map(is_numeral, grid.names)):
-        return np.zeros(len(grid.rows), bool)
-    return grid.rows_equal(grid.names)
 
 
 def _footer(grid: Grid) -> Bools:

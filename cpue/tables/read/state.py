@@ -1,13 +1,15 @@
 """The options of one reading, checked, and the notes that it gathers."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.support.files import PathLike
 from cpue.support.messages import count, quoted, require_choice, suggestion
-from cpue.support.options import require_whole
+from cpue.support.options import require_mapping, require_whole
 from cpue.tables.columns import match_column
+from cpue.tables.read.patterns import fits_pattern, is_pattern
 
 WHITESPACE = " "
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE, "": WHITESPACE, "comma": ",", "semicolon": ";"}
@@ -18,22 +20,24 @@ class Reading:
     """What every stage needs to know about the file in hand."""
 
     name: str
-    sheet: str | int | None = None
+    sheets: list[str | int] = field(default_factory=list)
     sep: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     header: int | None = None
     skip_rows: list[int] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
+    rename: Mapping[str, str] = field(default_factory=dict)
 
     # Found on the way.
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # one list for all the files and sheets of a table
+    member: str | None = None  # the sheet, or the table in an R file or archive
     plain_path: PathLike | None = None  # set if the file on disk is the very text being read
     has_quotes: bool = False
-    proofs: dict[str, Any] = field(default_factory=dict)  # for a decimal mark, a column that can only have that one
+    proofs: dict[str, Hashable] = field(default_factory=dict)  # for a decimal mark, a column that can only have it
 
     def __post_init__(self) -> None:
-        if self.sep is not None:
+        if self.sep is not None and self.sep != WHITESPACE:
             self.sep = _SEPARATOR_NAMES.get(str(self.sep), str(self.sep))
             if len(self.sep) != 1 or self.sep in '"\r\n\0' or not self.sep.isascii():
                 raise OptionError(f'sep must be one character, "tab" or "whitespace", not "{self.sep}".')
@@ -44,28 +48,50 @@ class Reading:
             require_whole("header", self.header)
         for row in self.skip_rows:
             require_whole("skip_rows", row)
+        if self.rename != {}:
+            require_mapping("rename", self.rename, '{CNTEXP = "catch"}')
+        if unfit := [new for new in self.rename.values() if not (isinstance(new, str) and new.strip())]:
+            raise OptionError(f"rename must give each column a name, not {unfit[0]!r}.")
 
     def warn(self, message: str) -> None:
         """Tell the analyst now, and keep the message."""
         self.notes.append(warn(message, DataWarning))
 
-    def choose(self, noun: str, names: list[str]) -> str:
-        """The sheet or data frame that the option `sheet` names, or the only one."""
+    def renamed(self, names: Sequence[Hashable]) -> list[Hashable]:
+        """Column names after the option `rename`, which may also name columns of other files."""
+        new_names = {match_column(names, old): new for old, new in self.rename.items()}
+        return [new_names.get(name, name) for name in names]
+
+    def of_member(self, member: str, chosen: Sequence[str]) -> Self:
+        """The reading of one of the `chosen` sheets. Messages name it if there are several."""
+        return replace(self, name=f"{self.name}[{member}]" if len(chosen) > 1 else self.name, member=member)
+
+    def choose(self, noun: str, names: list[str]) -> list[str]:
+        """The sheets or data frames that the option `sheet` names, or the only one."""
         if not names:
             raise DataError(f"{self.name} has no {noun} with data in it. Save the table again.")
-        if self.sheet is None:
-            if len(names) == 1:
-                return names[0]
+        if not self.sheets and len(names) > 1:
             raise DataError(
-                f"{self.name} has {count(len(names), noun)}: {quoted(names, 20)}. Choose with the option sheet."
+                f"{self.name} has {count(len(names), noun)}: {quoted(names, 20)}. Choose with the option sheet, "
+                'or stack them all with sheet="*".'
             )
+        chosen = [name for sheet in self.sheets for name in self._named(sheet, noun, names)]
+        return list(dict.fromkeys(chosen)) or names
+
+    def _named(self, sheet: str | int, noun: str, names: list[str]) -> list[str]:
+        if is_pattern(sheet) and (fitting := [name for name in names if fits_pattern(name, str(sheet))]):
+            return fitting
         # Sheets are often named after years, so a number is a name before it is a position.
-        found = match_column(names, self.sheet)
-        if found is None and str(self.sheet).isdecimal() and 1 <= int(self.sheet) <= len(names):
-            found = names[int(self.sheet) - 1]
-        if found is None:
-            raise OptionError(
-                f'{self.name} has no {noun} "{self.sheet}".{suggestion(self.sheet, names)} '
-                f"Set the option sheet to a position from 1, or to one of {quoted(names, 20)}."
-            )
-        return str(found)
+        if (found := match_column(names, sheet)) is not None:
+            return [str(found)]
+        if str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
+            return [names[int(sheet) - 1]]
+        # A table inside a list or a folder may go by its own name.
+        inner = [name for name in names if name.endswith((f"${sheet}", f"/{sheet}"))]
+        inner = inner or [name for name in names if name.startswith(f"{sheet}$")]
+        if len(inner) == 1:
+            return inner
+        raise OptionError(
+            f'{self.name} has no {noun} "{sheet}".{suggestion(sheet, names)} '
+            f"Set the option sheet to a position from 1, or to one of {quoted(names, 20)}."
+        )

@@ -17,7 +17,7 @@ from cpue.tables.meanings import names_code, names_quantity
 from cpue.tables.read.formats.scanning import Content, has_padded_number, occurrences
 from cpue.tables.read.grid import as_arrow, may_contain
 from cpue.tables.read.state import Reading
-from cpue.tables.read.text_column import MISSING, TextColumn
+from cpue.tables.read.values.text_column import MISSING, TextColumn
 
 SAMPLE_BYTES = 1 << 17
 
@@ -26,6 +26,7 @@ def split_in_bulk(
     text: Content, start: int, rows: int, names: list[str], sample: pa.Table, reading: Reading
 ) -> pd.DataFrame | None:
     """The columns of the `rows` lines from byte `start`, or None if the file is not regular enough."""
+    names = [str(name) for name in reading.renamed(names)]
     probes = [TextColumn.of(name, cells.combine_chunks(), [], []) for name, cells in zip(names, sample, strict=True)]
     proofs = {min(probe.marks): probe.name for probe in probes if _is_plain(probe, reading) and len(probe.marks) == 1}
     if len(proofs) > 1 or not (proofs or reading.decimal or reading.sep == ","):

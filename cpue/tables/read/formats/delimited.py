@@ -21,8 +21,18 @@ from cpue.tables import limits
 from cpue.tables.read.formats.bulk import SAMPLE_BYTES, split_in_bulk
 from cpue.tables.read.formats.decoding import as_utf8
 from cpue.tables.read.formats.scanning import LARGE_BYTES, Content, occurrences
-from cpue.tables.read.grid import PROBE_ROWS, Grid, is_blank, is_parsed, may_contain, rows_where, texts, unpacked
-from cpue.tables.read.layout import SAMPLE_ROWS, Rows, find_header, is_numeral, note_titles, trim_rows
+from cpue.tables.read.grid import (
+    PROBE_ROWS,
+    Grid,
+    is_blank,
+    is_numeral,
+    is_parsed,
+    may_contain,
+    rows_where,
+    texts,
+    unpacked,
+)
+from cpue.tables.read.layout import SAMPLE_ROWS, Rows, find_header, note_titles, trim_rows
 from cpue.tables.read.state import WHITESPACE, Reading
 
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # on a tie the earlier wins, being rarer inside a cell
@@ -55,7 +65,7 @@ def read_delimited(content: Content, reading: Reading) -> Grid:
     cells, widths = _split_evenly(text, lines, header, padded, reading) or _split(text, sep, header, width, reading)
     first = header + 2
     limits.require_shape(len(widths), width, reading.name)  # mixed line ends escape the first count
-    grid = Grid.of(padded, cells, first)
+    grid = Grid.of(padded, cells, np.arange(first, first + len(widths), dtype=np.int32))
     if reading.has_quotes:
         _require_closed_quotes(grid, sep, reading)
     grid = trim_rows(grid, reading)

@@ -17,16 +17,17 @@ from cpue.tables.read.formats.excel import read_sheet
 from cpue.tables.read.formats.rfiles import read_r
 from cpue.tables.read.formats.scanning import Content
 from cpue.tables.read.grid import Grid
+from cpue.tables.read.parts import Part
 from cpue.tables.read.state import Reading
 
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods", ".rds", ".rdata", ".rda", ".sas7bdat", ".parquet")
 
 
-def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
-    """A grid of text from a text file or a sheet; a DataFrame from a format that stores types."""
+def read_file(path: PathLike, reading: Reading) -> list[Part]:
+    """The table in a file, or its chosen sheets."""
     content = read_bytes(path)
     kind, reader = _format(content)
-    if reading.sheet is not None and reader not in (read_sheet, read_r):
+    if reading.sheets and reader not in (read_sheet, read_r):
         raise OptionError(f"{reading.name} is a {kind} file, which has no sheets. Leave out the option sheet.")
     if reader is read_delimited:
         # Not .xls: databases often export tab-separated text under that name.
@@ -34,9 +35,10 @@ def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
             raise DataError(f"{reading.name} is not a {suffix} file inside. Save it again, or if it is text, as .csv.")
         if (file := Path(path).expanduser()).is_file() and file.stat().st_size == len(content):
             reading.plain_path = file
-        return read_delimited(content, reading)
+        return [Part.of(read_delimited(content, reading), reading)]
     try:
-        return reader(bytes(content), reading)
+        found = reader(bytes(content), reading)
+        return found if isinstance(found, list) else [Part.of(found, reading)]
     except (CpueError, CpueWarning, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # each library has its own errors, and a panic in Rust is not an Exception
@@ -50,7 +52,7 @@ def read_file(path: PathLike, reading: Reading) -> Grid | pd.DataFrame:
         ) from error
 
 
-def _format(content: Content) -> tuple[str, Callable[[bytes, Reading], Grid | pd.DataFrame]]:
+def _format(content: Content) -> tuple[str, Callable[[bytes, Reading], Grid | pd.DataFrame | list[Part]]]:
     signatures = {
         rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("Excel", read_sheet),
         rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n": ("R", read_r),

@@ -7,28 +7,35 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 import pyarrow as pa
 
 from cpue.errors import DataError
 from cpue.support.messages import name_rows, quoted
 from cpue.tables import limits
 from cpue.tables.columns import label
-from cpue.tables.read.grid import Grid
-from cpue.tables.read.layout import SAMPLE_ROWS, find_header, is_numeral, note_titles, trim_rows
+from cpue.tables.read.grid import Grid, is_numeral
+from cpue.tables.read.layout import SAMPLE_ROWS, find_header, note_titles, trim_rows
+from cpue.tables.read.parts import Part
 from cpue.tables.read.state import Reading
 
 _BOOK_PARTS = ("workbook.xml", "_rels/workbook.xml.rels")
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^<>]* t="e"[^<>]*>(?:<f[^<]*(?:</f>)?)?<v>(#[ -;=-~]*)</v>')
 
 
-def read_sheet(content: bytes, reading: Reading) -> Grid:
+def read_sheet(content: bytes, reading: Reading) -> list[Part]:
     """The data rows of the chosen sheet, as text, so that the same rules apply as to its CSV export."""
     from python_calamine import CalamineWorkbook
 
     if content.startswith(b"PK"):
         _require_modest_workbook(content, reading.name)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheet = _chosen_sheet(book, reading)
+    sheets = _chosen_sheets(book, reading)
+    readings = [reading.of_member(sheet.name, sheets) for sheet in sheets]
+    return [Part.of(_grid(content, sheet, each), each) for sheet, each in zip(sheets, readings, strict=True)]
+
+
+def _grid(content: bytes, sheet: Any, reading: Reading) -> Grid:
     limits.require_shape(sheet.total_height, sheet.total_width + 1, reading.name)
     rows = sheet.to_python(skip_empty_area=False)
     for row, column, error in _error_cells(content, sheet.name) if content.startswith(b"PK") else ():
@@ -47,24 +54,24 @@ def read_sheet(content: bytes, reading: Reading) -> Grid:
             f"{reading.name} has cells merged downwards from {name_rows(tall)}. Only their first row has the value, "
             "and it is missing in the others. Unmerge the cells and fill every row."
         )
-    return trim_rows(Grid.of(sample[header], arrays, header + 2), reading)
+    return trim_rows(Grid.of(sample[header], arrays, np.arange(len(body)) + header + 2), reading)
 
 
-def _chosen_sheet(book: Any, reading: Reading) -> Any:
+def _chosen_sheets(book: Any, reading: Reading) -> Any:
     """The one that is asked for; or else the only one that is visible and holds more than words."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if reading.sheet is not None:
-        return book.get_sheet_by_name(reading.choose("sheet", [sheet.name for sheet in listed]))
+    if reading.sheets:
+        return list(map(book.get_sheet_by_name, reading.choose("sheet", [sheet.name for sheet in listed])))
     visible = (book.get_sheet_by_name(sheet.name) for sheet in listed if sheet.visible == SheetVisibleEnum.Visible)
     filled = {sheet.name: sheet for sheet in visible if sheet.height}
     prose = [name for name, sheet in filled.items() if _is_prose(sheet)]
     if prose and len(prose) == len(filled) - 1:
         (name,) = set(filled) - set(prose)
         reading.notes.append(f'Read the sheet "{name}" of {reading.name}, since {quoted(prose)} had no numbers.')
-        return filled[name]
-    return filled[reading.choose("sheet", list(filled))]
+        return [filled[name]]
+    return [filled[name] for name in reading.choose("sheet", list(filled))]
 
 
 def _is_prose(sheet: Any) -> bool:

@@ -24,7 +24,7 @@ def read_r(content: bytes, reading: Reading) -> pd.DataFrame:
     root = _parse(content, reading.name)
     objects = dict(_pairs(root)) if content.startswith(b"RD") else _members(root, reading)
     frames = {name: value for name, value in objects.items() if "data.frame" in _texts(value, "class", reading)}
-    frame = frames[reading.choose("data frame", list(frames))]
+    frame = frames[reading.choose("data frame", list(frames))[0]]
     names = _texts(frame, "names", reading)
     if frame.value:
         limits.require_shape(len(frame.value[0].value), len(names), reading.name)

@@ -3,17 +3,17 @@
 import datetime
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, OptionError
+from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import listing, name_rows, quoted, require_choice
 from cpue.support.options import as_list, require_mapping, require_whole
 from cpue.tables.columns import distinct, find_column, label, match_column
 from cpue.tables.read.state import Reading
-from cpue.tables.read.text_column import MISSING, whole_if_possible
+from cpue.tables.read.values.text_column import MISSING, whole_if_possible
 
 SEASONS = {"winter": [12, 1, 2], "spring": [3, 4, 5], "summer": [6, 7, 8], "fall": [9, 10, 11]}
 
@@ -61,7 +61,7 @@ def with_date_parts(
     return table
 
 
-def _season_codes(seasons: Mapping[str, Sequence[int]]) -> Any:
+def _season_codes(seasons: Mapping[str, Sequence[int]]) -> Ints:
     """Each month's season, at the month's number; -1 at 0, for missing dates."""
     require_mapping("seasons", seasons, "{wet = [5, 6, 7, 8, 9, 10], dry = [11, 12, 1, 2, 3, 4]}")
     pairs = [(month, code) for code, months in enumerate(seasons.values()) for month in as_list(months)]
@@ -72,13 +72,13 @@ def _season_codes(seasons: Mapping[str, Sequence[int]]) -> Any:
     return np.array([-1, *(code for _, code in sorted(pairs))])
 
 
-def _fishing_years(first: Any) -> Any:
+def _fishing_years(first: Floats) -> pd.api.extensions.ExtensionArray:
     codes, years = pd.factorize(first)
     return pd.Series([f"{int(year)}/{(int(year) + 1) % 100:02d}" for year in years]).array.take(codes, allow_fill=True)
 
 
-def _differs(given: pd.Series, derived: pd.Series) -> Any:
-    def texts(column: pd.Series) -> Any:
+def _differs(given: pd.Series, derived: pd.Series) -> Bools:
+    def texts(column: pd.Series) -> np.ndarray:
         codes, values = distinct(column)
         return np.array([*(label(value).lower() for value in values), ""], dtype=object)[codes]
 

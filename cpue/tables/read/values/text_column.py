@@ -3,7 +3,6 @@
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -60,7 +59,12 @@ class TextColumn:
 
     @classmethod
     def of(
-        cls, name: Hashable, text: pa.Array, rows: Collection[object], missing: list[str], every_row: Any = None
+        cls,
+        name: Hashable,
+        text: pa.Array,
+        rows: Collection[object],
+        missing: list[str],
+        every_row: pa.ChunkedArray | None = None,
     ) -> "TextColumn":
         """From a column of a grid."""
         cells, codes = unpacked(text)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,16 @@ from cpue.support.messages import listing, name_rows, quoted
 from cpue.support.options import as_list
 from cpue.tables.columns import NUMBER, distinct, find_column, label
 from cpue.tables.meanings import names_code
-from cpue.tables.read import inference
 from cpue.tables.read.grid import Grid, as_arrow, is_parsed
 from cpue.tables.read.state import Reading
-from cpue.tables.read.suspects import missing_codes_message, similar_levels, similar_levels_message
-from cpue.tables.read.text_column import TextColumn, clean_text, whole_if_possible
+from cpue.tables.read.values import inference
+from cpue.tables.read.values.coordinates import as_degrees, minutes_message
+from cpue.tables.read.values.suspects import missing_codes_message, similar_levels, similar_levels_message
+from cpue.tables.read.values.text_column import TextColumn, clean_text, whole_if_possible
+
+Names: TypeAlias = str | list[str] | None
+Marks: TypeAlias = str | int | float | list[str | int | float]
+Column: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray | pd.Series
 
 _MOST_LEVELS = 50_000  # more distinct cells than this are ids or remarks, and are not compared
 
@@ -33,16 +38,25 @@ class Rules:
     text: Collection[Hashable]
     numeric: Collection[Hashable]
     merge_similar: Collection[Hashable]
+    compare_levels: bool = True
 
     @classmethod
-    def resolve(cls, names: list[Any], missing: Any, not_missing: Any, text: Any, numeric: Any, merge: Any) -> "Rules":
+    def resolve(
+        cls,
+        names: list[Hashable],
+        missing: Marks | Mapping[str, Marks] | None,
+        not_missing: Names,
+        text: Names,
+        numeric: Names,
+        merge: bool | Names,
+    ) -> "Rules":
         """From the arguments of `read_table`."""
         heading = pd.DataFrame(columns=names)
 
-        def find(wanted: Any) -> set[Hashable]:
+        def find(wanted: Names) -> set[Hashable]:
             return {find_column(heading, name) for name in as_list(wanted)}
 
-        def texts(values: Any) -> list[str]:
+        def texts(values: Marks | None) -> list[str]:
             return [label(value).strip() for value in as_list(values)]
 
         if isinstance(missing, Mapping):
@@ -55,29 +69,29 @@ class Rules:
         return cls(marks, texts(not_missing), find(text), find(numeric), merged)
 
 
-def convert_grid(grid: Grid, rules: Rules, reading: Reading) -> list[Any]:
-    """The columns of a text file or sheet, whose types must be inferred."""
+def convert_grid(grid: Grid, names: list[Hashable], rows: pd.Index, rules: Rules, reading: Reading) -> list[Column]:
+    """The columns of a text file or sheet, whose types must be inferred. Messages use `names` and `rows`."""
     unparsed = {
         at: TextColumn.of(
-            name, cells, grid.rows, rules.missing.get(name, []), as_arrow(grid.parsed[at]) if grid.parsed else None
+            name, cells, rows, rules.missing.get(name, []), as_arrow(grid.parsed[at]) if grid.parsed else None
         )
-        for at, (name, cells) in enumerate(zip(grid.names, grid.columns, strict=True))
+        for at, (name, cells) in enumerate(zip(names, grid.columns, strict=True))
         if not is_parsed(cells)
     }
     open_to_numbers = {at: column for at, column in unparsed.items() if not _stays_text(column, rules, reading)}
     marks = dict(zip(open_to_numbers, inference.decimal_marks(list(open_to_numbers.values()), reading), strict=True))
 
-    def converted(at: int) -> Any:
+    def converted(at: int) -> Column:
         if at in marks:
             return _inferred(unparsed[at], marks[at], rules, reading)
         if at not in unparsed:
-            return _parsed_numbers(grid, at, rules, reading)
+            return _parsed_numbers(grid, at, names[at], rows, rules, reading)
         return _words(unparsed[at], inference.missing_words(unparsed[at], rules.not_missing, reading), rules, reading)
 
     return [converted(at) for at in range(len(grid.names))]
 
 
-def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_file: bool) -> Any:
+def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_file: bool) -> Column:
     """A column that came with a type, which it keeps unless an option says otherwise."""
     name, kind = column.name, column.dtype.kind
     if kind in "iuf" and name not in rules.text:
@@ -96,15 +110,17 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
     text = TextColumn(name, texts, np.where(codes < 0, len(values), codes), column.index, rules.missing.get(name, []))
     if name in rules.numeric:
         return _inferred(text, inference.decimal_marks([text], reading)[0], rules, reading)
+    if name not in rules.text and not is_factor and (degrees := as_degrees(text, reading)) is not None:
+        return degrees[text.codes]
     # Such a source has its own way to say missing, so "NA" here is a name.
     words = _words(text, text.among(["", *text.missing]), rules, reading, as_factor=is_factor)
     return words.as_ordered() if is_factor and column.cat.ordered else words
 
 
-def _parsed_numbers(grid: Grid, at: int, rules: Rules, reading: Reading) -> Any:
+def _parsed_numbers(grid: Grid, at: int, name: Hashable, rows: pd.Index, rules: Rules, reading: Reading) -> Column:
     column = grid.parsed[at] if grid.parsed else pd.Series(np.array(grid.columns[at]))
     values = column.to_numpy()
-    checked = _checked(grid.names[at], values, lambda chosen: name_rows(grid.rows[chosen]), rules, reading)
+    checked = _checked(name, values, lambda chosen: name_rows(rows[chosen]), rules, reading)
     final = checked if checked.dtype.kind == "i" else whole_if_possible(checked)
     return column if final is values else final
 
@@ -116,10 +132,12 @@ def _stays_text(column: TextColumn, rules: Rules, reading: Reading) -> bool:
     return bool(names and column.among(names).all()) or inference.holds_codes(column, reading)
 
 
-def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Reading) -> Any:
+def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Reading) -> Column:
     if mark:
         values = inference.as_numbers(column, mark, reading)
         return whole_if_possible(_checked(column.name, values, column.name_rows, rules, reading))[column.codes]
+    if (degrees := as_degrees(column, reading)) is not None:
+        return degrees[column.codes]
     if column.name in rules.numeric:
         raise DataError(
             f'Column "{column.name}" must hold numbers, but has {column.cite(inference.not_numbers(column, reading))}. '
@@ -137,15 +155,15 @@ def _checked(name: Hashable, values: Floats, where: Callable[[Bools], str], rule
     declared = [float(mark) for mark in rules.missing.get(name, []) if re.fullmatch(NUMBER, mark)]
     if declared and (found := np.isin(values, declared)).any():
         values = np.where(found, np.nan, values)
-    if message := missing_codes_message(name, values, where):
+    for message in filter(None, [missing_codes_message(name, values, where), minutes_message(name, values)]):
         reading.warn(message)
     return values
 
 
-def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *, as_factor: bool = False) -> Any:
+def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *, as_factor: bool = False) -> Column:
     levels = column.blanked(absent)
     merging = column.name in rules.merge_similar
-    if merging or len(levels) <= _MOST_LEVELS or len(levels[: 2 * _MOST_LEVELS].unique()) <= _MOST_LEVELS:
+    if rules.compare_levels and (merging or _are_few(levels)):
         groups = similar_levels(levels.unique().to_pylist())
         if groups and merging:
             levels = _merged(column, levels, groups, reading)
@@ -155,6 +173,10 @@ def _words(column: TextColumn, absent: Bools, rules: Rules, reading: Reading, *,
         codes, categories = pd.factorize(levels.to_numpy(zero_copy_only=False))
         return pd.Categorical.from_codes(codes[column.codes], categories)
     return column.spread(levels).to_pandas().array
+
+
+def _are_few(levels: pa.Array) -> bool:
+    return len(levels) <= _MOST_LEVELS or len(levels[: 2 * _MOST_LEVELS].unique()) <= _MOST_LEVELS
 
 
 def _merged(column: TextColumn, levels: pa.Array, groups: list[list[str]], reading: Reading) -> pa.Array:

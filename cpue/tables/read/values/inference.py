@@ -15,7 +15,7 @@ from cpue.tables.meanings import names_code, names_quantity
 from cpue.tables.read.grid import may_contain
 from cpue.tables.read.layout import TOTAL
 from cpue.tables.read.state import Reading
-from cpue.tables.read.text_column import MISSING, SHEET_ERRORS, TextColumn
+from cpue.tables.read.values.text_column import MISSING, SHEET_ERRORS, TextColumn
 
 _DRESSED_NUMBER = r"^[$€£<>~(]? ?[+-]?\d+([., ]\d{3})*([.,]\d+)?( ?[%°)-]| ?[a-z]{1,6}| °?[A-Z]{1,2})?$"
 

@@ -1,0 +1,87 @@
+"""Column names in mid-table, as where yearly files were joined end to end."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cpue.errors import DataError
+from cpue.support.arrays import Bools
+from cpue.support.messages import name_rows, quoted
+from cpue.tables.read.grid import PADDING, Grid, is_numeral, is_parsed, rows_where, unpacked
+from cpue.tables.read.state import Reading
+
+
+def without_repeated_headers(grid: Grid, reading: Reading) -> Grid:
+    """Leave out each later row of names. Where it has them in another order, the rows below it follow that order."""
+    if len(grid.names) < 2 or len(grid.rows) < 2 or any(map(is_numeral, grid.names)):
+        return grid
+    names = _plain(grid.names)
+    orders: dict[int, list[int]] = {}
+    for position in _rows_of_names(grid, names):
+        cells = grid.cells(position)
+        if (order := _order(names, _plain(cells))) is not None:
+            orders[position] = order
+        elif position > 0 and not any(map(is_numeral, cells)):  # the first row may hold units
+            raise DataError(
+                f"Row {grid.rows[position]} of {reading.name} starts a table with other column names: "
+                f"{quoted(filter(None, cells), 12)}. Keep such tables in separate files or sheets, and name them all: "
+                "they are then stacked by column name. If the columns are the same, list the row in the option "
+                "skip_rows."
+            )
+    if not orders:
+        return grid
+    shown = quoted(filter(None, grid.cells(min(orders))), 3)
+    reading.warn(
+        f"Left out {name_rows(grid.rows[list(orders)])} of {reading.name} ({shown}) as the column names again."
+    )
+    if shuffled := [position for position, order in orders.items() if order != sorted(order)]:
+        reading.warn(
+            f"{reading.name} has the column names in another order in {name_rows(grid.rows[shuffled])}. "
+            "The rows below were matched to their columns by name."
+        )
+        grid = _reordered(grid, orders)
+    return grid.without(np.isin(np.arange(len(grid.rows)), list(orders)))
+
+
+def _plain(cells: list[str]) -> list[str]:
+    return [cell.strip(PADDING).lower() for cell in cells]
+
+
+def _rows_of_names(grid: Grid, names: list[str]) -> list[int]:
+    """The rows in which most cells are column names. The three columns that are quickest to search find them."""
+    wanted = pa.array([name for name in names if name], pa.string())
+    columns = [column for column, name in zip(grid.columns, names, strict=True) if name]
+    if len(columns) < 2 or any(map(is_parsed, columns)):
+        return []
+
+    def is_name(column: pa.Array) -> Bools:
+        return rows_where(column, lambda cells: pc.is_in(pc.utf8_lower(pc.utf8_trim(cells, PADDING)), wanted))
+
+    quickest = sorted(columns, key=lambda column: len(unpacked(column)[0]))[:3]
+    candidates = np.flatnonzero(np.any([is_name(column) for column in quickest], axis=0))
+    if not len(candidates):
+        return []
+    hits = np.sum([is_name(column.take(candidates).cast(pa.string())) for column in columns], axis=0)
+    return candidates[hits > len(columns) / 2].tolist()
+
+
+def _order(names: list[str], cells: list[str]) -> list[int] | None:
+    """Where each of the names stands among the cells, if they are the same names."""
+    if cells == names:
+        return list(range(len(names)))
+    named = [name for name in names if name]
+    if sorted(cells) != sorted(names) or len(set(named)) < len(named):
+        return None
+    blanks = (at for at, cell in enumerate(cells) if not cell)
+    return [cells.index(name) if name else next(blanks) for name in names]
+
+
+def _reordered(grid: Grid, orders: dict[int, list[int]]) -> Grid:
+    blocks = {0: list(range(len(grid.names)))} | orders
+    ends = [*list(blocks)[1:], len(grid.rows)]
+    spans = list(zip(blocks.items(), ends, strict=True))
+    columns = [
+        pa.chunked_array([grid.columns[order[at]][start:end].cast(pa.string()) for (start, order), end in spans])
+        for at in range(len(grid.names))
+    ]
+    return Grid.of(grid.names, columns, grid.rows)
