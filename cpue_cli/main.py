@@ -38,7 +38,7 @@ def _options(
     """Standardized abundance indices from fishery logbooks and surveys. To see it work: cpue demo"""
 
 
-app.command(epilog=index.EXAMPLES)(index.index)
+app.command(epilog=index.EXAMPLES, context_settings={"allow_extra_args": True})(index.index)
 app.command()(init.init)
 
 

@@ -10,6 +10,8 @@ import typer
 
 from cpue.errors import OptionError
 
+FORMATS = 'text, Excel, R, SAS, Stata, SPSS or Parquet. Several files, or a pattern such as "trips*.csv", are stacked.'
+
 
 def flag(metavar: str, text: str) -> Any:
     """A flag that takes a value. Its default is the recipe's."""
@@ -42,7 +44,9 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _reading(
-    sheet: Annotated[Text, flag("NAME", "The Excel sheet, or the data frame in an .RData file.")] = None,
+    sheet: Annotated[
+        Texts, flag("NAME", 'A sheet, or a table in an R or zip file. Repeat it, or give "*", to stack.')
+    ] = None,
     sep: Annotated[Text, flag("CHARACTER", "The separator: one character, tab or whitespace.")] = None,
     decimal: Annotated[Text, flag("MARK", 'The decimal mark: "." or ",".')] = None,
     encoding: Annotated[Text, flag("NAME", "For text that is not UTF-8, UTF-16 or Windows-1252.")] = None,
@@ -57,9 +61,11 @@ def _reading(
     date_format: Annotated[Text, flag("ORDER", "dmy, mdy or ymd; or excel, sas or r for counts of days.")] = None,
     year_start: Annotated[Whole, flag("MONTH", "The first month of the fishing year, 1 to 12.")] = None,
     seasons: Annotated[Texts, flag("NAME=MONTHS", "Once for each season: wet=5,6,7,8,9.")] = None,
+    rename: Annotated[Texts, flag("OLD=NEW", "Once for each column to rename: CNTEXP=catch.")] = None,
+    origin: Annotated[Text, flag("COLUMN", "A new column for each row's sheet or file name.")] = None,
 ) -> dict[str, Any]:
     return {
-        "sheet": sheet,
+        "sheet": one_or_all(sheet) if sheet else None,
         "sep": sep,
         "decimal": decimal,
         "encoding": encoding,
@@ -74,7 +80,21 @@ def _reading(
         "date_format": date_format,
         "year_start": year_start,
         "seasons": _named_lists("--seasons", seasons, "wet=5,6,7,8,9"),
+        "rename": _new_names(rename),
+        "origin": origin,
     }
+
+
+def one_or_all(given: list[str]) -> str | list[str]:
+    """One value alone, as a recipe would have it."""
+    return given[0] if len(given) == 1 else given
+
+
+def _new_names(given: Texts) -> dict[str, str]:
+    names = _named_lists("--rename", given, "CNTEXP=catch")
+    if twice := [old for old, new in names.items() if len(new) != 1]:
+        raise OptionError(f'--rename gives "{twice[0]}" several names. Give it one.')
+    return {old: new for old, (new,) in names.items()}
 
 
 def without_blanks(flags: dict[str, Any]) -> dict[str, Any]:

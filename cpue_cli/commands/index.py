@@ -7,7 +7,19 @@ from typing import Annotated, Any
 import typer
 
 from cpue.errors import OptionError
-from cpue_cli.commands.flags import Switch, Text, Texts, Whole, flag, items, switch, with_reading_flags, without_blanks
+from cpue_cli.commands.flags import (
+    FORMATS,
+    Switch,
+    Text,
+    Texts,
+    Whole,
+    flag,
+    items,
+    one_or_all,
+    switch,
+    with_reading_flags,
+    without_blanks,
+)
 from cpue_cli.console import show_pack, step_printer
 
 RECIPE = "recipe.toml"
@@ -27,7 +39,8 @@ _FAMILIES = (
 
 @with_reading_flags
 def index(
-    file: Annotated[Path, typer.Argument(help="A row a trip: CSV or other text, Excel, R, SAS or Parquet.")],
+    context: typer.Context,
+    file: Annotated[str, typer.Argument(help=f"A row a trip: {FORMATS}")],
     formula: Annotated[str, typer.Argument(help='An R formula, in double quotes: "cpue ~ year + area".')],
     out: Annotated[Path | None, flag("DIR", "The folder for the results. Without it, the table is printed.")] = None,
     table_only: Annotated[Switch, switch("--table-only", "Write index.csv and its plot, but no report.")] = None,
@@ -65,11 +78,15 @@ def index(
     """Standardize CPUE from a file and a formula."""
     if out is None and (table_only or programs):
         raise OptionError("--table-only and --programs choose what is written. Name a folder too, with --out.")
+    words = [file, formula, *context.args]  # a shell may have turned a pattern into several files
+    formula = words.pop()
+    if context.args and "~" not in formula[1:]:
+        context.fail('Give the files, then the whole formula in double quotes: "cpue ~ year + area".')
     flags = {
         "title": title,
         "seed": seed,
         "n_jobs": jobs,
-        "data": {"file": file, **reading},
+        "data": {"file": one_or_all(words), **reading},
         "model": {
             "formula": formula,
             "family": family,

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from cpue.errors import OutputError
-from cpue_cli.commands.flags import flag, with_reading_flags
+from cpue_cli.commands.flags import FORMATS, flag, one_or_all, with_reading_flags
 
 
 @with_reading_flags
 def init(
-    file: Annotated[Path, typer.Argument(help="The data: CSV or other text, Excel, R, SAS or Parquet.")],
+    file: Annotated[list[str], typer.Argument(help=f"The data: {FORMATS}")],
     out: Annotated[Path, flag("RECIPE", "The recipe to write, or its folder. Default: recipe.toml.")] = Path(),
     *,
     reading: dict[str, Any],
@@ -26,7 +26,7 @@ def init(
     path = out if out.suffix and not out.is_dir() else out / "recipe.toml"
     if path.exists():
         raise OutputError(f"{path} is already there, and was left as it is. Name another file with --out.")
-    data = checked_flags({"data": {"file": file, **reading}, "model": {"formula": "cpue ~ year"}}).data
+    data = checked_flags({"data": {"file": one_or_all(file), **reading}, "model": {"formula": "cpue ~ year"}}).data
     with in_users_words(in_flags):
         text, guess = starter_recipe(data, path.parent)
     write_file(path, text)

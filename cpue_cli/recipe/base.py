@@ -4,9 +4,8 @@ import inspect
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, get_type_hints
+from typing import Annotated, get_type_hints
 
-import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -20,8 +19,8 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-import cpue
 from cpue.support.messages import listing, suggestion
+from cpue.tables.read.patterns import files_named
 from cpue_cli.registry import DEFAULT_WORKFLOW
 
 VERSION = 1
@@ -30,9 +29,15 @@ Step = Callable[[str], None]
 """Tells the user what a workflow is starting on."""
 
 
-def _locate(path: Path, info: ValidationInfo) -> Path:
+def from_folder(path: Path, info: ValidationInfo) -> Path:
+    """A path as the recipe's folder sees it, whichever slashes it was written with."""
     folder = Path((info.context or {}).get("folder", ""))
-    found = Path(os.path.realpath(folder / os.path.expanduser(str(path).replace("\\", "/"))))  # noqa: PTH111
+    return Path(os.path.realpath(folder / os.path.expanduser(str(path).replace("\\", "/"))))  # noqa: PTH111
+
+
+def locate(path: Path, info: ValidationInfo) -> Path:
+    """An input file, which must exist."""
+    found = from_folder(path, info)
     try:
         if found.is_file():
             return found
@@ -44,7 +49,7 @@ def _locate(path: Path, info: ValidationInfo) -> Path:
     )
 
 
-InputPath = Annotated[Path, AfterValidator(_locate)]
+InputPath = Annotated[Path, AfterValidator(locate)]
 """A file that the recipe reads. It is found from the recipe's folder, must exist, and is hashed in `run.json`."""
 
 
@@ -60,7 +65,7 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
+    def _refuse_unknown_keys(cls, given: object) -> object:
         if isinstance(given, Mapping):
             _require_known(given, cls.known_keys())
         return given
@@ -68,35 +73,6 @@ class Settings(BaseModel):
     def input_files(self) -> list[Path]:
         """Every file named in these settings."""
         return list(dict.fromkeys(_paths(self)))
-
-
-class DataFile(Settings):
-    """A table to read: just its path, or a section with `file` and any keyword option of `cpue.read_table`."""
-
-    model_config = ConfigDict(extra="allow")
-
-    file: InputPath
-
-    @classmethod
-    def known_keys(cls) -> list[str]:
-        """The section's own keys, then the reader's options."""
-        return list(dict.fromkeys([*super().known_keys(), *list(inspect.signature(cpue.read_table).parameters)[1:]]))
-
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_bare_path(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str | os.PathLike) else given
-
-    @model_validator(mode="after")
-    def _check_options(self) -> Self:
-        if options := self.model_extra:
-            options.update(checked_options(cpue.read_table, options, supplied=["source"]))
-        return self
-
-    def read(self) -> pd.DataFrame:
-        """The table, indexed by the file's row numbers so that messages name rows as a spreadsheet does."""
-        options: dict[str, Any] = {"row_numbers": True, **(self.model_extra or {})}
-        return cpue.read_table(self.file, **options)
 
 
 class BaseRecipe(Settings):
@@ -126,14 +102,15 @@ class BaseRecipe(Settings):
 
 
 def checked_options(
-    function: Callable[..., Any], given: Mapping[str, Any], supplied: Collection[str]
-) -> dict[str, Any]:
+    function: Callable[..., object], given: Mapping[str, object], supplied: Collection[str]
+) -> dict[str, object]:
     """Keys checked against a function's own signature, so that a recipe offers exactly what Python does."""
     known = {name: about for name, about in inspect.signature(function).parameters.items() if name not in supplied}
     _require_known(given, list(known))
     if absent := [name for name, about in known.items() if about.default is about.empty and name not in given]:
         raise ValueError(f"Add {listing(absent)}.")
-    types, options = get_type_hints(function), {}
+    types = get_type_hints(function)
+    options = {}
     for name, value in given.items():
         try:
             options[name] = TypeAdapter(types[name], config=ConfigDict(arbitrary_types_allowed=True)).validate_python(
@@ -144,7 +121,7 @@ def checked_options(
     return options
 
 
-def _require_known(given: Mapping[str, Any], known: list[str]) -> None:
+def _require_known(given: Mapping[str, object], known: list[str]) -> None:
     if unknown := [key for key in given if key not in known]:
         problems = " ".join(f'Unknown key "{key}".{_hint(key, known)}' for key in unknown)
         message = f"{problems} The keys here are {listing(known, 40)}."
@@ -159,7 +136,7 @@ def _hint(key: object, known: list[str]) -> str:
 
 def _paths(value: object) -> Iterator[Path]:
     if isinstance(value, Path):
-        yield value
+        yield from (Path(os.path.realpath(path)) for path in files_named(value))
     elif isinstance(value, BaseModel | dict):
         yield from _paths(list(dict(value).values()))
     elif isinstance(value, list | tuple):

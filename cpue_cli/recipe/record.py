@@ -63,7 +63,10 @@ def read_record(path: Path) -> dict[str, Any]:
 
 def warn_of_changes(record: dict[str, Any], recipe: BaseRecipe, folder: Path) -> None:
     """Say why a rerun may not give the recorded run's numbers."""
-    for name, digest in _hashes(recipe, folder).items():
+    hashes = _hashes(recipe, folder)
+    if gone := [name for name in record["data"] if name not in hashes]:
+        warn(f"The recorded run also read {listing(gone)}, so the results may differ.", DataWarning)
+    for name, digest in hashes.items():
         if record["data"].get(name) != digest:
             warn(f"{name} has changed since the recorded run, so the results may differ.", DataWarning)
     then = record["versions"]

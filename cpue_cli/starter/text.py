@@ -34,8 +34,8 @@ def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
     values = {
         "version": VERSION,
         "columns": _column_lines(table),
-        "title": toml_value(f"Standardized index from {data.file.name}"),
-        "data": toml_text({"file": portable_path(data.file, folder), **reading}, sections=False).strip(),
+        "title": toml_value(f"Standardized index from {data.file_names}"),
+        "data": toml_text({"file": portable_path(data.paths[0], folder), **reading}, sections=False).strip(),
         "catch": _catch_lines(catch),
         "long": "" if catch else "# ",
         "formula": toml_value(formula),

@@ -122,7 +122,7 @@ class Recipe(BaseRecipe):
 
     def input_files(self) -> list[Path]:
         """The files named here, and those that are read along with them."""
-        paired = [path for index in self.indices for path in companion_files(index.data.file)]
+        paired = [path for index in self.indices for path in companion_files(index.data.paths[0])]
         return list(dict.fromkeys([*super().input_files(), *paired]))
 
 

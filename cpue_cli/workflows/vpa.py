@@ -30,7 +30,7 @@ AtAge = Annotated[
 def source(given: Any) -> Any:
     """A setting as the library takes it. A bare path stays a path, since the library reads more than tables."""
     if isinstance(given, DataFile):
-        return given.read() if given.model_extra else given.file
+        return given.source()
     return given
 
 
@@ -173,7 +173,7 @@ class Recipe(BaseRecipe):
     def input_files(self) -> list[Path]:
         """The files named here, and those that are read along with them."""
         listed = listed_files(self.stock.lowestoft, self.stock.tuning) if self.stock.lowestoft else {}
-        paired = [path for index in self.indices for path in companion_files(index.data.file)]
+        paired = [path for index in self.indices for path in companion_files(index.data.paths[0])]
         return list(dict.fromkeys([*super().input_files(), *(path.resolve() for path in listed.values()), *paired]))
 
 

@@ -46,7 +46,13 @@ def test_backslashes_are_kept_only_in_file_names(tmp_path, typed, meant):
 
 
 def test_the_data_section_takes_the_readers_options(toy, tmp_path):
-    assert set(DataFile.known_keys()) == {"file", *list(inspect.signature(cpue.read_table).parameters)[1:]}
+    assert set(DataFile.known_keys()) == {
+        "file",
+        "join",
+        "compute",
+        "filter",
+        *list(inspect.signature(cpue.read_table).parameters)[1:],
+    }
     (tmp_path / "odd.txt").write_text("year|cpue\n2001|1,5\n2002|2\n")
     table = load_recipe(toy('[data]\nfile = "odd.txt"\nsep = "|"\ndecimal = ","\ntext = ["year"]')).data.read()
     assert table.to_dict("index") == {2: {"year": "2001", "cpue": 1.5}, 3: {"year": "2002", "cpue": 2}}

@@ -23,7 +23,7 @@ def lined_up(parts: list[Part], reading: Reading) -> list[Part]:
     if empty := [part.reading.name for part in parts if part.rows.empty]:
         reading.warn(f"Left out {listing(empty)}, with column names but no rows of data.")
     known: list[Hashable] = []
-    aligned = []
+    aligned: list[Part] = []
     for part in (part for part in parts if len(part.rows)):
         if repeated := [name for name, times in Counter(part.names).items() if times > 1]:
             raise DataError(f"{part.reading.name} cannot be stacked while it has two columns {quoted(repeated)}.")

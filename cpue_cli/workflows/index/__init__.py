@@ -6,11 +6,12 @@ from dataclasses import replace
 from cpue.errors import DataWarning, quietly, warn
 from cpue.index.model import IndexModel
 from cpue_cli.recipe import Step
+from cpue_cli.recipe.tables import blamed_on
 from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.context import read_context
 from cpue_cli.workflows.index.scenarios import estimate_all
 from cpue_cli.workflows.index.settings import Recipe
-from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, blamed_on, read_trips
+from cpue_cli.workflows.index.trips import BY_SPECIES, Trips, apply_step, read_trips, source_names
 from cpue_cli.workflows.index.workers import starting_workers
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.headline import assessment_files, headline_pack
@@ -43,7 +44,7 @@ def _pack(recipe: Recipe, trips: Trips, step: Step) -> Pack:
     from diagnostics.index.pack.assembly import workshop_pack
 
     analysis = Analysis(
-        source=" and ".join(dict.fromkeys(t.file.name for t in (recipe.data, recipe.catch) if t and t.file)),
+        source=source_names(recipe.data, recipe.catch),
         preparation=trips.preparation,
         condition=recipe.model.subset,
         target=str(recipe.catch.target) if recipe.catch else None,

@@ -6,8 +6,9 @@ from cpue.index.exchange.imports import read_index
 from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
 from cpue_cli.recipe import DataFile
+from cpue_cli.recipe.tables import blamed_on
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
-from cpue_cli.workflows.index.trips import Trips, blamed_on
+from cpue_cli.workflows.index.trips import Trips
 from diagnostics.index.pack.analysis import Context
 from diagnostics.index.pack.roles import guess_column, guess_noun
 
@@ -36,7 +37,7 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
 def _series(source: DataFile | None) -> pd.DataFrame | None:
     if source is None:
         return None
-    return read_index(source.file) if source.file.suffix.lower() == ".dat" else source.read()
+    return read_index(source.paths[0]) if source.paths[0].suffix.lower() == ".dat" else source.read()
 
 
 def _column(table: pd.DataFrame, given: str | None, guess: object) -> str | None:

@@ -26,7 +26,7 @@ _SEARCH_KEYS = {
 
 
 def _form_of_weights(given: Any) -> str:
-    if isinstance(given, Mapping) and not isinstance(given.get("file", 0), str):
+    if isinstance(given, Mapping) and not isinstance(given.get("file"), str | list):
         return "by year" if any(isinstance(value, Mapping) for value in given.values()) else "by area"
     return "alike" if isinstance(given, str) and given == "equal" else "in a file"
 
@@ -229,7 +229,7 @@ class Recipe(BaseRecipe):
             needs.append("A bag limit's aggregate")
         if needs and self.catch is None:
             raise ValueError(f"{needs[0]} needs the catches of all species. Add a [catch] section with the target.")
-        if self.catch and self.catch.file is None and self.catch.model_extra:
+        if self.catch and self.catch.file is None and self.catch.has_options:
             raise ValueError("[catch] has reading options but no file. Add the file, or move them to [data].")
         return self
 

@@ -1,20 +1,19 @@
 """From a recipe's files to the trips that a model is fitted to."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 import selection
-from cpue.errors import CpueError
 from cpue.support.messages import quoted, require_choice
 from cpue.tables.columns import find_column, label
 from cpue.tables.preparation.steps import Preparation, prepare
-from cpue_cli.recipe import DataFile, InputPath, Step, checked_options
+from cpue_cli.recipe import DataFile, Step, checked_options
+from cpue_cli.recipe.tables import InputPaths
 from selection.trips.catches import Catches, read_catches
 from selection.trips.clusters import TripClusters
 from selection.trips.result import TripSubset
@@ -40,11 +39,15 @@ PrepareStep = Annotated[dict[str, Any], AfterValidator(_checked_step)]
 class Catch(DataFile):
     """Catches of several species: in a file of their own, or else in the data."""
 
-    file: InputPath | None = None  # type: ignore[assignment]
-    target: str | int
-    trip: str | list[str] = "trip"
-    species: str | list[str] = "species"
-    amount: str = "count"
+    file: InputPaths | None = Field(  # type: ignore[assignment]
+        default=None, description="The catches are in this file. Without it, [data] holds both trips and catches."
+    )
+    target: str | int = Field(description="The index is of this species.")
+    trip: str | list[str] = Field(default="trip", description="This column, or these together, identify a trip.")
+    species: str | list[str] = Field(
+        default="species", description="This column names the species. For a wide table, list each species' column."
+    )
+    amount: str = Field(default="count", description="This column holds the numbers or weights.")
 
     def joined(self, data: pd.DataFrame) -> tuple[Catches, pd.DataFrame]:
         """Every species' catches, and the trips with the target's as the column `catch`."""
@@ -77,9 +80,21 @@ class Trips:
 
 def read_trips(data: DataFile, catch: Catch | None, step: Step) -> Trips:
     """The trips, not yet prepared."""
-    step(f"Reading {data.file.name}" + (f" and {catch.file.name}" if catch and catch.file else ""))
-    catches, table = catch.joined(data.read()) if catch else (None, data.read())
-    return Trips(table, prepare(table), catches)
+    step(f"Reading {source_names(data, catch)}")
+    if catch is None:
+        extended = data.extended()
+        return Trips(extended.table, data.filtered(extended))
+    if catch.file is None:  # a row is then one species of a trip, so the record of trips starts after the filter
+        catches, table = catch.joined(data.read())
+        return Trips(table, prepare(table), catches)
+    extended = data.extended()
+    catches, table = catch.joined(extended.table)
+    return Trips(table, data.filtered(replace(extended, table=table)), catches)
+
+
+def source_names(data: DataFile, catch: Catch | None) -> str:
+    """The files that the trips come from."""
+    return " and ".join(dict.fromkeys(table.file_names for table in (data, catch) if table and table.file))
 
 
 def apply_step(trips: Trips, given: Mapping[str, Any], catch: Catch | None, shared: Mapping[str, Any]) -> Trips:
@@ -110,13 +125,3 @@ def _remaining_catches(trips: Trips, columns: list[str | None]) -> tuple[pd.Data
     long = pd.DataFrame({_POSITION: entries.row, "species": species, "count": entries.data})
     details = table[list(dict.fromkeys(find_column(table, name) for name in columns if name))]
     return long, details.assign(**{_POSITION: np.arange(len(table))})
-
-
-@contextmanager
-def blamed_on(place: str) -> Iterator[None]:
-    """Begin any error with the part of the recipe that led to it."""
-    try:
-        yield
-    except CpueError as error:
-        error.args = (f"{place}: {error}",)
-        raise

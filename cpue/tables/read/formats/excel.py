@@ -17,6 +17,7 @@ from cpue.tables.columns import label
 from cpue.tables.read.grid import Grid, is_numeral
 from cpue.tables.read.layout import SAMPLE_ROWS, find_header, note_titles, trim_rows
 from cpue.tables.read.parts import Part
+from cpue.tables.read.patterns import is_pattern
 from cpue.tables.read.state import Reading
 
 _BOOK_PARTS = ("workbook.xml", "_rels/workbook.xml.rels")
@@ -62,11 +63,13 @@ def _chosen_sheets(book: Any, reading: Reading) -> Any:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if reading.sheets:
+    if reading.sheets and not any(map(is_pattern, reading.sheets)):
         return list(map(book.get_sheet_by_name, reading.choose("sheet", [sheet.name for sheet in listed])))
     visible = (book.get_sheet_by_name(sheet.name) for sheet in listed if sheet.visible == SheetVisibleEnum.Visible)
     filled = {sheet.name: sheet for sheet in visible if sheet.height}
     prose = [name for name, sheet in filled.items() if _is_prose(sheet)]
+    if reading.sheets:
+        return [filled[n] for n in reading.choose("sheet", [n for n in filled if n not in prose])]
     if prose and len(prose) == len(filled) - 1:
         (name,) = set(filled) - set(prose)
         reading.notes.append(f'Read the sheet "{name}" of {reading.name}, since {quoted(prose)} had no numbers.')

@@ -18,7 +18,7 @@ from cpue.tables.meanings import names_code
 from cpue.tables.read.grid import Grid, as_arrow, is_parsed
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values import inference
-from cpue.tables.read.values.coordinates import as_degrees, minutes_message
+from cpue.tables.read.values.coordinates import as_degrees, holds_positions, minutes_message
 from cpue.tables.read.values.suspects import missing_codes_message, similar_levels, similar_levels_message
 from cpue.tables.read.values.text_column import TextColumn, clean_text, whole_if_possible
 
@@ -56,7 +56,7 @@ class Rules:
         def find(wanted: Names) -> set[Hashable]:
             return {find_column(heading, name) for name in as_list(wanted)}
 
-        def texts(values: Marks | None) -> list[str]:
+        def texts(values: Marks | Names) -> list[str]:
             return [label(value).strip() for value in as_list(values)]
 
         if isinstance(missing, Mapping):
@@ -110,11 +110,12 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
     text = TextColumn(name, texts, np.where(codes < 0, len(values), codes), column.index, rules.missing.get(name, []))
     if name in rules.numeric:
         return _inferred(text, inference.decimal_marks([text], reading)[0], rules, reading)
-    if name not in rules.text and not is_factor and (degrees := as_degrees(text, reading)) is not None:
+    are_positions = name not in rules.text and not is_factor and holds_positions(text)
+    if are_positions and (degrees := as_degrees(text, reading)) is not None:
         return degrees[text.codes]
     # Such a source has its own way to say missing, so "NA" here is a name.
     words = _words(text, text.among(["", *text.missing]), rules, reading, as_factor=is_factor)
-    return words.as_ordered() if is_factor and column.cat.ordered else words
+    return pd.Categorical(words, ordered=True) if is_factor and column.cat.ordered else words
 
 
 def _parsed_numbers(grid: Grid, at: int, name: Hashable, rows: pd.Index, rules: Rules, reading: Reading) -> Column:
@@ -136,7 +137,8 @@ def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Readi
     if mark:
         values = inference.as_numbers(column, mark, reading)
         return whole_if_possible(_checked(column.name, values, column.name_rows, rules, reading))[column.codes]
-    if (degrees := as_degrees(column, reading)) is not None:
+    are_positions = holds_positions(column)
+    if are_positions and (degrees := as_degrees(column, reading)) is not None:
         return degrees[column.codes]
     if column.name in rules.numeric:
         raise DataError(
@@ -145,7 +147,8 @@ def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Readi
         )
     if (logical := inference.as_logical(column)) is not None:
         return logical
-    inference.warn_if_nearly_numbers(column, reading)
+    if not are_positions:
+        inference.warn_if_nearly_numbers(column, reading)
     inference.warn_of_subtotals(column, reading)
     return _words(column, inference.missing_words(column, rules.not_missing, reading), rules, reading)
 

@@ -1,5 +1,6 @@
 """Positions in degrees and minutes."""
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -22,12 +23,18 @@ _POSITION = (
 _UNMISTAKABLE = rf"[{_DEGREE_SIGNS}] ?(\d.*['’′´]|[NSEW]$)"  # 18.5° alone may be a temperature
 
 
+def holds_positions(column: TextColumn) -> bool:
+    """Whether a column's name or its marks promise positions. "25-30N" and "30-35N" are bands, not minutes."""
+    probe = column.cells[:1000]
+    if not pc.any(pc.match_substring_regex(probe, _POSITION if names_position(column.name) else _UNMISTAKABLE)).as_py():
+        return False
+    spans = [re.search(r"(\d+) ?- ?(\d+)", cell) for cell in probe.to_pylist()]
+    widths = [abs(int(span[2]) - int(span[1])) for span in spans if span]
+    return not widths or max(widths) > 20
+
+
 def as_degrees(column: TextColumn, reading: Reading) -> Floats | None:
     """Decimal degrees for each cell, negative in the south and west; None unless all cells are positions."""
-    probe = column.cells[:1000]
-    is_named = names_position(column.name)
-    if not pc.any(pc.match_substring_regex(probe, _POSITION if is_named else _UNMISTAKABLE)).as_py():
-        return None
     fields = pc.extract_regex(column.cells, _POSITION)
     degrees, minutes, seconds = (_number(fields, name) for name in ("degrees", "minutes", "seconds"))
     side = np.char.upper(np.char.add(_text(fields, "before"), _text(fields, "after")))
@@ -42,12 +49,11 @@ def as_degrees(column: TextColumn, reading: Reading) -> Floats | None:
     wrong |= ((degrees % 1 > 0) & (minutes >= 0)) | (has_minus & np.isin(side, ["N", "E"]))
     wrong |= _lack_a_side(side, has_minus)
     if (wrong := wrong & ~column.absent).any():
-        if wrong[column.codes].sum() < (~column.absent)[column.codes].sum() or not is_named:
-            reading.warn(
-                f'Column "{column.name}" looks like positions in degrees and minutes but has {column.cite(wrong)}, so '
-                "it is kept as text and a model would take it as a factor. Correct the cells, or list them in the "
-                "option missing."
-            )
+        reading.warn(
+            f'Column "{column.name}" looks like positions in degrees but has {column.cite(wrong)}, so it is kept as '
+            "text and a model would take it as a factor. Correct the cells, list them in the option missing, or name "
+            "the column in the option text."
+        )
         return None
     values = np.where(column.absent, np.nan, np.where(has_minus | np.isin(side, ["S", "W"]), -values, values))
     first = int(np.argmax(~column.absent))
