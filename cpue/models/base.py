@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from cpue.errors import warn
 from cpue.formula.design.frame import Frame, model_frame
@@ -20,6 +21,7 @@ from cpue.models.families.base import Family, Sample
 from cpue.models.families.predictive import Predictive
 from cpue.models.inference.means import marginal_means
 from cpue.models.inference.wald import type3
+from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.working_columns import Basis
 from cpue.models.protocol import Coefficients, Effect, LogLikelihood, Shortcuts
 from cpue.support.arrays import Bools, Floats, Ints
@@ -49,6 +51,11 @@ class Fit:
     def covariance(self) -> Floats:
         """The covariance of `beta`."""
         raise NotImplementedError
+
+    @property
+    def compact_covariance(self) -> Inverse:
+        """The same, in a form that need not be a dense square."""
+        return Inverse.of(self.covariance)
 
     @property
     def dispersion(self) -> float:
@@ -182,7 +189,9 @@ class Fit:
     @property
     def se(self) -> pd.Series:
         """The standard errors of the coefficients."""
-        return pd.Series(np.sqrt(np.diag(self.vcov)), list(self.frame.design.names), name="se")
+        names = list(self.frame.design.names)
+        each = self.basis.functions(sparse.eye_array(len(names), format="csr"))
+        return pd.Series(np.sqrt(self.compact_covariance.variances(each)) + self._aliased, names, name="se")
 
     @cached_property
     def mu(self) -> Floats:
@@ -273,7 +282,7 @@ class Fit:
     def _fixed_part(
         self, table: pd.DataFrame | None, rows: Ints, matrix: ModelMatrix, se: bool
     ) -> tuple[Floats | float, Floats | None]:
-        return 0.0, matrix.quadratic(self.covariance) if se else None
+        return 0.0, self.compact_covariance.quadratic(matrix) if se else None
 
     def _by_row(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self.frame.index, name=name, copy=True)

@@ -10,9 +10,10 @@ from cpue.formula.design.layout import Design
 from cpue.formula.language.syntax import Node
 from cpue.formula.language.terms import Term
 from cpue.formula.values import Value
+from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.working_columns import Basis, is_negligible
 from cpue.models.protocol import Coefficients, Effect, EffectKind, Fitted, Functions
-from cpue.support.arrays import Bools, Floats, function_variances
+from cpue.support.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class FixedCoefficients:
 
     basis: Basis
     beta: Floats
-    working_covariance: Callable[[], Floats]  # it waits until asked for, because most refits never need it
+    working_covariance: Callable[[], Inverse]  # it waits until asked for, because most refits never need it
     posterior: None = None
 
     @property
@@ -71,12 +72,11 @@ class FixedCoefficients:
 
     def covariance(self, functions: Functions) -> Floats:
         """The covariance of some functions."""
-        working = self.basis.functions(dense(functions))
-        return working @ self.working_covariance() @ working.T
+        return self.working_covariance().covariance(self.basis.functions(functions))
 
     def variances(self, functions: Functions) -> Floats:
         """Its diagonal."""
-        return function_variances(self.basis.functions(dense(functions)), self.working_covariance())
+        return self.working_covariance().variances(self.basis.functions(functions))
 
 
 def dense(functions: Functions) -> Floats:

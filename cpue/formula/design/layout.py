@@ -10,13 +10,13 @@ from scipy import sparse
 
 from cpue.errors import DataError
 from cpue.formula.design.contrasts import MAX_ORDERED_LEVELS, coding, contrast_kind
+from cpue.formula.design.gram import MAX_COLUMNS
 from cpue.formula.design.matrix import Block, ModelMatrix, cells_of
 from cpue.formula.language.syntax import Node
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import MAX_NUMBERS, Columns, Factor, Value, as_factor, as_numbers, length
 from cpue.support.arrays import Floats, Ints, entries_of
 
-MAX_COLUMNS = 10_000
 _FEW_CELLS = 5_000
 
 _Pack = tuple[dict[Node, int], list[Term]]  # factors with their numbers of levels, and the terms that share their cells
@@ -101,9 +101,10 @@ class Design:
 
     def _packed(self, terms: Sequence[Term], rows: int) -> list[_Pack]:
         """Let terms share blocks: each pair of blocks costs a pass over the rows, and each pair of cells memory."""
-        budget = min(1.5 * rows**0.5, 1000)
+        largest = min(rows, max((prod(self._factors(term).values()) for term in terms), default=1))
+        budget = min(1.5 * rows**0.5, 1000, 2.25 * rows / max(largest, 1))
         packs = self._packed_within(terms, budget)
-        while budget > 16 and sum(min(rows, prod(factors.values())) for factors, _ in packs) > _FEW_CELLS:
+        while budget > 16 and sum(min(rows, prod(factors.values())) for factors, _ in packs[1:]) > _FEW_CELLS:
             packs = self._packed_within(terms, budget := budget / 2)
         return packs
 
@@ -165,6 +166,13 @@ def _require_codable(formula: Formula, values: Mapping[Node, Value], dummies: se
             return len(value.levels) - ((term, variable) not in dummies)
         return len(value.names) if isinstance(value, Columns) else 1
 
+    def is_eliminable(term: Term) -> bool:
+        """Whether it is one factor in indicator columns, which the solver never holds as a square."""
+        value = values[term.variables[0]]
+        if len(term.variables) > 1 or not isinstance(value, Factor):
+            return False
+        return contrast_kind(value) in ("treatment", "sas") or (term, term.variables[0]) in dummies
+
     for variable in formula.variables:
         factor = values[variable]
         if isinstance(factor, Factor) and len(factor.levels) == 1:
@@ -178,14 +186,22 @@ def _require_codable(formula: Formula, values: Mapping[Node, Value], dummies: se
                 f"{MAX_ORDERED_LEVELS}. Use factor(x, ordered = FALSE)."
             )
     widths = {term: prod(width(term, variable) for variable in term.variables) for term in formula.terms}
-    if sum(widths.values()) > MAX_COLUMNS:
-        widest = max(widths, key=widths.__getitem__)
+    rows = max(map(length, values.values()), default=0)
+    eliminated = max((term for term in formula.terms if is_eliminable(term)), key=widths.__getitem__, default=None)
+    counted = {term: size for term, size in widths.items() if term != eliminated}
+    if sum(counted.values()) > MAX_COLUMNS:
+        widest = max(counted, key=widths.__getitem__)
+        aside = f", not counting those of {eliminated}," if eliminated else ""
         raise DataError(
-            f"The model would have {sum(widths.values()):,} columns and the limit is {MAX_COLUMNS:,}. {widest} "
+            f"The model would have {sum(counted.values()):,} columns{aside} and the limit is {MAX_COLUMNS:,}. {widest} "
             f"alone has {widths[widest]:,}: is a trip id or a continuous column used as a factor? "
             "Drop the term, or merge levels."
         )
-    rows = max(map(length, values.values()), default=0)
+    if eliminated and widths[eliminated] * sum(counted.values()) > MAX_COLUMNS**2:
+        raise DataError(
+            f"The model would cross the {widths[eliminated]:,} columns of {eliminated} with {sum(counted.values()):,} "
+            f"others, and the limit is {MAX_COLUMNS**2:,} pairs. Use fewer terms, or merge levels."
+        )
     held = sum(prod(width(t, v) for v in t.variables if not isinstance(values[v], Factor)) for t in formula.terms)
     if rows * held > MAX_NUMBERS:
         raise DataError(

@@ -2,19 +2,22 @@
 
 Z has one entry a row for each block of factors: the cell that the row falls in. Plain numeric columns come last.
 C is small, and turns cells into R's columns under any contrasts. X'WX then costs a few weighted counts over the rows.
+
+The columns of the largest factor are *lone*: no row has an entry in two of them, so their part of X'WX is diagonal.
+The other columns are the *border*. A model without a large factor is all border.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 
-from cpue.support.arrays import Floats, Ints, entries_of
-
-_DENSE_PAYS_BELOW = 5_000  # entries of a block's coding
+from cpue.formula.design.gram import Gram
+from cpue.formula.design.shares import Shares
+from cpue.support.arrays import Floats, Ints
 
 
 def cells_of(factors: Sequence[tuple[Ints, int]], rows: int) -> tuple[Ints, Ints]:
@@ -45,31 +48,6 @@ class Block:
 
 
 @dataclass(frozen=True)
-class _Share:
-    """The part of C' that belongs to one block, with its columns' places in X, and among all when grouped by block."""
-
-    decoding: Floats | sparse.csr_array
-    own: Ints
-    grouped: slice
-
-    def square(self, counts: np.ndarray) -> np.ndarray:
-        """C' diag(counts) C."""
-        if isinstance(self.decoding, np.ndarray):
-            return (self.decoding * counts) @ self.decoding.T
-        sources, places, products = self._pairs
-        return np.bincount(places, products * counts[sources], len(self.own) ** 2).reshape(len(self.own), -1)
-
-    @cached_property
-    def _pairs(self) -> tuple[Ints, Ints, Floats]:
-        """For every two entries of one cell: the cell, their place in the square, and their product."""
-        by_cell = sparse.csc_array(self.decoding)
-        cell = np.repeat(np.arange(by_cell.shape[1]), np.diff(by_cell.indptr))
-        first, second = entries_of(by_cell.indptr, cell)
-        places = by_cell.indices[first].astype(np.intp) * len(self.own) + by_cell.indices[second]
-        return cell[first], places, by_cell.data[first] * by_cell.data[second]
-
-
-@dataclass(frozen=True)
 class ModelMatrix:
     """An n × p matrix that can be multiplied, and cut by rows or columns."""
 
@@ -97,41 +75,67 @@ class ModelMatrix:
         """X' v, for a vector or a matrix v."""
         return self._decoding @ np.concatenate([self._transposed @ values, self.dense.T @ values])
 
+    @property
+    def border(self) -> Ints:
+        """The columns that are neither lone nor empty."""
+        return self._shares.border
+
     def gram(self, weights: Floats) -> Floats:
+        """X' W X as a dense array."""
+        return self.bordered_gram(weights).dense()
+
+    def bordered_gram(self, weights: Floats) -> Gram:
         """X' W X, from a weighted table of counts for each pair of blocks."""
-        (*shares, plain), position = self._shares
-        half_sorted = np.zeros((self.shape[1], plain.grouped.stop + 1))  # the last column stands for those of zeros
-
-        def enter(first: _Share, second: _Share, table: np.ndarray) -> None:
-            half_sorted[second.own, first.grouped] = product = second.decoding @ (first.decoding @ table).T
-            half_sorted[first.own, second.grouped] = product.T
-
-        for block, share in zip(self.blocks, shares, strict=True):
-            counts = np.bincount(block.codes, block.times(block.times(weights)), block.cells)
-            half_sorted[share.own, share.grouped] = share.square(counts)
-        for (a, first), (b, second) in combinations(zip(self.blocks, shares, strict=True), 2):
-            counts = np.bincount(a.codes * b.cells + b.codes, a.times(b.times(weights)), a.cells * b.cells)
-            enter(first, second, counts.reshape(a.cells, b.cells))
-        if self.dense.shape[1]:
-            weighted = self.dense * weights[:, None]
-            totals = self._transposed @ weighted
-            for (_, span), share in zip(self._spans, shares, strict=True):
-                enter(share, plain, totals[span])
-            enter(plain, plain, self.dense.T @ weighted)
-        return half_sorted.take(position, axis=1)
+        shares, width = self._shares, len(self._shares.border)
+        corner, cross = np.empty((width, width)), np.empty((width, len(shares.lone)))
+        spine = np.zeros(len(shares.lone))
+        counts: dict[int, np.ndarray] = {}
+        for (i, first), (j, second) in combinations(shares.of_blocks.items(), 2):
+            a, b = self.blocks[i], self.blocks[j]
+            table = np.bincount(b.codes * a.cells + a.codes, a.times(b.times(weights)), a.cells * b.cells)
+            table = table.reshape(b.cells, a.cells)
+            first.enter(second, second.decoding @ table, corner, cross)
+            if a.values is None and b.values is None:  # the margins save a pass over the rows
+                counts |= {k: table.sum(axis=axis) for k, axis in ((i, 0), (j, 1)) if k not in counts}
+        weighted = self.dense * weights[:, None]
+        totals = self._transposed @ weighted if weighted.size else np.zeros((self._starts[-1], weighted.shape[1]))
+        plain = shares.plain
+        corner[plain.grouped, plain.grouped] = plain.decoding @ (plain.decoding @ (self.dense.T @ weighted)).T
+        for i, share in shares.of_blocks.items():
+            block, span = self._spans[i]
+            if i not in counts:
+                counts[i] = np.bincount(block.codes, block.times(block.times(weights)), block.cells)
+            corner[share.grouped, share.grouped] = share.square(counts[i])
+            if share.lone is not None:
+                spine = share.lone_squares @ counts[i]
+                cross[share.grouped] = (share.lone @ (share.dense_decoding * counts[i]).T).T
+            if len(plain.own):
+                share.enter(plain, plain.decoding @ totals[span].T, corner, cross)
+        order = shares.order
+        return Gram(self.shape[1], shares.lone, shares.border, spine, cross[order].T, corner[order].take(order, axis=1))
 
     def quadratic(self, symmetric: Floats) -> Floats:
         """The diagonal of X S X', such as the variance of each row's prediction."""
-        cells, spans = self._starts[-1], self._spans
-        inner = self.coding @ (self.coding @ symmetric).T
-        total = np.zeros(len(self.dense))
-        for block, span in spans:
-            total += block.times(block.times(inner.diagonal()[span][block.codes]))
-        for (a, rows), (b, columns) in combinations(spans, 2):
-            total += a.times(b.times((2 * inner[rows, columns]).ravel()[a.codes * b.cells + b.codes]))
+        return self.bordered_quadratic(symmetric.diagonal(), symmetric.take(self.border, axis=1))
+
+    def bordered_quadratic(self, diagonal: Floats, columns: Floats) -> Floats:
+        """The same from all that it needs of S: its diagonal, and its columns for the `border`."""
+        shares, total = self._shares, np.zeros(len(self.dense))
+        plain = shares.plain
+        with_plain = np.zeros((self._starts[-1], self.dense.shape[1]))
+        reach = {i: share.by_cell(columns, shares.lone) for i, share in shares.of_blocks.items()}
+        for i, share in shares.of_blocks.items():
+            block, span = self._spans[i]
+            own = share.cell_squares(diagonal, columns, shares.lone)
+            total += block.times(block.times(own[block.codes]))
+            with_plain[span] = reach[i][:, plain.in_border] @ plain.decoding
+        for (i, _), (j, second) in combinations(shares.of_blocks.items(), 2):
+            a, b = self.blocks[i], self.blocks[j]
+            table = second.decoding.T @ (2 * reach[i][:, second.in_border].T)
+            total += a.times(b.times(table.ravel()[b.codes * a.cells + a.codes]))
         if self.dense.shape[1]:
-            partial = 2 * (self._indicators @ inner[:cells, cells:]) + self.dense @ inner[cells:, cells:]
-            total += np.einsum("ij,ij->i", partial, self.dense)
+            inner = plain.decoding.T @ columns[plain.own][:, plain.in_border] @ plain.decoding
+            total += np.einsum("ij,ij->i", 2 * (self._indicators @ with_plain) + self.dense @ inner, self.dense)
         return total
 
     def row(self, position: int) -> Floats:
@@ -193,18 +197,5 @@ class ModelMatrix:
         return self.coding.T.tocsr()
 
     @cached_property
-    def _shares(self) -> tuple[list[_Share], Ints]:
-        """A share for each block and one for the plain columns; and each column's grouped position.
-
-        Every column draws on one block alone, since it belongs to one term.
-        """
-        shares, position, done = [], np.full(self.shape[1], -1), 0
-        for start, stop in pairwise([*self._starts, self.coding.shape[0]]):
-            part = self._decoding[:, start:stop]
-            own = np.flatnonzero(np.diff(part.indptr))
-            position[own] = done + np.arange(len(own))
-            pairs = np.square(np.bincount(part.indices)).sum()  # what the sparse form would have to list
-            dense_pays = len(own) * (stop - start) < max(_DENSE_PAYS_BELOW, pairs)
-            shares.append(_Share(part[own].toarray() if dense_pays else part[own], own, slice(done, done + len(own))))
-            done += len(own)
-        return shares, position
+    def _shares(self) -> Shares:
+        return Shares.of(self.coding, self._starts)

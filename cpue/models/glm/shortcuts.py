@@ -14,6 +14,7 @@ from cpue.models.glm.column_deletion import deviance_with_only
 from cpue.models.glm.solved import SolvedGLM
 from cpue.models.numerics.row_deletion import Deletions
 from cpue.models.numerics.solver import Control, solve
+from cpue.models.numerics.working_columns import Basis
 from cpue.support.arrays import Floats, Ints
 
 
@@ -46,13 +47,13 @@ class GLMShortcuts:
         fit = self.fit
         score = np.where(fit.runaway, 0, fit.family.score(fit.sample, fit.eta))
         free = 1 - fit.hatvalues().to_numpy()
-        pull = score / np.where(free > 1e-6, free, np.inf) / fit.dispersion
-        return fit.matrix.dot(fit.covariance @ fit.basis.functions(functions).T) * pull[:, None]
+        pull = score / np.where(free > 1e-6, free, np.inf)
+        return fit.matrix.dot(fit.inverse_information.dot(fit.basis.functions(functions).T)) * pull[:, None]
 
     def submodel(self, frame: Frame, columns: Ints) -> tuple[int, float, bool]:
         """The rank, deviance and convergence of some columns: from this fit if that works, else from R's start."""
         fit = self.fit
-        if frame is fit.frame and not fit.basis.null_space.size and not fit.basis.swapped and len(columns):
+        if frame is fit.frame and not fit.basis.null_space.size and _drops_alike(fit.basis, columns):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
                 if (deviance := deviance_with_only(fit, columns)) is not None:
                     return len(columns), deviance, True
@@ -75,3 +76,11 @@ class GLMShortcuts:
             return fit.aic + (k - 2) * fit.rank
         charged = fit.rank if fit.power is None else fit.parameters
         return k * charged - 2 * fit.loglik
+
+
+def _drops_alike(basis: Basis, columns: Ints) -> bool:
+    """Whether these working columns span the same model as R's, as they do unless a swap drew on one that goes."""
+    gone = np.delete(np.arange(basis.rank), columns)
+    return bool(len(columns)) and not any(
+        column not in gone and combination[gone].any() for column, combination in basis.swapped.items()
+    )

@@ -21,6 +21,7 @@ from cpue.models.families.predictive import Predictive
 from cpue.models.families.response import response_notes, sample_of
 from cpue.models.families.tweedie import Tweedie
 from cpue.models.inference.separation import describe_separation
+from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.shapes import solve_at_shape, solve_with_shape, theta_se
 from cpue.models.numerics.solver import Control, Solution
 from cpue.models.protocol import LogLikelihood
@@ -115,12 +116,17 @@ class SolvedGLM(Fit):
     @property
     def covariance(self) -> Floats:
         """The covariance of the working coefficients."""
-        return self.dispersion * self._unscaled_covariance
+        return self.compact_covariance.dense()
+
+    @cached_property
+    def compact_covariance(self) -> Inverse:
+        """The same, with the largest factor eliminated."""
+        return self.inverse_information.times(self.dispersion)
 
     @property
     def coefficients(self) -> FixedCoefficients:
         """The coefficients with their errors."""
-        return FixedCoefficients(self.basis, self.beta, lambda: self.covariance)
+        return FixedCoefficients(self.basis, self.beta, lambda: self.compact_covariance)
 
     @cached_property
     def likelihood(self) -> LogLikelihood:
@@ -148,7 +154,7 @@ class SolvedGLM(Fit):
 
     def hatvalues(self) -> pd.Series:
         """Each row's leverage."""
-        return self._by_row(self.solution.weights * self.matrix.quadratic(self._unscaled_covariance), "hat")
+        return self._by_row(self.solution.weights * self.inverse_information.quadratic(self.matrix), "hat")
 
     def cooks_distance(self) -> pd.Series:
         """Each row's Cook's distance; NaN where a row alone decides its own fit."""
@@ -157,7 +163,8 @@ class SolvedGLM(Fit):
         return self._by_row((pearson / free) ** 2 * hat / (self.dispersion * self.rank or np.nan), "cooks_distance")
 
     @cached_property
-    def _unscaled_covariance(self) -> Floats:
+    def inverse_information(self) -> Inverse:
+        """The covariance of the working coefficients at unit dispersion."""
         with one_blas_thread():  # so that the cached digits do not depend on who asked first
             return self.solution.cholesky.inverse()
 

@@ -13,8 +13,9 @@ import numpy as np
 from cpue.errors import FitError
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.models.families.base import Family, Sample
-from cpue.models.numerics.cholesky import Cholesky
-from cpue.models.numerics.solver import newton
+from cpue.models.numerics.bordered import Inverse
+from cpue.models.numerics.secants import Secants
+from cpue.models.numerics.solver import factorized, newton
 from cpue.models.numerics.working_columns import find_basis
 from cpue.support.arrays import Bools, Floats, Ints
 
@@ -37,7 +38,7 @@ class Deletions:
     rows: Ints
     functions: Floats  # the linear functions whose changes are wanted
     polish: Floats  # how far the polishing moved them
-    inverse: Floats
+    inverse: Inverse
     df_residual: int
 
     @classmethod
@@ -64,7 +65,7 @@ class Deletions:
             with np.errstate(all="ignore"):
                 polish = newton(matrix, sample, family, np.zeros(matrix.shape[1]))
             sample = replace(sample, offset=sample.offset + matrix.dot(polish))
-            inverse = Cholesky.of(matrix.gram(family.information(sample, sample.offset, observed=True))).inverse()
+            inverse = factorized(matrix, family.information(sample, sample.offset, observed=True)).inverse()
         except np.linalg.LinAlgError:
             raise FitError(f"{formula} has no clear optimum to jackknife. Simplify it, or change the family.") from None
         return cls(matrix, sample, family, rows, functions, functions @ polish, inverse, df_residual)
@@ -80,7 +81,7 @@ class Deletions:
     @cached_property
     def _spread(self) -> Floats:
         """x'H⁻¹x for each row."""
-        return self.matrix.quadratic(self.inverse)
+        return self.inverse.quadratic(self.matrix)
 
     @cached_property
     def leverage(self) -> Floats:
@@ -114,7 +115,7 @@ class Deletions:
 
     @cached_property
     def _responses(self) -> Floats:
-        return np.ascontiguousarray(self.inverse @ self.functions.T)
+        return np.ascontiguousarray(self.inverse.dot(self.functions.T))
 
     def first_order(self, rows: Ints) -> Floats:
         """The change in each function, a row for each deletion."""
@@ -125,21 +126,21 @@ class Deletions:
 
         `curvature` is the quantity's own second derivative in each row's linear predictor.
         """
-        response = self.matrix.dot(self.inverse @ gradient)
-        form = self.inverse @ self.matrix.gram(curvature - self._skew * response) @ self.inverse
-        return self._reach**2 / 2 * (self.matrix.quadratic(form) + self._skew * response * self._spread**2)
+        response = self.matrix.dot(self.inverse.dot(gradient))
+        form = self.inverse.sandwiched(self.matrix, curvature - self._skew * response)
+        return self._reach**2 / 2 * (form + self._skew * response * self._spread**2)
 
     def dispersions(self) -> Floats:
         """The Pearson dispersion without each row, to second order."""
         slope, curvature = self._derivatives(self._pearson)
         gradient = self.matrix.tdot(slope)
-        change = self._reach * self.matrix.dot(self.inverse @ gradient) + self.second_order(gradient, curvature)
+        change = self._reach * self.matrix.dot(self.inverse.dot(gradient)) + self.second_order(gradient, curvature)
         own = self._pearson(self.sample.offset) + slope * self.own_move + curvature * self.own_move**2 / 2
         return (self.dispersion * self.df_residual + change - own) / (self.df_residual - 1)
 
     def solve(self, row: int, tolerance: float) -> tuple[Floats, float]:
         """The functions' changes and the dispersion without one row. A change is ±inf or NaN where none is finite."""
-        direction = self.inverse @ self.matrix.row(row)
+        direction = self.inverse.dot(self.matrix.row(row))
         if self.leverage[row] > 0.5 and self._alone_decides(row, direction):
             moved = abs(self.functions @ direction) > 1e-7 * self._spread[row]
             return np.where(moved, np.nan, 0.0), self.dispersion
@@ -166,18 +167,13 @@ class Deletions:
         step = change = self._reach[row] * direction
         values = self.matrix.row(row)
         gradient = -self._score[row] * values
-        size, history = step @ gradient, []
+        size = step @ gradient
+        secants = Secants(lambda pull: self.inverse.dot(pull) + direction * (downdate * (direction @ pull)))
         for _ in range(_QUASI_NEWTON_STEPS):
             previous = gradient
             gradient = self.matrix.tdot(self.family.score(sample, sample.offset + self.matrix.dot(change)))
-            history.append((step, previous - gradient, 1 / (step @ (previous - gradient))))
-            step, shares = gradient, []
-            for move, turn, rate in reversed(history):
-                shares.append(rate * (move @ step))
-                step = step - shares[-1] * turn
-            step = self.inverse @ step + direction * (downdate * (direction @ step))
-            for (move, turn, rate), share in zip(history, reversed(shares), strict=True):
-                step = step + move * (share - rate * (turn @ step))
+            secants.learn(step, previous - gradient)
+            step = secants.step(gradient)
             change = change + step
             if 0 <= step @ gradient <= tolerance**2 * size + 1e-24:
                 return change if abs(values @ change) < _QUASI_NEWTON_REACH else None

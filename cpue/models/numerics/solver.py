@@ -8,12 +8,12 @@ import numpy as np
 from cpue.errors import FitError, OptionError
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.models.families.base import Family, Sample
-from cpue.models.numerics.cholesky import Cholesky
+from cpue.models.numerics.bordered import BorderedCholesky
 from cpue.models.numerics.working_columns import Basis, find_basis
 from cpue.support.arrays import Bools, Floats
 from cpue.support.parallel import one_blas_thread
 
-_THREADS_PAY_FROM = 1_000  # columns
+_THREADS_PAY_FROM = 1_000  # columns in the border
 _WORST_PIVOT = 1e-10
 _HALVINGS = 40
 _ABSURD = 1e4  # a fitted mean this many times the largest response
@@ -45,7 +45,7 @@ class Solution:
     beta: Floats
     eta: Floats
     weights: Floats
-    cholesky: Cholesky
+    cholesky: BorderedCholesky
     deviance: float
     iterations: int
     converged: bool
@@ -63,7 +63,7 @@ def solve(
     basis: Basis | None = None,
 ) -> Solution:
     """Fit a GLM. `start` is a linear predictor to use in place of R's start; `basis` saves finding it again."""
-    threads = one_blas_thread() if matrix.shape[1] < _THREADS_PAY_FROM else nullcontext()
+    threads = one_blas_thread() if len(matrix.border) < _THREADS_PAY_FROM else nullcontext()
     with threads, np.errstate(all="ignore"):
         try:
             basis = basis or find_basis(matrix, sample.weights > 0)
@@ -93,9 +93,9 @@ def newton(matrix: ModelMatrix, sample: Sample, family: Family, beta: Floats, to
     for _ in range(200):
         gradient = matrix.tdot(family.score(sample, eta))
         try:
-            step = Cholesky.of(matrix.gram(family.information(sample, eta, observed=True))).solve(gradient)
+            step = factorized(matrix, family.information(sample, eta, observed=True)).solve(gradient)
         except np.linalg.LinAlgError:  # far from the optimum, only the expected information is sure to be definite
-            step = Cholesky.of(matrix.gram(family.information(sample, eta))).solve(gradient)
+            step = factorized(matrix, family.information(sample, eta)).solve(gradient)
         if step @ gradient <= tolerance * (deviance + 0.1):
             return beta + step
         move = matrix.dot(step)
@@ -107,6 +107,11 @@ def newton(matrix: ModelMatrix, sample: Sample, family: Family, beta: Floats, to
             break
         beta, eta, deviance = beta + step, eta + move, lower
     raise np.linalg.LinAlgError("Newton's method did not converge")
+
+
+def factorized(matrix: ModelMatrix, weights: Floats, worst_pivot: float = 0.0) -> BorderedCholesky:
+    """The factor of X'WX. Raises LinAlgError if any pivot keeps less than `worst_pivot` of its diagonal."""
+    return BorderedCholesky.of(matrix.bordered_gram(weights), worst_pivot)
 
 
 def _reweighted_least_squares(
@@ -123,11 +128,11 @@ def _reweighted_least_squares(
         if not np.isfinite(weights @ target):
             raise np.linalg.LinAlgError("the working weights are not finite")
         try:
-            cholesky = Cholesky.of(working.gram(weights), _WORST_PIVOT)
+            cholesky = factorized(working, weights, _WORST_PIVOT)
         except np.linalg.LinAlgError:
             basis = basis.reweighted(matrix, weights)
             working = basis.working(matrix)
-            cholesky = Cholesky.of(working.gram(weights))
+            cholesky = factorized(working, weights)
             beta = cholesky.solve(working.tdot(weights * linear))
             linear = working.dot(beta)
         # Solving for the change, not the coefficients, corrects the last iteration's rounding.
@@ -174,7 +179,7 @@ def _is_stranded(sample: Sample, mu: Floats) -> bool:
 
 def _flat_start(matrix: ModelMatrix, sample: Sample, family: Family) -> Floats:
     level = family.link.link(np.array([np.average(family.start(sample), weights=sample.weights)]))
-    beta = Cholesky.of(matrix.gram(sample.weights)).solve(matrix.tdot(sample.weights * (level - sample.offset.mean())))
+    beta = factorized(matrix, sample.weights).solve(matrix.tdot(sample.weights * (level - sample.offset.mean())))
     if not np.isfinite(deviance_at(sample, family, matrix.dot(beta) + sample.offset)):
         raise np.linalg.LinAlgError("no valid start")
     return beta
