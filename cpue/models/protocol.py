@@ -124,6 +124,9 @@ class Shortcuts(Protocol):
     def submodel(self, frame: Frame, columns: Ints) -> tuple[int, float, bool]:
         """The rank, deviance and convergence of the fit to some of a frame's columns."""
 
+    def wald(self, columns: Ints) -> tuple[int, float]:
+        """The degrees of freedom and Wald's chi-square for leaving out all but some columns."""
+
     def misfit(self, deviances: Floats) -> Floats:
         """Minus twice the log-likelihood of submodels with these deviances, up to a constant."""
 

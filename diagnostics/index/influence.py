@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.linalg import pinvh
 
 from cpue.formula.language.terms import Term
 from cpue.formula.levels import level_values
@@ -19,9 +18,14 @@ from cpue.index.result import Z
 from cpue.index.years import year_numbers
 from cpue.models.effects import effect_rows, latent_effects, padded
 from cpue.models.inference.axes import columns_of
+from cpue.models.numerics.regression import Regression
+from cpue.models.protocol import Coefficients
 from cpue.support.arrays import Floats
 from cpue.support.messages import listing, notes_paragraphs
 from diagnostics.index.inputs import parts_of, require_index_model
+
+_MOST_NUMBERS = 1e8  # levels times coefficients
+_LEVELS_AT_A_TIME = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,11 +86,11 @@ def influence(model: IndexModel) -> Influence:
 
 def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
     fit, frame, weights = part.fit, part.fit.frame, part.fit.sample.weights * part.settled
-    gram, matrix = frame.matrix.gram(weights), frame.matrix.tocsr()
-    coefficients, fixed = fit.coefficients, len(frame.design.names)
+    matrix, fixed, coefficients = frame.matrix.tocsr(), len(frame.design.names), fit.coefficients
     beta, null_space, scale = coefficients.values[:fixed], coefficients.null_space[:fixed], coefficients.scale[:fixed]
+    gram = matrix.T @ matrix.multiply(weights[:, None]).tocsr()
     centre, arbitrary = matrix.T @ weights / weights.sum(), []
-    for term, share in _own_shares(part, gram).items():
+    for term, share in _own_shares(part, gram, weights).items():
         if any(map(part.is_year, columns_of(frame, term.variables))):
             continue
         null = share @ null_space
@@ -94,11 +98,23 @@ def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
         if (leaks > 1e-8 * ((null_space * scale[:, None]) ** 2).sum(axis=0)).any():
             arbitrary.append(term)
         levels = _levels(part, term)
-        functions = ((_averaging(levels, weights) @ matrix).toarray() - centre) @ share
-        se = np.sqrt(coefficients.variances(padded(functions, coefficients)))
+        if len(levels) * fixed > _MOST_NUMBERS:
+            notes.append(f"In {part.title}, the {len(levels):,} levels of {term} are too many to be given limits.")
+            se = np.full(len(levels), np.nan)
+        else:
+            se = _standard_errors(_averaging(levels, weights) @ matrix, centre, share, coefficients)
         yield _term_influence(part, str(term), levels, matrix @ (share @ beta), se)
     if arbitrary:
         notes.append(f"In {part.title}, aliasing makes the split of influence among {listing(arbitrary)} arbitrary.")
+
+
+def _standard_errors(
+    means: sparse.csr_array, centre: Floats, share: sparse.csr_array, coefficients: Coefficients
+) -> Floats:
+    """Of a term's centred contribution in each level, given the levels' mean rows."""
+    starts = range(0, means.shape[0], _LEVELS_AT_A_TIME)
+    chunks = ((means[start : start + _LEVELS_AT_A_TIME] @ share).toarray() - centre @ share for start in starts)
+    return np.sqrt(np.concatenate([coefficients.variances(padded(chunk, coefficients)) for chunk in chunks]))
 
 
 def _latent_terms_of(part: Part) -> Iterator[TermInfluence]:
@@ -118,42 +134,56 @@ def _averaging(levels: Groups, weights: Floats) -> sparse.csr_array:
     return sparse.csr_array((shares, (levels.codes, np.arange(len(weights)))))
 
 
-def _own_shares(part: Part, gram: Floats) -> dict[Term, Floats]:
+def _own_shares(part: Part, gram: sparse.csr_array, weights: Floats) -> dict[Term, sparse.csr_array]:
     """For each term, the matrix that turns the coefficients into those of its own contribution.
 
     From the widest term down, each hands to the terms inside it whatever they can explain.
     """
-    spans, terms = part.fit.frame.design.spans, part.fit.frame.formula.terms
+    frame = part.fit.frame
+    terms, identity = frame.formula.terms, sparse.eye_array(gram.shape[0], format="csr")
     size = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-    gram = gram / np.outer(size, size)
-    inside = {term: _terms_inside(part, term, gram) for term in terms}
-    remaining, shares = np.diag(size), {}
+    inside = {term: _terms_inside(part, term, weights, size) for term in terms}
+    remaining, shares = identity, {}
     for term in sorted(terms, key=lambda term: (len(inside[term]), terms.index(term)), reverse=True):
-        own, lower = np.array(spans[term]), part.fit.frame.design.columns([t for t in inside[term] if t not in shares])
-        share = np.zeros_like(gram)
-        share[own] = remaining[own]
+        own, lower = (
+            np.array(frame.design.spans[term]),
+            frame.design.columns([t for t in inside[term] if t not in shares]),
+        )
+        share = identity[:, own] @ remaining[own]
         if inside[term]:
-            handed = _inverse(gram, lower) @ gram[np.ix_(lower, own)] @ remaining[own]
-            remaining[lower] += handed
-            share[lower] -= handed
-        shares[term] = share / size[:, None]
+            regression = Regression.on(frame.matrix.select(lower), weights)
+            slopes = _least_slopes(regression, gram[lower][:, own].toarray(), size[lower])
+            handed = identity[:, lower] @ sparse.csr_array(slopes) @ remaining[own]
+            remaining = remaining + handed
+            share = share - handed
+        shares[term] = share
     return {term: shares[term] for term in terms}
 
 
-def _terms_inside(part: Part, term: Term, gram: Floats) -> list[Term]:
+def _least_slopes(regression: Regression, products: Floats, size: Floats) -> Floats:
+    """The coefficients of the columns that have these products. Aliased columns share them, whatever their order."""
+    basis = regression.basis
+    slopes = basis.original(regression.cholesky.solve(basis.functions(products.T).T)) * size[:, None]
+    open_directions = np.linalg.qr(basis.null_space * size[:, None])[0]
+    return (slopes - open_directions @ (open_directions.T @ slopes)) / size[:, None]
+
+
+def _terms_inside(part: Part, term: Term, weights: Floats, size: Floats) -> list[Term]:
     """Its margins, and any term that it determines, as a vessel does its area."""
-    design, terms = part.fit.frame.design, part.fit.frame.formula.terms
+    frame = part.fit.frame
+    design, terms = frame.design, frame.formula.terms
     margins = [other for other in terms if other.within(term)]
-    if any(map(part.is_year, columns_of(part.fit.frame, term.variables))):
+    if any(map(part.is_year, columns_of(frame, term.variables))):
         return margins  # what a year determines, such as a change of gear, cannot be told from the stock
-    columns = design.columns([term, *margins])
-    explained = np.einsum("ij,ij->j", gram[columns], _inverse(gram, columns) @ gram[columns])
-    left = gram.diagonal() - explained
-    return [t for t in terms if t in margins or (t != term and left[design.spans[t]].max() < 1e-9)]
+    regression = Regression.on(frame.matrix.select(design.columns([term, *margins])), weights)
+    # One mixture of a term's columns, in proportions that no design can cancel, stands for them all.
+    mixture = (1 + np.arange(len(size)) ** 1.5 * np.pi % 1) / size
 
+    def is_determined(other: Term) -> bool:
+        in_term = np.isin(np.arange(len(size)), design.spans[other])
+        return regression.misfit(frame.matrix.dot(mixture * in_term)) < 1e-9
 
-def _inverse(gram: Floats, columns: np.ndarray) -> Floats:
-    return pinvh(gram[np.ix_(columns, columns)], rtol=1e-12)
+    return [other for other in terms if other in margins or (other != term and is_determined(other))]
 
 
 def _levels(part: Part, term: Term) -> Groups:

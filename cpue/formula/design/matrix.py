@@ -147,11 +147,11 @@ class ModelMatrix:
     def take(self, rows: Ints) -> "ModelMatrix":
         """Some rows."""
         blocks = tuple(Block(b.codes[rows], b.cells, None if b.values is None else b.values[rows]) for b in self.blocks)
-        return ModelMatrix(blocks, self.dense[rows], self.coding)
+        return self._lending(ModelMatrix(blocks, self.dense[rows], self.coding), "_shares", "_decoding")
 
     def select(self, columns: Ints) -> "ModelMatrix":
         """Some columns."""
-        return replace(self, coding=self.coding[:, columns])
+        return self._lending(replace(self, coding=self.coding[:, columns]), "_indicators", "_transposed")
 
     def with_column(self, position: int, values: Floats) -> "ModelMatrix":
         """The matrix with one column replaced."""
@@ -165,6 +165,11 @@ class ModelMatrix:
 
     def __getstate__(self) -> dict[str, object]:
         return {"blocks": self.blocks, "dense": self.dense, "coding": self.coding}
+
+    def _lending(self, other: "ModelMatrix", *names: str) -> "ModelMatrix":
+        """Another matrix, with those cached values that hold for it too."""
+        vars(other).update({name: vars(self)[name] for name in names if name in vars(self)})
+        return other
 
     @cached_property
     def _starts(self) -> Ints:

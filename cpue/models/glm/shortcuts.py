@@ -12,6 +12,7 @@ from cpue.models.families.tweedie import Tweedie
 from cpue.models.glm.anova import deviance_criterion
 from cpue.models.glm.column_deletion import deviance_with_only
 from cpue.models.glm.solved import SolvedGLM
+from cpue.models.numerics.regression import Regression
 from cpue.models.numerics.row_deletion import Deletions
 from cpue.models.numerics.solver import Control, solve
 from cpue.models.numerics.working_columns import Basis
@@ -64,6 +65,15 @@ class GLMShortcuts:
                 return solution.basis.rank, solution.deviance, True
         solution = solve(matrix, fit.sample, fit.family, fit.control)
         return solution.basis.rank, solution.deviance, solution.converged
+
+    def wald(self, columns: Ints) -> tuple[int, float]:
+        """The test of all but some columns: how much of the linear predictor those cannot reproduce."""
+        fit = self.fit
+        others = Regression.on(fit.frame.matrix.select(columns), fit.solution.weights)
+        df = fit.rank - others.basis.rank
+        if not (df and fit.dispersion > 0):
+            return df, np.nan
+        return df, others.misfit(fit.eta - fit.sample.offset) / fit.dispersion
 
     def misfit(self, deviances: Floats) -> Floats:
         """Minus twice the log-likelihood of submodels with these deviances, up to a constant."""

@@ -11,12 +11,18 @@ from cpue.formula.values import Factor
 from cpue.models.protocol import Fitted
 from cpue.support.printing import PrintedTable, grid
 
+_WIDE = 300  # columns, beyond which a term's own covariance costs more than a regression on the others
+
 
 def type3(fit: Fitted) -> pd.DataFrame:
     """One row a term. With aliased columns, a test covers the part of the term that is estimable."""
     frame = fit.frame
+    # Beside an intercept, no test depends on the coding of a factor that is in no interaction.
+    crossed = {node for term in frame.formula.terms if len(term.variables) > 1 for node in term.variables}
     summed = {
-        node: replace(value, contrast="sum") for node, value in frame.predictors.items() if isinstance(value, Factor)
+        node: replace(value, contrast="sum")
+        for node, value in frame.predictors.items()
+        if isinstance(value, Factor) and (node in crossed or not frame.formula.intercept)
     }
     with quietly():
         coded = fit.refit(replace(frame, values={**frame.values, **summed})) if summed else fit
@@ -31,6 +37,8 @@ def type3(fit: Fitted) -> pd.DataFrame:
 
 
 def _wald(fit: Fitted, span: range) -> tuple[int, float]:
+    if fit.shortcuts and len(span) > _WIDE:
+        return fit.shortcuts.wald(np.delete(np.arange(len(fit.frame.design.names)), span))
     coefficients = fit.coefficients
     contrasts = np.eye(len(span))
     if coefficients.null_space.size:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 import cpue
 from cpue.errors import DataError
+from cpue.models.inference import wald
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.errors.CpueWarning")
 
@@ -71,3 +72,11 @@ def test_a_factor_may_pass_the_limit_on_columns_and_no_square_of_it_is_formed():
     assert peak < 8 * vessels**2 / 20
     with pytest.raises(DataError, match="12,001 by 12,001"):
         fit.vcov  # noqa: B018
+
+
+@pytest.mark.parametrize("formula", ["size ~ port + vessel + factor(year) * area", "size ~ port / vessel + depth"])
+def test_a_wide_terms_type_3_test_is_that_of_its_covariance(formula, monkeypatch):
+    fit = cpue.glm(formula, TRIPS, "Gamma", link="log", weights="w")
+    expected = fit.type3()
+    monkeypatch.setattr(wald, "_WIDE", 0)
+    assert_allclose(fit.type3()[["df", "chisq"]], expected[["df", "chisq"]], rtol=1e-7)
