@@ -18,8 +18,8 @@ FIT = """coef se vcov terms formula data rank nobs df_residual deviance dispersi
 RESULTS = {
     "glm": f"{FIT} null_deviance df_null hatvalues cooks_distance to_statsmodels",
     "glmm": f"{FIT} random_sd variance_components ranef joint_vcov",
-    "delta_glm": "presence positive family formula year data aic notes index lo_index update summary",
-    "index": "table areas influential failed method variance notes table4 to_csv",
+    "delta_glm": "presence positive family formula year data aic notes index lo_index update summary predict",
+    "index": "table areas influential failed method variance notes table4 to_csv centre occupied",
 }
 
 

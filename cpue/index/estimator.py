@@ -1,118 +1,162 @@
-"""The index as a function of the fitted coefficients: Σ weight × p × c over each year's areas."""
+"""The index as a function of the fitted coefficients: the parts' factors multiplied, and summed over the population."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from cpue.errors import FitError
 from cpue.formula.levels import level_values
-from cpue.index.parts import Part
-from cpue.index.population.weights import AreaWeights
-from cpue.index.population.year_areas import Cells
+from cpue.index.population.blocks import Block, Component, Evaluator
+from cpue.index.population.points import Population
 from cpue.models.effects import padded
 from cpue.models.numerics.working_columns import find_basis
 from cpue.models.protocol import Fitted
-from cpue.support.arrays import Floats, Ints
-from cpue.support.messages import require_choice
+from cpue.support.arrays import Floats
+from cpue.support.messages import listing
 
 
 @dataclass(frozen=True)
-class Strata:
-    """How the analyst wants areas combined."""
+class Totals:
+    """Some sums over the population, and their derivatives in each component's coefficients."""
 
-    area: str | None
-    weights: AreaWeights
-    empty_cells: str
-
-    def __post_init__(self) -> None:
-        require_choice("empty_cells", self.empty_cells, ("error", "main_effects", "reweight"))
+    values: Floats
+    gradients: list[Floats]
 
 
-@dataclass(frozen=True)
-class Component:
-    """One part's factor in some cells, whose link-scale means are `functions` of its coefficients."""
-
-    part: Part
-    cells: Ints
-    functions: Floats
-
-    @cached_property
-    def eta(self) -> Floats:
-        """The link-scale mean in each of its cells."""
-        return self.functions @ self.part.fit.coefficients.values
-
-    def log_slope(self) -> Floats:
-        """The derivative of the log of its factor in the link-scale mean."""
-        return self.part.log_slope(self.eta)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimator:
-    """`weights` is years by areas. `known` is 0 in a cell known to be empty of fish, and otherwise 1."""
+    """`covered` is years by areas: the share of each that can be estimated. `constant` was added to the response."""
 
-    cells: Cells
-    weights: Floats
-    known: Floats
-    components: tuple[Component, ...]
-    strata: Strata
+    evaluator: Evaluator
+    covered: Floats
+    constant: float
     method: tuple[str, ...]
     notes: tuple[str, ...]
     arbitrary: bool  # some mean takes in a coefficient that has no finite estimate
 
-    def cell_values(self, states: Sequence[tuple[Floats, Floats | float]] | None = None) -> Floats:
-        """p × c in each cell. `states` gives each component other means and dispersions, with a replicate a row."""
-        states = states or [(each.eta, each.part.fit.dispersion) for each in self.components]
-        values = np.tile(self.known, (*states[0][0].shape[:-1], 1))
-        for each, (eta, dispersion) in zip(self.components, states, strict=True):
-            cells = each.cells if len(each.cells) < len(self.cells) else slice(None)
-            values[..., cells] *= each.part.mean(eta, dispersion)
-        return values
+    @property
+    def population(self) -> Population:
+        """What the index is taken over."""
+        return self.evaluator.population
+
+    @property
+    def components(self) -> Sequence[Component]:
+        """Each part, and after it any simpler model that fills its empty cells."""
+        return self.evaluator.components
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Years by areas. The weight of what cannot be estimated goes to the rest of its year."""
+        given = self.population.weights
+        left = given * self.covered
+        return left * (given.sum(axis=1) / left.sum(axis=1))[:, None]
+
+    def blocks(self) -> Iterator[tuple[Block, Floats]]:
+        """Each block of points, with their weights in their area's mean."""
+        covered = np.where(self.covered > 0, self.covered, 1).ravel()
+        for block in self.evaluator.blocks():
+            yield block, block.points.share * ~block.is_gap / covered[block.points.group]
 
     def summed(self, values: Floats) -> Floats:
         """Weighted sums over each year's areas, along the last axis."""
         return np.einsum("...ya,ya->...y", values.reshape(*values.shape[:-1], *self.weights.shape), self.weights)
 
+    def means(self, of: Callable[[Block], Floats]) -> Floats:
+        """The mean of some value of the points in each year and area, the area varying fastest."""
+        total = np.zeros(self.weights.size)
+        for block, shares in self.blocks():
+            total += np.bincount(block.points.group, shares * np.where(shares > 0, of(block), 0), len(total))
+        return total
+
+    @cached_property
+    def area_means(self) -> Floats:
+        """Expected CPUE in each year and area."""
+        return self.means(lambda block: block.density) - self.constant
+
     def index(self) -> Floats:
         """The index of each estimated year."""
-        return self.summed(self.cell_values())
+        index = self.summed(np.where(self.weights.ravel() > 0, self.area_means, 0))
+        years = np.array(self.population.years)
+        if not np.isfinite(index).all() or not index.any():
+            raise FitError(
+                f"The index is infinite or undefined in {listing(years[~np.isfinite(index)]) or 'every year'}. "
+                "Look for an offset without its log, or a covariate far beyond the data in the grid or the option at."
+            )
+        if self.constant and (index <= 0).any():
+            raise FitError(
+                f"Once the response's constant, {self.constant:g}, is taken off again, the index is not above zero in "
+                f"{listing(years[index <= 0])}. Fit CPUE itself, zeros included, with delta_glm."
+            )
+        return index
 
-    def cell_gradients(self, part: Component) -> Floats:
-        """The derivatives of each cell's value in one component's coefficients: cells by coefficients."""
-        gradients = np.zeros((len(self.cells), part.functions.shape[1]))
-        gradients[part.cells] = part.functions * (self.cell_values()[part.cells] * part.log_slope())[:, None]
-        return gradients
+    def totals(self, scale: Floats | None = None, power: int = 1) -> Totals:
+        """The mean of density ** power in each year and area, times any `scale` of the cells."""
+        values = np.zeros(self.weights.size)
+        gradients: list[Floats] = [np.zeros((len(values), each.width)) for each in self.components]
+        for block, shares in self.blocks():
+            terms = shares * np.where(shares > 0, block.density, 0) ** power
+            if scale is not None:
+                terms *= scale[block.points.cell]
+            values += np.bincount(block.points.group, terms, len(values))
+            for gradient, factor in zip(gradients, block.factors, strict=True):
+                for predictor, slope in factor.log_slopes.items():
+                    weights = power * terms * slope
+                    gradient += factor.design.sums(weights, block.points.group, gradient.shape, predictor)
+        return Totals(values, gradients)
 
-    def covariance(self, by_cell: bool = False) -> Floats:
-        """The delta-method covariance of the years, or of the cells. Parts are independent, dispersions known."""
-        gradients = [self.cell_gradients(part) for part in self.components]
-        gradients = gradients if by_cell else [self.summed(gradient.T).T for gradient in gradients]
-        pairs = list(zip(self.components, gradients, strict=True))
-        total = sum(each.part.fit.coefficients.covariance(gradient) for each, gradient in pairs)
-        for position, (each, gradient) in enumerate(pairs):
-            for other, other_gradient in pairs[:position]:
-                if other.part.name == each.part.name:  # a main-effects model fills cells from the same rows
-                    shared = _cross_covariance(each.part.fit, gradient, other.part.fit, other_gradient)
-                    total = total + shared + shared.T
+    def by_year(self, totals: Totals) -> Totals:
+        """Totals of years and areas, as totals of years."""
+        return Totals(self.summed(totals.values), [self.summed(gradient.T).T for gradient in totals.gradients])
+
+    @cached_property
+    def area_gradients(self) -> list[Floats]:
+        """The derivatives of `area_means` in each component's coefficients."""
+        return self.totals().gradients
+
+    @cached_property
+    def gradients(self) -> list[Floats]:
+        """The derivatives of the index in each component's coefficients."""
+        return [self.summed(gradient.T).T for gradient in self.area_gradients]
+
+    def independent(self, gradients: Sequence[Floats]) -> list[tuple[Component, Floats]]:
+        """One gradient for each fit. Parts that were fitted jointly share their coefficients, and so add up."""
+        joint: dict[int, tuple[Component, Floats]] = {}
+        for each, gradient in zip(self.components, gradients, strict=True):
+            first, total = joint.get(id(each.coefficients), (each, np.zeros_like(gradient)))
+            joint[id(each.coefficients)] = first, total + gradient
+        return list(joint.values())
+
+    def covariance(self, gradients: Sequence[Floats] | None = None) -> Floats:
+        """The delta-method covariance of the index, or of other totals. Dispersions are taken as known."""
+        gradients = self.gradients if gradients is None else gradients
+        total = sum(each.coefficients.covariance(gradient) for each, gradient in self.independent(gradients))
+        for position, each in enumerate(self.components):
+            if each.fills:  # a main-effects model fills cells from the same rows as the part before it
+                full = self.components[position - 1].part.fit
+                shared = _cross_covariance(each.part.fit, gradients[position], full, gradients[position - 1])
+                total = total + shared + shared.T
         return np.asarray(total)
 
-    def by_area(self) -> pd.DataFrame | None:
-        """Each area's own index, with delta-method CVs."""
-        if self.cells.area is None:
+    def by_area(self, means: Floats | None = None) -> pd.DataFrame | None:
+        """Each area's own index, with delta-method CVs. `means` are the areas' if they were corrected for bias."""
+        population = self.population
+        if population.area is None:
             return None
-        supplied = self.known == 0
-        for each in self.components:
-            supplied[each.cells] |= each.part.name != "presence"
-        index = np.where(supplied, self.cell_values(), np.nan)
+        years, areas = np.divmod(np.arange(self.weights.size), len(population.areas))
         table = pd.DataFrame(
             {
-                name: level_values(f.labels())
-                for name, f in zip(("year", "area"), self.cells.factors().values(), strict=True)
+                "year": np.array(level_values(population.years))[years].tolist(),
+                "area": np.array(level_values(population.areas))[areas].tolist(),
+                "weight": (self.weights / self.weights.sum(axis=1, keepdims=True)).ravel(),
             }
         )
-        table["weight"], table["index"] = self.weights.ravel(), index
-        table["cv"] = np.sqrt(self.covariance(by_cell=True).diagonal()) / np.where(index > 0, index, np.nan)
+        plain = np.where(self.covered.ravel() > 0, self.area_means, np.nan)
+        index = plain if means is None else np.where(np.isnan(plain), np.nan, means)
+        table["index"] = index * (self.weights.ravel() if population.total else 1)
+        table["cv"] = np.sqrt(self.covariance(self.area_gradients).diagonal()) / np.where(plain > 0, plain, np.nan)
         table["scaled_index"] = table["index"] / table.groupby("area")["index"].transform("mean")
         return table
 

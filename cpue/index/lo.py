@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from cpue.errors import FitError, OptionError, quietly, warn
-from cpue.index.estimator import Component, Strata
 from cpue.index.parts import Parts
-from cpue.index.population.assembly import crossed_with_year, estimator_of
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.blocks import Component, PartFactor
+from cpue.index.population.request import Request
+from cpue.index.population.strata import crossed_with_year
 from cpue.index.result import Index, Spread
 from cpue.models.effects import latent_effects
 from cpue.support.arrays import Floats
@@ -35,21 +37,22 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
         notes += (
             warn(f"Lo's method averages over {listing(crossed)} on the link scale. For area weights, call index()."),
         )
-    estimator = estimator_of(parts, Strata(None, None, "error"), margins="proportional", by_area=False)
-    *presence, positive = estimator.components
-    p, p_variance = np.ones(len(estimator.cells)), np.zeros(len(estimator.cells))
-    for each in presence:
-        p[each.cells] = each.part.mean(each.eta)
-        p_variance[each.cells] = each.part.fit.family.link.slope(each.eta) ** 2 * _variances(each)
-    log_mean = positive.eta
-    v = _variances(positive)
+    estimator = estimator_of(parts, Request(by_year_alone=True))
+    years = np.array(estimator.population.years)
+    (block,) = estimator.evaluator.blocks()
+    *presence, (log_mean, v) = map(_means_and_variances, estimator.components, block.factors)
+    p: Floats = np.ones(len(years))
+    p_variance: Floats = np.zeros(len(years))
+    for (eta, variance), factor in zip(presence, block.factors, strict=False):
+        p = factor.values
+        p_variance = factor.active * factor.part.fit.family.link.slope(eta) ** 2 * variance
     s2 = parts.catch.fit.dispersion
     m = int(parts.catch.fit.df_residual)
     c = np.exp(log_mean) * finney(m, (m + 1) * (s2 - v) / (2 * m))
     c_variance = c**2 - np.exp(2 * log_mean) * finney(m, (m + 1) * (s2 - 2 * v) / m)
     if (c <= 0).any() or (c_variance < 0).any():
         raise FitError(
-            f"Lo's bias correction fails in {estimator.cells.names((c <= 0) | (c_variance < 0))}: "
+            f"Lo's bias correction fails in {listing(years[(c <= 0) | (c_variance < 0)])}: "
             "too few positives. Call index()."
         )
     rho = np.corrcoef(p, np.exp(log_mean + v / 2))[0, 1] if covariance and np.ptp(p) > 1e-12 else 0.0
@@ -58,9 +61,11 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
     between = estimator.covariance()
     ratio = se / np.sqrt(between.diagonal())
     method = f"Lo's method, {'with' if covariance else 'without'} the covariance of the two parts"
-    spread = Spread.of_covariance(c * p, between * np.outer(ratio, ratio), method)
-    return Index.of(parts.years, c * p, spread, title, estimator.method, notes + estimator.notes, z=Z)
+    index = c * p - parts.learnt.constant
+    spread = Spread.of_covariance(index, between * np.outer(ratio, ratio), method)
+    return Index.of(parts.years, index, spread, title, estimator.method, notes + estimator.notes, z=Z)
 
 
-def _variances(component: Component) -> Floats:
-    return component.part.fit.coefficients.variances(component.functions)
+def _means_and_variances(component: Component, factor: PartFactor) -> tuple[Floats, Floats]:
+    """A part's link-scale mean in each year, and its variance."""
+    return factor.etas["mean"], component.coefficients.variances(factor.design.rows(component.width))

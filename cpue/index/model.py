@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from cpue.errors import OptionError
+from cpue.errors import OptionError, warn
 from cpue.formula.design.rows import Rows
 from cpue.formula.language.terms import Formula, read_formula
-from cpue.index.estimator import Strata
+from cpue.index.checks.misleading import misleading
+from cpue.index.correction import corrected_means, has_fields
+from cpue.index.distribution import centre_and_extent
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
 from cpue.index.lo import lo_index
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
+from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
-from cpue.index.result import Index
+from cpue.index.prediction import predict
+from cpue.index.result import Index, Spread
 from cpue.index.specification import Specification
 from cpue.index.variance.methods import Variance
 from cpue.index.years import in_year_order
 from cpue.models.effects import rank_of
 from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
+from cpue.support.arrays import Floats
 from cpue.support.messages import count, notes_paragraphs
 from cpue.support.parallel import one_blas_thread
 from cpue.support.printing import Printout, number
+from cpue.tables.sources import TableLike, as_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,22 +104,87 @@ class IndexModel:
         seed: Seed = 1,
         n_jobs: int = 1,
         progress: bool = True,
+        grid: TableLike | None = None,
+        cell_area: str | ArrayLike | None = None,
+        total: bool = False,
+        at: Mapping[str, object] | None = None,
+        bias_correct: bool = True,
     ) -> Index:
-        """The standardized index: each year's chance of a catch times its mean positive CPUE, summed over areas.
+        """The standardized index: expected CPUE over a reference population that is the same in every year.
 
-        `area_weights` is a mapping, or a table with the columns area, weight and optionally year; without it areas
-        weigh the same. `empty_cells` is "error", "main_effects" or "reweight". `variance` is "delta", "jackknife" or
-        "bootstrap". With `group`, whole groups such as vessels are left out or drawn. `exact` solves every deletion of
-        the row jackknife to convergence; by default only as many are as keep each CV within 0.1% of that.
+        Without a grid, factors are averaged with equal weights and covariates stand at their means. The area, and
+        anything that is crossed with year, is summed on the scale of CPUE. `index.method` says what was done.
+
+        Args:
+            area: A factor of the model or a column of the grid. Each of its levels also gets an index of its own.
+            area_weights: A mapping, or a table with the columns area, weight and optionally year. Without it, areas
+                weigh the same, or as their cells do in a grid.
+            empty_cells: What to do where a cell has no rows: "error", "main_effects" or "reweight".
+            variance: "delta", "jackknife" or "bootstrap".
+            group: A column, such as the vessel, whose levels are left out or drawn whole.
+            exact: Solve every deletion of the jackknife to convergence, and not only those that could move a CV.
+            replicates: The number of bootstrap replicates.
+            seed: The seed of the bootstrap.
+            n_jobs: The number of parallel workers, or -1 for every core.
+            progress: Whether to show a progress bar.
+            grid: A table or file with a row for each cell, or "observed" for the rows used, of all years. With a year
+                column, each year has its own cells. Variables that it lacks are averaged.
+            cell_area: The grid's column of cell areas, or the areas themselves. Without it, cells weigh the same.
+            total: Sum area times CPUE over the cells, in place of taking their weighted mean.
+            at: A value for some predictors, as in `{"depth": 100}`.
+            bias_correct: In a model with fields, correct for the index's curvature in the latent effects.
+
+        Returns:
+            The index. Its `table` has a row for each year.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area + depth", cpue.datasets.simulate_logbook(), "gamma")
+            >>> cells = {"area": ["north", "south"], "depth": [30, 55], "km2": [120, 400]}
+            >>> model.index(grid=cells, cell_area="km2").table["year"].tolist()[:3]
+            [2011, 2012, 2013]
         """
         method = Variance(variance, group, exact, replicates, seed, n_jobs, progress)
+        request = Request(area, area_weights, empty_cells, grid, cell_area, total, at)
         with one_blas_thread():  # the same last digits here as in a worker
-            estimator = estimator_of(self.parts, Strata(area, area_weights, empty_cells))
-            spread = method.spread(self.specification, self.parts, estimator)
-            notes = (*self.notes, *estimator.notes, *spread.notes)
-            return Index.of(
-                self.parts.years, estimator.index(), spread, self._title(), estimator.method, notes, estimator.by_area()
+            estimator = estimator_of(self.parts, request)
+            index = estimator.index()
+            spread = method.spread(self.specification, self.parts, estimator, request)
+            described, means = estimator.method, None
+            if bias_correct and has_fields(estimator):
+                means = corrected_means(estimator)
+                index, spread = _corrected(index, estimator.summed(means), spread)
+                described += ("The index was corrected for bias as by Thorson and Kristensen (2016).",)
+            doubts = [warn(str(doubt)) for doubt in misleading(self.parts, estimator, request)]
+            notes = (*self.notes, *estimator.notes, *spread.notes, *doubts)
+            result = Index.of(
+                self.parts.years, index, spread, self._title(), described, notes, estimator.by_area(means)
             )
+            centre, occupied = centre_and_extent(estimator, has_areas=cell_area is not None)
+        return replace(result, centre=centre, occupied=occupied)
+
+    def predict(self, new: TableLike | None = None, se: bool = False) -> pd.Series | pd.DataFrame:
+        """Expected CPUE for one unit of effort: the chance of a catch times the mean positive CPUE.
+
+        A random term counts where the table has its groups' columns, and is zero otherwise. Other predictors that the
+        table lacks are averaged as in the index, with a warning.
+
+        Args:
+            new: A table with the year and the predictors. By default, the rows used.
+            se: Whether to add standard errors, by the delta method.
+
+        Returns:
+            A Series on the table's index, or with `se` a table with the columns fit and se. A row with a missing value,
+            or one that the data leave undetermined, is NaN.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + depth", cpue.datasets.simulate_logbook())
+            >>> model.predict({"year": [2015, 2015], "depth": [30, 60]}, se=True).shape
+            (2, 2)
+        """
+        with one_blas_thread():
+            return predict(self.parts, self.parts.table if new is None else as_table(new), se)
 
     def lo_index(self, covariance: bool = True) -> Index:
         """The delta-lognormal index of Lo et al. (1992), as Ingram computes it.
@@ -180,6 +253,13 @@ class IndexModel:
 
     def _fits(self) -> dict[str, Fitted]:
         return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}
+
+
+def _corrected(plain: Floats, corrected: Floats, spread: Spread) -> tuple[Floats, Spread]:
+    """As in sdmTMB, the CVs stay those of the plain index."""
+    ratio = corrected / plain
+    scaled_ratio = ratio * plain.mean() / corrected.mean()
+    return corrected, replace(spread, se=spread.se * ratio, scaled_se=spread.scaled_se * scaled_ratio)
 
 
 def presence_formula(text: str | Formula | None, default: Formula) -> Formula:

@@ -1,24 +1,32 @@
 """The parts of an index model. Each knows its rows, its fit and its way back to the scale of CPUE."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, ndtr
 
 from cpue.formula.functions.evaluate import Scope
-from cpue.formula.language.syntax import Name
+from cpue.formula.language.syntax import Name, Node
 from cpue.formula.language.terms import variables_of
-from cpue.formula.values import Factor, as_factor
+from cpue.formula.values import Factor, State, as_factor
 from cpue.index.families import CatchFamily
 from cpue.index.groups import Groups, groups_of
 from cpue.models.families.base import Binomial
+from cpue.models.inference.axes import columns_of
 from cpue.models.inference.residuals import quantile_values
 from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed, generator
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.tables.columns import match_column
+
+_UNCLAMPED: dict[str, Callable[[Floats], Floats]] = {
+    "logit": expit,
+    "probit": ndtr,
+    "cloglog": lambda eta: -np.expm1(-np.exp(eta)),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,6 +72,16 @@ class Part:
         return ()
 
     @property
+    def reference_offset(self) -> float:
+        """The offset at which the index is taken: that of one unit of effort."""
+        return 0.0
+
+    @property
+    def predictor_columns(self) -> list[str]:
+        """The columns that its effects read."""
+        return columns_of(self.fit.frame, variables_of(effect.term for effect in self.fit.effects))
+
+    @property
     def observed(self) -> Floats:
         """The response, on the scale of CPUE."""
         return self.on_cpue_scale(self.fit.sample.y)
@@ -103,10 +121,9 @@ class Part:
         """Its factor of expected CPUE, at its own dispersion unless another is given."""
         return self.fit.family.link.inverse(eta)
 
-    def log_slope(self, eta: Floats) -> Floats:
-        """The derivative of the log of that factor."""
-        link = self.fit.family.link
-        return link.slope(eta) / link.inverse(eta)
+    def expected(self, etas: Mapping[str, Floats], dispersion: Floats | float | None = None) -> Floats:
+        """Its factor of expected CPUE at any values of its linear predictors, and perhaps another dispersion."""
+        return self.fit.moments(etas)[0]
 
     def mean_notes(self) -> list[str]:
         """Refuse a fit that implies no mean, and warn of one that barely does."""
@@ -120,6 +137,16 @@ class PresencePart(Part):
     def exact_outcomes(self) -> tuple[int, ...]:
         """No catch at all, or nothing but catches."""
         return 0, 1
+
+    @property
+    def reference_offset(self) -> float:
+        """A chance is not proportional to effort, so it is taken at a typical one. The unit of effort then cancels."""
+        return float(self.fit.sample.offset.mean())
+
+    def expected(self, etas: Mapping[str, Floats], dispersion: Floats | float | None = None) -> Floats:
+        """The chance itself. R's links level off near 1e-16, which would hide the error of a mean that far out."""
+        link = self.fit.family.link
+        return _UNCLAMPED.get(link.name, link.inverse)(etas["mean"])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -166,13 +193,22 @@ class CatchPart(Part):
         """Expected CPUE, with the family's bias correction."""
         return self.family.mean(eta, self.fit.dispersion if dispersion is None else dispersion)
 
-    def log_slope(self, eta: Floats) -> Floats:
-        """The derivative of its log."""
-        return np.full(np.shape(eta), float(self.sign))
+    def expected(self, etas: Mapping[str, Floats], dispersion: Floats | float | None = None) -> Floats:
+        """Expected CPUE at any values of its linear predictors, and perhaps another dispersion."""
+        mean, own = self.fit.moments(etas)
+        return self.family.mean(self.fit.family.link.link(mean), own if dispersion is None else dispersion)
 
     def mean_notes(self) -> list[str]:
         """Refuse a fit that implies no mean CPUE, and warn of one that barely does."""
         return self.family.mean_notes(self.fit)
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What is settled once from all the rows, and then held in both parts and in every replicate."""
+
+    states: Mapping[Node, State]  # such as the breaks of cut(depth, 3)
+    constant: float  # that was added to the response
 
 
 @dataclass(frozen=True)
@@ -186,6 +222,7 @@ class Parts:
     year: str  # as the catch formula spells it
     years: pd.DataFrame  # on the years' labels: n, positives, nominal, estimated
     notes: tuple[str, ...]
+    learnt: Learnt
 
     def __iter__(self) -> Iterator[Part]:
         return iter([self.presence, self.catch] if self.presence else [self.catch])

@@ -55,7 +55,8 @@ class Index:
 
     `table` has a row for each year. `cv` describes `index`; `scaled_cv` describes `scaled_index`, whose 95% limits
     `lcl` and `ucl` come from `cv`. `areas` has each area's own index. After a jackknife, `influential` lists the rows
-    or groups that move the index most. `failed` lists the replicates that had no result, with the reason.
+    or groups that move the index most. `failed` lists the replicates that had no result, with the reason. A model
+    with fields or a smooth of position also has the stock's `centre` of gravity and the effective area `occupied`.
     """
 
     table: pd.DataFrame
@@ -66,6 +67,8 @@ class Index:
     areas: pd.DataFrame | None = None
     influential: pd.DataFrame | None = None
     failed: pd.DataFrame | None = None
+    centre: pd.DataFrame | None = None
+    occupied: pd.DataFrame | None = None
 
     @classmethod
     def of(

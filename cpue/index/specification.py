@@ -9,12 +9,15 @@ import pandas as pd
 from cpue.errors import DataError, DataWarning, FormulaError, OptionError, quietly, warn
 from cpue.formula.design.frame import Frame, model_frame
 from cpue.formula.design.rows import WEIGHTS
-from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed, is_call
+from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed
 from cpue.formula.language.terms import Formula
-from cpue.formula.values import Factor, Logical, as_factor, take
+from cpue.formula.values import Factor, Logical, State, as_factor, take
+from cpue.index.checks.offsets import offset_notes, require_sound_offsets
+from cpue.index.checks.response import added_constant, require_untransformed
 from cpue.index.families import CatchFamily
 from cpue.index.groups import Groups
-from cpue.index.parts import CatchPart, Parts, PresencePart
+from cpue.index.parts import CatchPart, Learnt, Parts, PresencePart
+from cpue.index.population.sources import is_discrete
 from cpue.index.thin_levels import rows_with_enough_positives
 from cpue.index.years import in_year_order
 from cpue.models.engines import fit_frame
@@ -25,8 +28,6 @@ from cpue.models.numerics.solver import Control
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count, name_rows, quoted
-
-_TRANSFORMS = ("log", "log1p", "log2", "log10")
 
 
 @dataclass(frozen=True)
@@ -47,25 +48,26 @@ class Specification:
         if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
             raise OptionError(f"min_positives is {self.min_positives!r}. Give a whole number, at least 1.")
         assert self.catch.response is not None
-        if any(is_call(self.catch.response, name) for name in _TRANSFORMS):
-            raise self.catch.response.at.error(
-                "Give the response as CPUE itself, zeros included. The family takes the log, and an index of a "
-                "transformed response would not be proportional to abundance."
-            )
+        require_untransformed(self.catch.response)
+        require_sound_offsets(self.catch, self.presence)
 
-    def fit(self, source: pd.DataFrame) -> Parts:
-        """Find the rows that both parts can use, and fit both to them."""
-        frame = self._joint_frame(source)
+    def fit(self, source: pd.DataFrame, learnt: Learnt | None = None) -> Parts:
+        """Find the rows that both parts can use, and fit both to them. A replicate passes what was `learnt`."""
+        frame = self._joint_frame(source, learnt)
         notes, cpue = list(frame.notes), self._cpue(frame)
         if (unweighted := frame.weights == 0).any():
             message = f"{count(unweighted.sum(), 'row')} of weight zero left out: {name_rows(frame.index[unweighted])}."
             notes.append(warn(message, DataWarning))
             frame, cpue = frame.take(np.flatnonzero(~unweighted)), cpue[~unweighted]
         year, year_variable = self._year(frame)
+        if learnt is None:
+            constant, doubts = added_constant(frame.with_formula(self.catch), cpue)
+            notes += [*doubts, *offset_notes(frame, self.catch, cpue, as_factor(frame.columns[year]).codes)]
+            learnt = Learnt(_states_of_factors(frame), constant)
         factors = {node: value for node, value in frame.predictors.items() if isinstance(value, Factor)}
         kept, sparse_notes = rows_with_enough_positives(factors, cpue > 0, self.min_positives, year_variable)
         effort = np.exp(frame.with_formula(self.catch).offset)
-        years = _year_summary(as_factor(frame.columns[year]).used(), cpue / effort, kept)
+        years = _year_summary(as_factor(frame.columns[year]).used(), _as_caught(cpue, learnt.constant) / effort, kept)
         self._require_a_series(years, year, frame.index[cpue > 0])
         rows, cpue = np.flatnonzero(kept), cpue[kept]
         caught = np.flatnonzero((cpue > 0) | self.family.admits_zeros)
@@ -73,7 +75,9 @@ class Specification:
         response = str(self.catch.response)
         catch = CatchPart(
             name="catch" if self.presence is None else "positive",
-            fit=self._fit_part(frame, rows[caught], self.family.fitted_formula(self.catch), self.family.glm_family()),
+            fit=self._fit_part(
+                frame, learnt, rows[caught], self.family.fitted_formula(self.catch), self.family.glm_family()
+            ),
             rows=caught,
             response=response,
             year=year,
@@ -87,20 +91,20 @@ class Specification:
             binomial = Binomial(find_family("binomial", self.presence_link).link, weights_are_trials=False)
             presence = PresencePart(
                 name="presence",
-                fit=self._fit_part(frame, rows, replace(self.presence, response=present), binomial),
+                fit=self._fit_part(frame, learnt, rows, replace(self.presence, response=present), binomial),
                 rows=np.arange(len(rows)),
                 response=response,
                 year=year,
                 years=Groups.of_factor(row_years),
             )
-        elif self.presence is not None:
+        elif self.presence is not None and not learnt.constant:
             notes.append(
                 warn(f"{self.catch.response} has no zeros, so there is no presence model. Were they left out?")
             )
         table = frame.source.take(frame.rows[rows])
-        return Parts(presence, catch, table, cpue, year, years, (*notes, *sparse_notes))
+        return Parts(presence, catch, table, cpue, year, years, (*notes, *sparse_notes), learnt)
 
-    def _joint_frame(self, source: pd.DataFrame) -> Frame:
+    def _joint_frame(self, source: pd.DataFrame, learnt: Learnt | None) -> Frame:
         other = self.presence or self.catch
         joint = Formula(
             self.catch.response,
@@ -111,7 +115,8 @@ class Specification:
             slips=tuple(dict.fromkeys(self.catch.slips + other.slips)),
         )
         names = [node.name for node in joint.variables if isinstance(node, Name)]
-        return model_frame(joint, source, self.weights, [name for name in names if find_axis([name], self.year)])
+        factors = [name for name in names if find_axis([name], self.year)]
+        return model_frame(joint, source, self.weights, factors, learnt.states if learnt else None)
 
     def _cpue(self, frame: Frame) -> Floats:
         response = self.catch.response
@@ -162,17 +167,33 @@ class Specification:
                 "levels, merge levels, or lower min_positives."
             )
 
-    def _fit_part(self, joint: Frame, rows: Ints, formula: Formula, family: Family) -> Fitted:
-        """Each part learns its own bases. Weights get a mean of one, lest their unit change the dispersion."""
+    def _fit_part(self, joint: Frame, learnt: Learnt, rows: Ints, formula: Formula, family: Family) -> Fitted:
+        """Each part learns its own numeric bases. Weights get a mean of one, lest their unit change the dispersion."""
         table, weights = joint.source.take(joint.rows[rows]), None
         if self.weights is not None:
             table[WEIGHTS], weights = joint.weights[rows] / joint.weights[rows].mean(), Name(WEIGHTS)
         with quietly():
-            frame = model_frame(formula, table, weights, joint.factors)
+            frame = model_frame(formula, table, weights, joint.factors, learnt.states)
         if len(frame) < len(table):
             lost = name_rows(table.index.delete(frame.rows))
-            raise DataError(f"{formula} is undefined in {lost} once other rows are set aside. Give cut() fixed breaks.")
+            raise DataError(f"{formula} is undefined in {lost} once other rows are set aside. Make it a column.")
         return self.engine(replace(frame, notes=()), family, self.control)
+
+
+def _states_of_factors(frame: Frame) -> dict[Node, State]:
+    """What the formula's factors learnt, so that they are the same in both parts, as columns would be."""
+    waiting = [node for node, value in frame.values.items() if node != frame.formula.response and is_discrete(value)]
+    found: dict[Node, State] = {}
+    for node in waiting:
+        if isinstance(node, Call):
+            waiting += node.arguments
+            found |= {node: frame.states[node]} if node in frame.states else {}
+    return found
+
+
+def _as_caught(cpue: Floats, constant: float) -> Floats:
+    """The response without its constant, with rounding errors as the zeros that they are."""
+    return np.where(cpue > constant * (1 + 1e-12), cpue - constant, 0) if constant else cpue
 
 
 def _year_summary(year: Factor, cpue: Floats, kept: Bools) -> pd.DataFrame:

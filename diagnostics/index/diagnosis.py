@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cpue.errors import FitError, OptionError, quietly
-from cpue.index.estimator import Estimator, Strata
+from cpue.index.estimator import Estimator
 from cpue.index.model import IndexModel
 from cpue.index.population.assembly import estimator_of
+from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
 from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
 from cpue.support.messages import require_choice
+from cpue.tables.sources import TableLike
 from diagnostics.contents import Check
-from diagnostics.index.checks import design, dominance, residuals
+from diagnostics.index.checks import design, dominance, reference, residuals
 from diagnostics.index.fit_summary import FitSummary
 from diagnostics.index.inputs import parts_of
 
@@ -58,42 +62,46 @@ def diagnose(
     empty_cells: str = "error",
     vessel: str | None = None,
     seed: Seed = 1,
+    grid: TableLike | None = None,
+    cell_area: str | ArrayLike | None = None,
+    at: Mapping[str, object] | None = None,
 ) -> Diagnosis:
     """Check a model from `delta_glm`, `single_glm`, `glm` or `glmm`, and summarize its fit for the figures.
 
     `area`, `area_weights` and `empty_cells` are those given to `index`. `vessel` names the column of vessels, which
     need not be in the model; by default it is the one called vessel, if any. `seed` is for the quantile residuals.
     """
-    strata = Strata(area, area_weights, empty_cells)
+    request = Request(area, area_weights, empty_cells, grid, cell_area, at=at)
     with quietly():
         parts = parts_of(model, seed)
     for part in parts:
         if not (np.isfinite(part.residuals).all() and part.fit.df_residual > 0):
             raise FitError(f"{part.fit.frame.formula} fits every row exactly, so it has no residuals. Use fewer terms.")
     index_model = model if isinstance(model, IndexModel) else None
-    if index_model is None and (area or area_weights is not None):
-        raise OptionError("area and area_weights are for a model from delta_glm or single_glm. Leave them out.")
-    estimator = None if index_model is None else _estimator(index_model, strata)
+    if index_model is None and (area or at or area_weights is not None or grid is not None):
+        raise OptionError("Areas, grids and at are for a model from delta_glm or single_glm. Leave them out.")
+    estimator = None if index_model is None else _estimator(index_model, request)
     checks = (
         design.convergence(parts),
         design.separation(parts, estimator),
         design.aliasing(parts),
         design.sparse_levels(parts, index_model),
-        design.empty_cells(parts, strata),
+        design.empty_cells(parts, request),
         residuals.dispersion(parts),
         residuals.distribution(parts),
         residuals.by_year(parts),
         residuals.by_covariate(parts),
+        *reference.checks(index_model, estimator, request),
         dominance.trips(parts, estimator),
         dominance.vessels(parts[-1], vessel),
     )
     return Diagnosis(tuple(filter(None, checks)), {part.name: FitSummary.of(part) for part in parts})
 
 
-def _estimator(model: IndexModel, strata: Strata) -> Estimator | None:
+def _estimator(model: IndexModel, request: Request) -> Estimator | None:
     """None where there is no index: the checks then say why."""
     try:
         with quietly():
-            return estimator_of(model.parts, strata)
+            return estimator_of(model.parts, request)
     except FitError:
         return None

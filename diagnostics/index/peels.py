@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cpue.errors import CpueError, FitError, OptionError, quietly, warn
 from cpue.index.model import IndexModel
+from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
 from cpue.simulation.draws import require_draws
 from cpue.simulation.retrospective import mohns_rho, relative_bias
 from cpue.support.messages import count, notes_paragraphs
 from cpue.support.parallel import parallel_map
+from cpue.tables.sources import TableLike
 from diagnostics.index.inputs import require_index_model
 from diagnostics.index.refits import Method
 
@@ -48,6 +52,9 @@ def retrospective(
     lo: bool = False,
     n_jobs: int = 1,
     progress: bool = True,
+    grid: TableLike | None = None,
+    cell_area: str | ArrayLike | None = None,
+    at: Mapping[str, object] | None = None,
 ) -> Retrospective:
     """Refit without the last 1, 2, ... `peels` years: by default five, or as many as leave half of the series.
 
@@ -55,7 +62,7 @@ def retrospective(
     `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
     """
     require_index_model(model)
-    method = Method(area, area_weights, empty_cells, lo)
+    method = Method(Request(area, area_weights, empty_cells, grid, cell_area, at=at), lo)
     full = method.scaled(model, is_refit=False)
     peels = min(5, len(full) // 2) if peels is None else peels
     require_draws(peels, "peels", least=1)

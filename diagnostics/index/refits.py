@@ -1,45 +1,38 @@
 """The index of a model that was refitted for a diagnostic, made as the reported one was."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
 from cpue.formula.levels import level_values
-from cpue.index.estimator import Strata
 from cpue.index.model import IndexModel
 from cpue.index.population.assembly import estimator_of
-from cpue.index.population.weights import AreaWeights
-from cpue.models.inference.axes import factor_columns, find_axis
+from cpue.index.population.request import Request
 
 
 @dataclass(frozen=True)
 class Method:
     """The options of `index`, or Lo's method."""
 
-    area: str | None
-    area_weights: AreaWeights
-    empty_cells: str
+    request: Request
     lo: bool
 
     def __post_init__(self) -> None:
-        if self.lo and (self.area is not None or self.area_weights is not None):
-            raise OptionError("Lo's method has no area weights. Leave out lo, or area and area_weights.")
+        request = self.request
+        if self.lo and any(each is not None for each in (request.area, request.area_weights, request.grid, request.at)):
+            raise OptionError("Lo's method has no area weights and no grid. Leave out lo, or those options.")
 
     def scaled(self, model: IndexModel, *, is_refit: bool = True) -> pd.Series:
         """The scaled index of the estimated years. A refit that does not have the area yet goes without weights."""
         fits = model.parts.fits
         if is_refit and not all(fit.converged for fit in fits):
             raise FitError("The fit did not converge.")
-        factors = {name for fit in fits for name in factor_columns(fit.frame, fit.frame.predictors)}
-        strata = Strata(self.area, self.area_weights, self.empty_cells)
-        if is_refit and self.area and not find_axis(factors, self.area):
-            strata = Strata(None, None, self.empty_cells)
         with quietly():
             if self.lo:
                 index = model.lo_index().table["index"].to_numpy()[model.parts.years["estimated"]]
             else:  # the estimator alone, since no variance is needed
-                estimator = estimator_of(model.parts, strata)
+                estimator = estimator_of(model.parts, replace(self.request, lenient=is_refit))
                 if is_refit and estimator.arbitrary:
                     raise FitError("Separation leaves it without a finite estimate.")
                 index = estimator.index()

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cpue.errors import CpueError, quietly, warn
 from cpue.formula.language.syntax import names_in
 from cpue.formula.language.terms import Formula, Term
 from cpue.index.model import IndexModel
-from cpue.index.population.assembly import crossed_with_year
+from cpue.index.population.request import Request
+from cpue.index.population.strata import crossed_with_year
 from cpue.index.population.weights import AreaWeights
 from cpue.support.messages import notes_paragraphs
 from cpue.support.parallel import parallel_map
 from cpue.tables.columns import match_column
+from cpue.tables.sources import TableLike
 from diagnostics.index.inputs import require_index_model
 from diagnostics.index.refits import Method
 
@@ -48,6 +52,9 @@ def step_indices(
     lo: bool = False,
     n_jobs: int = 1,
     progress: bool = True,
+    grid: TableLike | None = None,
+    cell_area: str | ArrayLike | None = None,
+    at: Mapping[str, object] | None = None,
 ) -> StepIndices:
     """Refit on the same rows with the year alone, then with each further term in both parts, random terms last.
 
@@ -56,7 +63,7 @@ def step_indices(
     require_index_model(model)
     if area is None and area_weights is not None and len(crossed := crossed_with_year(model.parts)) == 1:
         area = crossed[0]
-    method = Method(area, area_weights, empty_cells, lo)
+    method = Method(Request(area, area_weights, empty_cells, grid, cell_area, at=at), lo)
     final, labels = method.scaled(model, is_refit=False), _labels(model)
     tasks = [list(labels)[:size] for size in range(1, len(labels))]
     label = "Adding terms" if progress else None

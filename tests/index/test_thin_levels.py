@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cpue
-from cpue.errors import DataError, FitError, SeparationWarning
+from cpue.errors import DataError, SeparationWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -60,11 +60,28 @@ def test_a_level_with_only_positives_leaves_the_presence_average(trips):
     assert_allclose(index, p * np.exp(model.positive.marginal_means("year")["estimate"]), rtol=1e-6)
 
 
-def test_an_averaged_cell_with_only_positives_is_called_arbitrary(trips):
+@pytest.mark.parametrize("outcome", ["Only positives", "No positives"])
+def test_an_averaged_cell_with_one_outcome_leaves_the_presence_average(trips, outcome):
     trips["half"] = np.where(trips["month"] > 6, "late", "early")
-    trips = trips[(trips["half"] == "early") | (trips["area"] != "north") | (trips["cpue"] > 0)]
-    with pytest.warns(SeparationWarning, match='index in 2011.*arbitrary.*area "north" with half "late"'):
-        cpue.delta_glm("cpue ~ year + area * half", trips).index()
+    cell = (trips["half"] == "late") & (trips["area"] == "north")
+    trips = trips[~cell | ((trips["cpue"] > 0) == (outcome == "Only positives"))]
+    model = cpue.delta_glm("cpue ~ year + area * half", trips, "gamma")
+    with pytest.warns(SeparationWarning, match=f'{outcome} in area "north" with half "late": left out'):
+        index = model.index().table["index"]
+    cells = trips.loc[~cell, ["area", "half"]].drop_duplicates()
+    p = 1 / (1 + np.exp(-mean_prediction(model.presence, cells)))
+    caught = trips.loc[trips["cpue"] > 0, ["area", "half"]].drop_duplicates()
+    assert_allclose(index, p * np.exp(mean_prediction(model.positive, caught)), rtol=1e-6)
+
+
+def mean_prediction(fit, cells):
+    return np.array([fit.predict(cells.assign(year=year)).mean() for year in range(2011, 2021)])
+
+
+def test_a_mean_over_rows_that_a_covariate_separates_is_called_arbitrary(trips):
+    trips["lucky"] = np.where(trips.index % 9 == 0, trips["cpue"], 0)
+    with pytest.warns(SeparationWarning, match="index in 2011.*arbitrary"):
+        cpue.delta_glm("cpue ~ year", trips, presence="~ year + lucky").index()
 
 
 def test_data_without_zeros_need_no_presence_model(trips):
@@ -79,11 +96,6 @@ def test_data_without_zeros_need_no_presence_model(trips):
     assert_allclose(year_alone.lo_index().table["index"], year_alone.index().table["index"], rtol=0.01)
     with pytest.raises(DataError, match="cpue is zero in rows"):
         cpue.single_glm("cpue ~ year", trips, "lognormal")
-
-
-def test_an_empty_cell_of_other_factors_is_named(trips):
-    with pytest.raises(FitError, match='area:factor.month. has no presence rows for area "north" with month "2"'):
-        cpue.delta_glm("cpue ~ year + area * factor(month)", trips, subset='area != "north" | month != 2').index()
 
 
 def test_a_level_that_is_extrapolated_beyond_the_species_range_is_reported():

@@ -139,7 +139,11 @@ class Frame:
 
 
 def model_frame(
-    formula: Formula, table: pd.DataFrame, weights: Node | None = None, factors: Collection[str] = ()
+    formula: Formula,
+    table: pd.DataFrame,
+    weights: Node | None = None,
+    factors: Collection[str] = (),
+    states: Mapping[Node, State] | None = None,
 ) -> Frame:
     """Evaluate a formula on a table, leave out incomplete rows and say so. Bases are learnt first, as in R."""
     if not len(table):
@@ -147,7 +151,7 @@ def model_frame(
             name for node in (formula.response, *formula.variables) if node for name in names_in(node)
         )
         raise DataError(f"The table has no rows, so there are no values of {quoted(needed)} to fit. Check the file.")
-    scope = Scope(table)
+    scope = Scope(table, dict(states or {}))
     groups = variables_of(formula.random)
     values = {node: scope.variable(node) for node in formula.variables + groups}
     for node, value in values.items():

@@ -11,9 +11,11 @@ import pandas as pd
 
 from cpue.errors import FitError, OptionError, warn
 from cpue.formula.levels import level_values
-from cpue.index.estimator import Component, Estimator
+from cpue.index.estimator import Estimator
 from cpue.index.parts import Parts
+from cpue.index.population.blocks import Component
 from cpue.index.result import Spread
+from cpue.index.variance.moves import Moves, State, moves_of
 from cpue.index.variance.replicates import most_influential, summarize
 from cpue.models.numerics.row_deletion import Deletions
 from cpue.support.arrays import Bools, Floats, Ints
@@ -38,18 +40,14 @@ class _Piece:
     position: Ints
 
     @classmethod
-    def of(cls, component: Component, parts: Parts) -> "_Piece":
+    def of(cls, component: Component, functions: Floats, parts: Parts) -> "_Piece":
         fit = component.part.fit
-        if fit.shortcuts is None:
-            raise OptionError(
-                "The row jackknife does not apply to a model with random terms, whose rows are not independent. "
-                'Use the variance "delta", or the "jackknife" or "bootstrap" with a group such as the vessel.'
-            )
+        assert fit.shortcuts is not None
         if fit.df_residual < 2:
             raise FitError(
                 f"{fit.frame.formula} has too few rows to leave one out. Use fewer terms, or the delta method."
             )
-        deletions = fit.shortcuts.deletions(component.functions)
+        deletions = fit.shortcuts.deletions(functions)
         position = np.full(len(parts.cpue), -1)
         position[component.part.rows[deletions.rows]] = np.arange(len(deletions.rows))
         return cls(component, deletions, position)
@@ -65,26 +63,30 @@ class _Piece:
     def by_model_row(self, values: Floats, elsewhere: float = 0.0) -> Floats:
         return np.append(values, elsewhere)[self.position]
 
-    def second_order(self, cell_values: Floats) -> Floats:
-        """Each deletion's second-order change in the sum of some cells' values."""
-        slopes = cell_values[self.component.cells] * self.component.log_slope()
+    def second_order(self, slopes: Floats) -> Floats:
+        """Each deletion's second-order change in a quantity with these slopes in the functions."""
         return self.by_model_row(self.deletions.second_order(slopes @ self.deletions.functions))
 
-    def state(self, moves: Floats, dispersions: Floats) -> tuple[Floats, Floats]:
-        """The means and dispersion after some deletions."""
-        return self.component.eta + self.deletions.polish + moves, dispersions[:, None]
+    def state(self, moves: Floats, dispersions: Floats) -> State:
+        """The functions' changes from the fit, and the dispersion, after some deletions."""
+        return self.deletions.polish + moves, dispersions
 
 
 def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, progress: str | None) -> Spread:
     """Leave out each row in turn, zeros included, with the levels, bases and averaging rows held fixed."""
+    if any(fit.shortcuts is None for fit in parts.fits):
+        raise OptionError(
+            "The row jackknife does not apply to a model with random terms, whose rows are not independent. "
+            'Use the variance "delta", or the "jackknife" or "bootstrap" with a group such as the vessel.'
+        )
     with one_blas_thread(), np.errstate(all="ignore"):
-        pieces = [_Piece.of(component, parts) for component in estimator.components if len(component.cells)]
-        estimator = replace(estimator, components=tuple(piece.component for piece in pieces))
-        changes, chosen = _expanded(estimator, pieces, exact)
+        index_after = moves_of(estimator, len(parts.cpue))
+        pieces = [_Piece.of(*pair, parts) for pair in zip(estimator.components, index_after.functions, strict=True)]
+        changes, chosen = _expanded(index_after, pieces, exact)
         rows = np.flatnonzero(chosen)
-        changes[rows], at_limit = _solved(estimator, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
+        changes[rows], at_limit = _solved(index_after, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
     index, labels = estimator.index(), parts.table.index
-    changes *= index / _polished_index(estimator, pieces)
+    changes *= index / _polished_index(index_after, pieces)
     failures = dict.fromkeys(
         rows[np.isnan(changes[rows]).any(axis=1)].tolist(), "Without it the index has no finite estimate."
     )
@@ -101,18 +103,19 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
             "The jackknife uses the limit there, a chance of a catch of 1 or 0."
         )
         notes += (warn(message),)
-    return replace(spread, notes=notes, influential=most_influential(index, estimator.cells.years, changes, names))
+    return replace(spread, notes=notes, influential=most_influential(index, estimator.population.years, changes, names))
 
 
-def _polished_index(estimator: Estimator, pieces: list[_Piece]) -> Floats:
+def _polished_index(index_after: Moves, pieces: list[_Piece]) -> Floats:
     """The index at the exact optimum. R's rule stops a little short of it, and deletions are measured from it."""
-    states = [piece.state(np.zeros((1, 1)), np.array([piece.deletions.dispersion])) for piece in pieces]
-    return estimator.summed(estimator.cell_values(states))[0]
+    return index_after.expanded(
+        [piece.state(np.zeros((1, 1)), np.array([piece.deletions.dispersion])) for piece in pieces]
+    )[0]
 
 
-def _expanded(estimator: Estimator, pieces: list[_Piece], exact: bool) -> tuple[Floats, Bools]:
+def _expanded(index_after: Moves, pieces: list[_Piece], exact: bool) -> tuple[Floats, Bools]:
     """Each deletion's change in the index to second order, and the rows for which that is not good enough."""
-    changes = _first_order(estimator, pieces)
+    changes = _first_order(index_after, pieces)
     curved = [piece for piece in pieces if not piece.deletions.is_linear]
     chosen: Bools = ~np.isfinite(changes.sum(axis=1))
     for piece in pieces:
@@ -121,12 +124,13 @@ def _expanded(estimator: Estimator, pieces: list[_Piece], exact: bool) -> tuple[
         chosen |= (piece.move > _ALWAYS_EXACT) | (exact & (piece.position >= 0))
     if not curved or chosen.all():
         return changes, chosen
-    values, largest_share = estimator.cell_values(), np.zeros(len(chosen))
+    largest_share = np.zeros(len(chosen))
     for year, change in enumerate(changes.T):
-        in_year = (np.eye(len(estimator.weights))[year, :, None] * estimator.weights).ravel() * values
         error = np.zeros(len(chosen))
-        for piece in curved:
-            second = piece.second_order(in_year)
+        for piece, slopes in zip(pieces, index_after.slopes, strict=True):
+            if piece.deletions.is_linear:
+                continue
+            second = piece.second_order(slopes[year])
             change += second
             # The next term is about (move + leverage) times the second; the downdate of the second is left out too.
             error += abs(second) * (piece.move + piece.leverage) + abs(change) * piece.move * piece.leverage / 2
@@ -139,9 +143,9 @@ def _expanded(estimator: Estimator, pieces: list[_Piece], exact: bool) -> tuple[
     return changes, chosen
 
 
-def _first_order(estimator: Estimator, pieces: list[_Piece]) -> Floats:
+def _first_order(index_after: Moves, pieces: list[_Piece]) -> Floats:
     """The change in the index, rows by years, after one Newton step without each row."""
-    n, index = len(pieces[0].position), _polished_index(estimator, pieces)
+    n, index = len(pieces[0].position), _polished_index(index_after, pieces)
     dispersions = [
         piece.by_model_row(piece.deletions.dispersions(), piece.deletions.dispersion)
         if piece.component.part.name != "presence"
@@ -153,10 +157,10 @@ def _first_order(estimator: Estimator, pieces: list[_Piece]) -> Floats:
         chunk, states = slice(start, start + _CHUNK), []
         for piece, dispersion in zip(pieces, dispersions, strict=True):
             position = piece.position[chunk]
-            moves = np.zeros((len(position), len(piece.component.cells)))
+            moves = np.zeros((len(position), len(piece.deletions.functions)))
             moves[position >= 0] = piece.deletions.first_order(position[position >= 0])
             states.append(piece.state(moves, dispersion[chunk]))
-        changes[chunk] = estimator.summed(estimator.cell_values(states)) - index
+        changes[chunk] = index_after.expanded(states) - index
     return changes
 
 
@@ -171,28 +175,22 @@ def _beyond_budget(change: Floats, error: Floats, chosen: Bools) -> Bools:
 
 
 def _solved(
-    estimator: Estimator, pieces: list[_Piece], rows: Ints, tolerance: float, n_jobs: int, progress: str | None
+    index_after: Moves, pieces: list[_Piece], rows: Ints, tolerance: float, n_jobs: int, progress: str | None
 ) -> tuple[Floats, Bools]:
     """The exact changes for some rows, NaN where there is none; and which of them are limits."""
     if not len(rows):
-        return np.empty((0, len(estimator.weights))), np.zeros(0, bool)
+        return np.empty((0, len(index_after.slopes[0]))), np.zeros(0, bool)
     positions = np.column_stack([piece.position[rows] for piece in pieces])
     batches = [positions[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
     worthwhile = len(rows) * len(pieces[0].position) > _WORKERS_PAY_FROM
     work = partial(_solve_batch, [piece.deletions for piece in pieces], tolerance)
     results = parallel_map(work, batches, n_jobs=n_jobs if worthwhile or n_jobs == 0 else 1, progress=progress)
-    states, vanished = [], np.zeros((len(rows), len(estimator.cells)), bool)
-    unbounded = np.zeros_like(vanished)
-    for piece, solved in zip(pieces, map(np.vstack, zip(*results, strict=True)), strict=True):
-        moves, cells = solved[:, :-1], piece.component.cells
-        unbounded[:, cells] |= np.isinf(moves)
-        vanished[:, cells] |= moves == -np.inf
-        states.append(piece.state(moves, solved[:, -1]))
-    idle = estimator.weights.ravel() == 0
-    changes = estimator.summed(np.where(vanished | idle, 0, estimator.cell_values(states)))
-    changes -= _polished_index(estimator, pieces)
+    solutions = [np.vstack([result[number] for result in results]) for number in range(len(pieces))]
+    states = [piece.state(each[:, :-1], each[:, -1]) for piece, each in zip(pieces, solutions, strict=True)]
+    index, limits = index_after.solved(states)
+    changes = index - _polished_index(index_after, pieces)
     # A limit is meaningful in the row's own year. One that reaches others comes from a level that all average over.
-    years_at_limit = (estimator.summed(unbounded.astype(float)) > 0).sum(axis=1)
+    years_at_limit = limits.sum(axis=1)
     changes[(years_at_limit > 1) | ~np.isfinite(changes).all(axis=1)] = np.nan
     return changes, (years_at_limit == 1) & ~np.isnan(changes[:, 0])
 

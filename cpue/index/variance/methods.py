@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from cpue.errors import OptionError, warn
 from cpue.index.estimator import Estimator
 from cpue.index.parts import Parts
+from cpue.index.population.request import Request
 from cpue.index.result import Spread
 from cpue.index.specification import Specification
 from cpue.index.variance.jackknife import row_jackknife
@@ -34,14 +35,14 @@ class Variance:
         if self.exact and self.method != "jackknife":
             raise OptionError('exact is a mode of the jackknife. Choose the variance "jackknife", or leave it out.')
 
-    def spread(self, specification: Specification, parts: Parts, estimator: Estimator) -> Spread:
+    def spread(self, specification: Specification, parts: Parts, estimator: Estimator, request: Request) -> Spread:
         """The standard errors of the index and of the scaled index."""
         if self.method == "delta":
             return Spread.of_covariance(estimator.index(), estimator.covariance(), "delta method")
         label = self.method.capitalize() if self.progress else None
         if self.method == "jackknife" and self.group is None:
             return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
-        refitter = Refitter.of(specification, parts, estimator, self.n_jobs, label)
+        refitter = Refitter.of(specification, parts, estimator, request, self.n_jobs, label)
         if self.method == "jackknife" and self.group is not None:
             spread = group_jackknife(refitter, self.group)
         else:

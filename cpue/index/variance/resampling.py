@@ -10,18 +10,22 @@ from cpue.errors import CpueError, DataError, FitError, quietly
 from cpue.formula.language.syntax import names_in
 from cpue.formula.levels import level_values
 from cpue.formula.values import Factor
-from cpue.index.estimator import Estimator, Strata
-from cpue.index.parts import Parts
+from cpue.index.estimator import Estimator
+from cpue.index.parts import Learnt, Parts
 from cpue.index.population.assembly import estimator_of
+from cpue.index.population.grid import cell_areas
+from cpue.index.population.request import Request
 from cpue.index.result import Spread
 from cpue.index.specification import Specification
 from cpue.index.variance.replicates import most_influential, summarize
 from cpue.simulation.draws import Seed, spawn
 from cpue.support.arrays import Floats, Ints
-from cpue.support.messages import count, listing, name_rows
+from cpue.support.messages import count, listing, name_rows, quoted
 from cpue.support.parallel import parallel_map
 from cpue.tables.columns import match_column
+from cpue.tables.sources import as_table
 
+_CELL_AREA = "(cell area)"
 _BATCH = 10  # replicates to a task, so that the table is not sent to a worker for each one
 
 
@@ -31,24 +35,29 @@ class _Analysis:
 
     specification: Specification
     table: pd.DataFrame
-    strata: Strata
+    learnt: Learnt
+    request: Request
     years: list[str]
+    areas: list[str]  # those with any weight
 
     def index(self, rows: Ints) -> Floats | str:
         """The index from these rows, or why there is none."""
         try:
             with quietly():
-                parts = self.specification.fit(self.table.take(rows))
+                parts = self.specification.fit(self.table.take(rows), self.learnt)
                 if not all(fit.converged for fit in parts.fits):
                     raise FitError("The fit did not converge.")
-                estimator = estimator_of(parts, self.strata)
+                estimator = estimator_of(parts, self.request)
+                index = estimator.index()
             if absent := [year for year in self.years if year not in parts.years.index]:
                 raise DataError(f"No rows are left in {listing(absent)}.")
+            if absent := [area for area in self.areas if area not in estimator.population.areas]:
+                raise DataError(f"No rows are left in {estimator.population.area_name} {quoted(absent)}.")
         except CpueError as error:
             return str(error)
         if estimator.arbitrary:
             return "Separation leaves the index without a finite estimate."
-        return pd.Series(estimator.index(), estimator.cells.years).reindex(self.years, fill_value=0.0).to_numpy()
+        return pd.Series(index, estimator.population.years).reindex(self.years, fill_value=0.0).to_numpy()
 
     def without(self, groups: Ints, batch: range) -> list[Floats | str]:
         return [self.index(np.flatnonzero(groups != group)) for group in batch]
@@ -73,17 +82,29 @@ class Refitter:
 
     @classmethod
     def of(
-        cls, specification: Specification, parts: Parts, estimator: Estimator, n_jobs: int, progress: str | None
+        cls,
+        specification: Specification,
+        parts: Parts,
+        estimator: Estimator,
+        request: Request,
+        n_jobs: int,
+        progress: str | None,
     ) -> "Refitter":
         """Levels were chosen once, on all the data, so a replicate drops only those left with no positive at all."""
         names = [name for fit in parts.fits for name in fit.frame.columns]
         names += names_in(specification.weights) if specification.weights else []
+        names += [request.area] if request.area else []
         needed = dict.fromkeys(filter(None, (match_column(parts.table.columns, name) for name in names)))
-        cells, strata = estimator.cells, estimator.strata
-        if cells.area is not None and strata.weights is None:  # written out, so that losing an area is a failure
-            strata = replace(strata, weights=dict.fromkeys(cells.areas, 1))
         table = parts.table[list(needed)].reset_index(drop=True)
-        analysis = _Analysis(replace(specification, min_positives=1), table, strata, list(cells.years))
+        if request.is_observed:  # each replicate's own rows are its grid
+            table[_CELL_AREA] = cell_areas(parts.table, request)
+            request = replace(request, cell_area=_CELL_AREA)
+        elif request.grid is not None:
+            request = replace(request, grid=as_table(request.grid))
+        population = estimator.population
+        areas = [area for area, weights in zip(population.areas, population.weights.T, strict=True) if weights.any()]
+        replicate = replace(specification, min_positives=1)
+        analysis = _Analysis(replicate, table, parts.learnt, request, list(population.years), areas)
         return cls(analysis, parts, estimator.index(), n_jobs, progress)
 
     def factor(self, name: str) -> Factor:

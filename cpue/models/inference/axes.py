@@ -12,6 +12,7 @@ from cpue.errors import OptionError
 from cpue.formula.design.frame import Frame
 from cpue.formula.design.matrix import cells_of
 from cpue.formula.language.syntax import Call, Name, Node, names_in
+from cpue.formula.language.terms import Term
 from cpue.formula.levels import level_label
 from cpue.formula.values import Factor, Value, as_factor, as_numbers, take
 from cpue.support.arrays import Ints
@@ -24,7 +25,7 @@ class Axis:
     """A column's grid values. `codes` places each fitted row on the axis; it is None for a covariate."""
 
     values: Value
-    labels: tuple[str, ...]
+    labels: Sequence[str]
     codes: Ints | None = None
 
 
@@ -81,17 +82,21 @@ def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -
     return axes
 
 
-def nesting(frame: Frame, axes: Mapping[str, Axis]) -> dict[str, list[str]]:
-    """The parents of each nested factor: seen in the data (a vessel fishes one area), or written so (area/gear)."""
-    factors = {name: axis for name, axis in axes.items() if axis.codes is not None and len(axis.labels) > 1}
+def terms_using(frame: Frame, axes: Collection[str]) -> dict[str, set[Term]]:
+    """For each column, the terms that have it as a factor or as it is."""
     plain = {node for node, value in frame.predictors.items() if isinstance(value, Factor) or isinstance(node, Name)}
     columns = {term: columns_of(frame, plain.intersection(term.variables)) for term in frame.formula.terms}
-    used_by = {name: {term for term in columns if name in columns[term]} for name in factors}
+    return {name: {term for term in columns if name in columns[term]} for name in axes}
+
+
+def nesting(axes: Mapping[str, Axis], used_by: Mapping[str, set[Term]]) -> dict[str, list[str]]:
+    """The parents of each nested factor: seen in the data (a vessel fishes one area), or written so (area/gear)."""
+    factors = {name: axis for name, axis in axes.items() if axis.codes is not None and len(axis.labels) > 1}
     parents: dict[str, list[str]] = {}
     for child, parent in permutations(factors, 2):
-        if child not in parents.get(parent, ()) and (
-            (used_by[child] and used_by[child] < used_by[parent]) or _seen_within(factors[child], factors[parent])
-        ):
+        is_written = used_by[child] and used_by[child] < used_by[parent]
+        is_circular = child in with_ancestors([parent], parents)
+        if not is_circular and (is_written or _seen_within(factors[child], factors[parent])):
             parents.setdefault(child, []).append(parent)
     return parents
 
@@ -145,7 +150,9 @@ def _chosen_axis(name: str, axis: Axis, values: list[Any]) -> Axis:
     labels = tuple(dict.fromkeys(map(level_label, values)))
     if set(labels) <= set(axis.labels) and axis.codes is not None:
         positions = np.array([axis.labels.index(label) for label in labels])
-        return Axis(take(axis.values, positions), labels, Factor(axis.codes, axis.labels).with_levels(labels).codes)
+        return Axis(
+            take(axis.values, positions), labels, Factor(axis.codes, tuple(axis.labels)).with_levels(labels).codes
+        )
     numbers = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(float)
     if not (labels and isinstance(axis.values, np.ndarray) and np.isfinite(numbers).all()):
         known = "numbers" if axis.codes is None else f"among {quoted(axis.labels)}"

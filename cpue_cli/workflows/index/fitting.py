@@ -9,7 +9,7 @@ import selection
 from cpue.errors import OptionError
 from cpue.index.families import FAMILIES_WITH_ZEROS
 from cpue.index.model import IndexModel
-from cpue.index.population.assembly import crossed_with_year
+from cpue.index.population.strata import crossed_with_year
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.support.options import as_list
 from cpue_cli.recipe import DataFile

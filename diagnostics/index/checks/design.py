@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cpue.formula.language.terms import Term
-from cpue.index.estimator import Estimator, Strata
+from cpue.index.estimator import Estimator
 from cpue.index.groups import Groups, groups_of
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
+from cpue.index.population.request import Request
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.models.inference.separation import cells_wholly_in
 from cpue.support.messages import count, listing, name_rows, quoted
@@ -78,7 +79,7 @@ def aliasing(parts: Sequence[Part]) -> Check:
         terms = [term for term, vectors in involved.items() if vectors.any()]
         cause = f"In {part.title}, {count(sizes.shape[1], 'coefficient')} of {listing(terms)} cannot be estimated."
         if _confounds_years(part, involved):
-            effect = "Year effects cannot be told from those of another term, so some years have no index."
+            effect = "Year effects cannot be told from those of another term, so there is no index."
             findings.append(Check(name, "warning", cause, effect, "Drop that term, or merge levels to span years."))
         else:
             effect = "This comes of nested factors or empty cells, and changes no estimable mean."
@@ -127,7 +128,7 @@ def _left_out(parts: Sequence[Part], model: IndexModel) -> Iterator[tuple[Status
             yield "note", f"{few} {name} {quoted(gone)}.", "The index describes the remaining levels.", _MERGE
 
 
-def empty_cells(parts: Sequence[Part], strata: Strata) -> Check:
+def empty_cells(parts: Sequence[Part], request: Request) -> Check:
     """Combinations of interacting factors without data, and years in which an area was not sampled."""
     name, findings = "Empty cells", []
     outcomes = {
@@ -144,11 +145,11 @@ def empty_cells(parts: Sequence[Part], strata: Strata) -> Check:
                 continue
             cause = f"No {'positives' if part.name == 'positive' else 'rows'} in {':'.join(names)} {quoted(fresh, 5)}."
             if any(map(part.is_year, names)):
-                findings.append(Check(name, "warning", cause, *outcomes[strata.empty_cells]))
+                findings.append(Check(name, "warning", cause, *outcomes[request.empty_cells]))
             else:
-                effect = "A mean over all of those factors' levels cannot be estimated."
-                findings.append(Check(name, "warning", cause, effect, "Merge levels, or drop the term."))
-    if not findings and (unsampled := _unsampled(parts[0], strata.area or "area")):
+                effect = "The index is averaged over the cells that occur."
+                findings.append(Check(name, "note", cause, effect, "Merge levels, to see if that matters."))
+    if not findings and (unsampled := _unsampled(parts[0], request.area or "area")):
         effect = "The index assumes that an area followed the others in the years it was missed."
         findings.append(Check(name, "note", unsampled, effect, "Compare with an index of the areas always sampled."))
     return combined(name, findings, "Every combination of interacting factors has data.")

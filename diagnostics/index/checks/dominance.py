@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from cpue.formula.values import as_factor, from_series
-from cpue.index.estimator import Component, Estimator
+from cpue.formula.values import Factor, as_factor, from_series
+from cpue.index.estimator import Estimator
 from cpue.index.groups import Groups
 from cpue.index.parts import Part
 from cpue.support.arrays import Floats
@@ -58,27 +58,28 @@ def _largest_moves(parts: Sequence[Part], estimator: Estimator) -> pd.DataFrame:
     index = np.where(index > 0, index, np.inf)
     cv, tables = np.sqrt(estimator.covariance().diagonal()) / index, []
     for part in parts:
-        component = next(each for each in estimator.components if each.part.fit is part.fit)
-        changes = _changes(part, component, estimator) / index
+        position = next(at for at, each in enumerate(estimator.components) if each.part.fit is part.fit)
+        changes = _changes(part, position, estimator) / index
         rows = abs(changes).argmax(axis=0)
-        columns = {"row": list(part.fit.frame.index[rows]), "year": estimator.cells.years, "cv": cv}
+        columns = {"row": list(part.fit.frame.index[rows]), "year": estimator.population.years, "cv": cv}
         tables.append(pd.DataFrame(columns | {"change": changes[rows, np.arange(len(index))]}))
     return pd.concat(tables)
 
 
-def _changes(part: Part, component: Component, estimator: Estimator) -> Floats:
+def _changes(part: Part, position: int, estimator: Estimator) -> Floats:
     """Rows by years, from one Newton step."""
     fit = part.fit
     if fit.shortcuts:
-        return fit.shortcuts.pulls(estimator.summed(estimator.cell_gradients(component).T).T)
+        return fit.shortcuts.pulls(estimator.gradients[position])
     # Otherwise a row is taken to pull on its own year's mean alone.
     score = np.where(part.settled, fit.family.score(fit.sample, fit.eta), 0)
     assert part.years is not None
-    slopes, information = np.zeros(len(estimator.cells)), fit.family.information(fit.sample, fit.eta)
-    slopes[component.cells] = component.log_slope()
+    information = fit.family.information(fit.sample, fit.eta)
+    slopes = estimator.means(lambda block: block.density * block.factors[position].log_slopes["mean"])
     others = np.maximum(part.years.sums(information)[part.years.codes] - information, 1e-12)
-    gradients = np.diag(estimator.summed(estimator.cell_values() * slopes))
-    return gradients[part.years.codes] * (score / others)[:, None]
+    gradients = np.diag(estimator.summed(slopes))
+    years = Factor(part.years.codes, part.years.labels).with_levels(estimator.population.years)
+    return gradients[years.codes] * (score / others)[:, None]
 
 
 def vessels(part: Part, vessel: str | None) -> Check | None:

@@ -1,0 +1,101 @@
+"""The checks that every index gets. Each speaks only of what is beyond chance and would move the trend."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from cpue.errors import CpueError, quietly
+from cpue.index.checks.doubt import ALPHA, Doubt, in_words, is_material
+from cpue.index.checks.omitted import omitted_columns
+from cpue.index.estimator import Estimator
+from cpue.index.parts import CatchPart, Parts
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.request import Request
+from cpue.index.years import year_numbers
+from cpue.support.messages import listing
+from cpue.tables.columns import find_column
+
+REFERENCE, SPREAD = "Reference population", "Lognormal spread"
+_POINTS = 15_000  # rows times years, at which the trend over the observed rows is taken
+_FEWEST_ROWS = 300
+_SIZABLE = 10  # positives, for a year's variance to count
+
+
+def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Doubt]:
+    """Every doubt about an index."""
+    return [*_unrepresentative(parts, estimator, request), *_changing_spread(parts.catch), *omitted_columns(parts)]
+
+
+def _unrepresentative(parts: Parts, estimator: Estimator, request: Request) -> Iterator[Doubt]:
+    """The chance of a catch at a mean on the link scale need not change as the mean chance does."""
+    population = estimator.population
+    is_curved = parts.presence is not None or len(next(estimator.evaluator.blocks()).factors[-1].etas) > 1
+    is_chosen = request.grid is not None or request.at or len(population.cells) > len(population.areas)
+    averaged = {
+        name: None
+        for each in estimator.components
+        for node in each.averaging.sources.values
+        if not each.averaging.is_set(str(node))
+        for name in each.averaging.sources.columns(node)
+    }
+    if not (is_curved and averaged) or is_chosen or estimator.arbitrary:
+        return
+    size = min(len(parts.table), max(_FEWEST_ROWS, _POINTS // len(population.years)))
+    rows = np.random.default_rng(0).permutation(len(parts.table))[:size]
+    everyones = [each.averaging.sources for each in estimator.components]
+    named = [name for sources in everyones for node in sources.values for name in sources.columns(node)]
+    named = [name for name in named if not parts.catch.is_year(name)]
+    sample = parts.table.take(rows)[list(dict.fromkeys(find_column(parts.table, name) for name in named))]
+    over_rows = replace(
+        request, grid=sample, empty_cells="reweight" if request.empty_cells == "error" else request.empty_cells
+    )
+    if population.area is not None:
+        weights = {
+            (year, area): weight
+            for year, row in zip(population.years, population.weights, strict=True)
+            for area, weight in zip(population.areas, row, strict=True)
+        }
+        over_rows = replace(over_rows, area=population.area_name, area_weights=weights)
+    try:
+        with quietly():
+            ratios = estimator_of(parts, over_rows).index() / estimator.index()
+    except CpueError:  # the sample misses an area, or a row has no prediction
+        return
+    if (ratios > 0).all() and is_material(population.years, np.log(ratios)):
+        yield Doubt(
+            REFERENCE,
+            f"The trend depends on where {listing(averaged)} {'is' if len(averaged) == 1 else 'are'} held: the chance "
+            "of a catch at the mean is not that of the rows.",
+            f"Averaging predictions over the rows would {in_words(population.years, np.log(ratios))}.",
+            'Compare with grid="observed", or give a grid of the stock\'s area.',
+        )
+
+
+def _changing_spread(part: CatchPart) -> Iterator[Doubt]:
+    """A lognormal mean is exp(η + σ²/2), so one σ for all years hides any change of the mean that comes from σ."""
+    fit, years = part.fit, part.years
+    assert years is not None
+    if part.family.name != "lognormal" or any(effect.predictor == "dispersion" for effect in fit.effects):
+        return
+    sizable = np.flatnonzero(years.sizes >= _SIZABLE)
+    if len(sizable) < 2:
+        return
+    squares = fit.sample.weights * (fit.sample.y - fit.eta) ** 2
+    sizes, labels = years.sizes[sizable], [years.labels[year] for year in sizable]
+    variances = years.means(squares)[sizable] * sizes / (sizes - 1)
+    spread = years.means(np.sqrt(squares))[sizable]  # Levene's test, which heavy tails do not upset
+    scores = (spread - np.average(spread, weights=sizes)) / (np.sqrt(squares).std() or np.inf)
+    time = year_numbers(labels) - np.average(year_numbers(labels), weights=sizes)
+    p_any = chdtrc(len(sizable) - 1, sizes @ scores**2)
+    p_trend = chdtrc(1, (sizes @ (time * scores)) ** 2 / (sizes @ time**2))
+    if min(p_any, p_trend) < ALPHA and is_material(labels, variances / 2):
+        low, high = variances.argmin(), variances.argmax()
+        yield Doubt(
+            SPREAD,
+            f"The spread of log CPUE changes over the years: its SD is {np.sqrt(variances[low]):.2f} in {labels[low]} "
+            f"and {np.sqrt(variances[high]):.2f} in {labels[high]}, but one lognormal variance corrects them all.",
+            f"Each year's own would {in_words(labels, variances / 2)}.",
+            f'Use dispformula="~ {part.year}", or the family "gamma".',
+        )

@@ -1,0 +1,33 @@
+"""The checks that come with every index, as lines of a diagnosis."""
+
+from cpue.index.checks.misleading import REFERENCE, SPREAD, misleading
+from cpue.index.checks.omitted import OMITTED
+from cpue.index.estimator import Estimator
+from cpue.index.model import IndexModel
+from cpue.index.population.request import Request
+from diagnostics.contents import Check
+from diagnostics.index.checks import combined
+
+
+def checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> list[Check]:
+    """A line for each that applies. A plain fit has none, and neither has a model without an index."""
+    if model is None or estimator is None:
+        return []
+    passed = {OMITTED: "No other column both explains the residuals and would move the trend."}
+    if model.presence is not None and request.grid is None and not request.at:
+        passed[REFERENCE] = "No sign that the trend depends on where the other predictors are held."
+    if model.family == "lognormal":
+        passed[SPREAD] = "No change in the spread of log CPUE that would move the trend."
+    doubts = misleading(model.parts, estimator, request)
+    return [
+        combined(
+            name,
+            [
+                Check(name, "warning", doubt.cause, doubt.effect, doubt.remedy)
+                for doubt in doubts
+                if doubt.check == name
+            ],
+            passed.get(name, ""),
+        )
+        for name in dict.fromkeys([*passed, *(doubt.check for doubt in doubts)])
+    ]
