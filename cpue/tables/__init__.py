@@ -3,5 +3,6 @@
 from cpue.tables.preparation.bag_limits import bag_limit_share
 from cpue.tables.preparation.steps import prepare
 from cpue.tables.read.table import read_table
+from cpue.tables.screening.api import screen
 
-__all__ = ["bag_limit_share", "prepare", "read_table"]
+__all__ = ["bag_limit_share", "prepare", "read_table", "screen"]

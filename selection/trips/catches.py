@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
@@ -15,6 +15,7 @@ from cpue.support.messages import count, listing, name_rows, quoted, suggestion
 from cpue.support.options import as_list
 from cpue.tables.columns import distinct, find_column, folded, label, match_column, numbers
 from cpue.tables.sources import TableLike, as_table
+from selection.trips.coverage import uncovered_trips
 
 Names = str | Sequence[str]
 
@@ -58,7 +59,7 @@ class Catches:
             f"They have {quoted(self.trips.columns, 20)}."
         )
 
-    def with_catch(self, target: int | None, **columns: Any) -> tuple[pd.DataFrame, list[str]]:
+    def with_catch(self, target: int | None, **columns: ArrayLike) -> tuple[pd.DataFrame, list[str]]:
         """The trips with the target's amount as `catch`, and other columns. Any that they displace get a prefix."""
         if target is not None:
             amounts, unknown = (matrix[:, [target]].toarray()[:, 0] for matrix in (self.amounts, self.unknown))
@@ -69,7 +70,12 @@ class Catches:
 
 
 def read_catches(
-    catch: Any, trips: TableLike, trip: Names | None, species: Names, amount: str | None, target: str | None = None
+    catch: TableLike,
+    trips: TableLike,
+    trip: Names | None,
+    species: Names,
+    amount: str | None,
+    target: str | None = None,
 ) -> Catches:
     """A table is long if `species` names one column, and wide if it lists a column for each species but `target`."""
     table, notes = as_table(catch), []
@@ -220,6 +226,8 @@ def _on_trips(catches: Catches, trips: pd.DataFrame, keys: Sequence[Hashable]) -
         unlisted = catches.trips.index[strays]
         notes.append(f"{count(len(unlisted), 'trip')} with catches but not in trips left out: {listing(unlisted)}.")
     found = np.flatnonzero(~strays)
+    is_listed = np.bincount(position[found], minlength=len(ids)) > 0
+    notes += uncovered_trips(trips, ids, is_listed, len(catches.species))
     move = sparse.csc_array((np.ones(len(found)), (position[found], found)), (len(ids), len(strays)))
     return Catches(trips.set_axis(ids), catches.species, move @ catches.amounts, move @ catches.unknown, tuple(notes))
 

@@ -35,10 +35,15 @@ def missing_codes_message(name: Hashable, values: Floats, where: Callable[[Bools
     )
 
 
+def spacing_key(word: str) -> str:
+    """A word without its case, its spaces and any final full stop."""
+    return "".join(unicodedata.normalize("NFKC", word).casefold().split()).rstrip(".")
+
+
 def similar_levels(levels: Iterable[object]) -> list[list[str]]:
     """The groups of levels that differ only in case, spaces or a final full stop."""
     words = [level for level in levels if isinstance(level, str)]
-    keys = ["".join(unicodedata.normalize("NFKC", word).casefold().split()).rstrip(".") for word in words]
+    keys = list(map(spacing_key, words))
     groups: dict[str, list[str]] = {key: [] for key, uses in Counter(keys).items() if uses > 1}
     for word, key in zip(words, keys, strict=True):
         if key in groups:

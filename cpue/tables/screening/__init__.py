@@ -1,0 +1,1 @@
+"""Look for records that read cleanly but are wrong. Nothing here changes a table."""

@@ -1,0 +1,42 @@
+"""The time that a year's label stands for: 2003, "2003/04", "FY03" or "Q2 2003"."""
+
+import calendar
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpue.support.arrays import Floats, Ints
+
+_MONTHS = re.compile("|".join(f"({month})" for month in calendar.month_abbr[1:]), re.IGNORECASE)
+_NUMBER = r"\d+(?:\.\d+)?"
+
+
+def year_number(name: str) -> float:
+    """The first year of four digits in a label, else its first number, else NaN."""
+    found = re.search(r"(?<![\d.])\d{4}(?:\.\d+)?(?!\d)", name) or re.search(_NUMBER, name)
+    return float(found[0]) if found else np.nan
+
+
+def crosses_century(numbers: Floats) -> bool:
+    """Whether years of two digits run from one century into the next, as 98, 99, 00, 01 do."""
+    years = np.unique(numbers)
+    return len(years) > 1 and years[-1] < 100 and np.diff(years).max() > max(20, years[0] + 100 - years[-1])
+
+
+def time_order(names: Sequence[str]) -> Ints:
+    """The positions of labels from the earliest to the latest; as they come, if the labels do not tell."""
+    years = np.array([year_number(name) for name in names])
+    if np.isnan(years).any():
+        return np.arange(len(names))
+    if crosses_century(years):
+        ordered = np.unique(years)
+        years[years <= ordered[np.diff(ordered).argmax()]] += 100
+    return np.lexsort(([_within_year(name, year) for name, year in zip(names, years, strict=True)], years))
+
+
+def _within_year(name: str, year: float) -> float:
+    """The number of a month or quarter beside the year."""
+    if month := _MONTHS.search(name):
+        return month.lastindex or 0
+    return next((float(number) for number in re.findall(_NUMBER, name) if float(number) != year), 0)
