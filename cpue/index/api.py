@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from cpue.formula.design.rows import PerRow, choose_rows
+from cpue.formula.design.screening import screened
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
 from cpue.index.model import IndexModel, presence_formula
 from cpue.index.specification import Specification
@@ -34,6 +35,7 @@ def delta_glm(
     chosen, rows = CatchFamily.named(family, POSITIVE_FAMILIES), choose_rows(data, subset, weights)
     catch = rows.formula(formula)
     binary = presence_formula(presence, replace(catch, response=None, offsets=()))
+    rows = screened(rows, catch, binary, year=year)
     return IndexModel.fit(
         Specification(
             catch,
@@ -70,6 +72,7 @@ def single_glm(
         choose_rows(data, subset, weights),
     )
     catch = rows.formula(formula)
+    rows = screened(rows, catch, year=year)
     return IndexModel.fit(
         Specification(
             catch, None, chosen, "logit", year, min_positives, rows.weights, Control(maxit=maxit, persevere=True)

@@ -24,19 +24,25 @@ def crosses_century(numbers: Floats) -> bool:
     return len(years) > 1 and years[-1] < 100 and np.diff(years).max() > max(20, years[0] + 100 - years[-1])
 
 
-def time_order(names: Sequence[str]) -> Ints:
-    """The positions of labels from the earliest to the latest; as they come, if the labels do not tell."""
-    years = np.array([year_number(name) for name in names])
-    if np.isnan(years).any():
-        return np.arange(len(names))
+def running_years(names: Sequence[str]) -> Floats:
+    """Each label's year, with 00 after 99 as 100."""
+    years = np.array([year_number(str(name)) for name in names])
     if crosses_century(years):
         ordered = np.unique(years)
         years[years <= ordered[np.diff(ordered).argmax()]] += 100
-    return np.lexsort(([_within_year(name, year) for name, year in zip(names, years, strict=True)], years))
+    return years
 
 
-def _within_year(name: str, year: float) -> float:
+def time_order(names: Sequence[str]) -> Ints:
+    """The positions of labels from the earliest to the latest; as they come, if the labels do not tell."""
+    years = running_years(names)
+    if np.isnan(years).any():
+        return np.arange(len(names))
+    return np.lexsort(np.array([[_within_year(str(name)) for name in names], years]))
+
+
+def _within_year(name: str) -> float:
     """The number of a month or quarter beside the year."""
     if month := _MONTHS.search(name):
         return month.lastindex or 0
-    return next((float(number) for number in re.findall(_NUMBER, name) if float(number) != year), 0)
+    return next((float(number) for number in re.findall(_NUMBER, name) if float(number) != year_number(name)), 0)

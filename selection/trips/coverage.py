@@ -9,7 +9,7 @@ from cpue.tables.columns import distinct, label
 from cpue.tables.meanings import names_year
 from cpue.tables.screening.records import run_starts
 
-_CHANCE = 1e-3
+_CHANCE = 1e-4
 _FEWEST = 5
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from cpue.errors import FormulaError
 from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
+from cpue.formula.design.screening import screened
 from cpue.models.families.names import find_family
 from cpue.models.glm.result import GLM
 from cpue.models.numerics.solver import Control
@@ -36,5 +37,6 @@ def glm(
     expanded = rows.formula(formula)
     if expanded.random:
         raise FormulaError(f"(1 | {expanded.random[0]}) is a random term. Fit this formula with cpue.glmm.")
+    rows = screened(rows, expanded)
     frame = model_frame(expanded, rows.table, rows.weights)
     return GLM.fit(replace(frame, notes=rows.notes + frame.notes), chosen, control)

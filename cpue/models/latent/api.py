@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
+from cpue.formula.design.screening import screened
 from cpue.formula.language.parser import parse
 from cpue.formula.language.syntax import Call, is_call
 from cpue.formula.language.terms import Formula, Term, read_terms
@@ -33,7 +34,9 @@ def glmm(
     """
     chosen, control = find_family(family, link), Control(maxit=maxit)
     rows = choose_rows(data, subset, weights)
-    frame = model_frame(_inner_first(rows.formula(formula), str(formula)), rows.table, rows.weights)
+    expanded = _inner_first(rows.formula(formula), str(formula))
+    rows = screened(rows, expanded)
+    frame = model_frame(expanded, rows.table, rows.weights)
     return GLMM.fit(replace(frame, notes=rows.notes + frame.notes), chosen, reml, control.maxit)
 
 

@@ -67,8 +67,9 @@ class Records:
         starts = run_starts(rows - np.arange(len(rows)))
         spans = []
         for start, end in zip(starts[:9], [*starts[1:10], len(rows)], strict=False):
-            first, last = rows[start], rows[end - 1]
-            spans += [f"{index[first]} to {index[last]}"] if end - start > 3 else list(index[rows[start:end]])
+            labels = index[rows[start] : rows[end - 1] + 1]
+            is_span = len(labels) > 3 and (labels.dtype.kind != "i" or labels.is_monotonic_increasing)
+            spans += [f"{labels[0]} to {labels[-1]}"] if is_span else list(labels[:9])
         if len(spans) > 8:
             spans = [*spans[:8], f"others ({len(rows):,} in all)"]
         return f"{'row' if len(rows) == 1 else 'rows'} {listing(spans, 9)}"

@@ -142,7 +142,7 @@ def _copied_blocks(records: Records, response: Floats, largest: Ints, chance: fl
     free = {records.year, *ids, *filter(names_time, columns), *(name for name in columns if _rises(columns[name]))}
     originals = np.full(len(response), -1)
     for lag in lags:
-        rows = lag + np.flatnonzero((response[lag:] == response[:-lag]) | np.isnan(response[lag:]))
+        rows: Ints = lag + np.flatnonzero((response[lag:] == response[:-lag]) | np.isnan(response[lag:]))
         for column in [None, *(column for name, column in columns.items() if name not in free)]:
             if column is not None:
                 rows = rows[same_cells(column.iloc[rows], column.iloc[rows - lag])]
@@ -164,6 +164,8 @@ def _likely_lags(response: Floats, telling: Ints, needed: int) -> list[int]:
     """The distances between runs of `needed` catches that are the same and equally spaced."""
     if len(telling) < 2 * needed - 1:
         return []
+    if abs(np.sign(np.diff(response[telling])).mean()) > 1 / 3 + 1 / np.sqrt(len(telling)):
+        return []  # sorted by catch, so that runs are alike by design
     steps = _mixed(response[telling[1:]].view(np.uint64), np.diff(telling).astype(np.uint64))
     steps *= _MIXER
     sums = np.cumsum(steps)

@@ -80,9 +80,9 @@ def _add_up(groups: Ints, rows: Ints, amounts: list[Floats], terms: list[Floats]
     """Which of `rows` hold the sum of their group; or, where some of its rows have been left out, more than that."""
     equal, exceeding = [], []
     for values, own_terms in zip(amounts, terms, strict=True):
-        sums = np.bincount(groups, own_terms)[groups[rows]]
+        sums = np.bincount(groups, own_terms)[groups[rows]].astype(float)
         sizes = np.bincount(groups, own_terms > 0)[groups[rows]]
-        equal.append(_is_close(values[rows], sums) & (sizes >= _FEWEST_TERMS))
+        equal.append(_is_close(values[rows], sums) & (sizes >= (_FEWEST_TERMS if len(rows) > 1 else 10)))
         exceeding.append((values[rows] > sums) & (sizes >= 10))
     return np.any(equal, axis=0) | (np.all(exceeding, axis=0) & (len(amounts) > 1) & (len(rows) > 1))
 
