@@ -1,0 +1,1 @@
+"""Spatial and yearly Matérn fields, as blocks of the latent engine."""
