@@ -12,15 +12,19 @@ if TYPE_CHECKING:
     from cpue.index.result import scenario_table
     from cpue.models.glm.api import glm
     from cpue.models.latent.api import glmm
+    from cpue.spatial.grid import make_grid
+    from cpue.spatial.mesh import Mesh
     from cpue.tables import read_table
 
 __version__ = "0.1.0"
 __all__ = [
     "CpueError",
     "CpueWarning",
+    "Mesh",
     "delta_glm",
     "glm",
     "glmm",
+    "make_grid",
     "read_index",
     "read_table",
     "scenario_table",
@@ -30,9 +34,11 @@ __all__ = [
 
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
+    "Mesh": "cpue.spatial.mesh",
     "delta_glm": "cpue.index.api",
     "glm": "cpue.models.glm.api",
     "glmm": "cpue.models.latent.api",
+    "make_grid": "cpue.spatial.grid",
     "read_index": "cpue.index.exchange.imports",
     "read_table": "cpue.tables",
     "scenario_table": "cpue.index.result",

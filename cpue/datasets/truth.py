@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.datasets.logbooks import headboat_truth, logbook_truth
 from cpue.datasets.mackerel import king_mackerel_truth
 from cpue.datasets.multispecies import red_grouper_truth
+from cpue.datasets.shifting_stock import shifting_stock_truth
 from cpue.support.messages import require_choice
 
 _TRUTHS = {
@@ -16,6 +17,7 @@ _TRUTHS = {
     "headboat": headboat_truth,
     "red_grouper": red_grouper_truth,
     "king_mackerel": king_mackerel_truth,
+    "shifting_stock": shifting_stock_truth,
 }
 
 

@@ -103,9 +103,9 @@ class Positions:
         if not stray.any() or not usual:
             return []
         slips = {
-            "are swapped": (self.y, self.x),
             f'have the wrong sign in "{self.names[0]}"': (-self.x, self.y),
             f'have the wrong sign in "{self.names[1]}"': (self.x, -self.y),
+            "are swapped": (self.y, self.x),
         }
         found = {slip: np.linalg.norm(place(*xy) - middle, axis=1) < 2 * usual for slip, xy in slips.items()}
         found["hold a zero, which may stand for a missing value,"] = (self.x == 0) | (self.y == 0)

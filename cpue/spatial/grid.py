@@ -156,7 +156,7 @@ def _polygon_grid(regions: list[Region], names: tuple[str, str], size: float | N
         inside = np.zeros(raster, dtype=bool)
         for rings in shape:
             inside |= filled([(ring / size - corner) * _SAMPLES - 0.5 for ring in rings], raster)
-        overlap += np.count_nonzero(inside & taken)
+        overlap += int(np.count_nonzero(inside & taken))
         samples = np.argwhere(inside & ~taken)
         taken |= inside
         _, cell, counts = np.unique(samples // _SAMPLES @ [up, 1], return_inverse=True, return_counts=True)

@@ -65,7 +65,7 @@ class Mesh:
         weights = np.zeros((len(points), 3))
         for start in range(0, len(points), _CHUNK):
             chunk = points[start : start + _CHUNK]
-            point, stored = entries_of(self._buckets.indptr, self._bucket_of(chunk) @ [self._side, 1])
+            point, stored = entries_of(self._buckets.indptr, self._bucket_of(chunk).dot([self._side, 1]))
             triangle = self._buckets.indices[stored]
             from_side = chunk[point, None] - self.vertices[self.triangles[triangle][:, [1, 2, 0]]]
             shares = _cross(self.edges[triangle], from_side) / (2 * self._signed_areas[triangle, None])

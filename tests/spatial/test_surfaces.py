@@ -43,7 +43,9 @@ def test_the_date_line_is_like_any_other_meridian():
     for longitudes in (LON + 308, (LON + 308 + 180) % 360 - 180):
         away = surface(longitudes, LAT)
         np.testing.assert_allclose(away.mesh.vertices, home.mesh.vertices)
-        np.testing.assert_allclose(away.interpolation(longitudes, LAT).data, home.interpolation(LON, LAT).data, atol=1e-8)
+        np.testing.assert_allclose(
+            away.interpolation(longitudes, LAT).data, home.interpolation(LON, LAT).data, atol=1e-8
+        )
 
 
 def test_the_default_mesh_is_pinned_whatever_the_order_or_rounding_of_the_rows():
@@ -51,7 +53,7 @@ def test_the_default_mesh_is_pinned_whatever_the_order_or_rounding_of_the_rows()
     shuffled = np.random.default_rng(1).permutation(points) * (1 + 1e-12)
     for each in (points, shuffled):
         mesh = lattice_mesh(each, default_cutoff(each))
-        assert hashlib.sha256(mesh.triangles.astype("<i8").tobytes()).hexdigest()[:12] == "PINNED"
+        assert hashlib.sha256(mesh.triangles.astype("<i8").tobytes()).hexdigest()[:12] == "59286ecd4468"
 
 
 @pytest.mark.parametrize("shape", ["patch", "line", "arc", "islands"])
@@ -70,7 +72,9 @@ def test_meshes_have_no_thin_triangles_and_cover_the_hull(shape):
     assert len(mesh) < 700
     between = (points + points[::-1]) / 2
     triangles, weights = mesh.locate(between)
-    np.testing.assert_allclose(np.einsum("ij,ijk->ik", weights, mesh.vertices[mesh.triangles[triangles]]), between, atol=1e-9)
+    np.testing.assert_allclose(
+        np.einsum("ij,ijk->ik", weights, mesh.vertices[mesh.triangles[triangles]]), between, atol=1e-9
+    )
 
 
 def test_a_margin_widens_the_mesh():

@@ -129,8 +129,8 @@ class Elimination:
     def draw(self, rng: np.random.Generator) -> Floats:
         """A normal vector whose covariance is the inverse."""
         covariances = [*(step.inverse for step in self.steps), self.corner]
-        *parts, border = (np.linalg.cholesky(each) @ rng.standard_normal(len(each)) for each in covariances)
-        return self._substitute(parts, border)
+        parts: list[Floats] = [np.linalg.cholesky(each) @ rng.standard_normal(len(each)) for each in covariances]
+        return self._substitute(parts[:-1], parts[-1])
 
     def inverse_entries(self) -> Floats:
         """The inverse's value in each of the matrix's entries."""
@@ -180,7 +180,7 @@ class Elimination:
         return result
 
     def _inverse_blocks(self) -> Iterator[tuple[int, Floats, Floats, Floats | None]]:
-        """From the last block back: its covariance with itself, with the border, and with the next if they are linked."""
+        """From the last block back: its covariance with itself, the border, and the next block if they are linked."""
         own = side = np.zeros((0, 0))
         for block, step in reversed(list(enumerate(self.steps))):
             if step.link is None:
