@@ -25,6 +25,9 @@ class CatchFamily:
     name: str
     arguments: str = ""  # such as "(power = 1.5)", which fixes what would be estimated
 
+    def __str__(self) -> str:
+        return self.name + self.arguments
+
     @classmethod
     def named(cls, name: str, choices: tuple[str, ...]) -> "CatchFamily":
         """The family among `choices`, in R's spelling or ours."""

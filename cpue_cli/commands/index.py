@@ -57,6 +57,11 @@ def index(
     area: Annotated[Text, flag("COLUMN", "The factor over which the index is summed.")] = None,
     area_weights: Annotated[Text, flag("WEIGHTS", "NC=2,NF=1, or equal, or a file: area, weight[, year].")] = None,
     empty_cells: Annotated[Text, flag("RULE", "error (the default), main_effects or reweight.")] = None,
+    grid: Annotated[Text, flag("FILE", "Predict at a file's cells, or at the observed rows: --grid observed.")] = None,
+    cell_area: Annotated[Text, flag("COLUMN", "The grid's column of cell areas, or one area for all.")] = None,
+    total: Annotated[Switch, switch("--total", "Sum over the grid, in place of taking the mean.")] = None,
+    at: Annotated[Texts, flag("COLUMN=VALUE", "Hold a predictor at a value: depth=100.")] = None,
+    bias_correct: Annotated[Switch, switch("--bias-correct/--no-bias-correct", "Of an index with fields.")] = None,
     variance: Annotated[Text, flag("METHOD", "delta (the default), jackknife or bootstrap.")] = None,
     group: Annotated[Text, flag("COLUMN", "Leave out or draw whole groups, such as vessels.")] = None,
     exact: Annotated[Switch, switch("--exact", "Solve every deletion of the jackknife to convergence.")] = None,
@@ -106,6 +111,11 @@ def index(
             "area": area,
             "area_weights": _area_weights(area_weights),
             "empty_cells": empty_cells,
+            "grid": grid if grid in (None, "observed") else Path(str(grid)),
+            "cell_area": cell_area and _number_or_text(cell_area),
+            "total": total,
+            "at": _held_values(at),
+            "bias_correct": bias_correct,
             "variance": variance,
             "group": group,
             "exact": exact,
@@ -138,6 +148,18 @@ def _run(settings: dict[str, Any], out: Path | None) -> None:
     heading = f"# The recipe of a cpue index command. To repeat it, from this folder: cpue run {RECIPE} --out .\n"
     files = {RECIPE: heading + toml_text(portable_settings(recipe, out))}
     show_pack(runner.run_checked(recipe, out, step_printer(True), progress=True, files=files, reword=in_flags), out)
+
+
+def _held_values(given: Texts) -> dict[str, float | str] | None:
+    pairs = [item.partition("=") for item in items(given) or ()]
+    if unread := [name for name, sign, value in pairs if not (name and sign and value)]:
+        raise OptionError(f'Cannot read --at "{unread[0]}". Write it as depth=100.')
+    return {name.strip(): _number_or_text(value.strip()) for name, _, value in pairs} or None
+
+
+def _number_or_text(text: str) -> float | str:
+    """A code such as 007 stays text."""
+    return float(text) if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", text) else text
 
 
 def _area_weights(given: Text) -> dict[str, float] | Path | str | None:

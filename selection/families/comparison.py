@@ -82,7 +82,7 @@ def compare_families(
     return FamilyComparison(models[best], models, table, method, (*notes, *remarks))
 
 
-def _chosen_families(model: IndexModel, families: Sequence[str] | None) -> list[str]:
+def _chosen_families(model: IndexModel, families: Sequence[str] | None) -> list[CatchFamily]:
     counts = model.family in (*_COUNT_FAMILIES, "quasipoisson")
     if counts and not is_whole(model.parts.cpue).all():
         raise OptionError(
@@ -90,11 +90,14 @@ def _chosen_families(model: IndexModel, families: Sequence[str] | None) -> list[
             'likelihood. Model the count with an offset, or start from the family "tweedie".'
         )
     if families is None:
-        return list(_COUNT_FAMILIES if counts else dict.fromkeys([*POSITIVE_FAMILIES, model.family]))
+        families = list(_COUNT_FAMILIES if counts else dict.fromkeys([*POSITIVE_FAMILIES, model.family]))
     known = POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS
-    named = list(dict.fromkeys(CatchFamily.named(name, known).name for name in as_list(families)))
+    named = list(dict.fromkeys(CatchFamily.named(name, known) for name in as_list(families)))
+    names = {family.name for family in named}
+    if len(names) < len(named):
+        raise OptionError(f"{quoted(named)} name one family twice. Keep one setting of it, or let it be estimated.")
     choices = _COUNT_FAMILIES if counts else (*POSITIVE_FAMILIES, "tweedie")
-    if not named or set(named) - set(choices):
+    if not named or names - set(choices):
         raise OptionError(
             f"A {model.family} model can be compared with {quoted(choices)} only: the probability of a count and the "
             "density of an amount are in different units."
@@ -102,12 +105,14 @@ def _chosen_families(model: IndexModel, families: Sequence[str] | None) -> list[
     return named
 
 
-def _fit_each(model: IndexModel, names: list[str]) -> tuple[dict[str, IndexModel], list[str]]:
+def _fit_each(model: IndexModel, families: list[CatchFamily]) -> tuple[dict[str, IndexModel], list[str]]:
     models, notes = {}, []
-    for name in names:
+    names = [family.name for family in families]
+    for name, family in zip(names, families, strict=True):
+        is_own = name == model.family and not family.arguments
         try:
             with quietly():
-                models[name] = model if name == model.family else _with_family(model, name)
+                models[name] = model if is_own else _with_family(model, family)
         except FitError as error:
             notes.append(f"The {name} family is left out. {error}")
             continue
@@ -120,14 +125,14 @@ def _fit_each(model: IndexModel, names: list[str]) -> tuple[dict[str, IndexModel
     return models, notes
 
 
-def _with_family(model: IndexModel, name: str) -> IndexModel:
+def _with_family(model: IndexModel, family: CatchFamily) -> IndexModel:
     """A single model gains a presence part with its own terms, and a delta model loses it, as the family requires."""
     old = model.specification
-    if name in FAMILIES_WITH_ZEROS:
+    if family.admits_zeros:
         model = replace(model, specification=replace(old, presence=None))
     elif old.presence is None and not model.parts.cpue.all():
         model = replace(model, specification=replace(old, presence=replace(old.catch, response=None, offsets=())))
-    return model.update(family=name, same_rows=True)
+    return model.update(family=str(family), same_rows=True)
 
 
 def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[str]]:

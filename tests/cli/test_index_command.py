@@ -173,3 +173,26 @@ def test_rewording_leaves_the_users_own_names_alone():
     in_recipe = for_recipe(message, SECTIONS)
     assert in_recipe == start + '[index] empty_cells = "reweight", or the option [data] sep.'
     assert for_recipe(in_recipe, SECTIONS) == in_recipe
+
+
+def test_a_grid_and_held_values(index):
+    grid = pd.DataFrame({"area": ["north", "south", "south"], "km2": [1, 2, 4]})
+    grid.to_csv("grid.csv", index=False)
+    model = cpue.delta_glm(formula := "cpue ~ year + area + depth", TRIPS)
+    table = index("trips.csv", formula, "--grid", "grid.csv", "--cell-area", "km2", "--total", "--at", "depth=40.5")
+    assert_same(table, model.index(grid=grid, cell_area="km2", total=True, at={"depth": 40.5}))
+    assert_same(index("trips.csv", formula, "--grid", "observed"), model.index(grid="observed"))
+
+
+@pytest.mark.parametrize("family", ["tweedie(power = 1.2)", "negative_binomial(theta = 20)"])
+def test_a_familys_own_settings_survive(index, command, family):
+    expected = cpue.single_glm("fish ~ year + area", TRIPS, family).index()
+    assert_same(index("trips.csv", "fish ~ year + area", "--family", family), expected)
+    assert command("run", "out/recipe.toml", "--out", "again")[0] == 0
+    assert_same(pd.read_csv("again/index.csv"), expected)
+
+
+def test_a_doubt_about_the_index_is_printed_with_it(command):
+    hooks = TRIPS["year"] - 2000 + TRIPS.index % 13
+    TRIPS.assign(hooks=hooks, cpue=TRIPS["cpue"] * 1.2**hooks).to_csv("trips.csv", index=False)
+    assert "leaves out hooks" in command("index", "trips.csv", FORMULA)[2]

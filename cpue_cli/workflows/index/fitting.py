@@ -6,14 +6,14 @@ import pandas as pd
 
 import cpue
 import selection
-from cpue.errors import OptionError
-from cpue.index.families import FAMILIES_WITH_ZEROS
+from cpue.errors import OptionError, quietly
 from cpue.index.model import IndexModel
-from cpue.index.population.strata import crossed_with_year
+from cpue.index.population.request import Request
+from cpue.index.population.strata import crossed_with_year, reference_population
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.support.options import as_list
 from cpue_cli.recipe import DataFile
-from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario
+from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario, family_of
 from diagnostics.index.pack.analysis import Estimated
 from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps
@@ -66,8 +66,8 @@ def with_area_named(recipe: Recipe, model: IndexModel) -> Recipe:
 
 def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexModel:
     """A scenario's model, starting from the main one's rows and from the terms and family selected for it."""
-    family = scenario.family or model.family
-    other_kind = (family in FAMILIES_WITH_ZEROS) != (model.family in FAMILIES_WITH_ZEROS)
+    family = scenario.family or str(model.specification.family)
+    other_kind = family_of(family).admits_zeros != model.specification.family.admits_zeros
     if other_kind or scenario.subset:
         presence = model.specification.presence
         changes = {
@@ -78,7 +78,7 @@ def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexM
             "subset": scenario.subset,  # of the main model's rows
         }
         model = fit_model(settings.model_copy(update=changes), model.data)
-    if scenario.formula or scenario.presence or family != model.family:
+    if scenario.formula or scenario.presence or family != str(model.specification.family):
         model = model.update(scenario.formula, presence=scenario.presence, family=family, same_rows=True)
     return model
 
@@ -88,17 +88,23 @@ def estimate(model: IndexModel, settings: Estimate, recipe: Recipe) -> Estimated
     if settings.lo:
         return Estimated(model, model.lo_index(covariance=settings.covariance), {}, lo=True)
     strata = _strata(model, settings)
-    variance = settings.model_dump(include={"variance", "group", "exact", "replicates"}, exclude_none=True)
-    return Estimated(model, model.index(**strata, **variance, seed=recipe.seed, n_jobs=recipe.n_jobs), strata, lo=False)
+    options = settings.model_dump(
+        include={"variance", "group", "exact", "replicates", "total", "bias_correct"}, exclude_none=True
+    )
+    return Estimated(model, model.index(**strata, **options, seed=recipe.seed, n_jobs=recipe.n_jobs), strata, lo=False)
 
 
 def _strata(model: IndexModel, settings: Estimate) -> dict[str, Any]:
     """The options of `IndexModel.index` that decide the index itself."""
     area, weights = settings.area or None, settings.area_weights
+    grid = settings.grid.read() if isinstance(settings.grid, DataFile) else settings.grid
     if weights == "equal":
         area = area or next(iter(crossed_with_year(model.parts)), None)
         if area is None:
             raise OptionError("area_weights needs the name of the area column too. Give it with the option area.")
-        weights = dict.fromkeys(model.parts.factor(area).levels, 1.0)
+        with quietly():
+            population, _ = reference_population(model.parts, Request(area, grid=grid, at=settings.at))
+        weights = dict.fromkeys(population.areas, 1.0)
     given = weights.read() if isinstance(weights, DataFile) else weights
-    return {"area": area, "area_weights": given, "empty_cells": settings.empty_cells}
+    options = settings.model_dump(include={"empty_cells", "cell_area", "at"})
+    return {"area": area, "area_weights": given, "grid": grid, **options}

@@ -12,9 +12,13 @@ from cpue_cli.recipe import BaseRecipe, DataFile, Settings
 from cpue_cli.wording import for_recipe
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 
-Family = Annotated[
-    str, AfterValidator(lambda name: CatchFamily.named(name, POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS).name)
-]
+
+def family_of(text: str) -> CatchFamily:
+    """The family that a recipe names, with any settings of its own."""
+    return CatchFamily.named(text, POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS)
+
+
+Family = Annotated[str, AfterValidator(lambda text: str(family_of(text)))]
 Program = Literal["stock_synthesis", "bam", "jabba", "vpa2box"]
 
 _FAMILY_KEYS = {"families", "choose_family", "folds", "group", "unseen"}
@@ -39,6 +43,11 @@ AreaWeights = Annotated[
     Discriminator(_form_of_weights),
 ]
 
+Grid = Annotated[
+    Annotated[Literal["observed"], Tag("the rows")] | Annotated[DataFile, Tag("in a file")],
+    Discriminator(lambda given: "the rows" if isinstance(given, str) and given == "observed" else "in a file"),
+]
+
 
 class Model(Settings):
     """The model, or the one from which selection starts."""
@@ -57,11 +66,11 @@ class Model(Settings):
     @property
     def has_two_parts(self) -> bool:
         """Whether this is a delta model."""
-        return self.family in POSITIVE_FAMILIES if self.delta is None else self.delta
+        return not family_of(self.family).admits_zeros if self.delta is None else self.delta
 
     @model_validator(mode="after")
     def _parts_suit_the_family(self) -> Self:
-        if self.delta and self.family in FAMILIES_WITH_ZEROS:
+        if self.delta and family_of(self.family).admits_zeros:
             raise ValueError(f"The {self.family} family models the zeros too, so leave out the option delta.")
         if not self.has_two_parts and self.model_fields_set & {"presence", "presence_link"}:
             raise ValueError(
@@ -79,6 +88,18 @@ class Estimate(Settings):
     area: str | None = None
     area_weights: AreaWeights | None = None
     empty_cells: Literal["error", "main_effects", "reweight"] = "error"
+    grid: Grid | None = Field(
+        default=None,
+        description='A file with a row for each cell to predict at, or "observed" for the rows used, of all years.',
+    )
+    cell_area: str | float | None = Field(
+        default=None, description="The grid's column of cell areas, or one area for every cell."
+    )
+    total: bool = Field(default=False, description="Sum area times CPUE over the grid, in place of taking the mean.")
+    at: dict[str, float | bool | str] | None = Field(
+        default=None, description="A value at which to hold some predictors, as in { depth = 100 }."
+    )
+    bias_correct: bool = Field(default=True, description="In a model with fields, whether to correct the index's bias.")
     variance: Literal["delta", "jackknife", "bootstrap"] = "delta"
     group: str | None = None
     exact: bool = False
@@ -117,6 +138,8 @@ class Scenario(Estimate):
             inherited = {key: value for key, value in inherited.items() if key not in ("group", "exact", "replicates")}
         if own.get("area", main.area) != main.area and (main.area is not None or not own["area"]):
             inherited.pop("area_weights", None)
+        if own.get("grid") == "observed":
+            inherited = {key: value for key, value in inherited.items() if key not in ("cell_area", "total")}
         return Estimate(**inherited | own)
 
 

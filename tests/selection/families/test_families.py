@@ -81,3 +81,9 @@ def test_bad_requests_are_refused(trips):
         compare_families(model, group="area")
     with pytest.raises(OptionError, match="delta_glm"):
         compare_families(model.positive)
+
+
+def test_a_familys_own_setting_survives_the_comparison():
+    model = cpue.delta_glm("cpue ~ year", cpue.datasets.simulate_logbook(trips=400), "gamma")
+    result = compare_families(model, families=["gamma", "tweedie(power = 1.3)"], folds=0)
+    assert result.models["tweedie"].positive.power == 1.3
