@@ -1,34 +1,43 @@
-"""How often the VPA's limits cover a simulated truth, and how well modelled ages recover known ones."""
+"""How near the VPA and the ageing come to a simulated truth, and how often their limits hold it.
 
+python -m benchmarks.vpa_accuracy [ageing | vpa] [replicates]
+"""
+
+import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from benchmarks import length_fishery
 from cpue import CpueWarning, ageing, datasets, vpa
+from cpue.support.parallel import parallel_map
 
-RULES = ("release_mortality", "size_limits", "selectivity", "seasons", "logbooks")
-DOME = [0.4, 0.4, 0.15, 0.25, 0.25, 0.25, 0.22, 0.2, 0.19, 0.18, 0.17]
-AS_PUBLISHED = {"smooth_years": 1, "resolved_age": 15}
+# The other ways need every age's link. These suit a flat top, as an analyst who assumed one would choose.
+LINKED = {1: (3, 0.005), 2: (3, 0.3), 4: (5, 1)} | dict.fromkeys(range(6, 15), (5, 1))
 WAYS = {
-    "3 iterations": {"initial_f": DOME},
-    "converged": {"initial_f": DOME, "iterations": "converge"},
-    "converged, flat F at old ages": {"initial_f": 0.2, "iterations": "converge"},
-    "F fed back as it is, 3 iterations": {"initial_f": DOME, **AS_PUBLISHED},
-    "F fed back as it is, 20 iterations": {"initial_f": DOME, "iterations": 20, **AS_PUBLISHED},
+    "lengths": {},
+    "initial_f": {"feedback": "initial_f", "linked": LINKED, "draws": 0},
+    "turner": {"feedback": "turner", "linked": LINKED, "draws": 0},
 }
 
 
-def main() -> None:
-    """Print both studies."""
-    warnings.simplefilter("ignore", CpueWarning)
-    print("Share of 95% limits that cover the last year's biomass:")
-    print(pd.DataFrame([_covered(seed) for seed in range(100)]).mean().to_string())
-    print("Means over five fisheries:")
-    print(pd.concat(_recovered(seed) for seed in range(1, 6)).groupby(level=0, sort=False).mean().round(3).to_string())
+def main(study: str | None = None, replicates: str = "100") -> None:
+    """Print either study, or both."""
+    seeds = range(int(replicates))
+    if study != "ageing":
+        print(f"Share of 95% limits that cover the last year's biomass, in {replicates} stocks with known ages:")
+        print(pd.DataFrame(parallel_map(_covered, seeds)).mean().to_string())
+    if study != "vpa":
+        for shape in "flat", "domed":
+            runs = pd.concat(parallel_map(partial(_recovered, shape == "domed"), seeds))
+            print(f"Biomass from lengths in {replicates} fisheries with {shape} selectivity:")
+            print(runs.groupby(["way", "year"], sort=False).apply(_summary).round(2).to_string(), flush=True)
 
 
 def _covered(seed: int) -> dict[str, bool]:
+    warnings.simplefilter("ignore", CpueWarning)
     truth = datasets.simulate_stock(seed=seed)
     fit = vpa.fit(truth.stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
     biomass, last = (truth.n * truth.stock.weight).iloc[-1].sum(), fit.table.iloc[-1]
@@ -39,44 +48,43 @@ def _covered(seed: int) -> dict[str, bool]:
     }
 
 
-def _recovered(seed: int) -> pd.DataFrame:
-    fishery, growth = datasets.simulate_snapper_fishery(seed=seed), ageing.RED_SNAPPER_GROWTH
-    catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
-    landed = fishery.true_catch.query("fate == 'landed'").groupby(["year", "age"])["number"].sum().unstack()
-    last_n = fishery.true_stock.query("year == 2003").groupby("age")["n"].sum()
-
-    def misplaced(estimate: pd.DataFrame) -> float:
-        return (estimate - landed).abs().to_numpy().sum() / 2 / landed.to_numpy().sum()
-
-    rows = {"slicing": {"misplaced": misplaced(ageing.slice_landings(catch, growth=growth).matrix(15))}}
+def _recovered(domed: bool, seed: int) -> pd.DataFrame:
+    """The first and last year's biomass and its limits over the truth, by each way."""
+    warnings.simplefilter("ignore", CpueWarning)
+    fishery = length_fishery.simulate(seed, domed=domed)
+    catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=length_fishery.CONVERSIONS)
+    given = {
+        "growth": length_fishery.GROWTH,
+        "m": length_fishery.M,
+        "recruitment": fishery.trawl,
+        "indices": [
+            vpa.tuning_index(fishery.trawl, name="trawl", ages=1, timing=0),
+            vpa.tuning_index(fishery.video, name="video", ages=(3, None), timing=0),
+        ],
+        "estimate": [3, 5],
+        "starts": 1,
+        "tolerance": 1e-3,
+    }
+    tables = {}
     for way, options in WAYS.items():
-        result = vpa.iterate(
-            catch,
-            growth=growth,
-            m=[0.5, 0.3, 0.1],
-            maturity=[0, 0, 0.4, 0.75, 0.9, 1],
-            recruitment=fishery.index("trawl"),
-            discards=vpa.discard_rules(**{name: getattr(fishery, name) for name in RULES}),
-            bycatch=fishery.bycatch,
-            indices=[
-                vpa.tuning_index(fishery.index("trawl"), name="trawl", ages=1, timing=0),
-                vpa.tuning_index(fishery.index("video"), name="video", ages=(3, None)),
-                vpa.tuning_index(fishery.index("larvae"), name="larvae", units="spawning"),
-                vpa.tuning_index(fishery.index("recreational"), name="recreational", ages=(2, 6)),
-            ],
-            linked={0: (1, 0.9), 2: (3, 0.6), 4: (5, 1), 6: (5, 0.9), 7: (8, 1)}
-            | dict.fromkeys(range(9, 15), (8, 0.9)),
-            starts=1,
-            **options,
-        )
-        rows[way] = {
-            "misplaced": misplaced(result.matrix(fate="landed")),
-            "biomass / true": result.vpa.table["biomass"].iloc[-1] / (last_n @ result.vpa.stock.weight.iloc[-1]),
-            "plus group / true": result.vpa.n.iloc[-1, -1] / last_n.iloc[-1],
-            "iterations": len(result.fits),
+        limits = vpa.iterate(catch, **given, **options).vpa.limits.query("quantity == 'biomass'").set_index("year")
+        tables[way] = limits[["estimate", "lcl", "ucl"]].div(fishery.biomass, axis=0).iloc[[0, -1]]
+    return pd.concat(tables, names=["way", "year"])
+
+
+def _summary(ratios: pd.DataFrame) -> pd.Series:
+    estimate = ratios["estimate"]
+    return pd.Series(
+        {
+            "median / true": estimate.median(),
+            "10%": estimate.quantile(0.1),
+            "90%": estimate.quantile(0.9),
+            "median error": (estimate - 1).abs().median(),
+            "coverage": ((ratios["lcl"] < 1) & (ratios["ucl"] > 1)).mean(),
+            "ucl / lcl": (ratios["ucl"] / ratios["lcl"]).median(),
         }
-    return pd.DataFrame(rows).T
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

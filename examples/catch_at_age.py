@@ -11,7 +11,11 @@ def data() -> dict[str, pd.DataFrame]:
     """The recipe's input files."""
     fishery = datasets.simulate_snapper_fishery()
     tables = {name: getattr(fishery, name) for name in ("landings", "lengths", "indices", "bycatch", *RULES)}
-    tables["recruitment"] = fishery.indices.query("series == 'trawl'")[["region", "year", "index"]]
+    tables["recruitment"] = fishery.indices.query("series == 'trawl'")[["region", "year", "index", "cv"]]
+    # Slicing by the growth curve stands in for an earlier assessment.
+    catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+    sliced = ageing.slice_landings(catch, growth=ageing.RED_SNAPPER_GROWTH).matrix(15).loc[:1998]
+    tables["previous"] = sliced.stack().round().reset_index(name="number")
     return {f"data/simulated_snapper_{name}.csv": table for name, table in tables.items()}
 
 
@@ -32,10 +36,9 @@ if __name__ == "__main__":
             vpa.tuning_index(fishery.index("larvae"), name="larvae", units="spawning"),
             vpa.tuning_index(fishery.index("recreational"), name="recreational", ages=(2, 6)),
         ],
-        iterations="converge",
-        initial_f=[0.4, 0.4, 0.15, 0.25, 0.25, 0.25, 0.22, 0.2, 0.19, 0.18, 0.17],
-        estimate=[1, 3, 5, 8],
-        linked={0: (1, 0.9), 2: (3, 0.6), 4: (5, 1), 6: (5, 0.9), 7: (8, 1)} | dict.fromkeys(range(9, 15), (8, 0.9)),
+        estimate=[1, 3, 5],
+        starts=1,
+        tolerance=0.001,
     )
     print(result, end="\n\n")
 

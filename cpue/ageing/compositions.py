@@ -105,6 +105,22 @@ def raise_to_catch(fish: pd.DataFrame, hauls: pd.DataFrame, station: str, name: 
     return LengthSample(table[[*kept, "length", "count", "weight"]], tuple(notes))
 
 
+def set_aside(table: pd.DataFrame, unusable: pd.Series, what: str, notes: list[str]) -> pd.DataFrame:
+    """The table without its unusable rows, which a warning counts. `what` names the table and the fault."""
+    if unusable.any():
+        amount = f"{unusable.sum():,} of {count(len(table), 'row')}"
+        notes.append(
+            warn(f"Set aside {amount} of {what} ({name_rows(table.index[unusable.to_numpy()])}).", DataWarning)
+        )
+    return table[~unusable.to_numpy()].copy()
+
+
+def with_lengths(fish: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The fish that were measured. A length of zero may be a code or a slip, so the analyst must settle it."""
+    refuse(fish, fish["length"] == 0, "The lengths table has a length of zero", "Correct it, or leave it blank.")
+    return set_aside(fish, fish["length"].isna(), "the lengths table, where the length is blank", notes)
+
+
 def haul_keys(fish: pd.DataFrame, hauls: pd.DataFrame, station: str) -> list[str]:
     """The columns that tie a fish to its haul. Station numbers often start again with each survey or trip."""
     return [c for c in dict.fromkeys(["year", "season", "trip", station]) if c in fish and c in hauls]

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,15 @@ import pandas as pd
 from cpue.ageing.abundance import (
     MID_MONTHS,
     Abundance,
+    ByYear,
     abundance,
+    cohort_strengths,
     length_probabilities,
     mortality_at_age,
     year_class_strength,
+    year_of_recruitment,
 )
+from cpue.ageing.age_tables import ByAge
 from cpue.ageing.growth import Growth
 from cpue.ageing.raising import STRATUM, CatchAtLength
 from cpue.errors import DataError, DataWarning, OptionError, warn
@@ -49,30 +52,73 @@ def age_landings(
     catch: CatchAtLength,
     *,
     growth: Growth,
-    m: Any,
-    f: Any,
-    recruitment: Any = None,
+    m: ByAge,
+    f: ByAge,
+    recruitment: ByYear | None = None,
     recruit_age: int = 1,
     first_age: int = 0,
     max_age: int = 30,
 ) -> AgedLandings:
     """Share the fish of each length among ages, by how common that length is at each age and how common each age is.
 
-    `m` and `f` are a number, values by age from 0 (the last stands for all older ages), or a DataFrame of years by
-    ages. `recruitment` is an index of fish at `recruit_age`: a `survey.recruitment_index`, a Series by year, or a table
-    of year and index. Without it, year classes are taken as equal.
+    This is one pass of the ageing, with F given. `vpa.iterate` estimates F too.
+
+    Args:
+        catch: The result of `raise_lengths`.
+        growth: The growth curve, in the units of the lengths.
+        m: Natural mortality: a number, values by age from 0, or a table by age or by year and age. The oldest age
+            given stands for all older ones.
+        f: Fishing mortality, in the same forms.
+        recruitment: An index of fish at `recruit_age`: a `survey.recruitment_index`, a Series by year, or a table of
+            year and index. Without it, year classes are taken as equal.
+        recruit_age: The age that the index measures.
+        first_age: The youngest age that a landed fish can have.
+        max_age: The oldest.
+
+    Returns:
+        The landings at age, as a `table` by year, gear, region and age, and as a `matrix()` of years by ages.
+
+    Example:
+        >>> from cpue import ageing
+        >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
+        >>> landings, lengths = {**stratum, "number": [900]}, {**stratum, "length": [14, 18, 25], "count": 10}
+        >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+        >>> aged = ageing.age_landings(catch, growth=ageing.RED_SNAPPER_GROWTH, m=0.1, f=0.2)
+        >>> int(aged.matrix().loc[2000].idxmax())
+        2
     """
     ages = age_range(catch, growth, first_age, max_age, recruit_age)
     strength, notes = year_class_strength(recruitment, catch.years, catch.regions)
     notes += growth_notes(catch, growth)
-    z = mortality_at_age(m, catch.years, ages, "m") + mortality_at_age(f, catch.years, ages, "f")
+    z = (mortality_at_age(m, catch.years, ages, "m") + mortality_at_age(f, catch.years, ages, "f")).to_numpy()
+    strengths = cohort_strengths(strength["index"], year_of_recruitment(catch.years, ages, recruit_age))
+    prior = abundance(strengths, z, z[0], recruit_age - ages[0]).from_column(first_age - ages[0])
     aged = ages[ages >= first_age]
-    numbers, weights = share_among_ages(catch, growth, abundance(strength, z, recruit_age), aged)
+    key = LengthKey(catch, growth, aged)
+    numbers, weights = (key.share(at_length, prior) for at_length in (catch.numbers, catch.weights))
     return AgedLandings(tidy(catch.table, aged, numbers, weights), tuple(warn(note, DataWarning) for note in notes))
 
 
 def slice_landings(catch: CatchAtLength, *, growth: Growth, first_age: int = 0, max_age: int = 30) -> AgedLandings:
-    """Give each fish the age whose mean length is nearest on the curve. For comparison: it blurs year classes."""
+    """Give each fish the age whose mean length is nearest on the curve. For comparison: it blurs year classes.
+
+    Args:
+        catch: The result of `raise_lengths`.
+        growth: The growth curve, in the units of the lengths.
+        first_age: The youngest age that a landed fish can have.
+        max_age: The oldest.
+
+    Returns:
+        The landings at age, as from `age_landings`.
+
+    Example:
+        >>> from cpue import ageing
+        >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
+        >>> landings, lengths = {**stratum, "number": [900]}, {**stratum, "length": [13, 17, 21], "count": 10}
+        >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+        >>> ageing.slice_landings(catch, growth=ageing.RED_SNAPPER_GROWTH).matrix().loc[2000, 2:4].tolist()
+        [300.0, 300.0, 300.0]
+    """
     ages = age_range(catch, growth, first_age, max_age, first_age)
     elapsed = np.append(0.5, MID_MONTHS)[:, None]
     nearest = np.round(growth.age((catch.edges[1:] + catch.edges[:-1]) / 2) - elapsed).clip(first_age, max_age)
@@ -81,22 +127,28 @@ def slice_landings(catch: CatchAtLength, *, growth: Growth, first_age: int = 0, 
     return AgedLandings(table, tuple(warn(note, DataWarning) for note in growth_notes(catch, growth)))
 
 
-def share_among_ages(catch: CatchAtLength, growth: Growth, prior: Abundance, ages: pd.Index) -> tuple[Floats, Floats]:
-    """Numbers and weight by stratum and age."""
-    likelihood = length_probabilities(growth, catch.edges, ages)
-    numbers, weights = np.zeros((2, len(catch.table), len(ages)))
-    for year, rows in catch.table.groupby("year").indices.items():
-        joint = likelihood * prior.by_month(year)[:, None, -len(ages) :]
-        joint = np.concatenate([joint.sum(axis=0, keepdims=True), joint])
-        total = joint.sum(axis=2, keepdims=True)
-        if (impossible := (total[..., 0] == 0) & catch.numbers[rows].any(axis=0)).any():
+class LengthKey:
+    """Shares fish among ages by their lengths. It holds what stays the same whatever the abundance at age."""
+
+    def __init__(self, catch: CatchAtLength, growth: Growth, ages: pd.Index) -> None:
+        self.probabilities = length_probabilities(growth, catch.edges, ages)
+        self.year_of = catch.years.get_indexer(catch.table["year"])
+        possible = self.probabilities.any(axis=2)
+        impossible = (catch.numbers > 0) & ~np.vstack([possible.any(axis=0), possible])
+        if impossible.any():
+            stratum, _, length = np.argwhere(impossible)[0]
             raise DataError(
-                f"No age can have a length of {catch.edges[impossible.any(axis=0).argmax() + 1]:.3g} in {year}. Check "
+                f"No age can have a length of {catch.edges[length + 1]:.3g} in {catch.table['year'][stratum]}. Check "
                 "that length, and the growth curve's units and CV."
             )
-        key = joint / np.where(total > 0, total, 1)
-        numbers[rows], weights[rows] = np.tensordot(catch.numbers[rows], key), np.tensordot(catch.weights[rows], key)
-    return numbers, weights
+
+    def share(self, at_length: Floats, prior: Abundance) -> Floats:
+        """Amounts by stratum and age, from amounts by stratum, month and length."""
+        present = prior.by_month()
+        of_length = (present @ self.probabilities.transpose(0, 2, 1)).clip(1e-280)
+        per_fish = at_length[:, 1:].transpose(1, 0, 2) / of_length[:, self.year_of]
+        per_fish += at_length[:, 0] / of_length.sum(axis=0)[self.year_of]  # fish of no recorded month
+        return (per_fish @ self.probabilities * present[:, self.year_of]).sum(axis=0)
 
 
 def tidy(strata: pd.DataFrame, ages: pd.Index, numbers: Floats, weights: Floats) -> pd.DataFrame:

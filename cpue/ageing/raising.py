@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.compositions import with_lengths
 from cpue.ageing.growth import Conversions
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.simulation.draws import require_draws
@@ -27,12 +28,14 @@ class CatchAtLength:
     """Landings by length. `table` has a row a stratum, with the fish `measured` in it and the `source` of its lengths.
 
     `numbers` and `weights` are strata by months by the length bins between `edges`; month 0 is "not recorded".
+    `weighed` marks the strata whose landings were recorded by weight.
     """
 
     table: pd.DataFrame
     numbers: Floats
     weights: Floats
     edges: Floats
+    weighed: Bools
     conversions: Conversions
     regions: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
@@ -42,6 +45,16 @@ class CatchAtLength:
         """Every year from the first landings to the last."""
         return pd.RangeIndex(self.table["year"].min(), self.table["year"].max() + 1, name="year")
 
+    def resampled(self, sizes: Floats, rng: np.random.Generator) -> Self:
+        """The same landings, raised from new samples of so many independent fish. `table` is left as it is."""
+        at_length = self.numbers.sum(axis=1)
+        fish = at_length * (sizes / at_length.sum(axis=1).clip(1e-300))[:, None]
+        # Gamma draws make a Dirichlet, which unlike a multinomial empties no length.
+        factors = (rng.gamma(fish) + 1e-9 * fish) / fish.clip(1e-300)
+        recorded = np.where(self.weighed[:, None], self.weights.sum(axis=1), at_length)
+        factors *= (recorded.sum(axis=1) / (recorded * factors).sum(axis=1).clip(1e-300))[:, None]
+        return replace(self, numbers=self.numbers * factors[:, None], weights=self.weights * factors[:, None])
+
     def __repr__(self) -> str:
         totals = self.table.groupby(["gear", "region"])[["number", "weight", "measured"]].sum()
         head = f"Landings raised to lengths, {self.years[0]}–{self.years[-1]}"
@@ -49,27 +62,44 @@ class CatchAtLength:
 
 
 def raise_lengths(
-    landings: Any,
+    landings: TableLike,
     lengths: TableLike,
     *,
     conversions: Conversions,
     min_fish: int = 30,
     regions: str | Sequence[str] | None = None,
 ) -> CatchAtLength:
-    """Spread each stratum's landings over the lengths of its sample. With `regions`, only those regions are used.
+    """Spread each stratum's landings over the lengths of its sample. A stratum is a year, gear and region.
 
-    `landings` has year, gear, region, and on each row a `weight` or a `number`; perhaps `weight_type`, `sector`
-    (default "commercial"), and `released` or `proportion_released`. `lengths` has year, gear, region and length;
-    perhaps `count`, `length_type` and `month`.
+    A stratum with too few fish measured borrows from the first of these with enough: its gear in every region that
+    year; its gear and region in the nearest years; its gear in every region in the nearest years; every gear that year.
 
-    A stratum with fewer than `min_fish` measured borrows from the first of these with enough: its gear in every region
-    that year; its gear and region in the nearest years; its gear in every region in the nearest years; every gear that
-    year.
+    Args:
+        landings: A table of year, gear and region, with a `weight` or a `number` on each row. It may have
+            `weight_type`, `sector` (by default "commercial"), and `released` or `proportion_released` (of all caught).
+        lengths: A table of year, gear, region and length. It may have `count`, `length_type` and `month`. Rows with
+            no length are set aside, with a warning.
+        conversions: The equations that give total length and whole weight.
+        min_fish: The fewest fish that a stratum needs in order to use its own sample.
+        regions: The regions of one stock. By default, all.
+
+    Returns:
+        The landings at length. Its `table` has each stratum's number, weight and the `source` of its lengths.
+
+    Example:
+        >>> from cpue import ageing
+        >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
+        >>> landings, lengths = {**stratum, "weight": [5000]}, {**stratum, "length": [14, 18, 25], "count": 10}
+        >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+        >>> round(catch.table["number"].item())
+        1187
     """
     require_draws(min_fish, "min_fish", 1)
     if not isinstance(conversions, Conversions):
         raise OptionError(f"conversions is a {type(conversions).__name__}. Give an ageing.Conversions.")
-    strata, fish = _landings(landings, conversions), _lengths(lengths, conversions)
+    notes: list[str] = []
+    strata = _landings(landings, conversions)
+    fish = _lengths(lengths, conversions, notes)
     chosen = None if regions is None else tuple(as_labels(regions))
     if chosen is not None:
         for region in chosen:
@@ -80,7 +110,10 @@ def raise_lengths(
     strata = strata.sort_values(STRATUM).reset_index(drop=True)
     edges = np.linspace(0, fish["length"].max() * (1 + 1e-9), _BINS + 1)
     samples, counts, masses = _histograms(fish, edges)
-    sources, pools = zip(*(_pool(row, samples, min_fish) for row in strata.itertuples()), strict=True)
+    sources, pools = zip(
+        *(_pool(year, gear, region, samples, min_fish) for year, gear, region in strata[STRATUM].to_numpy()),
+        strict=True,
+    )
     numbers, weights = (np.tensordot(np.array(pools, float), histogram, 1) for histogram in (counts, masses))
     used = numbers.sum(axis=(1, 2))
     mean_weight = weights.sum(axis=(1, 2)) / used
@@ -93,13 +126,12 @@ def raise_lengths(
         source=sources,
     )
     factor = (table["number"].to_numpy() / used)[:, None, None]
-    notes = tuple(
-        warn(note, DataWarning) for note in (*_sample_notes(table, samples, min_fish), *_landings_notes(table))
-    )
-    return CatchAtLength(table, numbers * factor, weights * factor, edges, conversions, chosen, notes)
+    notes += [warn(note, DataWarning) for note in (*_sample_notes(table, samples, min_fish), *_landings_notes(table))]
+    weighed = strata["weight"].notna().to_numpy()
+    return CatchAtLength(table, numbers * factor, weights * factor, edges, weighed, conversions, chosen, tuple(notes))
 
 
-def _landings(source: Any, conversions: Conversions) -> pd.DataFrame:
+def _landings(source: TableLike, conversions: Conversions) -> pd.DataFrame:
     amounts = ["year", "weight?*", "number?*", "released?*", "proportion_released?*"]
     table = take(source, "landings", labels=["gear", "region", "sector?", "weight_type?*"], amounts=amounts)
     require_unique(table, "landings", STRATUM)
@@ -116,10 +148,10 @@ def _landings(source: Any, conversions: Conversions) -> pd.DataFrame:
     return table[[*STRATUM, "sector", "number", "weight", "released", "proportion_released"]]
 
 
-def _lengths(source: Any, conversions: Conversions) -> pd.DataFrame:
-    amounts = ["year", "length", "count?", "month?*"]
+def _lengths(source: TableLike, conversions: Conversions, notes: list[str]) -> pd.DataFrame:
+    amounts = ["year", "length*", "count?", "month?*"]
     table = take(source, "lengths", labels=["gear", "region", "length_type?*"], amounts=amounts)
-    refuse(table, table["length"] == 0, "The lengths table has a length of zero", "Correct or remove it.")
+    table = with_lengths(table, notes)
     if "month" in table:
         odd = table["month"].notna() & ~table["month"].between(1, 12)
         refuse(table, odd, "The lengths table's month is not from 1 to 12", "Correct it, or leave it blank.")
@@ -153,10 +185,12 @@ def _histograms(fish: pd.DataFrame, edges: Floats) -> tuple[pd.DataFrame, Floats
     return grouped["count"].sum().reset_index(), counts, masses
 
 
-def _pool(stratum: Any, samples: pd.DataFrame, min_fish: int) -> tuple[str, Bools]:
+def _pool(year: int, own_gear: str, own_region: str, samples: pd.DataFrame, min_fish: int) -> tuple[str, Bools]:
     """The name of the first pool of samples with enough fish, and its members."""
-    gear, region = (samples[key].to_numpy() == getattr(stratum, key) for key in ("gear", "region"))
-    distance, fish = np.abs(samples["year"].to_numpy() - stratum.year), samples["count"].to_numpy()
+    gear = samples["gear"].to_numpy() == own_gear
+    region = samples["region"].to_numpy() == own_region
+    distance = np.abs(samples["year"].to_numpy() - year)
+    fish = samples["count"].to_numpy()
     pools = [(OWN_SAMPLE, gear & region & (distance == 0)), ("same gear, all regions", gear & (distance == 0))]
     for name, kin in ("same gear and region", gear & region), ("same gear, all regions", gear):
         pools += [
@@ -166,8 +200,8 @@ def _pool(stratum: Any, samples: pd.DataFrame, min_fish: int) -> tuple[str, Bool
         if fish[members].sum() >= min_fish:
             return name, members
     raise DataError(
-        f'There are fewer than {min_fish} lengths for gear "{stratum.gear}" in all years, and for all gears in '
-        f"{stratum.year}, so its landings cannot be aged. Merge it with a similar gear, or lower min_fish."
+        f'There are fewer than {min_fish} lengths for gear "{own_gear}" in all years, and for all gears in '
+        f"{year}, so its landings cannot be aged. Merge it with a similar gear, or lower min_fish."
     )
 
 

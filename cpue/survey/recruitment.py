@@ -62,6 +62,11 @@ def recruitment_index(surveys: Any, *, index: Mapping[str, Any] | None = None) -
     return RecruitmentIndex(steps, scaling, tuple(notes))
 
 
+def is_recruitment_table(table: pd.DataFrame) -> bool:
+    """Whether this is the `table` of a recruitment index, perhaps read back from its file."""
+    return {"year_class", "fall_age1"} <= set(table.columns)
+
+
 def _one_region(surveys: pd.DataFrame, where: str, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     run = surveys[surveys["index"].notna()]
     whole, fraction = (run.pivot(index="year", columns="season", values=v) for v in ("index", "age1"))

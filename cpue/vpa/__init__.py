@@ -1,8 +1,8 @@
 """Tuned virtual population analysis, and Turner et al.'s iteration of it with probabilistic ageing."""
 
+from cpue.ageing.age_tables import age_table
 from cpue.vpa.catch.iteration import iterate
 from cpue.vpa.catch.rules import discard_rules
-from cpue.vpa.inputs.age_tables import age_table
 from cpue.vpa.inputs.indices import indices_at_age, tuning_index
 from cpue.vpa.inputs.lowestoft import read_lowestoft
 from cpue.vpa.inputs.stocks import stock

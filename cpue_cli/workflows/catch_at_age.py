@@ -10,7 +10,7 @@ from cpue.bycatch.strata import WHOLE
 from cpue.support.messages import require_choice
 from cpue.vpa.inputs.indices import companion_files
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
-from cpue_cli.workflows.vpa import Fit, Index, Uncertainty, given_options, source
+from cpue_cli.workflows.vpa import AtAge, Fit, Index, Uncertainty, given_options, source
 from diagnostics.catch_at_age.pack import catch_at_age_pack
 from diagnostics.pack import Pack
 
@@ -20,39 +20,67 @@ Pairs = dict[str, tuple[float, float]]
 class Growth(Settings):
     """The growth curve."""
 
-    linf: float
-    k: float
-    t0: float = 0.0
-    cv: float
-    shift: float = 0.0
+    linf: float = Field(description="The von Bertalanffy curve ends at this length, in the units of the lengths.")
+    k: float = Field(description="This is its rate, per year.")
+    t0: float = Field(default=0.0, description="It starts at this age, counted from 1 January.")
+    cv: float = Field(description="Lengths at each age scatter with this CV.")
+    shift: float = Field(default=0.0, description="This is added to t0. Give 0.5 if the curve counts ages from 1 July.")
 
 
 class Conversions(Settings):
     """The conversions of length and weight."""
 
-    length_weight: Pairs
-    lengths: Pairs = Field(default_factory=dict)
-    weights: Pairs = Field(default_factory=dict)
+    length_weight: Pairs = Field(
+        description='Each kind of length has [a, b] of weight = a × length^b. The kind "total" is needed.'
+    )
+    lengths: Pairs = Field(
+        default_factory=dict, description="Each other kind of length has [a, b] of total length = a + b × length."
+    )
+    weights: Pairs = Field(
+        default_factory=dict, description="Each other kind of weight has [a, b] of whole weight = a + b × weight."
+    )
 
 
 class Biology(Settings):
     """Values by age from 0; the last stands for all older ages."""
 
-    m: float | list[float]
-    maturity: list[float] | None = None
-    fecundity: list[float] | None = None
-    spawning_month: float | None = None
+    m: AtAge = Field(
+        description="Natural mortality is a number, a list by age, or a file such as the m_at_age.csv of a juvenile-m "
+        "run."
+    )
+    maturity: AtAge | None = Field(default=None, description="The mature share of each age is a list or a file.")
+    fecundity: AtAge | None = Field(
+        default=None, description="Each mature fish's output is a list or a file. By default it is its weight."
+    )
+    spawning_month: float | None = Field(
+        default=None, description="So many months have elapsed at spawning, by default 6."
+    )
 
 
 class Discards(Settings):
     """The options of `discard_rules`."""
 
-    release_mortality: float | DataFile
-    size_limits: DataFile | None = None
-    selectivity: DataFile | None = None
-    seasons: DataFile | None = None
-    logbooks: DataFile | None = None
-    closed_season_scale: float | None = None
+    release_mortality: float | DataFile = Field(
+        description="This share of released fish dies. It is a number, or a file of mortality by sector, gear, region "
+        "or year."
+    )
+    size_limits: DataFile | None = Field(
+        default=None, description="This file has min_length, as total length, by sector, gear, region or year."
+    )
+    selectivity: DataFile | None = Field(
+        default=None,
+        description="This file of gear, length and selectivity tells how many undersized fish each gear hooks.",
+    )
+    seasons: DataFile | None = Field(
+        default=None, description="This file has year and days_open, and perhaps days_closed, sector, gear and region."
+    )
+    logbooks: DataFile | None = Field(
+        default=None,
+        description="The closed season's discards are scaled to this file of year, discards and reporting_fraction.",
+    )
+    closed_season_scale: float | None = Field(
+        default=None, description="Without logbooks, the closed season's discards are scaled by this number."
+    )
 
 
 class StockIndex(Index):
@@ -61,16 +89,29 @@ class StockIndex(Index):
     The landings at age of `gears` give its selectivity.
     """
 
-    stocks: list[str] | None = None
-    by_region: bool = False
-    gears: list[str] | None = None
+    stocks: list[str] | None = Field(
+        default=None, description="The index tunes only these stocks. By default it tunes all."
+    )
+    by_region: bool = Field(
+        default=False,
+        description='If true, each stock takes the rows of its own region, and the whole fishery those of "all".',
+    )
+    gears: list[str] | None = Field(
+        default=None, description="The landings at age of these gears give the index's selectivity."
+    )
 
 
 class Stock(Settings):
     """A stock: the whole fishery, or some regions."""
 
-    name: str
-    regions: list[str] | None = None
+    name: str = Field(description="This names the stock in the report and its files.")
+    regions: list[str] | None = Field(
+        default=None, description="The stock is caught in these regions. By default it is the whole fishery."
+    )
+    previous: DataFile | None = Field(
+        default=None,
+        description="The pack compares its ages with this earlier catch by year and age, without bycatch.",
+    )
 
     @property
     def region(self) -> str:
@@ -81,35 +122,88 @@ class Stock(Settings):
 class Iteration(Settings):
     """The options of `iterate`."""
 
-    iterations: int | Literal["converge"] = 3
-    tolerance: float | None = None
-    initial_f: float | list[float] | None = None
-    resolved_age: int | None = None
-    smooth_years: int | None = None
-    first_age: int | None = None
-    recruit_age: int | None = None
-    plus_age: int | None = None
-    max_age: int | None = None
+    iterations: int | Literal["converge"] | None = Field(
+        default=None,
+        description='Ageing and the VPA alternate so many times. By default they "converge", but Turner\'s way takes '
+        "three.",
+    )
+    feedback: Literal["lengths", "initial_f", "turner"] | None = Field(
+        default=None,
+        description='The F of old fish comes from selectivity estimated from the "lengths" (the default), keeps the '
+        'shape of "initial_f", or is the VPA\'s own as in "turner".',
+    )
+    flat_topped: list[str] | None = Field(
+        default=None,
+        description="These gears' selectivity is about level at large sizes. By default, that of the gear with the "
+        "largest fish is.",
+    )
+    draws: int | None = Field(
+        default=None,
+        description="The iteration is repeated so often on redrawn data, by default 50, to add the ageing's error "
+        "to the limits.",
+    )
+    tolerance: float | None = Field(
+        default=None,
+        description="It has converged when less than this share of any year's catch changes age, by default 0.0001.",
+    )
+    initial_f: AtAge | None = Field(
+        default=None,
+        description="The first ageing assumes this F: a number (by default 0.2), a list by age from 0, or a file.",
+    )
+    resolved_age: int | None = Field(
+        default=None, description="F is taken from the VPA up to this age, by default the age at 80% of linf."
+    )
+    smooth_years: int | None = Field(default=None, description="That F is averaged over so many years, by default 5.")
+    first_age: int | None = Field(
+        default=None, description="The VPA starts at this age: by default 0 with bycatch, and otherwise 1."
+    )
+    recruit_age: int | None = Field(default=None, description="The recruitment index measures this age, by default 1.")
+    plus_age: int | None = Field(default=None, description="The VPA merges fish from this age up, by default 15.")
+    max_age: int | None = Field(default=None, description="The ageing follows fish to this age, by default 30.")
 
 
 class Recipe(BaseRecipe):
     """Landings and lengths, the biology to age them with, and the indices to tune to."""
 
-    landings: DataFile
-    lengths: DataFile
-    recruitment: DataFile | None = None
-    bycatch: DataFile | None = None
-    bycatch_multiplier: float = 1
-    min_fish: int = 30
-    growth: Growth
-    conversions: Conversions
-    biology: Biology
-    discards: Discards | None = None
-    indices: list[StockIndex] = Field(default_factory=list)
-    stocks: list[Stock] = Field(default_factory=lambda: [Stock(name="One stock")], min_length=1)
-    iteration: Iteration = Iteration()
-    fit: Fit = Fit()
-    uncertainty: Uncertainty = Uncertainty()
+    landings: DataFile = Field(
+        description="This file has year, gear, region, and weight or number; perhaps sector, weight_type and released."
+    )
+    lengths: DataFile = Field(
+        description="This file has year, gear, region and length; perhaps count, length_type and month."
+    )
+    recruitment: DataFile | None = Field(
+        default=None,
+        description="This file has year and index, and perhaps cv and region, as the recruitment.csv of a juvenile-m "
+        "run has.",
+    )
+    bycatch: DataFile | None = Field(
+        default=None,
+        description="This file has bycatch by year and age. It may be the bycatch.csv of a bycatch run, or by region "
+        "its tables/at_age.csv.",
+    )
+    bycatch_multiplier: float = Field(
+        default=1, description="This brings the bycatch to single fish; give 1e6 if it is in millions."
+    )
+    min_fish: int = Field(default=30, description="A stratum with fewer fish measured borrows lengths from others.")
+    growth: Growth = Field(description="This section gives the growth curve.")
+    conversions: Conversions = Field(description="This section gives the equations of length and weight.")
+    biology: Biology = Field(description="This section gives M, maturity and fecundity.")
+    discards: Discards | None = Field(default=None, description="This section gives the rules that set dead discards.")
+    indices: list[StockIndex] = Field(
+        default_factory=list, description="Each of these sections describes one index to tune to."
+    )
+    stocks: list[Stock] = Field(
+        default_factory=lambda: [Stock(name="One stock")],
+        min_length=1,
+        description="Each of these sections is a stock, which is aged and fitted by itself.",
+    )
+    iteration: Iteration = Field(
+        default=Iteration(), description="This section says how the ageing and the VPA alternate."
+    )
+    fit: Fit = Field(default=Fit(), description="This section says what the VPA estimates, and how.")
+    uncertainty: Uncertainty = Field(
+        default=Uncertainty(), description="This section asks for a bootstrap and retrospective peels."
+    )
 
     @model_validator(mode="after")
     def _stocks_are_known(self) -> Self:
@@ -139,7 +233,8 @@ def run(recipe: Recipe, step: Step) -> Pack:
         "discards": vpa.discard_rules(**given_options(recipe.discards)) if recipe.discards else None,
         **given_options(recipe.biology),
         **given_options(recipe.iteration),
-        **recipe.fit.model_dump(exclude_none=True),
+        **recipe.fit.options(),
+        "seed": recipe.seed,
     }
     results, bootstraps, retrospectives = [], {}, {}
     for stock in recipe.stocks:
@@ -148,8 +243,9 @@ def run(recipe: Recipe, step: Step) -> Pack:
             landings, lengths, conversions=conversions, min_fish=recipe.min_fish, regions=stock.regions or None
         )
         own = [index for index in recipe.indices if stock.name in (index.stocks or [stock.name])]
-        indices = [index.build(region=stock.region if index.by_region else index.region) for index in own]
+        indices = [index.build(stock.region if index.by_region else None) for index in own]
         gears = {index.name: index.gears for index in own if index.gears}
         results.append(vpa.iterate(catch, indices=indices, partial_catches=gears, name=stock.name, **shared))
         bootstraps[stock.name], retrospectives[stock.name] = recipe.uncertainty.run(results[-1].vpa, recipe, step)
-    return catch_at_age_pack(*results, bootstraps=bootstraps, retrospectives=retrospectives)
+    previous = {stock.name: source(stock.previous) for stock in recipe.stocks}
+    return catch_at_age_pack(*results, bootstraps=bootstraps, retrospectives=retrospectives, previous=previous)

@@ -4,7 +4,21 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from diagnostics.style import BLUE, COLOURS, legend, new_figure, new_panels, safe_text, series, styled, year_axis
+from diagnostics.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREY,
+    legend,
+    new_figure,
+    new_panels,
+    safe_text,
+    series,
+    styled,
+    year_axis,
+)
+
+AREA = "A bubble's area is that age's share of the year."
 
 
 @styled
@@ -22,6 +36,43 @@ def plot_proportions(tables: dict[str, pd.DataFrame], columns: int) -> Figure:
         axes.set_yticks(ages, [f"{ages[0]}+", *map(str, ages[1:])])
         axes.set_ylim(table.columns[0] - 1, table.columns[-1] + 1)
         axes.set_title(safe_text(title))
+    return figure
+
+
+@styled
+def plot_selectivity(table: pd.DataFrame) -> Figure:
+    """Each gear's selectivity at length."""
+    figure, axes = new_figure(xlabel="Length", ylabel="Selectivity", height=3.2)
+    for number, (gear, rows) in enumerate(table.groupby("gear")):
+        style = series(number)
+        style["linestyle"] = "-" if rows["flat_topped"].all() else "--"
+        axes.plot(rows["length"], rows["selectivity"], **style, markevery=4, label=safe_text(gear))
+    axes.set_ylim(0, 1.05)
+    legend(figure)
+    return figure
+
+
+@styled
+def plot_length_fits(table: pd.DataFrame) -> Figure:
+    """The observed and expected share of each gear's fish at each length."""
+    figure, panels = new_panels(table["gear"].nunique(), xlabel="Length", ylabel="Share of the fish", sharex=True)
+    for axes, (gear, rows) in zip(panels, table.groupby("gear"), strict=True):
+        axes.fill_between(rows["length"], rows["observed"], step="mid", color=GREY, alpha=0.4, lw=0, label="Observed")
+        axes.plot(rows["length"], rows["expected"], color=BLUE, label="Expected")
+        axes.set(title=safe_text(gear), ylim=(0, None))
+    legend(figure)
+    return figure
+
+
+@styled
+def plot_scenarios(biomass: pd.DataFrame) -> Figure:
+    """Biomass by year in each scenario, over that of the first."""
+    figure, axes = new_figure(ylabel="Biomass / biomass as fitted")
+    years = year_axis(axes, biomass.index)
+    axes.axhline(1, color=BLACK, linewidth=1)
+    for number, (scenario, values) in enumerate(biomass.iloc[:, 1:].items()):
+        axes.plot(years, values / biomass.iloc[:, 0], **series(number), markevery=4, label=scenario)
+    legend(figure)
     return figure
 
 

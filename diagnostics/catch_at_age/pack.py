@@ -1,24 +1,25 @@
 """Gather modelled catch at age, for one stock or several, into a pack."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from cpue.ageing.raising import OWN_SAMPLE
-from cpue.support.messages import count
+from cpue.support.messages import count, quoted
+from cpue.tables.sources import TableLike
 from cpue.vpa.catch.iteration import UNSETTLED
 from cpue.vpa.catch.modelled_catch import ModelledCatch
 from cpue.vpa.catch.shrimp import BYCATCH
+from cpue.vpa.model.parameters import LINK_COLUMNS
 from cpue.vpa.model.resampling import Bootstrap, Retrospective
 from diagnostics.catch_at_age import figures
+from diagnostics.catch_at_age.comparisons import previous_section, selectivity_section, sensitivity
 from diagnostics.contents import Check, Item, Plot, Section, Table
 from diagnostics.pack import Pack
 from diagnostics.vpa.pack import by_age, vpa_pack
 
-_AREA = "A bubble's area is that age's share of the year."
 _FISHERIES_A_PAGE = 8
 
 
@@ -26,11 +27,32 @@ def catch_at_age_pack(
     *stocks: ModelledCatch,
     bootstraps: Mapping[str, Bootstrap | None] | None = None,
     retrospectives: Mapping[str, Retrospective | None] | None = None,
+    previous: Mapping[str, TableLike | None] | None = None,
 ) -> Pack:
-    """Turner et al.'s figures and the VPA's diagnostics for each stock. Bootstraps and peels go by the stock's name."""
+    """Gather Turner et al.'s figures, the sensitivity to growth and the VPA's diagnostics for one stock or several.
+
+    Args:
+        *stocks: Results of `vpa.iterate`.
+        bootstraps: Bootstraps of their VPAs, by the stock's name.
+        retrospectives: Their retrospective peels, by the stock's name.
+        previous: An earlier assessment's catch without bycatch, by the stock's name. Each is a table by year and age,
+            in numbers or proportions, and may have a column `iteration`.
+
+    Returns:
+        The pack, ready to `write`.
+
+    Example:
+        >>> from cpue import ageing, datasets, vpa
+        >>> fishery = datasets.simulate_snapper_fishery()
+        >>> catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+        >>> untuned = {"estimate": [], "fixed": {5: 0.3}, "iterations": 1, "draws": 0}
+        >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=0.1, **untuned)
+        >>> catch_at_age_pack(result).title
+        'Modelled catch at age'
+    """
     names = [result.vpa.stock.name for result in stocks]
     packs = [
-        _one_stock(result, (bootstraps or {}).get(name), (retrospectives or {}).get(name))
+        _one_stock(result, (bootstraps or {}).get(name), (retrospectives or {}).get(name), (previous or {}).get(name))
         for name, result in zip(names, stocks, strict=True)
     ]
     if len(packs) == 1:
@@ -38,7 +60,9 @@ def catch_at_age_pack(
     named = [_named(pack, name) for pack, name in zip(packs, names, strict=True)]
     proportions = {name: result.matrix().loc[:, 2:] for name, result in zip(names, stocks, strict=True)}
     plot = Plot(
-        "stocks", f"Catch at ages 2 and up in each stock. {_AREA}", partial(figures.plot_proportions, proportions, 2)
+        "stocks",
+        f"Catch at ages 2 and up in each stock. {figures.AREA}",
+        partial(figures.plot_proportions, proportions, 2),
     )
     return Pack(
         packs[0].title,
@@ -55,7 +79,7 @@ def catch_at_age_pack(
 
 
 def _named(pack: Pack, name: str) -> Pack:
-    def marked(items: Any) -> list[Item]:
+    def marked(items: Sequence[Item]) -> list[Item]:
         return [replace(item, name=f"{name.lower()}_{item.name}", caption=f"{name}. {item.caption}") for item in items]
 
     return replace(
@@ -66,16 +90,27 @@ def _named(pack: Pack, name: str) -> Pack:
     )
 
 
-def _one_stock(result: ModelledCatch, bootstrap: Bootstrap | None, retrospective: Retrospective | None) -> Pack:
+def _one_stock(
+    result: ModelledCatch, bootstrap: Bootstrap | None, retrospective: Retrospective | None, previous: TableLike | None
+) -> Pack:
     fitted = vpa_pack(result.vpa, bootstrap=bootstrap, retrospective=retrospective)
     table, trends = fitted.headline
+    scenarios, sensitive = sensitivity(result)
     return Pack(
         "Modelled catch at age",
         subtitle=fitted.subtitle,
         headline=[table, trends],
-        checks=[_settled(result), _borrowed(result.strata), *fitted.checks],
+        checks=[_settled(result), _borrowed(result.strata), sensitive, *fitted.checks],
         methods=f"{_methods(result)}\n\n{fitted.methods}",
-        sections=[_catch(result), _iterations(result), _inputs(result), *fitted.sections],
+        sections=[
+            _catch(result),
+            *([] if previous is None else [previous_section(result, previous, _shown(result))]),
+            selectivity_section(result),
+            scenarios,
+            _iterations(result),
+            _inputs(result),
+            *fitted.sections,
+        ],
         notes=[*result.notes, *fitted.notes],
     )
 
@@ -103,8 +138,12 @@ def _catch(result: ModelledCatch) -> Section:
     return Section("Catch at age", items)
 
 
+def _shown(result: ModelledCatch) -> list[int]:
+    return sorted({1, min(2, len(result.fits)), len(result.fits)})
+
+
 def _iterations(result: ModelledCatch) -> Section:
-    shown = sorted({1, min(2, len(result.fits)), len(result.fits)})
+    shown = _shown(result)
     panels = {}
     for iteration in shown:
         matrix = result.matrix(iteration=iteration)
@@ -127,7 +166,6 @@ def _iterations(result: ModelledCatch) -> Section:
 def _inputs(result: ModelledCatch) -> Section:
     formats = dict.fromkeys(["number", "weight", "released"], ",.0f") | {"mean_weight": ".2f"}
     plot = partial(figures.plot_recruitment, result.recruitment)
-    assert result.vpa.stock.weight is not None
     return Section(
         "Inputs",
         [
@@ -138,11 +176,32 @@ def _inputs(result: ModelledCatch) -> Section:
                 result.strata.dropna(axis=1, how="all"),
                 formats,
             ),
-            by_age(
-                "weight", "Mid-year weight at age; the plus group's is its mean by numbers.", result.vpa.stock.weight
-            ),
+            *_for_a_vpa(result),
         ],
     )
+
+
+def _for_a_vpa(result: ModelledCatch) -> list[Item]:
+    """With the catch at age, all that a `vpa` recipe needs in order to repeat the last fit."""
+    stock, settings = result.vpa.stock, result.vpa.settings
+    biology = {
+        "weight": ("Mid-year weight at age; the plus group's is its mean by numbers.", stock.weight),
+        "m": ("Natural mortality at age.", stock.m),
+        "fecundity": ("Spawning output per fish, with maturity included.", stock.fecundity),
+    }
+    items: list[Item] = [
+        by_age(name, caption, table) for name, (caption, table) in biology.items() if table is not None
+    ]
+    for index in stock.indices:
+        if isinstance(index.partial_catch, pd.DataFrame) and index.name in result.repeats.cycle.fleets:
+            caption = f'The landings at age that give the selectivity of index "{index.name}".'
+            items.append(by_age(f"partial_catch_{index.name}", caption, index.partial_catch))
+    links = pd.DataFrame([(age, *link) for age, link in sorted(settings.linked.items())], columns=LINK_COLUMNS)
+    items.append(Table("linked", "Each linked age's F in the last year, as a multiple of another's.", links, ".3f"))
+    if settings.f_ratio is not None:
+        ratios = settings.f_ratio.to_frame("f_ratio")
+        items.append(Table("f_ratio", "The plus group's F over that of the next age.", ratios, ".3f"))
+    return items
 
 
 def _wide(rows: pd.DataFrame) -> pd.DataFrame:
@@ -150,11 +209,12 @@ def _wide(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _proportions(name: str, caption: str, tables: dict[str, pd.DataFrame]) -> Plot:
-    return Plot(name, f"{caption} {_AREA}", partial(figures.plot_proportions, tables, 2))
+    return Plot(name, f"{caption} {figures.AREA}", partial(figures.plot_proportions, tables, 2))
 
 
 def _settled(result: ModelledCatch) -> Check:
-    change, remedy = result.history["change"].iloc[-1], 'Use iterations = "converge".'
+    change = result.history["change"].iloc[-1]
+    remedy = 'Use feedback = "lengths".' if result.feedback == "turner" else 'Use iterations = "converge".'
     if len(result.fits) == 1:
         return Check("Iteration", "warning", "There was only one.", "The ages rest on the initial F.", remedy)
     found = f"Iteration {len(result.fits)} moved at most {change:.2%} of a year's catch."
@@ -182,7 +242,15 @@ def _methods(result: ModelledCatch) -> str:
     )
     if result.smooth_years > 1:
         text += f" The F fed back to the ageing was a running mean over {result.smooth_years} years."
-    if result.resolved_age < plus:
+    if len(curves := result.selectivity):
+        flat = curves["gear"][curves["flat_topped"]].unique()
+        text += (
+            " Unlike in that paper, each gear's selectivity at length was estimated from its lengths by multinomial "
+            "likelihood, as a logistic times a random walk, together with the level of F. It set the F of ages above "
+            f"{result.resolved_age}, and any link or F ratio of the VPA that was not given."
+        )
+        text += f" The selectivity of {quoted(flat)} was taken as about level at large sizes." if len(flat) else ""
+    elif result.resolved_age < plus:
         text += (
             f" Lengths hardly tell ages above {result.resolved_age} apart, so F at those ages kept the shape of the "
             "initial F. That shape is an assumption, and biomass is sensitive to it."

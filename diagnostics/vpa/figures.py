@@ -91,6 +91,19 @@ def plot_selectivity(f: pd.DataFrame) -> Figure:
 
 
 @styled
+def plot_ratio(ratios: pd.DataFrame) -> Figure:
+    """The F ratio by year, from a table of its estimate and cv."""
+    figure, axes = new_figure(ylabel="F ratio", height=2.8)
+    years = year_axis(axes, ratios.index)
+    spread = np.exp(1.96 * ratios["cv"])
+    axes.fill_between(years, ratios["estimate"] / spread, ratios["estimate"] * spread, color=BLUE, alpha=0.2, lw=0)
+    axes.plot(years, ratios["estimate"], color=BLUE)
+    axes.axhline(1, color=GREY, linewidth=0.7)
+    axes.set_ylim(0, min(axes.get_ylim()[1], 3 * ratios["estimate"].max()))
+    return figure
+
+
+@styled
 def plot_retrospective(table: pd.DataFrame, rho: pd.Series) -> Figure:
     """The recent years of each peel."""
     shown = [name for name in QUANTITIES if name in rho]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from cpue.support.messages import count, listing
 from cpue.vpa.model.api import VPA
+from cpue.vpa.model.parameters import Settings
 from cpue.vpa.model.resampling import Bootstrap, Retrospective
 from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.pack import Pack
@@ -21,7 +22,22 @@ _WEIGHTINGS = {
 
 
 def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Retrospective | None = None) -> Pack:
-    """The tables, figures and checks of a VPA, and of its bootstrap and peels if they are given."""
+    """Gather the tables, figures and checks of a VPA.
+
+    Args:
+        fit: The result of `vpa.fit`.
+        bootstrap: Its bootstrap, which then gives the limits.
+        retrospective: Its retrospective peels.
+
+    Returns:
+        The pack, ready to `write`.
+
+    Example:
+        >>> from cpue import datasets, vpa
+        >>> fit = vpa.fit(datasets.simulate_stock().stock, linked={5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
+        >>> "trends" in vpa_pack(fit).figures
+        True
+    """
     first, last = fit.settings.mean_f_ages
     source = "the bootstrap" if bootstrap else "the standard errors"
     trends = f"The stock by year, with 95% limits from {source}. Mean F is over ages {first} to {last}."
@@ -66,6 +82,7 @@ def _population(fit: VPA) -> Section:
         [
             Plot("f_at_age", "Fishing mortality by year and age.", partial(figures.plot_at_age, fit.f, "F")),
             Plot("selectivity", "Selectivity in the last years.", partial(figures.plot_selectivity, fit.f.tail(4))),
+            *_walk(fit),
             Table("stock_se", "The stock by year, with standard errors.", fit.table, _formats(fit.table)),
             table("n", "Numbers at age on 1 January.", fit.n),
             table("f", "Fishing mortality at age.", fit.f),
@@ -74,6 +91,14 @@ def _population(fit: VPA) -> Section:
             table("catch", "The catch at age that was fitted.", fit.stock.catch),
         ],
     )
+
+
+def _walk(fit: VPA) -> list[Item]:
+    if not fit.settings.f_ratio_sd:
+        return []
+    ratios = fit.parameters.iloc[len(fit.settings.estimate) :].set_axis(fit.stock.years)
+    caption = "The plus group's F over that of the next age, with 95% limits."
+    return [Plot("f_ratio", caption, partial(figures.plot_ratio, ratios))]
 
 
 def _tuning(fit: VPA) -> Section:
@@ -98,7 +123,10 @@ def _tuning(fit: VPA) -> Section:
 
 
 def _bootstrap(fit: VPA, bootstrap: Bootstrap) -> Section:
-    plot = partial(figures.plot_replicates, bootstrap.parameters, fit.parameters["estimate"])
+    estimates = fit.parameters["estimate"]
+    if fit.settings.f_ratio_sd:  # of a walk, only its end
+        estimates = estimates.iloc[[*range(len(fit.settings.estimate)), -1]]
+    plot = partial(figures.plot_replicates, bootstrap.parameters, estimates)
     return Section(
         "Bootstrap",
         [
@@ -121,17 +149,24 @@ def _retrospective(peels: Retrospective) -> Section:
     )
 
 
+def _ratio_method(settings: Settings) -> str:
+    if settings.f_ratio is None:
+        walk = f" for each year, as a random walk whose log steps have an sd of {settings.f_ratio_sd}"
+        return f"was estimated{walk if settings.f_ratio_sd else ''}"
+    low, high = (f"{ratio:.3g}" for ratio in settings.f_ratio.agg(["min", "max"]))
+    return f"was fixed at {low}" if low == high else f"was set for each year, between {low} and {high}"
+
+
 def _methods(fit: VPA, bootstrap: Bootstrap | None) -> str:
-    settings, ratio = fit.settings, fit.settings.f_ratio
+    settings = fit.settings
     equation = "Pope's approximation" if settings.method == "pope" else "the exact catch equation"
-    links = [f"age {age} is {multiple:g} × age {other}" for age, (other, multiple) in sorted(settings.linked.items())]
+    links = [f"age {age} is {multiple:.3g} × age {other}" for age, (other, multiple) in sorted(settings.linked.items())]
     links += [f"age {age} is {f:g}" for age, f in sorted(settings.fixed.items())]
     sentences = [
         f"Cohorts were reconstructed from the catch at age with {equation}, as in VPA-2BOX.",
         f"In the last year, F was estimated for age {listing(settings.estimate, 50)}." if settings.estimate else "",
         f"F at {listing(links, 50)}." if links else "",
-        "The F of the oldest age over that of the next was "
-        + ("estimated." if ratio is None else f"fixed at {listing([f'{value:g}' for value in ratio.unique()])}."),
+        f"The F of the oldest age over that of the next {_ratio_method(settings)}.",
     ]
     for noun, penalty in ("selectivity", settings.selectivity_penalty), ("recruitment", settings.recruitment_penalty):
         if penalty:
@@ -142,6 +177,9 @@ def _methods(fit: VPA, bootstrap: Bootstrap | None) -> str:
         f"Index errors are lognormal. {_WEIGHTINGS[settings.weighting]}",
         *(f"{index}." for index in fit.stock.indices[:_INDICES_A_PAGE] if index.name in fit.indices.index),
         f"The bootstrap refitted {len(bootstrap.n):,} sets of resampled residuals." if bootstrap else "",
-        "All uncertainty is that of the indices: the catch and M are taken as exact.",
+        "All uncertainty is that of the indices: the catch and M are taken as exact."
+        if fit.ageing_errors is None
+        else f"The limits add the ageing's error, from {len(fit.ageing_errors)} repeats of the whole iteration on "
+        "redrawn lengths and year classes. They take the landings, bycatch, growth curve and M as exact.",
     ]
     return "\n\n".join(" ".join(filter(None, part)) for part in [sentences, tuning][: 1 + bool(len(fit.fits))])

@@ -63,7 +63,9 @@ def test_the_catch_at_age_demo_s_recipe(tmp_path):
     for path, table in data.items():
         write_csv(table, tmp_path / path)
     settings = tomllib.loads((EXAMPLES / "catch_at_age.toml").read_text(encoding="utf-8"))
-    settings["iteration"]["iterations"], settings["fit"]["starts"], settings["uncertainty"] = 2, 1, {}
+    settings["iteration"] |= {"iterations": 2, "draws": 0}
+    settings["fit"]["starts"] = 1
+    del settings["uncertainty"]
     pack = pack_of(settings, tmp_path)
     totals = {
         name: pack.tables[f"{name}_catch_at_age"].iloc[:, 1:].to_numpy().sum() for name in ("gulf", "east", "west")
@@ -71,6 +73,10 @@ def test_the_catch_at_age_demo_s_recipe(tmp_path):
     assert totals["east"] + totals["west"] == pytest.approx(totals["gulf"], rel=0.005)
     for name in "gulf_by_iteration", "gulf_by_region", "east_by_fishery", "west_iterations", "gulf_fates":
         assert pack.figures[name]().axes
+    for name in "gulf_previous", "east_selectivity_at_length", "east_length_fits", "west_sensitivity":
+        assert all(axes.has_data() for axes in pack.figures[name]().axes)
+    assert pack.tables["gulf_previous"]["year"].tolist() == list(range(1984, 1999))
+    assert pack.tables["gulf_previous"]["moved"].between(0.02, 0.5).all()
 
 
 def test_files_that_are_read_along_with_others_count_as_inputs(tmp_path):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cpue import ageing, bycatch, datasets, vpa
-from cpue.errors import ConvergenceWarning, DataError, DataWarning, OptionError
+from cpue.errors import ConvergenceWarning, CpueWarning, DataError, DataWarning, OptionError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -53,6 +53,7 @@ def iterate(fishery, region="all", landings=None, **changes):
         "linked": LINKED | {0: (1, 0.9)},
         "starts": 1,
         "iterations": 1,
+        "draws": 0,
     }
     return vpa.iterate(raised(fishery, region, landings), growth=GROWTH, m=[0.5, 0.3, 0.1], **options | changes)
 
@@ -181,14 +182,24 @@ def test_gaps_in_the_inputs_are_errors(fishery):
         rules(fishery, logbooks=None)
 
 
-def test_the_notes_say_where_the_iteration_departs_from_the_paper(fishery, result):
-    (note,) = [note for note in result.notes if "Unlike in Turner" in note]
-    assert "running mean over 5 years" in note and "shape of initial_f above age 8" in note
-    assert "Turner" not in " ".join(iterate(fishery, iterations=2, smooth_years=1, resolved_age=15).notes)
+def test_turners_way_is_three_iterations_with_f_fed_back_as_it_is(fishery):
+    paper = iterate(fishery, iterations=None, feedback="turner")
+    spelled_out = iterate(fishery, iterations=None, smooth_years=1, resolved_age=15)
+    assert len(paper.fits) == 3 and paper.selectivity.empty
+    pd.testing.assert_frame_equal(paper.table, spelled_out.table)
+    landed = ageing.age_landings(
+        raised(fishery), growth=GROWTH, m=[0.5, 0.3, 0.1], f=paper.fits[1].f, recruitment=fishery.index("trawl")
+    )
+    np.testing.assert_allclose(paper.matrix(fate="landed"), landed.matrix(15), rtol=1e-9, atol=1e-6)
+
+
+def test_keeping_the_shape_of_initial_f_earns_a_warning(fishery):
+    with pytest.warns(CpueWarning, match="Above age 8.*shape of initial_f"):
+        iterate(fishery, feedback="initial_f")
 
 
 def test_sound_inputs_earn_no_other_notes(result):
-    assert len(result.notes) == 3  # borrowed lengths, index years before the catch, and the departure from the paper
+    assert len(result.notes) == 3  # borrowed lengths, index years before the catch, and which gear is flat-topped
 
 
 def test_inputs_that_would_mislead_are_noticed(fishery):

@@ -27,7 +27,7 @@ def with_catch(stock, cells):
     return replace(stock, catch=catch)
 
 
-@pytest.mark.parametrize("f_ratio", [1, "estimate"])
+@pytest.mark.parametrize("f_ratio", [1, "estimate", "random_walk"])
 def test_exact_indices_give_back_the_true_stock(f_ratio):
     fit = vpa.fit(TRUTH.stock, f_ratio=f_ratio, **LINKS)
     np.testing.assert_allclose(fit.n, TRUTH.n, rtol=1e-4)
@@ -54,7 +54,9 @@ def test_the_equations_hold_with_m_and_the_ratio_by_year(method, plus_group):
 
 
 @pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
-@pytest.mark.parametrize("options", [{"weighting": "by_index", "method": "pope"}, {"f_ratio": "estimate"}])
+@pytest.mark.parametrize(
+    "options", [{"weighting": "by_index", "method": "pope"}, {"f_ratio": "estimate"}, {"f_ratio": "random_walk"}]
+)
 def test_the_gradient_is_the_objective_s_slope(options):
     penalties = {"selectivity_penalty": {"years": 3, "sd": 0.4}, "recruitment_penalty": {"years": 3, "sd": 0.6}}
     objective = Objective(NOISY, vpa.fit(NOISY, starts=1, **options, **penalties).settings)
@@ -65,6 +67,24 @@ def test_the_gradient_is_the_objective_s_slope(options):
 
     slopes = [(value(theta + step) - value(theta - step)) / 2e-5 for step in 1e-5 * np.eye(len(theta))]
     np.testing.assert_allclose(objective.evaluate(theta, objective.log_observed)[1], slopes, rtol=1e-5, atol=1e-5)
+
+
+def test_a_random_walk_follows_a_drifting_f_ratio_and_a_stiff_one_is_one_ratio():
+    drift = np.linspace(0.6, 1.4, len(NOISY.years))
+    truth = vpa.fit(TRUTH.stock, f_ratio=drift, **UNTUNED)
+    noise = np.random.default_rng(1).lognormal(0, 0.02, truth.n.shape)
+    stock = replace(TRUTH.stock, indices=tuple(vpa.indices_at_age(truth.n * noise, name="survey", timing=0)))
+    walk = vpa.fit(stock, f_ratio="random_walk", starts=1)
+    np.testing.assert_allclose(walk.f[8] / walk.f[7], drift, rtol=0.1)
+    assert walk.bootstrap(3, progress=False).n.shape[0] == 3 and len(walk.retrospective(1, progress=False).fits) == 2
+    stiff = vpa.fit(NOISY, f_ratio="random_walk", f_ratio_sd=1e-3, **LINKS)
+    np.testing.assert_allclose(stiff.n, vpa.fit(NOISY, f_ratio="estimate", **LINKS).n, rtol=0.01)
+
+
+def test_a_given_selectivity_is_used_as_it_is():
+    rising = pd.DataFrame(np.outer(np.linspace(0.5, 1, len(TRUTH.n)), np.ones(8)), TRUTH.n.index, TRUTH.n.columns)
+    index = vpa.tuning_index((TRUTH.n * rising).sum(axis=1), selectivity=rising, timing=0)
+    np.testing.assert_allclose(vpa.fit(replace(TRUTH.stock, indices=(index,)), **LINKS).n, TRUTH.n, rtol=1e-3)
 
 
 def test_zero_catches_follow_a_rule_that_is_free_of_units():

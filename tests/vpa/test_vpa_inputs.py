@@ -252,3 +252,37 @@ def test_logged_indices_and_fractions_of_a_year_are_noticed():
 def test_a_year_of_zeros_is_noticed():
     stock = vpa.stock(CATCH.mul([1, 0, 1], axis=0), m=0.2)
     assert "Nothing was caught in 2002" in " ".join(vpa.fit(stock, fixed=dict.fromkeys(range(3), 0.3)).notes)
+
+
+def test_two_box_comment_marks_and_standard_errors(tmp_path):
+    marked = TWO_BOX.replace("2001 10 20", "! a remark\n_____\n@ another\n2001 10 20").replace("1.5 0.2", "1.5 -0.3")
+    assert "-0.3" in marked
+    (index,) = vpa.read_2box(written(tmp_path / "stock.d1", marked)).indices
+    assert index.table["cv"].tolist() == pytest.approx([0.2, 0.3])
+
+
+@pytest.mark.parametrize("count", ["101", "666", "0", ""])
+def test_sam_s_fleet_files(lowestoft, count):
+    fleets = "Survey\n2001 2003\n1 1 0 0\n1 2\n1 5 NA\n1 4 2\nNA 3 1\nSSB\n2001 2002\n1 1 0 0\n-1 -1\n1 7\n1 8\n"
+    with pytest.warns(DataWarning) as caught:
+        stock = vpa.read_lowestoft(lowestoft, tuning=written(lowestoft.with_name("s.dat"), f"Title\n{count}\n{fleets}"))
+    assert [index.table["value"].to_dict() for index in stock.indices] == [{2001: 5, 2002: 4}, {2002: 2}]
+    assert 'Fleet "SSB" has no ages' in str(caught[-1].message)
+    assert len(caught) == 1 + (count == "101")
+
+
+@pytest.mark.parametrize(("total", "expected"), [("40 7", [40, 7]), ("NA NA", [39, 6])])
+def test_flr_s_catch_includes_its_discards(tmp_path, total, expected):
+    listed = [(1, "9 9"), (2, "10 5"), (3, "1 2"), (4, "1 3"), (5, ".2 .2"), (21, "9 9"), (22, "29 1"), (25, total)]
+    for code, row in listed:
+        written(tmp_path / f"{code}.txt", f"Title\n1 {code}\n2001 2002\n1 2\n2\n{row}\n")
+    stock = vpa.read_lowestoft(written(tmp_path / "i.txt", "Cod\n1\n" + "".join(f"{c}.txt\n" for c, _ in listed)))
+    assert stock.catch.loc[2002].tolist() == expected
+    assert stock.weight.loc[2002].tolist() == [1, 3] and stock.indices == ()
+
+
+def test_a_last_age_marked_plus_stands_for_the_older_ones():
+    m = pd.DataFrame({"age": ["0", "1+"], "m": [0.5, 0.2]})
+    assert vpa.stock(CATCH, m=m).m.loc[2001].tolist() == [0.5, 0.2, 0.2, 0.2]
+    with pytest.raises(DataError, match="m is missing"):
+        vpa.stock(CATCH, m=m.assign(age=[0, 1]))

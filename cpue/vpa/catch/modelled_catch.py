@@ -1,15 +1,16 @@
 """The result of ageing and VPA in turn."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from cpue.ageing.growth import Growth
 from cpue.support.messages import count, require_choice
+from cpue.support.parallel import one_blas_thread
 from cpue.tables.keyed import as_labels
+from cpue.vpa.catch.repeats import Repeats
 from cpue.vpa.model.api import VPA
 
 
@@ -20,6 +21,9 @@ class ModelledCatch:
     `table` has iteration, year, gear, region, `fate`, age, number and weight. A fate is "landed", or dead as
     "undersized", "released", "closed season" or "bycatch". `history` has each iteration's `change`: the largest share
     of a year's finfish catch that moved. `closed_season` scales equation 1 to the logbooks.
+
+    If the lengths shaped the F of old fish, `selectivity` has each gear's estimated curve by length, with the observed
+    and expected shares of its fish. Otherwise it is empty.
     """
 
     table: pd.DataFrame
@@ -32,14 +36,28 @@ class ModelledCatch:
     growth: Growth
     resolved_age: int
     smooth_years: int
+    feedback: str
+    selectivity: pd.DataFrame
+    repeats: Repeats = field(repr=False)
     notes: tuple[str, ...] = ()
 
     @property
     def vpa(self) -> VPA:
-        """The last iteration's VPA."""
+        """The last iteration's VPA, whose standard errors and bootstrap include the ageing's error."""
         return self.fits[-1]
 
-    def matrix(self, *, iteration: int | None = None, value: str = "number", **where: Any) -> pd.DataFrame:
+    def sensitivity(self) -> pd.DataFrame:
+        """The stock by `scenario` and year, with the iteration repeated under other growth and selectivity.
+
+        The scenarios move linf by 3%, and k and the CV of length by 10%, each way; and let the selectivity of the
+        flat-topped gears fall.
+        """
+        with one_blas_thread():
+            return self.repeats.sensitivity()
+
+    def matrix(
+        self, *, iteration: int | None = None, value: str = "number", **where: str | Sequence[str]
+    ) -> pd.DataFrame:
         """Numbers (or "weight") by year and age in an iteration, by default the last, for any gear, region or fate."""
         iteration = len(self.fits) if iteration is None else iteration
         require_choice("iteration", iteration, self.history["iteration"].tolist())
@@ -53,7 +71,10 @@ class ModelledCatch:
 
 
 def year_by_age(
-    table: pd.DataFrame, grid: pd.DataFrame, value: str = "number", where: Mapping[str, Any] | None = None
+    table: pd.DataFrame,
+    grid: pd.DataFrame,
+    value: str = "number",
+    where: Mapping[str, str | Sequence[str]] | None = None,
 ) -> pd.DataFrame:
     """A long table's sums over the years and ages of `grid`, for the gears, regions and fates in `where`."""
     rows = np.ones(len(table), bool)

@@ -6,7 +6,6 @@ import calendar
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Floats
 from cpue.support.messages import quoted
 from cpue.tables.keyed import name_keys, refuse, require_unique, take
+from cpue.tables.sources import TableLike
 from cpue.vpa.model.parameters import positive
 
 
@@ -33,22 +33,39 @@ class DiscardRules:
 
 def discard_rules(
     *,
-    release_mortality: Any,
-    size_limits: Any = None,
-    selectivity: Any = None,
-    seasons: Any = None,
-    logbooks: Any = None,
+    release_mortality: float | TableLike,
+    size_limits: TableLike | None = None,
+    selectivity: TableLike | None = None,
+    seasons: TableLike | None = None,
+    logbooks: TableLike | None = None,
     closed_season_scale: float | None = None,
 ) -> DiscardRules:
-    """What sets the discards. Each is a table or a file.
+    """Gather the rules from which `iterate` works out dead discards.
 
-    `release_mortality` (or one number) has `mortality`, and `size_limits` has `min_length`. Either may be divided by
-    `sector`, `gear` and `region`; with `year`, a value holds until the next. `selectivity` has gear, length and
-    selectivity, joined by straight lines. `seasons` has year, `days_open`, and perhaps `days_closed`, `sector` (default
-    "commercial"), gear and region; other years are open throughout. Closed-season discards are scaled to `logbooks`
-    (year, `discards`, `reporting_fraction`, perhaps region), or by `closed_season_scale`.
+    Args:
+        release_mortality: One number, or a table of `mortality` by any of `sector`, `gear`, `region` and `year`. A
+            year's value holds until a later year's.
+        size_limits: A table of `min_length`, as total length, by any of the same.
+        selectivity: A table of gear, length and selectivity, which tells how many undersized fish each gear hooks. Its
+            points are joined by straight lines, and it is level beyond them.
+        seasons: A table of year and `days_open`, and perhaps `days_closed`, `sector` (by default "commercial"), gear
+            and region. Other years have no closed season.
+        logbooks: A table of year, `discards` and `reporting_fraction`, and perhaps region, to which the closed
+            season's discards are scaled.
+        closed_season_scale: That scale, if there are no logbooks.
+
+    Returns:
+        The checked rules.
+
+    Example:
+        >>> from cpue import vpa
+        >>> limits = {"year": [1985, 1995], "min_length": [13, 15]}
+        >>> curve = {"gear": "handline", "length": [9, 15], "selectivity": [0, 1]}
+        >>> rules = vpa.discard_rules(release_mortality=0.7, size_limits=limits, selectivity=curve)
+        >>> rules.size_limits["min_length"].tolist()
+        [13.0, 15.0]
     """
-    if isinstance(release_mortality, Real):
+    if isinstance(release_mortality, Real | float):
         release_mortality = {"mortality": [release_mortality]}
     mortality = _rule(release_mortality, "release mortality", "year?", "mortality")
     refuse(mortality, mortality["mortality"] > 1, "The release mortality is above 1", "Give a fraction.")
@@ -66,7 +83,18 @@ def discard_rules(
     )
 
 
-def rule_notes(rules: DiscardRules, catch: CatchAtLength) -> Iterator[str]:
+def discard_notes(rules: DiscardRules | None, catch: CatchAtLength) -> list[str]:
+    """Notes on the rules, or on releases that are left out for want of any."""
+    if rules is not None:
+        if not isinstance(rules, DiscardRules):
+            raise OptionError(f"discards takes the result of vpa.discard_rules, not a {type(rules).__name__}.")
+        return list(_rule_notes(rules, catch))
+    if (catch.table[["released", "proportion_released"]] > 0).any(axis=None):
+        return ["The landings record released fish, which are left out. Give discards, with a release mortality."]
+    return []
+
+
+def _rule_notes(rules: DiscardRules, catch: CatchAtLength) -> Iterator[str]:
     """Notes on rules that name no stratum, or that do not suit the lengths landed, as when their units differ."""
     strata = catch.table
     for name, table in ("size limits", rules.size_limits), ("seasons", rules.seasons):
@@ -108,7 +136,7 @@ def look_up(rule: pd.DataFrame | None, strata: pd.DataFrame, value: str, *, carr
     return pd.merge_asof(left, right, on="year", by=keys or None, tolerance=None if carried else 0)[value].to_numpy()
 
 
-def _rule(source: Any, name: str, *amounts: str) -> pd.DataFrame:
+def _rule(source: TableLike, name: str, *amounts: str) -> pd.DataFrame:
     table = take(source, name, labels=["sector?", "gear?", "region?"], amounts=amounts)
     if "sector" in table:
         table["sector"] = table["sector"].str.casefold()
@@ -119,13 +147,13 @@ def _rule(source: Any, name: str, *amounts: str) -> pd.DataFrame:
     return table
 
 
-def _selectivity(source: Any) -> pd.DataFrame:
+def _selectivity(source: TableLike) -> pd.DataFrame:
     table = take(source, "selectivity", labels=["gear"], amounts=["length", "selectivity"])
     require_unique(table, "selectivity", ["gear", "length"])
     return table.sort_values("length")
 
 
-def _seasons(source: Any) -> pd.DataFrame:
+def _seasons(source: TableLike) -> pd.DataFrame:
     table = _rule(source, "seasons", "year", "days_open", "days_closed?")
     days = 365 + table["year"].map(calendar.isleap)
     closed = table.get("days_closed", (days - table["days_open"]).clip(lower=0))
@@ -134,7 +162,7 @@ def _seasons(source: Any) -> pd.DataFrame:
     return table.assign(sector=table.get("sector", "commercial"), closed_per_open=closed / table["days_open"])
 
 
-def _logbooks(source: Any) -> pd.DataFrame:
+def _logbooks(source: TableLike) -> pd.DataFrame:
     table = take(source, "logbooks", labels=["region?"], amounts=["year", "discards", "reporting_fraction"])
     require_unique(table, "logbooks", [key for key in ("year", "region") if key in table])
     odd = ~table["reporting_fraction"].between(0, 1, "right")

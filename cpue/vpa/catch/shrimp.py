@@ -1,9 +1,8 @@
 """Bycatch at age, which is aged elsewhere, as rows of the modelled catch."""
 
-from typing import Any
-
 import pandas as pd
 
+from cpue.ageing.age_tables import age_table, complete, fold_plus_group
 from cpue.ageing.growth import Growth
 from cpue.ageing.raising import CatchAtLength
 from cpue.bycatch.result import BycatchAtAge
@@ -11,15 +10,19 @@ from cpue.bycatch.strata import WHOLE
 from cpue.errors import DataError
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, match_column
-from cpue.tables.sources import as_table
-from cpue.vpa.inputs.age_tables import age_table, complete, fold_plus_group
+from cpue.tables.sources import TableLike, as_table
 from cpue.vpa.model.parameters import positive
 
 BYCATCH = "bycatch"
 
 
 def bycatch_rows(
-    source: Any, multiplier: float, catch: CatchAtLength, grid: pd.DataFrame, growth: Growth, notes: list[str]
+    source: BycatchAtAge | TableLike,
+    multiplier: float,
+    catch: CatchAtLength,
+    grid: pd.DataFrame,
+    growth: Growth,
+    notes: list[str],
 ) -> pd.DataFrame:
     """The bycatch of this stock's regions in the years of `grid`. Its weight is the curve's at mid-year."""
     parts = []
@@ -41,7 +44,9 @@ def bycatch_rows(
     return rows.assign(gear=BYCATCH, fate=BYCATCH, weight=rows["number"] * weight)
 
 
-def _by_region(source: Any, regions: tuple[str, ...] | None, notes: list[str]) -> dict[str, pd.DataFrame]:
+def _by_region(
+    source: BycatchAtAge | TableLike, regions: tuple[str, ...] | None, notes: list[str]
+) -> dict[str, pd.DataFrame]:
     if isinstance(source, BycatchAtAge):
         notes.append("The bycatch is the median of its draws, and its oldest age, which holds older fish, counts as 2.")
         return {region: source.matrix(region) for region in regions or [WHOLE]}

@@ -7,13 +7,17 @@ from typing import NoReturn
 from cpue.errors import DataError
 from cpue.support.files import PathLike
 
-_NUMBER = re.compile(r"[\s,]*(?:(\d{1,4})\*)?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?)(?=[\s,'\"#!/]|$)")
+_END = r"(?=[\s,'\"#!/]|$)"
+_NUMBER = re.compile(r"[\s,]*(?:(\d{1,4})\*)?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|NA|NaN)" + _END)
 
 
 class Lines:
-    """A file's lines, read in turn. Blank lines and `#` comments are skipped, and errors name the line."""
+    """A file's lines, read in turn. Errors name the line, and R's NA is a missing number.
 
-    def __init__(self, path: PathLike, *, title: bool = False) -> None:
+    Blank lines are skipped, and so are those that start with one of the characters in `comments`.
+    """
+
+    def __init__(self, path: PathLike, *, title: bool = False, comments: str = "#") -> None:
         self.path = Path(path)
         try:
             raw = self.path.read_bytes()
@@ -22,7 +26,8 @@ class Lines:
         lines = re.split(r"\r\n|\r|\n", _decode(raw).replace("\x1a", ""))
         self.title = " ".join(lines[0].split()).strip('",') if title else ""
         numbered = list(enumerate(lines, 1))[title:]
-        self._left = [(number, line) for number, line in reversed(numbered) if line.strip(" \t,")[:1] not in ("", "#")]
+        skipped = ("", *comments)
+        self._left = [(number, line) for number, line in reversed(numbered) if line.strip(" \t,")[:1] not in skipped]
         self.number, self.line = 0, ""
 
     def __bool__(self) -> bool:
@@ -34,6 +39,10 @@ class Lines:
             raise DataError(f"{self.path.name} ends before {what}. Check that the file is whole and of this format.")
         self.number, self.line = self._left.pop()
         return self.line.strip()
+
+    def ahead(self, skip: int = 0) -> list[float]:
+        """The numbers that begin a coming line, which stays to be read; none if the file ends first."""
+        return _leading_numbers(self._left[-1 - skip][1]) if skip < len(self._left) else []
 
     def numbers(self, what: str, least: int = 1) -> list[float]:
         """The numbers that begin the next line."""
@@ -55,7 +64,7 @@ class Lines:
     def completed(self, values: list[float], n: int) -> list[float]:
         """`values` with the following lines' numbers, if a row was wrapped and they bring it to exactly `n`."""
         joined, taken = list(values), 0
-        while len(joined) < n and taken < len(self._left) and (more := _leading_numbers(self._left[-1 - taken][1])):
+        while len(joined) < n and (more := self.ahead(taken)):
             if more[0] == -1:
                 break
             joined, taken = joined + more, taken + 1
@@ -80,6 +89,7 @@ def _decode(raw: bytes) -> str:
 def _leading_numbers(line: str) -> list[float]:
     values, position = [], 0
     while match := _NUMBER.match(line, position):
-        values += [float(match[2].lower().replace("d", "e"))] * int(match[1] or 1)
+        value = "nan" if match[2] == "NA" else match[2].lower().replace("d", "e")
+        values += [float(value)] * int(match[1] or 1)
         position = match.end()
     return values

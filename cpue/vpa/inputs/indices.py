@@ -7,18 +7,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.abundance import ByYear
+from cpue.ageing.age_tables import ByAge, age_table, by_label
 from cpue.errors import DataError, OptionError
 from cpue.index.exchange.imports import read_index
 from cpue.support.messages import listing, quoted, require_choice
-from cpue.survey.recruitment import RecruitmentIndex
+from cpue.survey.recruitment import is_recruitment_table
 from cpue.tables.columns import find_column, label, match_column, numbers
-from cpue.tables.sources import as_table
-from cpue.vpa.inputs.age_tables import age_table, by_label
+from cpue.tables.sources import TableLike, as_table
 from cpue.vpa.inputs.free_format import Lines
 
 Timing: TypeAlias = float | tuple[float, float] | str | None
@@ -39,10 +40,10 @@ class TuningIndex:
     ages: tuple[int, int | None] | None
     units: str
     months: tuple[float, float] | None
-    selectivity: Any = None
-    partial_catch: Any = None
+    selectivity: ByAge | None = None
+    partial_catch: ByAge | None = None
     pooled: bool = True
-    weight: Any = None
+    weight: ByAge | None = None
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -54,44 +55,61 @@ class TuningIndex:
 
 
 def tuning_index(
-    source: Any,
+    source: ByYear,
     *,
     name: str = "index",
     ages: int | tuple[int, int | None] | None = None,
     units: str = "numbers",
     timing: Timing = None,
-    selectivity: Any = None,
-    partial_catch: Any = None,
+    selectivity: ByAge | None = None,
+    partial_catch: ByAge | None = None,
     pooled: bool = True,
-    weight: Any = None,
+    weight: ByAge | None = None,
     value: str | None = None,
     cv: float | str | None = None,
     series: str | None = None,
     region: str | None = None,
 ) -> TuningIndex:
-    """Describe an index of "numbers", "biomass" or "spawning" output for the VPA.
+    """Describe an index of abundance, so that the VPA can predict it.
 
-    `source` is an index from `delta_glm` or `survey`, one of our files for an assessment model, a Series by year, or a
-    table or file with `year` and `index` (or the column `value`) and perhaps `cv` (or the column or constant `cv`).
-    Where it holds several, `series` and `region` pick one. Values of zero or less are missing.
+    Args:
+        source: An index from `delta_glm` or `survey`, one of cpue's files for an assessment model, a Series by year, or
+            a table with `year`, `index` and perhaps `cv`. Blanks and values of zero or less are missing.
+        name: The index's name in tables and figures.
+        ages: One age, or (first, last), with None as last for the plus group. By default all ages, but age 1 for a
+            `survey.recruitment_index` or its table.
+        units: What it measures: "numbers", "biomass" or "spawning" output.
+        timing: The months elapsed when it is taken, a (from, to) span of months, or "mean" for the whole year. By
+            default the whole year, but spawning time for an index of spawning.
+        selectivity: Its selectivity by age, or by year and age, which is used as it is. By default, 1.
+        partial_catch: The fleet's catch by year and age, from which to compute the selectivity instead.
+        pooled: Whether that selectivity is one for all the index's years, or is computed year by year.
+        weight: Weights at age to use in place of the stock's.
+        value: The column of values, if it is not called index.
+        cv: The column of CVs, if it is not called cv; or one CV for all years.
+        series: The level of a column `series` to take, if the source holds several indices.
+        region: The same for a column `region`.
 
-    `ages` is one age or (first, last), with None as last for the plus group; by default all, or 1 for a
-    `survey.recruitment_index`. `timing` is the months elapsed when the index is taken, a (from, to) span of months, or
-    "mean" for the whole year, which is the default except that an index of spawning is taken at spawning time.
-    Selectivity is `selectivity` (default 1) or comes from the fleet's `partial_catch` at age, `pooled` over the index's
-    years or year by year. `weight` replaces the stock's.
+    Returns:
+        The index, for `stock` or `iterate`.
+
+    Example:
+        >>> from cpue import vpa
+        >>> vpa.tuning_index({2001: 1.2, 2002: 0.9, 2003: 1.0}, name="handline", ages=(3, None), units="biomass")
+        Index "handline": biomass, ages 3+, 2001–2003 (3 values)
     """
     require_choice("units", units, UNITS)
     if selectivity is not None and partial_catch is not None:
         raise OptionError(f'Index "{name}" has both a selectivity and a partial catch. Give one of them.')
     if weight is not None and units == "numbers":
         raise OptionError(f'Index "{name}" has weights but is in numbers. Set units="biomass", or drop the weights.')
-    table = _observations(_one_series(_table(source), series=series, region=region), name, value, cv)
+    given = _table(source)
+    table = _observations(_one_series(given, series=series, region=region), name, value, cv)
     months = None if timing is None and units == "spawning" else _months(timing, name)
     return TuningIndex(
         name,
         table[table["value"] > 0],
-        _age_range(1 if ages is None and isinstance(source, RecruitmentIndex) else ages, name),
+        _age_range(1 if ages is None and is_recruitment_table(given) else ages, name),
         units,
         months,
         selectivity,
@@ -102,8 +120,26 @@ def tuning_index(
     )
 
 
-def indices_at_age(source: Any, *, name: str, timing: Timing = None, cv: float | None = None) -> list[TuningIndex]:
-    """A survey's table by year and age as one index of numbers for each age, each with its own catchability."""
+def indices_at_age(
+    source: TableLike, *, name: str, timing: Timing = None, cv: float | None = None
+) -> list[TuningIndex]:
+    """Make one index of numbers for each age of a survey, each with its own catchability.
+
+    Args:
+        source: The survey's table by year and age, as `age_table` reads it.
+        name: The survey's name, to which each index adds its age.
+        timing: When the survey is taken, as in `tuning_index`.
+        cv: One CV for all values.
+
+    Returns:
+        The indices, youngest first.
+
+    Example:
+        >>> from cpue import vpa
+        >>> survey = {"year": [2001, 2002], "age 1": [5.0, 6.0], "age 2": [3.0, 2.0]}
+        >>> [index.name for index in vpa.indices_at_age(survey, name="Trawl", timing=(6, 9))]
+        ['Trawl age 1', 'Trawl age 2']
+    """
     return [
         tuning_index(series, name=f"{name} age {age}", ages=age, timing=timing, cv=cv)
         for age, series in age_table(source).items()
@@ -129,7 +165,7 @@ def _doubts(name: str, values: pd.Series, months: tuple[float, float] | None) ->
         yield f'Index "{name}" is taken in January. If its timing is a fraction of the year, multiply it by 12.'
 
 
-def _table(source: Any) -> pd.DataFrame:
+def _table(source: ByYear) -> pd.DataFrame:
     if isinstance(source, str | os.PathLike) and _is_assessment_file(Path(source)):
         return read_index(source)
     if isinstance(source, pd.Series) or (isinstance(source, dict) and np.ndim(next(iter(source.values()), 0)) == 0):
@@ -176,7 +212,7 @@ def _observations(table: pd.DataFrame, name: str, value: str | None, cv: float |
     return pd.DataFrame({"value": values, "cv": by_label(pd.Series(cvs, years), "years")}).rename_axis("year")
 
 
-def _age_range(ages: Any, name: str) -> tuple[int, int | None] | None:
+def _age_range(ages: object, name: str) -> tuple[int, int | None] | None:
     if ages is None:
         return None
     if isinstance(ages, range) and len(ages) and ages.step == 1:
@@ -189,7 +225,7 @@ def _age_range(ages: Any, name: str) -> tuple[int, int | None] | None:
     raise OptionError(f'The ages of index "{name}" are {ages!r}. Give one age, or (first, last).')
 
 
-def _months(timing: Any, name: str) -> tuple[float, float]:
+def _months(timing: object, name: str) -> tuple[float, float]:
     if timing is None or (isinstance(timing, str) and timing == "mean"):
         return 0.0, 12.0
     match [timing, timing] if isinstance(timing, Real) else timing:

@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, DataWarning, warn
+from cpue.errors import DataError, DataWarning, Remark, warn
 from cpue.support.files import PathLike
 from cpue.support.messages import count, quoted, require_choice
 from cpue.vpa.inputs.free_format import Lines
@@ -31,37 +31,90 @@ _FILES = (
     "tuning",
 )
 _BIOLOGY = ("weight", "m", "maturity", "f_before_spawning", "m_before_spawning")
+# FLR lists more files, with landings where the catch should be, and tells them apart by their type codes.
+_FLR_CODES = {2: "catch", 22: "discards", 25: "total"} | dict(enumerate(_BIOLOGY, 4))
+_ONLY_IN_FLR = range(21, 27)
 
 
 def read_lowestoft(
     path: PathLike, *, tuning: PathLike | None = None, fleets: Sequence[str] | None = None, plus_age: int | None = None
 ) -> Stock:
-    """The stock that a Lowestoft index file lists. File names are matched whatever their case, as on Windows.
+    """Read a stock from the Lowestoft files of an ICES assessment, as XSA, FLR and SAM write them.
 
-    Each age of each tuning fleet (all, or those in `fleets`) becomes an index of catch over effort; as in XSA, the plus
-    group is not tuned. `tuning` is a fleet file to use instead of the listed one. `plus_age` merges older ages.
+    Each age of each tuning fleet becomes an index of catch over effort. As in XSA, the plus group is not tuned. If FLR
+    wrote the files, the catch includes the discards.
+
+    Args:
+        path: The index file, which lists the others. Their names are matched whatever their case, as on Windows.
+        tuning: A file of tuning fleets to use instead of the listed one.
+        fleets: The names of the fleets to use. By default, all.
+        plus_age: The age from which older fish are merged. By default, the oldest.
+
+    Returns:
+        The stock, for `fit`.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> from cpue import vpa
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "cn.dat").write_text("Catch\\n1 2\\n2001 2002\\n1 2\\n1\\n40 10\\n35 12")
+        ...     _ = pathlib.Path(folder, "index.dat").write_text("Cod\\n1\\n***\\ncn.dat")
+        ...     vpa.read_lowestoft(pathlib.Path(folder, "index.dat"))
+        Cod: 2001–2002, ages 1–2+
     """
     files = listed_files(path, tuning)
-    catch = _read_quantity(files["catch"])
+    catch, remarks = _read_catch(files)
     biology = {kind: _read_quantity(files[kind]) for kind in _BIOLOGY if kind in files}
     notes: list[str] = []
     plus = catch.columns[-1] if plus_age is None else plus_age
     indices = _read_fleets(files["tuning"], fleets, range(catch.columns[0], plus), notes) if "tuning" in files else []
     result = stock(catch, indices=indices, plus_age=plus_age, name=Lines(path, title=True).title or "Stock", **biology)
-    return replace(result, notes=tuple(warn(note, DataWarning) for note in notes))
+    return replace(result, notes=(*remarks, *(warn(note, DataWarning) for note in notes)))
 
 
 def listed_files(path: PathLike, tuning: PathLike | None = None) -> dict[str, Path]:
     """The files that a stock is read from, by kind. `tuning` replaces the listed fleet file."""
     lines = Lines(path, title=True)
     lines.numbers("the number of sexes")
-    listed = {kind: lines.text("a file name").strip("\"', \t") for kind in _FILES if lines}
-    named = {kind: name for kind, name in listed.items() if name.strip("*")}
+    names = []
+    while lines:
+        names.append(lines.text("a file name").strip("\"', \t"))
+    in_order = {kind: name for kind, name in zip(_FILES, names, strict=False) if name.strip("*")}
+    named = _by_flr_codes(lines.path, names) or in_order
     if not any(character.isalpha() for character in named.get("catch", "")):
         raise DataError(f"{lines.path.name} lists no catch file. Give the index file, which names the other files.")
     given = {} if tuning is None else {"tuning": Path(tuning)}
-    read = [kind for kind in ("catch", *_BIOLOGY, "tuning") if kind in named and kind not in given]
+    read = [kind for kind in ("catch", "discards", "total", *_BIOLOGY, "tuning") if kind in named and kind not in given]
     return {kind: _locate(lines.path, named[kind]) for kind in read} | given
+
+
+def _by_flr_codes(index_file: Path, names: list[str]) -> dict[str, str]:
+    """The listed files by kind if FLR wrote them, and otherwise nothing."""
+    codes, fleets = {}, {}
+    for name in names:
+        try:
+            header = Lines(_locate(index_file, name), title=True).ahead()
+        except DataError:  # a file that is needed is missed later
+            continue
+        if header and header[0] > 100:
+            fleets["tuning"] = name
+        elif len(header) > 1:
+            codes[header[1]] = name
+    if not any(code in _ONLY_IN_FLR for code in codes):
+        return {}
+    return {kind: codes[code] for code, kind in _FLR_CODES.items() if code in codes} | fleets
+
+
+def _read_catch(files: dict[str, Path]) -> tuple[pd.DataFrame, list[str]]:
+    """The catch with any discards, and a remark on where it came from. FLR fills what it does not know with NA."""
+    tables = {kind: _read_quantity(files[kind]) for kind in ("catch", "discards", "total") if kind in files}
+    known = {kind: table for kind, table in tables.items() if (table > 0).any(axis=None)}
+    if "total" in known:
+        return known["total"], [Remark(f"The catch, with its discards, is that of {files['total'].name}.")]
+    if "discards" in known:
+        remark = Remark(f"The catch is the sum of {files['catch'].name} and {files['discards'].name}.")
+        return tables["catch"] + known["discards"], [remark]
+    return tables["catch"], []
 
 
 def _locate(index_file: Path, name: str) -> Path:
@@ -103,12 +156,11 @@ def _read_quantity(path: Path) -> pd.DataFrame:
 
 def _read_fleets(path: PathLike, chosen: Sequence[str] | None, tuned: range, notes: list[str]) -> list[TuningIndex]:
     lines = Lines(path, title=True)
-    declared = lines.integers("100 plus the number of fleets", 1)[0] - 100
-    if declared < 0:
-        lines.fail("expected 100 plus the number of fleets")
+    declared = lines.numbers("the number of fleets")[0] - 100 if lines.ahead() else 0
+    counted = 0 < declared < 100  # SAM ignores this line, so its files may have anything there
     fleets: dict[str, tuple[pd.DataFrame, tuple[float, float]]] = {}
-    for _ in range(declared):
-        name = " ".join(lines.text(f"all {declared} fleets are read").split()).strip('",')
+    while (counted and len(fleets) < declared and lines) or len(lines.ahead(1)) > 1:
+        name = " ".join(lines.text("a fleet's name").split()).strip('",')
         if name in fleets:
             lines.fail("two fleets have this name")
         years = _span(lines, "year")
@@ -117,10 +169,22 @@ def _read_fleets(path: PathLike, chosen: Sequence[str] | None, tuned: range, not
         rows = np.array([_row(lines, f"the effort and catches of {year}", len(ages) + 1) for year in years])
         effort = np.where(rows[:, :1] > 0, rows[:, :1], np.nan)
         fleets[name] = pd.DataFrame(rows[:, 1:] / effort, years, ages), (12 * start, 12 * end)
+    if not fleets:
+        raise DataError(f"{lines.path.name} holds no fleet. Each needs a line with its name, and then its years.")
+    if counted and declared != len(fleets):
+        notes.append(
+            f"{lines.path.name} declares {count(int(declared), 'fleet')} but holds {len(fleets)}; those are read."
+        )
     indices, cut = [], []
     for name in fleets if chosen is None else [chosen] if isinstance(chosen, str) else chosen:
         require_choice("fleet", name, fleets)
         table, months = fleets[name]
+        if table.columns[0] < 0:
+            notes.append(
+                f'Fleet "{name}" has no ages, and the file does not say what it measures, so it is left out. Add it '
+                'with tuning_index, as with units="spawning".'
+            )
+            continue
         inside = table.columns.isin(tuned)
         cut += [name] * (not inside.all())
         if inside.any():

@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.age_tables import ByAge, age_table, complete, fold_plus_group, name_cells, on_grid
 from cpue.errors import DataError, OptionError
 from cpue.support.messages import listing, quoted, suggestion
-from cpue.vpa.inputs.age_tables import age_table, complete, fold_plus_group, name_cells, on_grid
+from cpue.tables.sources import TableLike
 from cpue.vpa.inputs.indices import TuningIndex
 
 _BIOLOGY = ("m", "weight", "maturity", "fecundity", "f_before_spawning", "m_before_spawning")
@@ -56,7 +56,7 @@ class Stock:
     def until(self, year: int) -> Stock:
         """The stock as it was known at the end of `year`."""
         tables = {name: getattr(self, name) for name in ("catch", *_BIOLOGY)}
-        cut: dict[str, Any] = {name: table.loc[:year] for name, table in tables.items() if table is not None}
+        cut = {name: table.loc[:year] for name, table in tables.items() if table is not None}
         indices = tuple(replace(index, table=index.table.loc[:year]) for index in self.indices)
         return replace(self, indices=indices, **cut)
 
@@ -82,25 +82,44 @@ class Stock:
 
 
 def stock(
-    catch: Any,
+    catch: TableLike,
     *,
     indices: Iterable[TuningIndex] | TuningIndex = (),
-    m: Any = None,
-    weight: Any = None,
-    maturity: Any = None,
-    fecundity: Any = None,
+    m: ByAge | None = None,
+    weight: ByAge | None = None,
+    maturity: ByAge | None = None,
+    fecundity: ByAge | None = None,
     spawning_month: float | None = None,
-    f_before_spawning: Any = None,
-    m_before_spawning: Any = None,
+    f_before_spawning: ByAge | None = None,
+    m_before_spawning: ByAge | None = None,
     plus_age: int | None = None,
     plus_group: bool = True,
     name: str = "Stock",
 ) -> Stock:
-    """Gather a VPA's inputs. `catch` is numbers by year and age, tidy or wide, as a table or a file.
+    """Gather a VPA's inputs. Each part of the biology is a number, a value for each age, or a table.
 
-    Each part of the biology is a number, a value for each age, or such a table. Spawning output is maturity × fecundity
-    (or weight) × the numbers alive after `spawning_month` months, or after the given fractions of F and M. The oldest
-    age is a plus group unless `plus_group=False`; `plus_age` merges older ages into it, weighting biology by catch.
+    Args:
+        catch: Numbers by year and age, as `age_table` reads them.
+        indices: The indices to tune to, from `tuning_index` or `indices_at_age`.
+        m: Natural mortality. In a table by age, a last age such as "2+" stands for all older ones.
+        weight: Weight at age, for biomass.
+        maturity: The mature share of each age, for spawning output.
+        fecundity: Each mature fish's output. By default, its weight.
+        spawning_month: The months elapsed at spawning: 0, the default, is 1 January, and 6 is 1 July.
+        f_before_spawning: The share of F that comes before spawning, in place of `spawning_month`.
+        m_before_spawning: The same for M.
+        plus_age: The age from which older fish are merged, with their biology averaged by catch.
+        plus_group: Whether the oldest age holds all older fish.
+        name: The stock's name.
+
+    Returns:
+        The stock, for `fit`. Its methods `without`, `with_indices` and `until` return changed copies.
+
+    Example:
+        >>> from cpue import vpa
+        >>> catch = {"year": [2001, 2002], "1": [40, 35], "2": [10, 12], "3": [4, 5]}
+        >>> vpa.stock(catch, m=0.2, weight=[1, 2, 3], plus_age=2, name="Grouper")
+        Grouper: 2001–2002, ages 1–2+
     """
     given = age_table(catch)
     _require_consecutive(given)
@@ -119,19 +138,31 @@ def stock(
         raise OptionError(f"spawning_month is {spawning_month!r}. Give the months elapsed, from 0 to 12.")
     elapsed = (spawning_month or 0) / 12
     timing = [elapsed if share is None else share for share in (f_before_spawning, m_before_spawning)]
-    biology: dict[str, Any] = {
-        label: None if source is None else _folded(source, given, plus, label)
+    biology = {
+        label: _folded(source, given, plus, label)
         for label, source in zip(_BIOLOGY, [m, weight, maturity, fecundity, *timing], strict=True)
+        if source is not None
     }
     for label in ("maturity", "f_before_spawning", "m_before_spawning"):
-        if biology[label] is not None and (above := biology[label].to_numpy() > 1 + 1e-9).any():
+        if label in biology and (above := biology[label].to_numpy() > 1 + 1e-9).any():
             raise DataError(f"{label} is above 1 for {name_cells(biology[label], above)}. Give it as a fraction.")
     listed = checked_indices(indices)
     folded = tuple(_with_plus_group(index, given, plus) for index in listed)
-    return Stock(name, fold_plus_group(given, plus), folded, plus_group=plus_group, **biology)
+    return Stock(
+        name=name,
+        catch=fold_plus_group(given, plus),
+        indices=folded,
+        m=biology.get("m"),
+        weight=biology.get("weight"),
+        maturity=biology.get("maturity"),
+        fecundity=biology.get("fecundity"),
+        f_before_spawning=biology["f_before_spawning"],
+        m_before_spawning=biology["m_before_spawning"],
+        plus_group=plus_group,
+    )
 
 
-def _folded(source: Any, catch: pd.DataFrame, plus: int, name: str) -> pd.DataFrame:
+def _folded(source: ByAge, catch: pd.DataFrame, plus: int, name: str) -> pd.DataFrame:
     """Biology given either for the ages of the catch, or already for the ages up to the plus group."""
     ages = catch.columns[catch.columns <= plus]
     if not _lists(source, ages):
@@ -140,7 +171,7 @@ def _folded(source: Any, catch: pd.DataFrame, plus: int, name: str) -> pd.DataFr
     return complete(source, catch.index, ages, name)
 
 
-def _lists(source: Any, ages: pd.Index) -> bool:
+def _lists(source: ByAge, ages: pd.Index) -> bool:
     """Whether this is an unlabelled value for each of just these ages."""
     return isinstance(source, list | tuple | np.ndarray) and np.shape(source)[-1:] == (len(ages),)
 
@@ -156,17 +187,17 @@ def _with_plus_group(index: TuningIndex, catch: pd.DataFrame, plus: int) -> Tuni
             f'Index "{index.name}" covers only part of the plus group, ages {plus} and up, so it cannot be predicted. '
             "Leave it out, or raise plus_age."
         )
-    changes: dict[str, Any] = {"ages": (first, plus if last is None else min(last, plus))}
+    changes = {}
     own = catch.loc[:, first:last].columns
     for label in ("selectivity", "partial_catch", "weight"):
         source = getattr(index, label)
         if source is not None and not _lists(source, own[own <= plus]):
             table = on_grid(source, catch.index, own, f'The {label.replace("_", " ")} of index "{index.name}"')
             changes[label] = fold_plus_group(table, plus, None if label == "partial_catch" else catch)
-    return replace(index, **changes)
+    return replace(index, ages=(first, plus if last is None else min(last, plus)), **changes)
 
 
-def checked_indices(indices: Any) -> tuple[TuningIndex, ...]:
+def checked_indices(indices: Iterable[TuningIndex] | TuningIndex) -> tuple[TuningIndex, ...]:
     """One index or several, each described and with a name of its own."""
     listed = tuple(indices) if isinstance(indices, Iterable) else (indices,)
     for index in listed:

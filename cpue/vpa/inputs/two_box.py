@@ -5,17 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from cpue.ageing.age_tables import fold_plus_group
 from cpue.errors import DataError, DataWarning, warn
 from cpue.support.files import PathLike
 from cpue.support.messages import listing
-from cpue.vpa.inputs.age_tables import fold_plus_group
 from cpue.vpa.inputs.free_format import Lines
 from cpue.vpa.inputs.indices import TuningIndex, tuning_index
 from cpue.vpa.inputs.stocks import Stock, stock
+
+_COMMENTS = "#!_@"
 
 
 class _Specification(NamedTuple):
@@ -29,11 +31,27 @@ class _Specification(NamedTuple):
 
 
 def read_2box(path: PathLike) -> Stock:
-    """The stock in a VPA-2BOX data file, without the indices that the file switches off. M is not in it: give `fit` m.
+    """Read the first stock of a VPA-2BOX data file, without the indices that the file switches off.
 
-    Ages past the plus age are merged into it. The spawning weights also serve as the stock's weights.
+    M is not in the file, so give `m` to `fit`. Ages past the plus age are merged into it, the spawning weights also
+    serve as the stock's weights, and a negative CV is a standard error.
+
+    Args:
+        path: The data file. The control and parameter files are not read.
+
+    Returns:
+        The stock, for `fit`.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> from cpue import vpa
+        >>> lines = ["2001 2002", "1 2 2", "0", "6", "0 1", "'Tuna'", "2001 40 10", "2002 35 12", "-1", "-1", "-1"]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = pathlib.Path(folder, "stock.d1").write_text("\\n".join(lines))
+        ...     vpa.read_2box(pathlib.Path(folder, "stock.d1"))
+        Tuna: 2001–2002, ages 1–2+
     """
-    lines = Lines(path)
+    lines = Lines(path, comments=_COMMENTS)
     first_year, last_year = lines.integers("the first and last year", 2)
     first, last, plus = lines.integers("the first age, last age and plus age", 3)
     if not 0 <= first < min(last, plus) <= last <= 200:
@@ -88,7 +106,7 @@ def read_2box(path: PathLike) -> Stock:
 
 
 def _block(lines: Lines, what: str) -> Iterator[list[float]]:
-    while (values := lines.numbers(f"the -1 that ends {what}"))[0] >= 0:
+    while not (values := lines.numbers(f"the -1 that ends {what}"))[0] < 0:
         yield values
 
 
@@ -153,7 +171,11 @@ def _values(lines: Lines) -> dict[int, list[list[float]]]:
     for values in _block(lines, "the index values"):
         if len(values) < 3:
             lines.fail("expected an index's number, year, value and CV")
-        series.setdefault(int(values[0]), []).append([*values, float("nan")][1:4])
+        key = lines.whole(values[:1], "an index's number")[0]
+        year, value, cv = [*values, float("nan")][1:4]
+        if cv < 0 < value:  # a standard error
+            cv = -cv / value
+        series.setdefault(key, []).append([year, value, cv])
     return series
 
 
@@ -174,18 +196,21 @@ def _index(
         notes.append(f'Index "{spec.name}" is in biomass but has no weights; the spawning weights stand in.')
     if spec.first > oldest:
         raise DataError(f'Index "{spec.name}" starts at age {spec.first}, past the oldest age, {oldest}. Correct it.')
-    options: dict[str, Any] = {"pooled": spec.selectivity == 4}
+    selectivity = partial_catch = None
     if spec.selectivity == 1 and at_age is not None:
         if len(gaps := years.difference(at_age.index)):
             notes.append(f'Index "{spec.name}" has no selectivity in {listing(gaps)}, so it is 1 at every age there.')
-        options["selectivity"] = at_age.reindex(catch.index, fill_value=1.0)
+        selectivity = at_age.reindex(catch.index, fill_value=1.0).loc[:, :oldest]  # the plus age's stands for the rest
     elif spec.selectivity > 1 and at_age is None:
         notes.append(f'Index "{spec.name}" has no partial catches; the total catch stands in.')
-        options["partial_catch"] = catch
+        partial_catch = catch
     elif spec.selectivity == 2 and at_age is not None:
-        options["partial_catch"] = fold_plus_group(at_age, oldest, catch) * fold_plus_group(catch, oldest)
+        partial_catch = fold_plus_group(at_age, oldest, catch) * fold_plus_group(catch, oldest)
     elif spec.selectivity > 2:
-        options["partial_catch"] = at_age
+        partial_catch = at_age
+    if weight is not None and at_age is not None and spec.selectivity > 1:
+        own = at_age * catch if spec.selectivity == 2 else at_age
+        weight = fold_plus_group(weight, oldest, own.reindex(catch.index).fillna(catch))
     return tuning_index(
         table,
         name=spec.name,
@@ -193,5 +218,7 @@ def _index(
         units="biomass" if spec.units == 2 else "numbers",
         timing="mean" if spec.month < 0 else spec.month,
         weight=weight if spec.units == 2 else None,
-        **options,
+        selectivity=selectivity,
+        partial_catch=partial_catch,
+        pooled=spec.selectivity == 4,
     )

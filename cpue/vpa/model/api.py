@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
+from cpue.ageing.age_tables import ByAge, complete, name_cells
 from cpue.errors import DataError, OptionError, warn
 from cpue.simulation.draws import Seed, require_draws
 from cpue.support.messages import require_choice
 from cpue.support.parallel import one_blas_thread
-from cpue.vpa.inputs.age_tables import complete, name_cells
 from cpue.vpa.inputs.stocks import Stock
 from cpue.vpa.model import parameters
-from cpue.vpa.model.parameters import Settings
+from cpue.vpa.model.parameters import RANDOM_WALK, FRatio, Links, Penalty, Settings
 from cpue.vpa.model.resampling import Bootstrap, Retrospective, bootstrap, retrospective
 from cpue.vpa.model.results import Estimates
 from cpue.vpa.model.search import solve
@@ -38,29 +37,55 @@ class VPA(Estimates):
 def fit(
     stock: Stock,
     *,
-    m: Any = None,
+    m: ByAge | None = None,
     estimate: Sequence[int] | None = None,
-    linked: Mapping[int, tuple[int, float]] | None = None,
+    linked: Links | None = None,
     fixed: Mapping[int, float] | None = None,
-    f_ratio: Any = 1.0,
+    f_ratio: FRatio = 1.0,
     f_bounds: tuple[float, float] = (0.001, 5.0),
     f_ratio_bounds: tuple[float, float] = (0.1, 10.0),
     weighting: str = "equal",
-    selectivity_penalty: Mapping[str, Any] | None = None,
-    recruitment_penalty: Mapping[str, Any] | None = None,
+    selectivity_penalty: Penalty | None = None,
+    recruitment_penalty: Penalty | None = None,
     method: str = "exact",
     starts: int = 5,
     mean_f_ages: tuple[int, int] | None = None,
+    f_ratio_sd: float = 0.2,
 ) -> VPA:
-    """Fit a tuned VPA, with the equations of VPA-2BOX, to a stock from `stock`, `read_2box` or `read_lowestoft`.
+    """Fit a tuned VPA, with the equations of VPA-2BOX.
 
-    `m` (a number, one for each age, or a table) replaces the stock's own. In the last year, each age below the plus
-    group has its F in `estimate` (by default all that are left), `linked` as {age: (other age, multiple)}, or `fixed`
-    as {age: F}. `f_ratio`, the plus group's F over the next age's, is a number, one for each year, or "estimate".
+    In the last year, each age below the plus group must have its F estimated, linked or fixed.
 
-    `weighting` gives the indices one estimated σ ("equal"), σ from their CVs ("input_cv") or an estimated σ each
-    ("by_index"). A penalty such as {"years": 3, "sd": 0.5} damps changes within the last years. `method` is "exact" or
-    "pope". The best of `starts` searches is kept. The table's `mean_f` averages `mean_f_ages`, by default all.
+    Args:
+        stock: The result of `stock`, `read_2box` or `read_lowestoft`.
+        m: Natural mortality in place of the stock's own: a number, one for each age, or a table.
+        estimate: The ages whose F in the last year is estimated. By default, all that are not linked or fixed.
+        linked: Ages whose F in the last year is a multiple of another's, as {age: (other age, multiple)}.
+        fixed: Ages whose F in the last year is known, as {age: F}. With nothing to estimate, no index is needed.
+        f_ratio: The plus group's F over that of the next age. It is a number, one for each year, "estimate" for one
+            estimated ratio, or "random_walk" for a ratio in each year that changes by steps of sd `f_ratio_sd`.
+        f_bounds: The lowest and highest F that may be estimated.
+        f_ratio_bounds: The same for the F ratio.
+        weighting: "equal" gives all indices one estimated σ, "input_cv" takes σ from their CVs, and "by_index"
+            estimates a σ for each.
+        selectivity_penalty: Such as {"years": 3, "sd": 0.5}, which damps changes in log selectivity within the last
+            three years. A key "ages" narrows it to a first and last age.
+        recruitment_penalty: The same for log recruitment.
+        method: "exact" for the catch equation, or "pope" for Pope's approximation.
+        starts: The number of searches, of which the best is kept. They start from the same points in every run.
+        mean_f_ages: The first and last age of `mean_f`. By default, all.
+        f_ratio_sd: The sd of the yearly change in the log F ratio, if that follows a random walk.
+
+    Returns:
+        The fit, with numbers `n` and fishing mortality `f` by year and age, the yearly `table` and its `limits`, and
+        the methods `bootstrap` and `retrospective`.
+
+    Example:
+        >>> from cpue import datasets, vpa
+        >>> stock = datasets.simulate_stock().stock
+        >>> fit = vpa.fit(stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
+        >>> list(fit.parameters.index)
+        ['F at age 1', 'F at age 2', 'F at age 4']
     """
     if not isinstance(stock, Stock):
         raise OptionError(
@@ -88,6 +113,7 @@ def fit(
         method,
         starts,
         parameters.age_span((ages[0], ages[-1]) if mean_f_ages is None else mean_f_ages, ages, "mean_f_ages"),
+        parameters.positive(f_ratio_sd, "f_ratio_sd") if isinstance(f_ratio, str) and f_ratio == RANDOM_WALK else None,
     )
     with one_blas_thread():
         result, findings = solve(stock, settings)

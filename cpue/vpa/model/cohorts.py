@@ -5,11 +5,14 @@ always converges. Only the two oldest ages must be solved a year at a time; youn
 """
 
 import math
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from cpue.support.arrays import Floats
+
+Rate = TypeVar("Rate", float, Floats)
 
 _SOLVED = 1e-7  # Newton's next step would be the square of this
 _MOST_STEPS = 100
@@ -40,7 +43,7 @@ def reconstruct(catch: Floats, m: Floats, anchors: Anchors, *, pope: bool, plus_
     dlog_f = np.empty((*catch.shape, anchors.dlog_f.shape[1]))
     dlog_n = np.empty_like(dlog_f)
 
-    def settle(cells: Any) -> None:
+    def settle(cells: int | tuple[slice, slice]) -> None:
         u, slope = _log_survivors(f[cells], m[cells], pope, np)
         log_n[cells] = log_catch[cells] + u + f[cells] + m[cells]
         dlog_n[cells] = (slope + f[cells])[..., None] * dlog_f[cells]
@@ -61,7 +64,7 @@ def reconstruct(catch: Floats, m: Floats, anchors: Anchors, *, pope: bool, plus_
     return Population(np.exp(log_n), f, dlog_n, dlog_f)
 
 
-def _log_survivors(f: Any, m: Any, pope: bool, maths: Any) -> tuple[Any, Any]:
+def _log_survivors(f: Rate, m: Rate, pope: bool, maths: ModuleType) -> tuple[Rate, Rate]:
     """u and du/d ln F, for arrays (`maths` is NumPy) or, many times faster, for single numbers (`math`)."""
     if pope:
         dying = -maths.expm1(-f)

@@ -2,22 +2,23 @@
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
+from cpue.ageing.age_tables import name_cells
 from cpue.errors import DataError
 from cpue.support.arrays import Bools, Floats
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import listing
-from cpue.vpa.inputs.age_tables import name_cells
 from cpue.vpa.inputs.stocks import Stock
-from cpue.vpa.model.cohorts import Population, reconstruct
-from cpue.vpa.model.observations import Observations
+from cpue.vpa.model.cohorts import Anchors, Population, reconstruct
+from cpue.vpa.model.observations import Observations, Revision
 from cpue.vpa.model.parameters import Parameters, Settings
 
 STEADY_YEARS = 3
+_POLISHING_STEPS = 12
 SMALLEST_SIGMA = 1e-6  # keeps the objective finite when an index is fitted exactly
 
 
@@ -55,18 +56,34 @@ class Objective:
     def __init__(self, stock: Stock, settings: Settings) -> None:
         assert stock.m is not None
         self.settings, self.plus_group = settings, stock.plus_group
+        self.years, self.ages = stock.years, stock.ages
         self.first_age = int(stock.ages[0])
         self.m = stock.m.to_numpy()
         self.parameters = Parameters(settings, stock.years, stock.ages)
         self.observations = Observations(stock, self.m)
         self.notes = list(self.observations.notes)
-        self.catch, self.unfished = self._positive_catch(stock.catch)
+        self.catch, self.unfished = self._positive_catch(stock.catch.to_numpy())
+        if (replaced := (stock.catch.to_numpy() == 0) & ~self.unfished).any():
+            self.notes.append(
+                f"The catch is zero for {name_cells(stock.catch, replaced)}, where the VPA needs it positive. Half the "
+                "smallest positive catch at that age stands in; if zeros are many, lower plus_age."
+            )
         self.log_observed = np.log(self.observations.table["value"].to_numpy())
         self._input_sigma = self._sigma_from_cv() if settings.weighting == "input_cv" else None
         group = self.observations.group
         precision = np.ones(len(group)) if self._input_sigma is None else self._input_sigma**-2
         member = (group == np.arange(len(self.observations.names))[:, None]) * precision
         self._index_mean = member / member.sum(axis=1, keepdims=True)
+
+    def revised(self, revision: Revision, settings: Settings) -> Self:
+        """The objective once the catch has been aged again. It is many times quicker than compiling a new stock."""
+        other = copy(self)
+        other.settings = settings
+        other.m = revision.m
+        other.parameters = Parameters(settings, self.years, self.ages)
+        other.observations = self.observations.revised(revision)
+        other.catch, other.unfished = self._positive_catch(revision.catch)
+        return other
 
     @property
     def nuisance(self) -> int:
@@ -78,7 +95,7 @@ class Objective:
     def inflation(self) -> float:
         """√(n / residual df): residuals are smaller than the errors that made them, by this factor."""
         values = len(self.log_observed)
-        return float(np.sqrt(values / max(values - len(self.observations.names) - len(self.parameters.names), 1)))
+        return float(np.sqrt(values / max(values - len(self.observations.names) - self.parameters.free, 1)))
 
     def state(self, theta: Floats, log_observed: Floats) -> State:
         """The population and residuals at `theta`, with each q and σ at its best."""
@@ -89,7 +106,7 @@ class Objective:
         log_q = self._index_mean @ (log_observed - predicted)
         residual = log_observed - predicted - log_q[group]
         indices = Term(residual, (self._index_mean @ derivatives)[group] - derivatives, self._sigma(residual))
-        return State(population, {"indices": indices, **self._penalties(population)}, log_q)
+        return State(population, {"indices": indices, **self._penalties(population, anchors)}, log_q)
 
     def evaluate(self, theta: Floats, log_observed: Floats) -> tuple[float, Floats]:
         """The objective and its gradient."""
@@ -100,6 +117,24 @@ class Objective:
     def minimize(self, start: Floats, log_observed: Floats) -> Optimum:
         """The minimum nearest to `start`."""
         return _search(lambda theta: self.evaluate(theta, log_observed), start, self.parameters.bounds)
+
+    def polish(self, theta: Floats) -> Floats:
+        """The minimum by Gauss–Newton steps, which from nearby takes a tenth of the time of `minimize`."""
+        low, high = self.parameters.bounds.T
+        for _ in range(_POLISHING_STEPS if len(theta) else 0):
+            terms = self.state(theta, self.log_observed).terms.values()
+            slopes = np.vstack([term.jacobian / term.sigma[:, None] for term in terms])
+            residuals = np.concatenate([term.residual / term.sigma for term in terms])
+            gradient = residuals @ slopes
+            slopes[:, ((theta <= low) & (gradient > 0)) | ((theta >= high) & (gradient < 0))] = 0
+            step = -np.linalg.lstsq(slopes, residuals, rcond=1e-8)[0]
+            size = np.abs(step).max()
+            theta = np.clip(theta + step / max(size, 1), low, high)
+            if size < 1e-3:
+                break
+        else:
+            return self.minimize(theta, self.log_observed).theta
+        return theta
 
     def steady_selectivity(self, theta: Floats, free: Bools) -> Floats:
         """`theta` with its `free` parameters moved to where selectivity changes least over the last years."""
@@ -126,8 +161,10 @@ class Objective:
             variance = np.full(len(residual), residual @ residual / max(len(residual), 1))
         return np.maximum(np.sqrt(variance), SMALLEST_SIGMA)
 
-    def _penalties(self, population: Population) -> dict[str, Term]:
+    def _penalties(self, population: Population, anchors: Anchors) -> dict[str, Term]:
         terms = {}
+        if self.settings.f_ratio_sd:
+            terms["F ratio's walk"] = _changes(anchors.log_ratio, anchors.dlog_ratio, self.settings.f_ratio_sd)
         if penalty := self.settings.selectivity_penalty:
             terms["selectivity penalty"] = self._selectivity_changes(population, **penalty)
         if penalty := self.settings.recruitment_penalty:
@@ -143,22 +180,15 @@ class Objective:
         chosen = slice(ages[0] - self.first_age, ages[1] - self.first_age + 1)
         return _changes((log_f - log_f[peak][:, None])[:, chosen], (dlog_f - dlog_f[peak][:, None])[:, chosen], sd)
 
-    def _positive_catch(self, table: pd.DataFrame) -> tuple[Floats, Bools]:
+    def _positive_catch(self, catch: Floats) -> tuple[Floats, Bools]:
         """The catch without zeros, and the cells where F is truly zero.
 
         Where F is set rather than solved for, a zero catch would mean that there were no fish, in that cohort ever.
         """
-        catch = table.to_numpy()
-        positive = np.where(catch > 0, catch, np.inf)
-        smallest = np.where(np.isfinite(positive.min(axis=0)), positive.min(axis=0), positive.min())
         anchored = np.zeros(catch.shape, bool)
         anchored[-(self.settings.selectivity_penalty or {"years": 1})["years"] :] = anchored[:, -2:] = True
-        if (replaced := (catch == 0) & anchored).any():
-            self.notes.append(
-                f"The catch is zero for {name_cells(table, replaced)}, where the VPA needs it positive. Half the "
-                "smallest positive catch at that age stands in; if zeros are many, lower plus_age."
-            )
-        return np.where(catch > 0, catch, smallest * np.where(anchored, 0.5, 1e-14)), (catch == 0) & ~anchored
+        stand_in = smallest_catch(catch) * np.where(anchored, 0.5, 1e-14)
+        return np.where(catch > 0, catch, stand_in), (catch == 0) & ~anchored
 
     def _sigma_from_cv(self) -> Floats:
         table = self.observations.table
@@ -173,6 +203,12 @@ class Objective:
                 "If they are percentages or standard errors, convert them."
             )
         return log_sd(table["cv"].to_numpy())
+
+
+def smallest_catch(catch: Floats) -> Floats:
+    """The smallest positive catch at each age or, for an age that was never caught, at any."""
+    positive = np.where(catch > 0, catch, np.inf)
+    return np.where(np.isfinite(positive.min(axis=0)), positive.min(axis=0), positive.min())
 
 
 def _search(function: Callable[[Floats], tuple[float, Floats]], start: Floats, bounds: Floats) -> Optimum:

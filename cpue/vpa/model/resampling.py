@@ -17,7 +17,7 @@ from cpue.vpa.inputs.stocks import Stock
 from cpue.vpa.model.cohorts import Population
 from cpue.vpa.model.objective import Objective
 from cpue.vpa.model.parameters import Settings
-from cpue.vpa.model.results import Estimates, yearly
+from cpue.vpa.model.results import Estimates, shifted, yearly
 from cpue.vpa.model.search import solve
 
 
@@ -65,14 +65,18 @@ def bootstrap(fit: Estimates, replicates: int, seed: Seed, n_jobs: int, progress
     if fit.parameters.empty:
         raise FitError("This VPA estimates nothing, so a bootstrap would not vary. Tune it to an index first.")
     objective = Objective(fit.stock, fit.settings)
+    rng = generator(seed)
     refit = partial(_replicate, objective, np.log(fit.parameters["estimate"].to_numpy()))
-    samples = list(_resampled_indices(fit, objective, replicates, generator(seed)))
+    samples = list(_resampled_indices(fit, objective, replicates, rng))
     ended = parallel_map(refit, samples, n_jobs=n_jobs, progress="Bootstrap" if progress else None)
     kept = [replicate for replicate in ended if replicate is not None]
     if len(kept) < 2:
         raise FitError("Hardly any bootstrap replicate converged. Link more ages, or add a penalty.")
     theta = np.array([theta for theta, _ in kept])
     populations = [population for _, population in kept]
+    if fit.ageing_errors is not None:
+        errors = fit.ageing_errors[rng.integers(len(fit.ageing_errors), size=len(kept))]
+        populations = [shifted(population, error) for population, error in zip(populations, errors, strict=True)]
     return Bootstrap(
         _summary(fit, populations),
         pd.DataFrame(np.exp(theta), columns=fit.parameters.index),
@@ -160,10 +164,11 @@ def _peel_notes(full: Estimates, year: int, peel: Estimates | str) -> list[str]:
     notes = []
     if len(dropped := full.indices.index.difference(peel.indices.index)):
         notes.append(f"The peel to {year} has too few values of index {quoted(dropped)}, and is fitted without it.")
-    bound = peel.parameters.index[(peel.parameters["bound"] != "") & (full.parameters["bound"] == "")]
+    before = full.parameters.loc[peel.parameters.index]
+    bound = peel.parameters.index[(peel.parameters["bound"] != "") & (before["bound"] == "")]
     if len(bound):
         notes.append(f"In the peel to {year}, {listing(bound)} ended on a bound, which affects Mohn's rho.")
-    if len(unseen := peel.parameters.index[peel.parameters["cv"].isna() & full.parameters["cv"].notna()]):
+    if len(unseen := peel.parameters.index[peel.parameters["cv"].isna() & before["cv"].notna()]):
         notes.append(f"In the peel to {year}, no index informs {listing(unseen)}, which follows recent selectivity.")
     if not peel.converged:
         notes.append(f"The peel to {year} did not converge, which affects Mohn's rho.")

@@ -1,7 +1,7 @@
 """A fitted VPA: its tables, their standard errors, and how it prints."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,9 @@ class Estimates:
     `spawning_output`, each with its `_se`. `parameters` has the estimates, `indices` each index's q and σ, `fits` each
     index value with its prediction, `selectivity` each value's selectivity at age, and `starts` every search's end.
     `components` splits `objective` among the indices and penalties. `vcov` is for the parameters' logarithms.
+
+    If the catch was aged by `iterate`, `ageing_errors` has draws of the error that the ageing adds to ln N and ln F
+    (draws by those two by years by ages). The standard errors of `n`, `f` and `table` then include it.
     """
 
     n: pd.DataFrame
@@ -44,6 +47,24 @@ class Estimates:
     stock: Stock
     settings: Settings
     notes: tuple[str, ...] = ()
+    ageing_errors: Floats | None = None
+
+    @property
+    def population(self) -> Population:
+        """N and F as arrays, without derivatives."""
+        none = np.zeros((*self.n.shape, 0))
+        return Population(self.n.to_numpy(), self.f.to_numpy(), none, none)
+
+    def with_ageing_errors(self, errors: Floats) -> Self:
+        """The same estimates, with these errors added to those of the indices."""
+        draws = [yearly(self.stock, self.settings, shifted(self.population, error)) for error in errors]
+        table = self.table.copy()
+        for name in draws[0]:
+            logs = np.log([draw[name][0].clip(1e-300) for draw in draws])
+            table[f"{name}_se"] = np.hypot(table[f"{name}_se"], table[name] * _cv(logs))
+        n_se = (self.n_se**2 + (self.n * _cv(errors[:, 0])) ** 2) ** 0.5
+        f_se = (self.f_se**2 + (self.f * _cv(errors[:, 1])) ** 2) ** 0.5
+        return replace(self, table=table, n_se=n_se, f_se=f_se, ageing_errors=errors)
 
     @property
     def limits(self) -> pd.DataFrame:
@@ -67,6 +88,11 @@ class Estimates:
             *(table.to_string(float_format=_digits) for table in (self.parameters, self.indices, recent) if len(table)),
         ]
         return "\n\n".join([*blocks, *notes_paragraphs(self.notes)])
+
+
+def shifted(population: Population, error: Floats) -> Population:
+    """The population with one draw of error added to ln N and ln F."""
+    return population._replace(n=population.n * np.exp(error[0]), f=population.f * np.exp(error[1]))
 
 
 def yearly(stock: Stock, settings: Settings, population: Population) -> dict[str, tuple[Floats, Floats]]:
@@ -96,7 +122,7 @@ def build_result(
     population, names, observations = state.population, objective.parameters.names, objective.observations
     n = pd.DataFrame(population.n, stock.years, stock.ages)
     f = pd.DataFrame(np.where(objective.unfished, 0, population.f), stock.years, stock.ages)
-    table: dict[str, Any] = {"year": stock.years}
+    table = {"year": stock.years.to_numpy()}
     for name, (values, derivatives) in yearly(stock, objective.settings, population).items():
         table |= {name: values, f"{name}_se": se(derivatives)}
     fits = _fits(objective, state)
@@ -152,6 +178,11 @@ def _indices(fits: pd.DataFrame, log_q: Floats) -> pd.DataFrame:
     )
     table.insert(1, "q", np.exp(log_q))
     return table.assign(rmse=table["rmse"] ** 0.5)
+
+
+def _cv(logs: Floats) -> Floats:
+    """The CV of a lognormal that varies as these draws of its logarithm do."""
+    return np.sqrt(np.expm1(logs.var(axis=0, ddof=1).clip(max=50)))
 
 
 def _digits(value: float) -> str:

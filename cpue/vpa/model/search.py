@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.age_tables import name_cells
 from cpue.errors import ConvergenceWarning, CpueWarning, DataWarning, FitError
 from cpue.support.arrays import Bools, Floats
 from cpue.support.messages import count, listing, quoted
-from cpue.vpa.inputs.age_tables import name_cells
 from cpue.vpa.inputs.stocks import Stock
 from cpue.vpa.model.objective import STEADY_YEARS, Objective, Optimum, State
 from cpue.vpa.model.parameters import Settings
@@ -44,12 +44,13 @@ def _starts(objective: Objective) -> Floats:
     levels = np.repeat(np.log([[0.2], [0.8], [0.05]]), len(bounds), axis=1)
     points = np.vstack([levels, np.log(0.03) + scatter * np.log(50)])[: starts if len(bounds) else 1]
     if objective.settings.f_ratio is None:
-        points[:, -1] = (points[:, -1] - np.log(0.2)) / 2
+        first = len(objective.settings.estimate)
+        points[:, first:] = (points[:, first, None] - np.log(0.2)) / 2
     return np.clip(points, *bounds.T)
 
 
 def _require_enough_values(objective: Objective) -> None:
-    values, free = len(objective.log_observed), len(objective.parameters.names)
+    values, free = len(objective.log_observed), objective.parameters.free
     if free and not values:
         raise FitError(
             "The stock has no usable index, so the last year's F cannot be estimated. Add an index or, for an untuned "
@@ -70,7 +71,7 @@ def _unseen(objective: Objective, state: State) -> Bools:
         return unseen
     _, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
     blind = directions[sizes < 1e-11 * max(sizes[0], 1)]
-    if len(blind) > unseen.sum() or 2 * unseen.sum() > len(unseen):
+    if len(blind) > unseen.sum() or 2 * unseen.sum() > objective.parameters.free:
         names = np.array(objective.parameters.names)[np.abs(blind).max(axis=0) > 0.01]
         raise FitError(
             f"There are more parameters than the indices can support: they do not determine {listing(names)}. "
@@ -120,9 +121,10 @@ def _search_notes(best: Optimum, optima: list[Optimum]) -> list[str]:
 
 def _estimate_notes(result: Estimates) -> list[str]:
     table, notes = result.parameters, []
-    for name, row in table[table["bound"] != ""].iterrows():
+    bounded = table[table["bound"] != ""]
+    for (bound, estimate), rows in bounded.groupby(["bound", bounded["estimate"].map("{:.3g}".format)], sort=False):
         notes.append(
-            f"{name} ended on its {row['bound']} bound, {row['estimate']:.3g}, so the bound sets it and not the data. "
+            f"{listing(rows.index)} ended on its {bound} bound, {estimate}, so the bound sets it and not the data. "
             "Link or fix it, or widen the bounds."
         )
     if len(unseen := table.index[table["cv"].isna()]):

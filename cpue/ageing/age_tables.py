@@ -4,28 +4,44 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cpue.errors import DataError, DataWarning, warn
 from cpue.support.arrays import Bools, Floats
+from cpue.support.files import PathLike
 from cpue.support.messages import count, listing, quoted
 from cpue.tables.columns import find_column, match_column, numbers
-from cpue.tables.sources import as_table
+from cpue.tables.sources import TableLike, as_table
+
+ByAge: TypeAlias = float | Sequence[float] | Floats | Mapping[int, float] | pd.Series | pd.DataFrame | PathLike
+"""A number, a value for each age, or a table by age or by year and age."""
 
 # "1991", R's "X1991", "age 3", "10+", and "X10." which is how R renames "10+".
 _LABEL = re.compile(r"[^\W\d]*[\s._]*(\d+)(?:\.0*)?\s*(\+|plus)?", re.IGNORECASE)
 _FIRST_YEAR = 1000
+_OPEN_ENDED = "open ended"  # the last age was written as "2+", so its value holds for all older ones
 
 
-def age_table(source: Any, value: str | None = None) -> pd.DataFrame:
+def age_table(source: TableLike, value: str | None = None) -> pd.DataFrame:
     """A table with a row a year and a column an age, from a file or DataFrame.
 
-    It reads tidy tables (columns `year`, `age` and `value`, which may go unnamed if it is the only other one), and wide
-    tables with the years either down the side or across the top.
+    Args:
+        source: A tidy table, with columns `year`, `age` and one of values; or a wide one, with the years down the side
+            or across the top. Labels such as "X1991", "age 3" and "10+" are understood.
+        value: The column of values in a tidy table that has several.
+
+    Returns:
+        A DataFrame of years by ages, both in order.
+
+    Example:
+        >>> from cpue import vpa
+        >>> vpa.age_table({"age": ["1", "2+"], "X2001": [40, 10], "X2002": [35, 12]}).loc[2002].tolist()
+        [35.0, 12.0]
     """
     table = _labelled(source)
     if "year" in table.index.names or "age" in table.index.names:
@@ -39,15 +55,29 @@ def age_table(source: Any, value: str | None = None) -> pd.DataFrame:
     return wide.sort_index().sort_index(axis=1).rename_axis(index="year", columns="age")
 
 
-def on_grid(source: Any, years: pd.Index, ages: pd.Index, name: str) -> pd.DataFrame:
+def by_age_or_year(source: TableLike, name: str) -> pd.Series | pd.DataFrame:
+    """A table of age and one other column as a Series by age, and any other as a table of years by ages."""
+    table = _labelled(source)
+    by_age_alone = table.shape[1] == 2 and match_column(table.columns, "age") is not None
+    if not by_age_alone or _whole_numbers(table.columns.drop(find_column(table, "age"))) is not None:
+        return age_table(table)
+    table = table.set_index(find_column(table, "age"))
+    values = by_label(pd.Series(numbers(table, table.columns[0]), table.index), f"The ages of {name}")
+    _require_plus_last(table.index, np.zeros(len(table)))
+    values.attrs[_OPEN_ENDED] = _marked_plus(table.index).any()
+    return values
+
+
+def on_grid(source: ByAge, years: pd.Index, ages: pd.Index, name: str) -> pd.DataFrame:
     """A number, a value for each age, or a table, laid over these years and ages. Cells that it lacks are NaN."""
+    if isinstance(source, pd.DataFrame) and _laid_out(source, years, ages):
+        return pd.DataFrame(source.to_numpy(copy=True), years, ages)
     if isinstance(source, pd.DataFrame | str | os.PathLike):
-        table = _labelled(source)
-        by_age_alone = table.shape[1] == 2 and match_column(table.columns, "age") is not None
-        if not by_age_alone or _whole_numbers(table.columns.drop(find_column(table, "age"))) is not None:
-            return age_table(table).reindex(index=years, columns=ages)
-        table = table.set_index(find_column(table, "age"))
-        source = pd.Series(numbers(table, table.columns[0]), table.index)
+        source = by_age_or_year(source, name)
+    if isinstance(source, pd.DataFrame):
+        return source.reindex(index=years, columns=ages)
+    if isinstance(source, pd.Series) and source.attrs.get(_OPEN_ENDED):
+        source = source.reindex(ages, method="ffill")
     if isinstance(source, pd.Series | Mapping):
         source = by_label(source, f"The ages of {name}").reindex(ages)
     try:
@@ -62,7 +92,7 @@ def on_grid(source: Any, years: pd.Index, ages: pd.Index, name: str) -> pd.DataF
     return pd.DataFrame(np.broadcast_to(values, (len(years), len(ages))).copy(), years, ages)
 
 
-def complete(source: Any, years: pd.Index, ages: pd.Index, name: str) -> pd.DataFrame:
+def complete(source: ByAge, years: pd.Index, ages: pd.Index, name: str) -> pd.DataFrame:
     """`on_grid`, for a quantity that needs a value of zero or more in every cell."""
     table = on_grid(source, years, ages, name)
     if (bad := ~(np.isfinite(table.to_numpy()) & (table.to_numpy() >= 0))).any():
@@ -70,7 +100,7 @@ def complete(source: Any, years: pd.Index, ages: pd.Index, name: str) -> pd.Data
     return table
 
 
-def by_label(values: pd.Series | Mapping[Any, float], what: str) -> pd.Series:
+def by_label(values: pd.Series | Mapping[int, float], what: str) -> pd.Series:
     """Numbers indexed by whole years or ages, whichever way the labels were written."""
     series = pd.Series(values)
     labels = _require_whole(series.index, what)
@@ -99,7 +129,12 @@ def fold_plus_group(table: pd.DataFrame, plus_age: int, weights: pd.DataFrame | 
     return folded
 
 
-def _labelled(source: Any) -> pd.DataFrame:
+def _laid_out(table: pd.DataFrame, years: pd.Index, ages: pd.Index) -> bool:
+    """Whether the table needs no reading, as in each round of the ageing."""
+    return table.index.equals(years) and table.columns.equals(ages) and table.to_numpy().dtype == np.float64
+
+
+def _labelled(source: TableLike) -> pd.DataFrame:
     """The table, never with a file's row numbers standing in for ages."""
     table = as_table(source)
     numbered_by_reader = "notes" in table.attrs and table.index.name is None and table.index.dtype.kind == "i"
@@ -162,11 +197,14 @@ def _require_unique(labels: pd.Index, what: str) -> None:
         raise DataError(f"{what} repeat {listing(labels[labels.duplicated()].unique())}. Give each once.")
 
 
-def _require_plus_last(labels: Collection[object], years: Any) -> None:
+def _marked_plus(labels: Iterable[object]) -> Bools:
+    return np.array([str(label).strip().casefold().endswith(("+", "plus")) for label in labels])
+
+
+def _require_plus_last(labels: Collection[object], years: ArrayLike) -> None:
     """Refuse an age such as "6+" beside older ones, which would otherwise be read as age 6."""
     ages = pd.Series(_whole_numbers(labels))
-    marked = np.array([str(label).strip().casefold().endswith(("+", "plus")) for label in labels])
-    if (early := marked & (ages < ages.groupby(np.asarray(years)).transform("max"))).any():
+    if (early := _marked_plus(labels) & (ages < ages.groupby(np.asarray(years)).transform("max"))).any():
         raise DataError(
             f"The table has ages above the plus group {listing([f'{age}+' for age in ages[early].unique()])}. If the "
             "plus age changes, remove the older ages in those years and pass the lowest as plus_age."
