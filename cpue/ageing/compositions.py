@@ -46,6 +46,9 @@ class LengthSample:
             refuse(self.table, self.table[name].isna(), f"The lengths have no {name}", "Fill it in.")
         return names
 
+    def __len__(self) -> int:
+        return len(self.table)
+
     def __repr__(self) -> str:
         years, lengths = self.table["year"], self.table["length"]
         head = f"{self.table['count'].sum():,} fish measured, {years.min()}-{years.max()}"

@@ -48,10 +48,11 @@ def test_a_dome_is_found_and_biomass_with_it(domed, result):
 def test_no_dome_is_found_where_there_is_none(monkeypatch):
     monkeypatch.setattr(length_fishery, "_FISH_A_TRIP", 2000)  # so that sampling error cannot pass for one
     monkeypatch.setattr(length_fishery, "_TRIP_SD", 1e-6)
+    monkeypatch.setattr(length_fishery, "INDEX_CV", 0.01)
     flat = length_fishery.simulate(102, domed=False)
     found = iterate(flat)
-    assert at_32_inches(found, "handline") > 0.8
-    np.testing.assert_allclose(found.vpa.table["biomass"], flat.biomass, rtol=0.15)
+    assert at_32_inches(found, "handline") > 0.9
+    np.testing.assert_allclose(found.vpa.table["biomass"], flat.biomass, rtol=0.05)
 
 
 def test_the_answer_does_not_depend_on_the_shape_of_the_first_f(domed, result):
