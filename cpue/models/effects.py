@@ -78,6 +78,10 @@ class FixedCoefficients:
         """Its diagonal."""
         return self.working_covariance().variances(self.basis.functions(functions))
 
+    def degrees_of_freedom(self, functions: Functions) -> Floats:
+        """The variances count as known."""
+        return np.full(functions.shape[0], np.inf)
+
 
 def dense(functions: Functions) -> Floats:
     """Functions as an array."""

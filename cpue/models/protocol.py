@@ -62,6 +62,9 @@ class Coefficients(Protocol):
     def variances(self, functions: Functions) -> Floats:
         """Its diagonal, for any number of them."""
 
+    def degrees_of_freedom(self, functions: Functions) -> Floats:
+        """How well each function's variance is known, as Satterthwaite's degrees of freedom; infinite in a GLM."""
+
 
 class Effect(Protocol):
     """One addend of a linear predictor: the intercept, a fixed or random term, a smooth or a field."""

@@ -1,4 +1,4 @@
-"""Names for array types, and two operations that NumPy lacks."""
+"""Names for array types, and a few operations that NumPy lacks."""
 
 from typing import Any
 
@@ -15,6 +15,20 @@ def entries_of(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
     sizes = np.diff(starts)[rows]
     owner = np.repeat(np.arange(len(rows)), sizes)
     return owner, np.arange(len(owner)) + (starts[rows] - np.cumsum(sizes) + sizes)[owner]
+
+
+def sums(places: Ints, values: Floats, size: int) -> Floats:
+    """The total of the values in each of `size` places."""
+    return np.bincount(places, values, size).astype(float, copy=False)
+
+
+def distinct(keys: Ints, bound: int) -> tuple[Ints, Ints]:
+    """The sorted values that occur among keys below `bound`, and each key's position among them."""
+    if bound > 8 * len(keys) + 1000:
+        return np.unique(keys, return_inverse=True)
+    occurs = np.zeros(bound, bool)
+    occurs[keys] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[keys]
 
 
 def function_variances(functions: Floats, covariance: Floats) -> Floats:

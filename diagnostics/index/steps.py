@@ -95,7 +95,7 @@ def _labels(model: IndexModel) -> dict[_Key, str]:
     for term in fixed:
         labels.setdefault(_key(model, term, False), f"+ {term}")
     for term in (term for formula in formulas for term in formula.random):
-        labels.setdefault(_key(model, term, True), f"+ (1 | {term})")
+        labels.setdefault(_key(model, term, True), f"+ {term.label}")
     return {year: f"{model.year} only"} | {key: label for key, label in labels.items() if key != year}
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from cpue import ageing, bycatch, datasets
+from cpue import ageing, bycatch, datasets, glmm
 from cpue.errors import DataError, DataWarning, FitError, OptionError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
@@ -77,9 +77,9 @@ def test_each_cell_is_near_the_models_prediction_but_less_sure(fleet, observed):
     total = bycatch.total_from_tows(observed, fleet.effort, formula="~ year + trimester + (1 | year:area:trimester)")
     cells = total.table
     new = cells[CELL].astype("category").assign(net_hours=cells["hours"] * cells["nets"])
-    predicted = total.model.predict(new, se=True)
-    assert (abs(cells["meanlog"] - predicted["fit"]) < 0.3 * predicted["se"]).all()
-    assert cells["sdlog"].mean() > predicted["se"].mean()
+    restricted = glmm(total.model.formula, total.model.data, "negative_binomial", reml=True).predict(new, se=True)
+    assert (abs(cells["meanlog"] - restricted["fit"]) < 0.3 * restricted["se"]).all()
+    assert cells["sdlog"].mean() > total.model.predict(new, se=True)["se"].mean()
     assert (cells["tows"] == 0).any()
     # The two depths share every term here, with or without tows.
     np.testing.assert_allclose(total.distribution.correlation.diagonal(1)[::2], 1)

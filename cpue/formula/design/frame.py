@@ -13,7 +13,7 @@ from cpue.formula.design.matrix import ModelMatrix
 from cpue.formula.design.slips import doubts, refuse_numbers_as_text
 from cpue.formula.functions.evaluate import Scope
 from cpue.formula.language.syntax import Name, Node, is_call, names_in
-from cpue.formula.language.terms import Formula, variables_of
+from cpue.formula.language.terms import Formula
 from cpue.formula.values import Columns, Factor, Logical, State, Value, as_factor, as_numbers, is_missing, take
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count, listing, name_rows, quoted
@@ -68,8 +68,7 @@ class Frame:
     @cached_property
     def predictors(self) -> dict[Node, Value]:
         """The variables of the fixed terms, with logicals as factors."""
-        values = {variable: self.values[variable] for variable in self.formula.variables}
-        return {node: as_factor(value) if isinstance(value, Logical) else value for node, value in values.items()}
+        return {variable: _as_predictor(self.values[variable]) for variable in self.formula.variables}
 
     @cached_property
     def design(self) -> Design:
@@ -87,7 +86,7 @@ class Frame:
 
     def widened(self, other: Formula) -> "Frame":
         """This model on the rows that are complete for `other` too, with the values of both."""
-        needed = [*other.variables, *variables_of(other.random), *other.offsets]
+        needed = [*other.covariates, *other.groups, *other.all_offsets]
         if all(node in self.values for node in needed):
             return self
         both = replace(
@@ -96,6 +95,8 @@ class Frame:
             offsets=self.formula.offsets + other.offsets,
             random=self.formula.random + other.random,
             slips=other.slips,
+            zero=other.zero or self.formula.zero,
+            dispersion=other.dispersion or self.formula.dispersion,
         )
         wide = model_frame(both, self.source, self.weights_node, self.factors)
         shared = np.flatnonzero(np.isin(wide.rows, self.rows))
@@ -115,7 +116,7 @@ class Frame:
         """Variables on new data, with the fitted levels. A level that was not fitted is an error."""
         values: dict[Node, Value] = {}
         for variable in variables:
-            fitted = self.predictors[variable]
+            fitted = _as_predictor(self.values[variable])
             if not isinstance(fitted, Factor):
                 values[variable] = scope.variable(variable) if isinstance(fitted, Columns) else scope.numbers(variable)
                 continue
@@ -152,8 +153,8 @@ def model_frame(
         )
         raise DataError(f"The table has no rows, so there are no values of {quoted(needed)} to fit. Check the file.")
     scope = Scope(table, dict(states or {}))
-    groups = variables_of(formula.random)
-    values = {node: scope.variable(node) for node in formula.variables + groups}
+    groups = formula.groups
+    values = {node: scope.variable(node) for node in formula.covariates + groups}
     for node, value in values.items():
         if isinstance(node, Name) and isinstance(value, Factor) and node not in groups:
             refuse_numbers_as_text(node, value, table.index, node.name in factors)
@@ -161,7 +162,7 @@ def model_frame(
             values[node] = replace(as_factor(value), kind="factor")
         elif isinstance(value, Factor) and value.kind == "date" and node not in groups:
             values[node] = value.parsed()
-    for node in (*formula.offsets, *([weights] if weights else [])):
+    for node in (*formula.all_offsets, *([weights] if weights else [])):
         values.setdefault(node, scope.numbers(node))
     if formula.response is not None:
         values = {formula.response: _response(scope, formula.response)} | values
@@ -175,7 +176,7 @@ def model_frame(
     )
     frame = frame.take(rows if len(rows) < len(table) else slice(None))  # a slice copies nothing
     _require_finite(frame)
-    notes += [note for variable in formula.variables for note in doubts(variable, frame.values[variable])]
+    notes += [note for variable in formula.covariates for note in doubts(variable, frame.values[variable])]
     return replace(frame, notes=(*formula.slips, *scope.notes, *notes))
 
 
@@ -186,6 +187,10 @@ def _response(scope: Scope, node: Node) -> Value:
     ):
         return scope.numbers(node)
     return value
+
+
+def _as_predictor(value: Value) -> Value:
+    return as_factor(value) if isinstance(value, Logical) else value
 
 
 def _without_unused(value: Value) -> Value:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import Literal
 
 from cpue.errors import warn
 from cpue.formula.language.parser import parse, require_shallow
@@ -12,6 +13,9 @@ from cpue.tables.columns import match_column
 
 MAX_TERMS = 2_000
 _MAX_WORK = 100 * MAX_TERMS  # terms made on the way, counting repeats
+_OTHER_STRUCTURES = ("cs", "toep", "ou", "exp", "gau", "mat", "rr")  # glmmTMB's
+
+Covariance = Literal["us", "diag", "ar1"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +38,45 @@ class Term:
         return set(self.variables) < set(other.variables)
 
 
+@dataclass(frozen=True, eq=False)
+class RandomTerm(Term):
+    """The variables that make the groups, with what varies between groups and how that is correlated."""
+
+    effects: "Formula" = field(default_factory=lambda: Formula(None, ()))
+    covariance: Covariance = "us"
+
+    @property
+    def label(self) -> str:
+        """The term as it is written."""
+        effects = " + ".join([*map(str, self.effects.terms), *([] if self.effects.intercept else ["0"])]) or "1"
+        if self.covariance == "ar1":
+            return f"ar1({effects} | {self})"
+        return f"({effects} {'||' if self.covariance == 'diag' else '|'} {self})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, RandomTerm) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return frozenset(self.variables), frozenset(self.effects.terms), self.effects.intercept, self.covariance
+
+
 @dataclass(frozen=True)
 class Formula:
-    """A formula after expansion. `random` holds the grouping of each random intercept."""
+    """A formula after expansion. `zero` and `dispersion` are the right sides of any further linear predictors."""
 
     response: Node | None
     terms: tuple[Term, ...]
     intercept: bool = True
     offsets: tuple[Node, ...] = ()
-    random: tuple[Term, ...] = ()
+    random: tuple[RandomTerm, ...] = ()
     subtracted: tuple[Node, ...] = field(default=(), compare=False)  # in no term, but R still needs them complete
     slips: tuple[str, ...] = field(default=(), compare=False)  # warnings given of parts that had no effect
+    zero: "Formula | None" = None
+    dispersion: "Formula | None" = None
 
     def __str__(self) -> str:
         return f"{self.response or ''} ~ {self.right_side}".strip()
@@ -52,13 +84,35 @@ class Formula:
     @property
     def right_side(self) -> str:
         """The text after the tilde."""
-        parts = [*map(str, self.terms), *(f"(1 | {t})" for t in self.random), *(f"offset({o})" for o in self.offsets)]
+        parts = [*map(str, self.terms), *(t.label for t in self.random), *(f"offset({o})" for o in self.offsets)]
         return " + ".join(parts or ["1"]) + ("" if self.intercept else " - 1")
 
     @property
     def variables(self) -> tuple[Node, ...]:
         """The variables of the fixed terms, each once."""
         return variables_of(self.terms)
+
+    @property
+    def sides(self) -> dict[str, "Formula"]:
+        """The formula of each linear predictor."""
+        sides = {"mean": self, "zero": self.zero, "dispersion": self.dispersion}
+        return {name: side for name, side in sides.items() if side is not None}
+
+    @property
+    def covariates(self) -> tuple[Node, ...]:
+        """The variables of the fixed terms and random slopes of every linear predictor."""
+        slopes = [term.effects for side in self.sides.values() for term in side.random]
+        return variables_of(term for side in (*self.sides.values(), *slopes) for term in side.terms)
+
+    @property
+    def groups(self) -> tuple[Node, ...]:
+        """The variables that make the groups of any random term."""
+        return variables_of(term for side in self.sides.values() for term in side.random)
+
+    @property
+    def all_offsets(self) -> tuple[Node, ...]:
+        """The offsets of every linear predictor."""
+        return tuple(node for side in self.sides.values() for node in side.offsets)
 
     def with_terms(self, terms: Iterable[Term]) -> "Formula":
         """This formula with other fixed terms, ordered and labelled as R's `update` leaves them."""
@@ -109,7 +163,9 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
         () if previous else tuple(node for node in mentioned if node not in kept and not _is_special(node)),
         tuple(warn(slip) for slip in dict.fromkeys(expansion.slips)),
     )
-    return formula.with_terms(formula.terms) if previous else formula
+    if previous is None:
+        return formula
+    return replace(formula.with_terms(formula.terms), zero=previous.zero, dispersion=previous.dispersion)
 
 
 def read_terms(labels: str | Iterable[str]) -> tuple[Term, ...]:
@@ -160,13 +216,13 @@ class _Spellings:
 
 
 class _Expansion:
-    """One walk over a right side. Offsets and random intercepts travel as terms, so that minus removes them too."""
+    """One walk over a right side. Offsets and random terms travel as terms, so that minus removes them too."""
 
     def __init__(self, dot: Node | None, columns: Sequence[str]) -> None:
         self.dot, self.columns = dot, columns
         self.intercept = True
         self.seen: dict[Node, None] = {}
-        self.groups: dict[Node, Term] = {}
+        self.groups: dict[Node, RandomTerm] = {}
         self.slips: list[str] = []
         self.work = 0
 
@@ -208,7 +264,11 @@ class _Expansion:
             case Call("^" | ":" | "*" | "/" | "%in%", (left, right)):
                 return self.crossed(require_shallow(node), self.terms(left, sign), right, sign)
             case Call("|" | "||", (left, right)):
-                return self.random(node, left, right)
+                return self.random(node, left, right, "diag" if is_call(node, "||") else "us")
+            case Call("us" | "diag" | "ar1" as covariance, (Call("|", (left, right)),)):
+                return self.random(node, left, right, covariance)
+            case Call(name, (Call("|"), *_)) if name in _OTHER_STRUCTURES:
+                raise node.at.error(f"{name}() is not available. Use (x | g), (x || g) or ar1(year + 0 | g).")
             case Call("~"):
                 raise node.at.error("A formula has only one tilde.")
             case Call("offset", arguments) if len(arguments) != 1:
@@ -228,7 +288,7 @@ class _Expansion:
         return [self.variable(Name(name, dot.at)) for name in self.columns]
 
     def crossed(self, node: Node, left: list[Term], operand: Node, sign: bool) -> list[Term]:
-        """Offsets and random intercepts stand aside, so that "~ .^2" works on a model that has them."""
+        """Offsets and random terms stand aside, so that "~ .^2" works on a model that has them."""
         right = [] if is_call(node, "^") else self.terms(operand, sign)
         aside = [term for term in left + right if _is_special(term.variables[0])]
         left, right = ([term for term in side if term not in aside] for side in (left, right))
@@ -262,15 +322,24 @@ class _Expansion:
         self.limit(len(terms), exponent)
         return terms
 
-    def random(self, node: Node, effects: Node, grouping: Node) -> list[Term]:
-        if not (isinstance(effects, Constant) and effects.value == 1):
-            raise node.at.error("Random slopes are not supported. A random intercept is written + (1 | vessel).")
+    def random(self, node: Node, left: Node, grouping: Node, covariance: Covariance) -> list[Term]:
+        inner = _Expansion(None, ())
+        slopes = sorted(inner.terms(require_shallow(left)), key=lambda term: len(term.variables))
+        if any(map(_is_special, variables_of(slopes))) or not (slopes or inner.intercept):
+            raise left.at.error(
+                "Before the bar stands what varies between groups, as in (1 | vessel) or (depth | vessel)."
+            )
+        if covariance == "ar1" and (inner.intercept or len(variables_of(slopes)) != 1):
+            raise left.at.error("ar1() takes one time variable and no intercept, as in ar1(year + 0 | area).")
+        effects = Formula(None, _labelled(slopes, list(inner.seen)), inner.intercept)
+        self.slips += inner.slips
         terms = []
         for group in _Expansion(None, ()).terms(require_shallow(grouping)):
             if any(map(_is_special, group.variables)):
                 raise grouping.at.error("A random term is grouped by columns, as in (1 | year:area).")
-            marker = Call("|", (effects, Name(str(group))), at=node.at)
-            self.groups[marker] = group
+            term = RandomTerm(group.variables, effects, covariance if slopes else "us")
+            marker = Call("|", (Name(term.label), Name(str(group))), at=node.at)
+            self.groups[marker] = term
             terms.append(self.variable(marker))
         return terms
 

@@ -35,6 +35,8 @@ class Family:
     default_link: ClassVar[str]
     support: ClassVar[str] = "finite"  # completes "the response must be ..."
     unit_dispersion: ClassVar[bool] = False
+    truncated: ClassVar[bool] = False  # whether it leaves out zero; μ is then the mean before truncation
+    is_exponential: ClassVar[bool] = True  # whether a variance function and a deviance are enough to fit it
 
     @property
     def name(self) -> str:
@@ -150,6 +152,11 @@ class Binomial(Family):
         n, k = np.round(size), np.round(size * sample.y)
         ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
         return float(sample.weights / size @ (ways + xlogy(k, mu) + xlog1py(n - k, -mu)))
+
+    def trials_of(self, sample: Sample) -> Floats:
+        """Each row's number of trials. Shares take them from the weights, while rows of 0 and 1 have one each."""
+        is_share = (sample.trials == 1).all() and (sample.y * (1 - sample.y)).any()
+        return np.maximum(np.round(sample.weights), 1) if is_share else sample.trials
 
     def start(self, sample: Sample) -> Floats:
         size = sample.trials if (sample.trials > 1).any() else sample.weights

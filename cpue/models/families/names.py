@@ -7,6 +7,13 @@ from cpue.errors import OptionError
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.syntax import Call
 from cpue.models.families.base import Binomial, Family, Gamma, Gaussian, InverseGaussian, Poisson
+from cpue.models.families.counts import (
+    BetaBinomial,
+    LinearNegativeBinomial,
+    TruncatedLinearNegativeBinomial,
+    TruncatedNegativeBinomial,
+    TruncatedPoisson,
+)
 from cpue.models.families.links import LINKS
 from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.tweedie import Tweedie
@@ -20,6 +27,11 @@ FAMILIES: dict[str, type[Family]] = {
     "inverse.gaussian": InverseGaussian,
     "negative_binomial": NegativeBinomial,
     "nbinom2": NegativeBinomial,
+    "nbinom1": LinearNegativeBinomial,
+    "truncated_poisson": TruncatedPoisson,
+    "truncated_nbinom1": TruncatedLinearNegativeBinomial,
+    "truncated_nbinom2": TruncatedNegativeBinomial,
+    "betabinomial": BetaBinomial,
     "tweedie": Tweedie,
     "quasibinomial": Binomial,
     "quasipoisson": Poisson,

@@ -28,7 +28,7 @@ def sample_of(frame: Frame, family: Family) -> Sample:
     else:
         assert label is not None
         y = frame.scope(frame.data).numbers(label) if isinstance(value, Factor) else as_numbers(value)
-    if (outside := ~family.supports(y)).any():
+    if (outside := ~family.supports(y) & ((y != 0) | (frame.formula.zero is None))).any():
         found = f"{'values such as ' if np.ptp(y[outside]) else ''}{y[outside][0]:g}"
         raise DataError(
             f"For the {family.name} family, {label} must be {family.support}, but has {found} in "

@@ -36,7 +36,7 @@ def glm(
     rows = choose_rows(data, subset, weights)
     expanded = rows.formula(formula)
     if expanded.random:
-        raise FormulaError(f"(1 | {expanded.random[0]}) is a random term. Fit this formula with cpue.glmm.")
+        raise FormulaError(f"{expanded.random[0].label} is a random term. Fit this formula with cpue.glmm.")
     rows = screened(rows, expanded)
     frame = model_frame(expanded, rows.table, rows.weights)
     return GLM.fit(replace(frame, notes=rows.notes + frame.notes), chosen, control)

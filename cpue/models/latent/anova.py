@@ -41,7 +41,7 @@ def sequential(fit: SolvedGLMM, test: str | None) -> pd.DataFrame:
 
 
 def _with_terms(fit: SolvedGLMM, frame: Frame, terms: Sequence[Term]) -> SolvedGLMM:
-    if fit.reml:
+    if fit.restricted:
         raise OptionError("REML likelihoods cannot compare fixed terms. Refit without reml=True, or use type3().")
     with quietly():
         other = fit.refit(frame.with_formula(frame.formula.with_terms(terms)))

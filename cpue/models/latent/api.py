@@ -8,11 +8,13 @@ from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
 from cpue.formula.language.parser import parse
-from cpue.formula.language.syntax import Call, is_call
+from cpue.formula.language.sides import with_sides
+from cpue.formula.language.syntax import Call, Node, is_call
 from cpue.formula.language.terms import Formula, Term, read_terms
 from cpue.models.families.names import find_family
 from cpue.models.latent.result import GLMM
 from cpue.models.numerics.solver import Control
+from cpue.models.options import Options
 from cpue.tables.sources import TableLike
 
 
@@ -26,29 +28,58 @@ def glmm(
     subset: PerRow = None,
     reml: bool = False,
     maxit: int = 100,
+    ziformula: str | None = None,
+    dispformula: str | None = None,
 ) -> GLMM:
-    """Fit a model with random intercepts, such as `(1 | vessel)`, by Laplace maximum likelihood as glmmTMB does.
+    """Fit a mixed model by Laplace maximum likelihood, as glmmTMB does.
 
-    The arguments are those of `cpue.glm`. As in glmmTMB, a weight counts its row that many times. `reml` chooses
-    restricted maximum likelihood for a Gaussian model.
+    Args:
+        formula: As in R, with random terms such as `(1 | vessel)`, `(depth | vessel)`, `(depth || vessel)` and
+            `ar1(year + 0 | area)`. It may have none.
+        data: A DataFrame, or the path of a file.
+        family: Any of `cpue.glm` that has a likelihood; or "nbinom1", "truncated_poisson", "truncated_nbinom1",
+            "truncated_nbinom2" or "betabinomial".
+        link: The link, if it is not the family's default.
+        weights: A column, an expression or one number a row. As in glmmTMB, a weight counts its row that many times.
+        subset: A condition that chooses the rows.
+        reml: Whether to estimate by restricted maximum likelihood, integrating out the mean's fixed coefficients.
+        maxit: The most iterations.
+        ziformula: The model of the chance of an extra zero, such as "~ area". "~ ." repeats the terms of `formula`.
+            With a truncated family or the gamma it models every zero, as a hurdle.
+        dispformula: The model of the log of the dispersion, such as "~ year".
+
+    Returns:
+        The fitted model.
+
+    Example:
+        >>> import cpue
+        >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+        >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+        >>> list(fit.random_sd.index)
+        ['vessel']
     """
     chosen, control = find_family(family, link), Control(maxit=maxit)
     rows = choose_rows(data, subset, weights)
-    expanded = _inner_first(rows.formula(formula), str(formula))
+    expanded = with_sides(_inner_first(rows.formula(formula), str(formula)), ziformula, dispformula)
     rows = screened(rows, expanded)
     frame = model_frame(expanded, rows.table, rows.weights)
-    return GLMM.fit(replace(frame, notes=rows.notes + frame.notes), chosen, reml, control.maxit)
+    frame = replace(frame, notes=rows.notes + frame.notes)
+    return GLMM.fit(frame, chosen, Options(reml=reml), control.maxit, restricted=reml)
 
 
 def _inner_first(formula: Formula, text: str) -> Formula:
     """glmmTMB and lme4 write out (1 | area/vessel) as vessel:area and then area."""
-    nested: dict[Term, list[Term]] = {}
+    nested: dict[frozenset[Node], list[Term]] = {}
     waiting = [parse(text)]
     while waiting:
         if isinstance(node := waiting.pop(), Call):
             waiting += node.arguments
-            if node.function == "|" and is_call(node.arguments[1], "/"):
+            if node.function in ("|", "||") and is_call(node.arguments[1], "/"):
                 outer, *inner = read_terms(str(node.arguments[1]))
-                nested[outer] = [Term(term.variables[::-1]) for term in inner[::-1]] + [outer]
-    ordered = [each for term in formula.random for each in nested.get(term, [term]) if each in formula.random]
-    return replace(formula, random=tuple(dict.fromkeys(ordered)))
+                nested[frozenset(outer.variables)] = [Term(term.variables[::-1]) for term in inner[::-1]] + [outer]
+    ordered = [
+        replace(term, variables=group.variables)
+        for term in formula.random
+        for group in nested.get(frozenset(term.variables), [term])
+    ]
+    return replace(formula, random=tuple(dict.fromkeys(term for term in ordered if term in formula.random)))

@@ -1,29 +1,30 @@
-"""A mixed model's fixed coefficients and modes as one vector, with the error of any linear function of it."""
+"""A latent Gaussian model's coefficients as one vector, with the error of any linear function of it."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from scipy.linalg import block_diag
 
-from cpue.formula.design.matrix import ModelMatrix
-from cpue.models.effects import dense
-from cpue.models.latent.estimation import Uncertainty
-from cpue.models.latent.laplace import Estimate
-from cpue.models.numerics.working_columns import Basis
+from cpue.models.latent.core.blocks import Block
+from cpue.models.latent.core.estimation import Uncertainty
+from cpue.models.latent.core.laplace import Estimate
+from cpue.models.numerics.optimizer import definite
 from cpue.models.protocol import Functions
-from cpue.support.arrays import Floats, Ints, function_variances
+from cpue.support.arrays import Floats, function_variances
+from cpue.support.parallel import one_blas_thread
 
 _CHUNK = 4_096
+_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class LatentCoefficients:
-    """The error of a function is that of the modes given the parameters, and what the parameters add."""
+    """The error of a function is that of the inner coefficients given x, and what the error of x adds."""
 
-    basis: Basis
     estimate: Estimate
-    posterior: None = None
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -32,63 +33,132 @@ class LatentCoefficients:
 
     @property
     def values(self) -> Floats:
-        """R's fixed coefficients, then the modes."""
-        fixed = self.basis.original(self.estimate.x[: self.basis.rank])
-        return np.concatenate([fixed, self.estimate.modes.effects])
+        """The coefficients of each block in turn, with fixed ones in R's columns."""
+        return self.from_working @ self.estimate.coefficients
 
-    @property
+    @cached_property
     def null_space(self) -> Floats:
-        """The directions that the data leave open. The prior leaves none among the modes."""
-        return np.pad(self.basis.null_space, ((0, len(self.estimate.modes.u)), (0, 0)))
+        """The directions that the data leave open. A prior leaves none."""
+        parts = (np.zeros((b.size, 0)) if b.basis is None else b.basis.null_space for b in self._blocks)
+        return np.asarray(block_diag(*parts))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The root mean square of each fixed column, and one for the others."""
+        return np.concatenate([np.ones(b.size) if b.basis is None else b.basis.scale for b in self._blocks])
+
+    @cached_property
+    def posterior(self) -> "LatentPosterior | None":
+        """What a bias correction needs."""
+        return LatentPosterior(self) if any(block.role == "latent" for block in self._blocks) else None
+
+    @cached_property
+    def from_working(self) -> sparse.csr_array:
+        """The map from the engine's working coefficients to `values`."""
+        parts = [
+            sparse.eye_array(block.size)
+            if block.basis is None
+            else block.basis.functions(sparse.eye_array(len(block.basis.scale), format="csr"))
+            for block in self._blocks
+        ]
+        return sparse.csr_array(sparse.block_diag(parts, format="csr"))
 
     @property
-    def scale(self) -> Floats:
-        """The root mean square of each fixed column, and one for each mode."""
-        return np.concatenate([self.basis.scale, np.ones(len(self.estimate.modes.u))])
+    def parameter_covariance(self) -> pd.DataFrame:
+        """The covariance of the priors' parameters, on their blocks' scales."""
+        problem = self.estimate.problem
+        working = problem.split(self.estimate.x)[1]
+        slopes = np.array([each.slope(value) for each, value in zip(problem.parameters, working, strict=True)])
+        own, names = slice(problem.rank, problem.rank + len(slopes)), [each.name for each in problem.parameters]
+        return pd.DataFrame(self.uncertainty.covariance[own, own] * np.outer(slopes, slopes), names, names)
+
+    def span(self, block: Block) -> range:
+        """Where a block stands among `values`."""
+        sizes = [each.size if each.basis is None else len(each.basis.scale) for each in self._blocks]
+        position = self._blocks.index(block)
+        return range(sum(sizes[:position]), sum(sizes[: position + 1]))
 
     def covariance(self, functions: Functions) -> Floats:
         """The covariance of some functions."""
-        modes = self.estimate.modes
-        x, z = np.split(dense(functions), [len(self.basis.scale)], axis=1)
-        slopes = self._slopes(self.basis.functions(x), z)
-        total = slopes @ self.uncertainty.covariance @ slopes.T
-        if z.any():
-            standardized = z * modes.scale
-            total += standardized @ modes.precision.solve(standardized.T)
-        return total
+        return self.working_covariance(self.working(functions))
 
     def variances(self, functions: Functions) -> Floats:
         """Its diagonal."""
-        fixed = len(self.basis.scale)
-        functions = sparse.csr_array(functions)
-        x = self.basis.functions(functions[:, :fixed].toarray())
-        return self._variances(sparse.csr_array(x), functions[:, fixed:])
-
-    def effect_variances(self, z: sparse.csr_array, matrix: ModelMatrix | None = None) -> Floats:
-        """The variance of each row of Xβ + Zb, with X in working columns."""
-        x = sparse.csr_array((z.shape[0], self.basis.rank)) if matrix is None else matrix.tocsr()
-        return self._variances(x, z)
-
-    def joint_covariance(self, columns: Ints) -> Floats:
-        """The covariance of the working coefficients and of the effects in some columns of Z."""
-        modes, uncertainty, rank = self.estimate.modes, self.uncertainty, self.basis.rank
-        slopes = np.vstack([np.eye(rank, len(uncertainty.covariance)), uncertainty.mode_slopes[columns]])
-        joint = slopes @ uncertainty.covariance @ slopes.T
-        given = modes.scale[:, None] * modes.precision.solve(np.diag(modes.scale))
-        joint[rank:, rank:] += given[np.ix_(columns, columns)]
-        return (joint + joint.T) / 2
-
-    def _variances(self, x: sparse.csr_array, z: sparse.csr_array) -> Floats:
-        modes, total = self.estimate.modes, np.zeros(x.shape[0])
-        if z.nnz:
-            total += modes.precision.quadratic(sparse.csr_array(z.multiply(modes.scale)))
+        working = self.working(functions)
+        total = _given_x(self.estimate, working)
         for start in range(0, len(total), _CHUNK):
             rows = slice(start, start + _CHUNK)
-            total[rows] += function_variances(self._slopes(x[rows].toarray(), z[rows]), self.uncertainty.covariance)
+            total[rows] += function_variances(working[rows] @ self.uncertainty.slopes, self.uncertainty.covariance)
         return total
 
-    def _slopes(self, x: Floats, z: Functions) -> Floats:
-        """The functions' derivatives in every parameter, with the modes following."""
-        slopes = z @ self.uncertainty.mode_slopes
-        slopes[:, : self.basis.rank] += x
-        return slopes
+    def degrees_of_freedom(self, functions: Functions) -> Floats:
+        """Satterthwaite's, from how far each function's variance moves with the variance parameters and the shape."""
+        estimate, problem, working = self.estimate, self.estimate.problem, self.working(functions)
+        with one_blas_thread(), np.errstate(all="ignore"):
+            slopes = np.zeros((working.shape[0], len(estimate.x)))
+            for position, step in enumerate(_STEP * np.eye(len(estimate.x))[problem.rank :], problem.rank):
+                above, below = (
+                    _given_parameters(problem.at(estimate.x + move, estimate), working) for move in (step, -step)
+                )
+                slopes[:, position] = (above - below) / (2 * _STEP)
+            spread = function_variances(slopes, self.uncertainty.covariance)
+            return np.where(spread > 0, 2 * _given_parameters(estimate, working) ** 2 / spread, np.inf)
+
+    def working(self, functions: Functions) -> sparse.csr_array:
+        """Functions of `values` as functions of the working coefficients."""
+        return sparse.csr_array(sparse.csr_array(functions) @ self.from_working)
+
+    def working_covariance(self, working: sparse.csr_array) -> Floats:
+        """The covariance of some functions of the working coefficients."""
+        slopes = working @ self.uncertainty.slopes
+        total = slopes @ self.uncertainty.covariance @ slopes.T
+        if (standardized := _standardized(self.estimate, working)).nnz:
+            total += standardized @ self.estimate.modes.factor.solve(standardized.T.toarray())
+        return (total + total.T) / 2
+
+    @property
+    def _blocks(self) -> list[Block]:
+        return list(self.estimate.problem.model.blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class LatentPosterior:
+    """The latent coefficients given the data, the fixed coefficients and every parameter."""
+
+    coefficients: LatentCoefficients
+
+    @cached_property
+    def shift(self) -> Floats:
+        """Each coefficient's mean less its mode."""
+        estimate = self.coefficients.estimate
+        model, shift = estimate.problem.model, np.zeros(len(estimate.coefficients))
+        with one_blas_thread():
+            shift[model.inner_places] = estimate.skew(estimate.latent_factor)
+        shift[model.inner_places[model.flat]] = 0
+        return self.coefficients.from_working @ shift
+
+    def covariances(self, first: sparse.csr_array, second: sparse.csr_array) -> Floats:
+        """The covariance of each function in `first` with the one in the same row of `second`."""
+        estimate = self.coefficients.estimate
+        left = _standardized(estimate, self.coefficients.working(first))
+        right = left if second is first else _standardized(estimate, self.coefficients.working(second))
+        return estimate.latent_factor.covariances(left, right)
+
+
+def _standardized(estimate: Estimate, working: sparse.csr_array) -> sparse.csr_array:
+    """The part of some functions that lies in the inner coefficients, as functions of u."""
+    return sparse.csr_array(working[:, estimate.problem.model.inner_places] @ estimate.modes.prior.matrix)
+
+
+def _given_x(estimate: Estimate, working: sparse.csr_array) -> Floats:
+    standardized = _standardized(estimate, working)
+    if not standardized.nnz:
+        return np.zeros(working.shape[0])
+    return np.maximum(estimate.modes.factor.covariances(standardized, standardized), 0)
+
+
+def _given_parameters(estimate: Estimate, working: sparse.csr_array) -> Floats:
+    """The variances of some functions if the variance parameters and the shape were known."""
+    outer = working[:, estimate.problem.model.outer_places].toarray()
+    slopes = outer - _standardized(estimate, working) @ estimate.absorbed[1]
+    return _given_x(estimate, working) + function_variances(slopes, definite(estimate.information).inverse())

@@ -3,46 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from cpue.errors import OptionError
-from cpue.formula.design.matrix import ModelMatrix
 from cpue.models.base import Fit
 from cpue.models.inference import likelihood_ratio
-from cpue.models.latent import anova, prediction, summary
+from cpue.models.latent import anova, components, prediction, summary
+from cpue.models.latent.random.groups import ByGrouping
 from cpue.models.latent.solved import SolvedGLMM
-from cpue.support.arrays import Floats, Ints
 from cpue.support.printing import Printout
-from cpue.tables.sources import TableLike
-
-_MAX_JOINT = 12_000  # rows of a dense covariance matrix
+from cpue.tables.sources import TableLike, as_table
 
 
 class GLMM(SolvedGLMM):
     """What `cpue.glmm` returns. Fitted values and residuals take in the modes; marginal means set them to zero."""
 
+    @property
+    def random_sd(self) -> pd.Series:
+        """Each random effect's standard deviation on the link scale, as in "vessel" and "depth | vessel"."""
+        return ByGrouping(components.variance_table(self, residual=False)["sd"])
+
+    @property
+    def random_correlations(self) -> pd.Series:
+        """The correlation of each two effects in a term, and that of neighbouring times in an AR(1) term."""
+        return components.correlations(self)
+
+    @property
+    def variance_components(self) -> pd.DataFrame:
+        """The groups, variance and sd of each random effect, and of a Gaussian model's residual."""
+        return components.variance_table(self, residual=True)
+
+    @property
+    def zi(self) -> pd.DataFrame | None:
+        """The coefficients of `ziformula`, with their errors and tests; None without one."""
+        return components.side_table(self, "zero")
+
+    @property
+    def disp(self) -> pd.DataFrame | None:
+        """The coefficients of `dispformula`, with their errors and tests; None without one."""
+        return components.side_table(self, "dispersion")
+
     def ranef(self) -> pd.DataFrame:
         """The conditional modes: the columns term, level, mode and sd. The sd allows for the estimated parameters."""
-        z = sparse.eye_array(len(self._columns), format="csr")[self._columns]
-        sds = np.sqrt(self.coefficients.effect_variances(z))
-        return self._levels.assign(mode=self.estimate.modes.effects[self._columns] + 0.0, sd=sds)
+        return components.modes(self)
 
     def joint_vcov(self) -> pd.DataFrame:
         """The covariance of the coefficients and then the modes, in the order of `coef` and of `ranef()`."""
-        names = [*self.frame.design.names, *(f"{term}[{level}]" for term, level in self._levels.to_numpy())]
-        if len(names) > _MAX_JOINT:
-            raise OptionError(
-                f"The joint covariance would have {len(names):,} rows, and the limit is {_MAX_JOINT:,}. "
-                "Use predict(se=True) or ranef() for standard errors."
-            )
-        joint = self.coefficients.joint_covariance(self._columns)
-        for _ in range(2):
-            joint = np.vstack([self.basis.original(joint[: self.rank]) + self._aliased[:, None], joint[self.rank :]]).T
-        return pd.DataFrame(joint, names, names)
+        return components.joint_covariance(self)
 
     def predict(
         self, new: TableLike | None = None, type: str = "link", se: bool = False, *, random: bool = True
@@ -51,8 +59,19 @@ class GLMM(SolvedGLMM):
 
         They take in each row's modes. A group that was not fitted has an effect of zero, with a warning, and adds its
         term's variance. `random=False` predicts for a typical group, as R's `re.form = NA`, and needs no group columns.
+        As in glmmTMB, the type may also be "conditional" (without extra zeros), "zprob", "zlink" or "disp".
         """
-        return self._predict(new, type, se, self._random_part if random else self._fixed_part)
+        return prediction.predict(self, None if new is None else as_table(new), type, se, random)
+
+    def residuals(self, type: str = "deviance") -> pd.Series:
+        """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used."""
+        plain = super().residuals(type) if type != "deviance" or self._is_plain else None
+        if plain is not None and (self._is_plain or type != "pearson"):
+            return plain
+        predictive, y = self.predictive(), self.sample.y
+        repeats = self.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
+        squares = predictive.deviances(y) if type == "deviance" else (y - self.mu) ** 2 / predictive.variance
+        return self._by_row(np.sign(y - self.mu) * np.sqrt(np.where(repeats > 0, repeats * squares, 0)), type)
 
     def summary(self) -> Printout:
         """The fit, laid out as glmmTMB's summary. Its `coefficients` holds the table as numbers."""
@@ -73,20 +92,7 @@ class GLMM(SolvedGLMM):
     def __repr__(self) -> str:
         return summary.brief(self)
 
-    def _random_part(
-        self, table: pd.DataFrame | None, rows: Ints, matrix: ModelMatrix, se: bool
-    ) -> tuple[Floats | float, Floats | None]:
-        z, unseen = prediction.effect_rows(self, table, rows)
-        effects = np.where(np.isnan(unseen), np.nan, z @ self.estimate.modes.effects)
-        return effects, self.coefficients.effect_variances(z, matrix) + unseen if se else None
-
-    @cached_property
-    def _columns(self) -> Ints:
-        """The columns of Z in the formula's order."""
-        return np.argsort(self.estimate.problem.layout.term, kind="stable")
-
     @property
-    def _levels(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            [(str(g.term), label) for g in self.groupings for label in g.labels], None, ["term", "level"]
-        )
+    def _is_plain(self) -> bool:
+        """Whether, given the modes, it is a GLM."""
+        return self.family.is_exponential and len(self.etas) == 1

@@ -10,7 +10,7 @@ from scipy.special import digamma, polygamma
 from cpue.errors import FitError
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.models.families.base import Family, Poisson, Sample
-from cpue.models.families.likelihood import Likelihood
+from cpue.models.families.likelihood import Likelihood, require_exponential
 from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.tweedie import Tweedie
 from cpue.models.numerics.optimizer import minimize
@@ -23,6 +23,7 @@ _STEP = 2e-4  # of the central differences
 
 def solve_with_shape(matrix: ModelMatrix, sample: Sample, family: Family, control: Control) -> tuple[Family, Solution]:
     """Fit any GLM. The family comes back with the estimates of its own parameters, if it has any."""
+    require_exponential(family)
     if not (isinstance(family, NegativeBinomial | Tweedie) and family.extra_parameters):
         return family, solve(matrix, sample, family, control)
     # A refit starts afresh, so that its result does not depend on the model that it came from.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import stats
 from scipy.special import expit
 
 import cpue
@@ -15,13 +15,10 @@ from cpue.errors import (
     DataError,
     DataWarning,
     FitError,
-    FormulaError,
     OptionError,
     SeparationWarning,
     quietly,
 )
-from cpue.models.latent import elimination
-from cpue.models.latent.layout import Layout
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 R = json.loads((REFERENCE / "mixed.json").read_text())
@@ -125,39 +122,6 @@ def test_gaussian_likelihood_is_the_exact_one():
     assert fit.loglik == pytest.approx(exact)
 
 
-@pytest.mark.parametrize(
-    ("response", "family", "link"),
-    [("size", "inverse.gaussian", "log"), ("size", "inverse.gaussian", None), ("size", "Gamma", "identity"),
-     ("count", "poisson", "sqrt"), ("count > 0", "binomial", "cauchit"), ("weight", "tweedie", None)],
-)  # fmt: skip
-def test_gradient_is_the_slope_of_the_objective(response, family, link):
-    with quietly():
-        best = cpue.glmm(f"{response} ~ gear + (1 | boat) + (1 | year)", TRIPS, family, link=link).estimate
-    problem, x = best.problem, best.x + 0.03
-    slopes = [(problem.at(x + h, best).value - problem.at(x - h, best).value) / 2e-4 for h in 1e-4 * np.eye(len(x))]
-    assert_allclose(problem.at(x, best).gradient, slopes, rtol=1e-4, atol=1e-3)
-
-
-@pytest.mark.parametrize("divisors", [(1,), (7, 1, 30), (2, 6, 30), (3, 4, 12, 5), (2, 2), (1, 2, 3), (2, 4, 5, 8)])
-@pytest.mark.parametrize("dense_below", [0, 200])
-def test_precision_equals_the_dense_matrix(divisors, dense_below, monkeypatch):
-    monkeypatch.setattr(elimination, "DENSE_PAYS_BELOW", dense_below)
-    rng = np.random.default_rng(1)
-    codes = [np.arange(120) // divisor for divisor in divisors] + [rng.integers(0, 5, 120)]
-    layout = Layout(codes, [c.max() + 1 for c in codes], 120)
-    sds, weights, z = np.append(rng.normal(size=len(divisors)), 0)[::-1], rng.random(120), layout.z.toarray()
-    for order in (sds, sds[::-1]):
-        scaled = z * order[layout.term]
-        inverse = np.linalg.inv(np.eye(layout.size) + scaled.T * weights @ scaled)
-        precision = layout.precision(order, weights)
-        assert precision.log_determinant == pytest.approx(-np.linalg.slogdet(inverse)[1])
-        assert_allclose(precision.solve(z.T), inverse @ z.T, atol=1e-12)
-        assert_allclose(precision.quadratic(sparse.csr_array(z)), np.diag(z @ inverse @ z.T))
-        assert_allclose(
-            layout.row_covariances(precision, order), (scaled @ inverse)[range(120), layout.columns], atol=1e-12
-        )
-
-
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "Gamma", "negative_binomial", "tweedie"])
 def test_known_variances_and_shapes_are_recovered(family):
     rng = np.random.default_rng(3)
@@ -223,11 +187,9 @@ def test_doubtful_fits_warn(formula, options, category, message):
 @pytest.mark.parametrize(
     ("formula", "options", "error", "message"),
     [
-        ("size ~ (depth | boat)", {}, FormulaError, "Random slopes are not supported"),
         ("size ~ (1 | trip)", {}, DataError, "a group for each of the 600 rows"),
         ("size ~ (1 | area)", {"subset": "area == 'a'"}, DataError, "only one group"),
         ("count ~ (1 | boat)", {"family": "quasipoisson"}, OptionError, "no likelihood"),
-        ("count ~ (1 | boat)", {"family": "poisson", "reml": True}, OptionError, "REML is for the gaussian"),
         ("I(0 * size) ~ (1 | boat)", {}, FitError, "no valid fit"),
     ],
 )

@@ -1,0 +1,1 @@
+"""Random terms: their groups, their covariance and the checks of both."""
