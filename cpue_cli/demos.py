@@ -36,7 +36,20 @@ EXAMPLES = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[1] / "exa
 
 
 def demo(name: str = DEFAULT_DEMO, *, out: PathLike, progress: bool = False) -> Pack:
-    """Put a demo's data, recipe and script in the folder `out`, and run the recipe there. Edited files are kept."""
+    """Put a demo's data, recipe and script in a folder, and run the recipe there. Edited files are kept.
+
+    Args:
+        name: One of those that `cpue demo --help` lists.
+        out: The folder.
+        progress: Whether to announce each step.
+
+    Returns:
+        The pack.
+
+    Example:
+        >>> import cpue_cli
+        >>> pack = cpue_cli.demo("king-mackerel", out="mackerel")  # doctest: +SKIP
+    """
     require_choice("demo", name, DEMOS)
     folder = Path(out).expanduser()
     require_free(folder, [])

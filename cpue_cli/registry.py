@@ -2,6 +2,7 @@
 
 DEFAULT_WORKFLOW = "index"
 DEFAULT_DEMO = "red-grouper"
+RECIPE = "recipe.toml"  # what the commands call a recipe that they write
 
 # A recipe's `workflow`, and its module. `cpue_cli.workflows` says what the module holds.
 WORKFLOWS: dict[str, str] = {

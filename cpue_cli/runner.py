@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 from cpue.errors import CpueError, CpueWarning, OutputError
 from cpue.support.files import PathLike
@@ -16,31 +16,47 @@ from cpue_cli.console import step_printer
 from cpue_cli.recipe import BaseRecipe, Step
 from cpue_cli.recipe.loading import load_recipe, parse_recipe, workflow_module
 from cpue_cli.recipe.record import RECORD, record_json
-from diagnostics.output.folder import hand_over, require_free, written_files
+from cpue_cli.registry import RECIPE
+from diagnostics.output.folder import hand_over, recover, require_closed, require_free, written_files
 from diagnostics.pack import Pack
 
 Wording = Callable[[str], str]
 
 
-def run(recipe: PathLike | Mapping[str, Any], *, out: PathLike, progress: bool = False) -> Pack:
-    """Run a recipe, write its pack into the folder `out` and return the pack.
+def run(recipe: PathLike | Mapping[str, object], *, out: PathLike, progress: bool = False) -> Pack:
+    """Run a recipe, and write its pack into a folder.
 
-    `recipe` is a TOML file, the `run.json` of an earlier run, or the same settings as a dict, whose paths start from
-    the working folder. Every warning on the way is also kept in the pack's notes.
+    Args:
+        recipe: A TOML file, the `run.json` of an earlier run, or the same settings as a dict, whose paths start from
+            the working folder.
+        out: The folder for the results.
+        progress: Whether to announce each step.
+
+    Returns:
+        The pack. Every warning on the way is also kept in its notes.
+
+    Example:
+        >>> import tempfile
+        >>> import cpue, cpue_cli
+        >>> with tempfile.TemporaryDirectory() as folder:  # doctest: +SKIP
+        ...     cpue.datasets.simulate_logbook().to_csv(f"{folder}/trips.csv", index=False)
+        ...     recipe = {"data": f"{folder}/trips.csv", "model": {"formula": "cpue ~ year + area"}}
+        ...     pack = cpue_cli.run(recipe, out=f"{folder}/results")
     """
     return run_with_steps(recipe, Path(out).expanduser(), step_printer(progress), progress=progress)
 
 
 def run_with_steps(
-    recipe: PathLike | Mapping[str, Any], folder: Path, step: Step, *, progress: bool, notes: Sequence[str] = ()
+    recipe: PathLike | Mapping[str, object], folder: Path, step: Step, *, progress: bool, notes: Sequence[str] = ()
 ) -> Pack:
     """`run`, for a caller that has already begun to announce steps, and may have `notes` for the report."""
     if isinstance(recipe, Mapping):
         return run_checked(parse_recipe(recipe, Path()), folder, step, progress=progress, notes=notes)
     path = Path(recipe).expanduser()
+    recover(folder)  # the recipe itself may have been set aside
     with _kept_warnings(str) as warned:
         checked = load_recipe(path)
-    files = {} if path.name == RECORD else hand_over(folder, path)
+    files = hand_over(folder, path.with_name(RECIPE) if path.name == RECORD else path)
     return run_checked(checked, folder, step, progress=progress, notes=(*notes, *warned), files=files)
 
 
@@ -56,7 +72,8 @@ def run_checked(
 ) -> Pack:
     """Run a checked recipe, and write its pack with the record and any further `files`."""
     report = ["report.html", "tables.xlsx", "figures.pdf"] if recipe.has_report else []
-    require_free(folder, [*report, RECORD, *(files or {})])  # before the fitting, not after
+    require_free(folder, [*report, *recipe.headline_files, RECORD, *(files or {})])  # before the fitting, not after
+    require_closed(folder, written_files(folder))  # each will be replaced or removed
     _protect_inputs(recipe.input_files(), folder)
     record = record_json(recipe, folder)
     pack = build_pack(recipe, step, reword)
@@ -108,9 +125,16 @@ def _kept_warnings(reword: Wording) -> Iterator[list[str]]:
     notes: list[str] = []
     show, filters = warnings.showwarning, list(warnings.filters)
 
-    def keep(message: Warning | str, category: type[Warning], filename: str, lineno: int, *rest: Any) -> None:
+    def keep(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if not issubclass(category, CpueWarning):
-            show(message, category, filename, lineno, *rest)
+            show(message, category, filename, lineno, file, line)
         elif (note := reword(str(message))) not in notes:
             notes.append(note)
             with warnings.catch_warnings():
@@ -119,5 +143,5 @@ def _kept_warnings(reword: Wording) -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", CpueWarning)
-        warnings.showwarning = keep  # type: ignore[assignment]
+        warnings.showwarning = keep
         yield notes

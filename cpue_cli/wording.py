@@ -19,7 +19,6 @@ _PHRASES = {
     "step_type3 or step_deviance": ('[selection] method = "type3" or "deviance"', "--selection type3 or deviance"),
     "step_type3": ('[selection] method = "type3"', "--selection type3"),
     "See index.failed": ("The pack's table failed_replicates lists them", ""),
-    "Name it with the option value": ('Call its column "index"', ""),
 }
 _FLAGS = {
     "n_jobs": "--jobs",

@@ -9,6 +9,8 @@ from cpue.errors import OptionError
 
 Seed: TypeAlias = int | np.random.Generator | None
 
+MAX_REPLICATES = 100_000
+
 
 def generator(seed: Seed) -> np.random.Generator:
     """A generator that repeats for the same whole number. None does not repeat; a generator is passed through."""
@@ -28,6 +30,13 @@ def require_draws(draws: int, option: str = "draws", least: int = 2) -> None:
     """Refuse a number of draws or replicates that is not whole, or is too small to summarize."""
     if not _is_whole(draws) or draws < least:
         raise OptionError(f"{option} is {draws!r}. Give a whole number, at least {least}.")
+
+
+def require_replicates(replicates: int) -> None:
+    """Refuse a number of refits that is too small to summarize, or so large that it must be a slip."""
+    require_draws(replicates, "replicates")
+    if replicates > MAX_REPLICATES:
+        raise OptionError(f"replicates is {replicates:,}, and the limit is {MAX_REPLICATES:,}. Try 1,000.")
 
 
 def require_memory(draws: int, quantities: int) -> None:

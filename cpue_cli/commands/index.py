@@ -21,8 +21,8 @@ from cpue_cli.commands.flags import (
     without_blanks,
 )
 from cpue_cli.console import show_pack, step_printer
+from cpue_cli.registry import RECIPE
 
-RECIPE = "recipe.toml"
 EXAMPLES = """\b
 Examples:
   cpue index trips.csv "cpue ~ year + area + factor(month)" --family gamma --out results
@@ -69,6 +69,7 @@ def index(
     lo: Annotated[Switch, switch("--lo", "Use Lo's delta-lognormal method.")] = None,
     covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Of the parts, in Lo's method.")] = None,
     previous: Annotated[Path | None, flag("FILE", "The last assessment's index, to compare with.")] = None,
+    previous_series: Annotated[Text, flag("NAME", "Its series or column, if that file has several.")] = None,
     peels: Annotated[Whole, flag("N", "Years to peel in the retrospective; 0 for none. Default: 5.")] = None,
     programs: Annotated[Texts, flag("NAMES", "stock_synthesis, bam, jabba or vpa2box. Default: all that can.")] = None,
     fleet: Annotated[Whole, flag("N", "The series' number in those programs' files. Default: 1.")] = None,
@@ -121,7 +122,10 @@ def index(
             "exact": exact,
             "replicates": replicates,
         },
-        "diagnostics": {"previous": previous, "peels": peels},
+        "diagnostics": {
+            "previous": {"file": previous, "series": previous_series} if previous_series else previous,
+            "peels": peels,
+        },
         "outputs": {
             "table_only": table_only or out is None or None,
             "programs": items(programs),

@@ -78,11 +78,15 @@ class Settings(BaseModel):
 class BaseRecipe(Settings):
     """The keys at the top of every recipe. A `title` replaces the pack's own."""
 
-    version: int = VERSION
-    workflow: str = DEFAULT_WORKFLOW
-    title: str | None = None
-    seed: int = Field(default=1, ge=0, strict=True)
-    n_jobs: int = Field(default=-1, strict=True)
+    version: int = Field(default=VERSION, description="The recipe is written in this version of the format.")
+    workflow: str = Field(default=DEFAULT_WORKFLOW, description="This names the kind of analysis.")
+    title: str | None = Field(default=None, description="This replaces the report's own title.")
+    seed: int = Field(default=1, ge=0, strict=True, description="All random draws follow from this seed.")
+    n_jobs: int = Field(
+        default=-1,
+        strict=True,
+        description="So many workers run at once; -1 uses every core. The numbers do not depend on it.",
+    )
 
     @field_validator("n_jobs")
     @classmethod
@@ -95,6 +99,11 @@ class BaseRecipe(Settings):
     def has_report(self) -> bool:
         """Whether the run writes a report, a workbook and a PDF."""
         return True
+
+    @property
+    def headline_files(self) -> list[str]:
+        """Files besides the report that the run is sure to write."""
+        return []
 
     def reword(self, message: str) -> str:
         """A message of the library, naming options as this recipe does."""

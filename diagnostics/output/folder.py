@@ -21,6 +21,7 @@ def require_free(folder: Path, names: Collection[str]) -> None:
     nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
     if not nearest.is_dir():
         raise OutputError(f"{nearest} is a file, so the results cannot go in it. Name a folder.")
+    recover(folder)
     written = written_files(folder)
     blocked = [
         f"{name} ({'edited since cpue wrote it' if name in written else 'not written by cpue'})"
@@ -32,6 +33,11 @@ def require_free(folder: Path, names: Collection[str]) -> None:
             f"The results would overwrite {listing(blocked)} in {folder}, so nothing was written. "
             "Move or rename what you want to keep, or choose another folder."
         )
+    require_closed(folder, names)
+
+
+def require_closed(folder: Path, names: Collection[str]) -> None:
+    """Refuse now if any of these files is open in another program, or read-only."""
     for path in filter(Path.is_file, (folder / name for name in names)):
         try:
             path.open("r+b").close()  # Windows refuses this while Excel has the file
@@ -45,6 +51,7 @@ def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
         raise OutputError(f"{listing(outside)} would be written outside {folder}. Give a path within the folder.")
     contents = {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
     hashes = {name: sha256(content).hexdigest() for name, content in contents.items()}
+    recover(folder)
     written = written_files(folder)
     changed = [name for name in contents if not _holds(folder / name, hashes[name])]
     require_free(folder, changed)
@@ -79,35 +86,57 @@ def _manifest(hashes: Mapping[str, str]) -> bytes:
 
 
 def _swap(folder: Path, new: Mapping[str, bytes], stale: list[str]) -> None:
-    """Set the old files aside, then move the new ones in. Windows refuses to move an open file; then undo it all."""
+    """Set the old files aside, then move the new ones in, the manifest last. If any move fails, undo them all."""
     staging = folder / f".cpue-{uuid4().hex[:8]}"
     old = [name for name in [*new, *stale] if _exists(folder / name)]
-    moves = [(name, folder / name, staging / f"old-{Path(name).name}-{n}") for n, name in enumerate(old)]
-    moves += [(name, staging / f"new-{n}", folder / name) for n, name in enumerate(new)]
-    begun: list[tuple[Path, Path]] = []
+    moves = [(name, folder / name, staging / "old" / name) for name in old]
+    moves += [(name, staging / "new" / name, folder / name) for name in new]
     name = ""
     try:
-        for n, content in enumerate(new.values()):
-            write_file(staging / f"new-{n}", content)
+        for name, content in new.items():
+            write_file(staging / "new" / name, content)
+        write_file(staging / MANIFEST, _manifest({name: sha256(content).hexdigest() for name, content in new.items()}))
         for name, source, target in moves:  # noqa: B007  (named in the message)
             target.parent.mkdir(parents=True, exist_ok=True)
-            begun.append((source, target))
             source.replace(target)
-    except BaseException as error:
-        for source, target in reversed(begun):
-            if not _exists(source):
-                target.replace(source)
-        shutil.rmtree(staging, ignore_errors=True)
-        cause = error.__cause__ if isinstance(error, OutputError) else error
-        if not isinstance(cause, OSError):
-            raise
+    except (OSError, OutputError) as error:
+        cause = error if isinstance(error, OSError) else error.__cause__
         raise _cannot_write(folder / name, cause) from error
+    finally:
+        _settle(staging)
+
+
+def recover(folder: Path) -> None:
+    """Put back the earlier pack if a run was killed while replacing it, and clear away what that run left."""
+    for staging in sorted(folder.glob(".cpue-" + "[0-9a-f]" * 8)):
+        if staging.is_dir() and not staging.is_symlink():
+            try:
+                _settle(staging)
+            except OSError as error:
+                raise _cannot_write(Path(error.filename or folder), error) from error
+
+
+def _settle(staging: Path) -> None:
+    """Undo a swap unless it is complete. Only the disk is consulted, so this can be killed and begun again too."""
+    folder = staging.parent
+    if (staging / "new" / MANIFEST).exists():
+        for name, digest in written_files(staging).items():  # listed once all are staged, before the first move
+            if not _exists(staging / "new" / name) and _holds(folder / name, digest):
+                (folder / name).replace(staging / "new" / name)
+        for aside in [path for path in (staging / "old").rglob("*") if not path.is_dir()]:
+            home = folder / aside.relative_to(staging / "old")
+            if not _exists(home):  # or else the user has since put a file there
+                home.parent.mkdir(parents=True, exist_ok=True)
+                aside.replace(home)
+    with suppress(OSError):
+        (staging / MANIFEST).unlink()  # first, lest a half-removed folder pass for a swap under way
     shutil.rmtree(staging, ignore_errors=True)
 
 
-def _cannot_write(path: Path, error: OSError) -> OutputError:
+def _cannot_write(path: Path, error: BaseException | None) -> OutputError:
+    reason = getattr(error, "strerror", error)
     return OutputError(
-        f"Cannot write {path}: {error.strerror}. Close it if it is open in Excel or another program, "
+        f"Cannot write {path}: {reason}. Close it if it is open in Excel or another program, "
         "or choose another folder. Earlier results there are unchanged."
     )
 

@@ -4,13 +4,15 @@ import json
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import pytest
 
 import cpue
 import cpue_cli
 from cpue.errors import DataWarning, OptionError, OutputError
-from cpue_cli import demos
+from cpue_cli import demos, runner
+from cpue_cli.recipe.loading import load_recipe
 from cpue_cli.registry import DEMOS
 
 DATA = 'data = "data/trips.csv"\n'
@@ -132,3 +134,34 @@ def test_a_demo_leaves_files_to_edit_and_keeps_the_edits(toy, command, tmp_path,
     assert (code, "Edited" in out, err.count("was kept")) == (0, True, 1)
     assert "was kept" in (recipe.parent / "report.html").read_text(encoding="utf-8")
     assert 'Did you mean "my-toy"' in command("demo", "mytoy")[2]
+
+
+def test_a_rerun_from_the_record_keeps_the_recipe(toy, tmp_path):
+    out = tmp_path / "out"
+    runner.run_checked(load_recipe(toy()), out, str, progress=False, files={"recipe.toml": "# kept"})
+    cpue_cli.run(out / "run.json", out=out)
+    assert (out / "recipe.toml").read_text() == "# kept"
+
+
+def test_any_file_open_in_excel_is_found_before_the_work(toy, tmp_path, monkeypatch):
+    cpue_cli.run(toy(), out=tmp_path / "out")
+    unlocked = Path.open
+
+    def locked(path, mode="r", *rest, **options):
+        if path.suffix == ".csv" and "+" in mode:
+            raise PermissionError(13, "Permission denied")
+        return unlocked(path, mode, *rest, **options)
+
+    monkeypatch.setattr(Path, "open", locked)
+    monkeypatch.setattr(runner, "build_pack", lambda *_: pytest.fail("The work began."))
+    with pytest.raises(cpue.CpueError, match=r"\.csv.*Excel"):
+        cpue_cli.run(toy(), out=tmp_path / "out")
+
+
+def test_absurd_replicates_are_refused_at_once(toy, tmp_path, command):
+    flags = ["--variance", "bootstrap", "--replicates", 10**9]
+    code, _, err = command("index", tmp_path / "data/trips.csv", "cpue ~ year", *flags)
+    assert (code, "--replicates" in err) == (1, True)
+    model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook(trips=300))
+    with pytest.raises(cpue.CpueError, match="limit is 100,000"):
+        model.index(variance="bootstrap", replicates=10**9)

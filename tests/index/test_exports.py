@@ -6,6 +6,7 @@ from cpue.errors import DataError, DataWarning, OptionError, OutputError
 from cpue.index.exchange.exports import index_files, write_index
 from cpue.index.exchange.imports import PROGRAMS, read_index
 
+pytestmark = pytest.mark.filterwarnings("ignore:BAM adds")  # to the tiny value below
 LOG_SE = [0.1980422004, 0.4723807271, 0.8325546112]  # sqrt(ln(1 + cv^2)) of 0.2, 0.5 and 1
 
 
@@ -101,7 +102,7 @@ def test_a_name_cannot_break_out_of_its_comment():
     ("columns", "options", "error", "words"),
     [
         ({"year": [2001, 2001, 2002]}, {}, OutputError, "more than one value for 2001"),
-        ({"year": [2001, 2001.5, 2002]}, {}, OutputError, "whole-number"),
+        ({"year": [2001, "later", 2002]}, {}, OutputError, "whole-number"),
         ({"year": [2001, None, 2002]}, {}, DataError, "no year in row 1"),
         ({"index": [1, -1, np.inf]}, {}, DataError, "2002 and 2003"),
         ({"cv": [np.nan] * 3}, {}, OutputError, "nothing to write"),

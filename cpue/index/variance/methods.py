@@ -11,7 +11,7 @@ from cpue.index.specification import Specification
 from cpue.index.variance.jackknife import row_jackknife
 from cpue.index.variance.resampling import Refitter, bootstrap, group_jackknife
 from cpue.models.inference.axes import columns_of, find_axis
-from cpue.simulation.draws import Seed, require_draws
+from cpue.simulation.draws import Seed, require_replicates
 from cpue.support.messages import listing, require_choice
 
 
@@ -29,7 +29,7 @@ class Variance:
 
     def __post_init__(self) -> None:
         require_choice("variance", self.method, ("delta", "jackknife", "bootstrap"))
-        require_draws(self.replicates, "replicates")
+        require_replicates(self.replicates)
         if self.method == "delta" and self.group is not None:
             raise OptionError('The delta method cannot use a group. Choose the variance "jackknife" or "bootstrap".')
         if self.exact and self.method != "jackknife":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import ConvergenceWarning, CpueWarning, FitError, OptionError, warn
-from cpue.simulation.draws import Seed, generator, require_draws
+from cpue.simulation.draws import Seed, generator, require_draws, require_replicates
 from cpue.simulation.retrospective import mohns_rho
 from cpue.simulation.summaries import quantiles
 from cpue.support.arrays import Floats
@@ -61,7 +61,7 @@ class Retrospective:
 
 def bootstrap(fit: Estimates, replicates: int, seed: Seed, n_jobs: int, progress: bool) -> Bootstrap:
     """See `VPA.bootstrap`."""
-    require_draws(replicates, "replicates")
+    require_replicates(replicates)
     if fit.parameters.empty:
         raise FitError("This VPA estimates nothing, so a bootstrap would not vary. Tune it to an index first.")
     objective = Objective(fit.stock, fit.settings)

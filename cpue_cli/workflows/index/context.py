@@ -2,10 +2,8 @@
 
 import pandas as pd
 
-from cpue.index.exchange.imports import read_index
 from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
-from cpue_cli.recipe import DataFile
 from cpue_cli.recipe.tables import blamed_on
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips
@@ -28,16 +26,10 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             vessel=_column(table, asked.vessel, guess_column(table, "vessel")),
             peels=asked.peels,
             bag_limits=_bag_limits(asked.bag_limit, trips, recipe.model.year) if asked.bag_limit else None,
-            previous=_series(asked.previous),
-            truth=_series(asked.truth),
+            previous=asked.previous.index_table() if asked.previous else None,
+            truth=asked.truth.index_table() if asked.truth else None,
             lengths=asked.lengths.read() if asked.lengths else None,
         )
-
-
-def _series(source: DataFile | None) -> pd.DataFrame | None:
-    if source is None:
-        return None
-    return read_index(source.paths[0]) if source.paths[0].suffix.lower() == ".dat" else source.read()
 
 
 def _column(table: pd.DataFrame, given: str | None, guess: object) -> str | None:

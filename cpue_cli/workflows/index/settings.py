@@ -8,8 +8,10 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 import cpue
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
+from cpue.simulation.draws import MAX_REPLICATES
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
 from cpue_cli.wording import for_recipe
+from cpue_cli.workflows.index.previous import Previous
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 
 
@@ -103,7 +105,9 @@ class Estimate(Settings):
     variance: Literal["delta", "jackknife", "bootstrap"] = "delta"
     group: str | None = None
     exact: bool = False
-    replicates: int | None = Field(default=None, ge=2)
+    replicates: int | None = Field(
+        default=None, ge=2, le=MAX_REPLICATES, description="The bootstrap draws so many replicates; 500 by default."
+    )
 
     def require_consistent(self) -> None:
         """Refuse a key that would be ignored."""
@@ -211,8 +215,10 @@ class Diagnostics(Settings):
     month: str | None = None
     vessel: str | None = None
     peels: int | None = Field(default=None, ge=0)
-    previous: DataFile | None = None
-    truth: DataFile | None = None
+    previous: Previous | None = Field(
+        default=None, description="The index is compared with this one, from a table or an assessment's data file."
+    )
+    truth: Previous | None = Field(default=None, description="For simulated data, this file holds the true index.")
     lengths: DataFile | None = None
     bag_limit: BagLimit | None = None
 
@@ -234,6 +240,11 @@ class Recipe(BaseRecipe):
     def has_report(self) -> bool:
         """Whether the run writes a report, a workbook and a PDF."""
         return not self.outputs.table_only
+
+    @property
+    def headline_files(self) -> list[str]:
+        """Files besides the report that the run is sure to write."""
+        return ["index.csv"]
 
     def estimates(self) -> list[Estimate]:
         """The settings of the main index, then of each scenario."""

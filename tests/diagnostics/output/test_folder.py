@@ -1,5 +1,6 @@
 import itertools
 import json
+import shutil
 from hashlib import sha256
 from pathlib import Path
 
@@ -70,6 +71,24 @@ def test_a_failure_at_any_move_leaves_the_earlier_pack_whole(folder, monkeypatch
             assert contents(folder) == before
     assert failing >= 6
     assert (folder / "index.csv").read_text() == "new"
+
+
+def test_the_next_run_recovers_from_one_killed_at_any_move(folder, monkeypatch, tmp_path):
+    before, move, disks = contents(folder), Path.replace, []
+
+    def replace(source, target):
+        disks.append(shutil.copytree(folder, tmp_path / f"killed {len(disks)}"))
+        return move(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace)
+        replace_files(folder, NEW)
+    assert len(disks) >= 10
+    for disk in disks:
+        require_free(disk, ["index.csv"])
+        assert contents(disk) == before
+        replace_files(disk, NEW)
+        assert contents(disk) == contents(folder)
 
 
 def test_a_file_open_in_excel_is_named_before_anything_is_done(folder, monkeypatch):
