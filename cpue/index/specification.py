@@ -53,7 +53,7 @@ class Specification:
 
     def fit(self, source: pd.DataFrame, learnt: Learnt | None = None) -> Parts:
         """Find the rows that both parts can use, and fit both to them. A replicate passes what was `learnt`."""
-        frame = self._joint_frame(source, learnt)
+        frame = self.joint_frame(source, learnt)
         notes, cpue = list(frame.notes), self._cpue(frame)
         if (unweighted := frame.weights == 0).any():
             message = f"{count(unweighted.sum(), 'row')} of weight zero left out: {name_rows(frame.index[unweighted])}."
@@ -104,7 +104,8 @@ class Specification:
         table = frame.source.take(frame.rows[rows])
         return Parts(presence, catch, table, cpue, year, years, (*notes, *sparse_notes), learnt)
 
-    def _joint_frame(self, source: pd.DataFrame, learnt: Learnt | None) -> Frame:
+    def joint_frame(self, source: pd.DataFrame, learnt: Learnt | None) -> Frame:
+        """The variables of both parts, on the rows that are complete for all."""
         other = self.presence or self.catch
         joint = Formula(
             self.catch.response,

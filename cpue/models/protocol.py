@@ -18,7 +18,7 @@ from cpue.formula.language.terms import Term
 from cpue.formula.values import Value
 from cpue.models.families.base import Family, Sample
 from cpue.models.families.predictive import Predictive
-from cpue.models.numerics.row_deletion import Deletions
+from cpue.models.numerics.optimum import Optimum
 from cpue.models.numerics.solver import Control
 from cpue.support.arrays import Bools, Floats, Ints
 
@@ -118,8 +118,8 @@ class Shortcuts(Protocol):
     def holds_family(self) -> bool:
         """Whether only coefficients and a dispersion are estimated, so that deviances of submodels compare."""
 
-    def deletions(self, functions: Floats) -> Deletions:
-        """What leaving out each row does to some functions of the coefficients."""
+    def optimum(self) -> Optimum:
+        """The fit at its exact optimum, from which rows can be left out or repeated."""
 
     def pulls(self, functions: Floats) -> Floats:
         """Rows by functions: how far each row moves each function, to first order."""

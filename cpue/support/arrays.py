@@ -34,3 +34,8 @@ def distinct(keys: Ints, bound: int) -> tuple[Ints, Ints]:
 def function_variances(functions: Floats, covariance: Floats) -> Floats:
     """The diagonal of F V F': the variance of each row's linear function. Rounding cannot make one negative."""
     return np.maximum(np.einsum("ij,ij->i", functions @ covariance, functions), 0)
+
+
+def uneven(size: int) -> Floats:
+    """Numbers from 1 to 2, in proportions that no design can cancel."""
+    return 1 + np.arange(1, size + 1) ** 1.5 * np.pi % 1

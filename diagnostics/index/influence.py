@@ -20,7 +20,7 @@ from cpue.models.effects import effect_rows, latent_effects, padded
 from cpue.models.inference.axes import columns_of
 from cpue.models.numerics.regression import Regression
 from cpue.models.protocol import Coefficients
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, uneven
 from cpue.support.messages import listing, notes_paragraphs
 from diagnostics.index.inputs import parts_of, require_index_model
 
@@ -176,8 +176,8 @@ def _terms_inside(part: Part, term: Term, weights: Floats, size: Floats) -> list
     if any(map(part.is_year, columns_of(frame, term.variables))):
         return margins  # what a year determines, such as a change of gear, cannot be told from the stock
     regression = Regression.on(frame.matrix.select(design.columns([term, *margins])), weights)
-    # One mixture of a term's columns, in proportions that no design can cancel, stands for them all.
-    mixture = (1 + np.arange(len(size)) ** 1.5 * np.pi % 1) / size
+    # One mixture of a term's columns stands for them all.
+    mixture = uneven(len(size)) / size
 
     def is_determined(other: Term) -> bool:
         in_term = np.isin(np.arange(len(size)), design.spans[other])

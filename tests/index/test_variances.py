@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.errors import DataError, OptionError
-from cpue.index.variance import jackknife
+from cpue.index.variance import jackknife, refitter
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -112,7 +112,9 @@ def test_any_number_of_workers_or_a_cluster_gives_the_same_numbers(trips, monkey
     from joblib import parallel_config
 
     monkeypatch.setattr(jackknife, "_WORKERS_PAY_FROM", 0)
-    model = cpue.delta_glm("cpue ~ year + area", trips, "gamma")
+    monkeypatch.setattr(refitter, "_REWEIGHTING_PAYS_FROM", 0)
+    trips["boat"] = [f"b{row % 70}" for row in range(len(trips))]  # enough to be eliminated
+    model = cpue.delta_glm("cpue ~ year + area + boat", trips, "gamma")
 
     def tables(n_jobs):
         methods = ({"variance": "jackknife", "exact": True}, {"variance": "bootstrap", "replicates": 20})

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import cpue
 import diagnostics
 import selection
-from cpue.errors import OptionError
 from cpue.index.model import IndexModel
 from cpue.models.effects import dense, fixed_effects
 from cpue.models.families.predictive import Predictive
@@ -95,5 +94,11 @@ def test_it_is_selected_and_resampled_by_refitting(models):
     assert_allclose(selection.step_aic(theirs).candidates["aic"], selection.step_aic(ours).candidates["aic"])
     options = {"variance": "jackknife", "group": "vessel"}
     assert_allclose(theirs.index(**options).table["cv"], ours.index(**options).table["cv"])
-    with pytest.raises(OptionError, match="row jackknife"):
-        theirs.index(variance="jackknife")
+
+
+def test_its_rows_are_left_out_by_refitting(models):
+    ours = cpue.single_glm("cpue ~ year", models[1].data.query("year < 2013").iloc[::4], "lognormal")
+    theirs = IndexModel.fit(replace(ours.specification, engine=LeastSquares), ours.source)
+    refitted, expanded = theirs.index(variance="jackknife"), ours.index(variance="jackknife")
+    assert_allclose(refitted.table["cv"], expanded.table["cv"], rtol=1e-6)
+    assert refitted.influential["row"][0] == expanded.influential["row"][0]

@@ -1,6 +1,6 @@
 """X'WX, held so that thousands of vessels cost a diagonal and not a square."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,12 @@ class Gram:
     cross: Floats  # lone by border
     corner: Floats  # border by border
 
+    def __add__(self, other: "Gram") -> "Gram":
+        """The sum with that of other rows of the same matrix."""
+        return replace(
+            self, spine=self.spine + other.spine, cross=self.cross + other.cross, corner=self.corner + other.corner
+        )
+
     def diagonal(self) -> Floats:
         """The whole diagonal."""
         result = np.zeros(self.size)
@@ -37,6 +43,8 @@ class Gram:
 
     def select(self, columns: Ints) -> "Gram":
         """The Gram matrix of some columns."""
+        if np.array_equal(columns, np.arange(self.size)):
+            return self
         position = np.full(self.size, -1)
         position[columns] = np.arange(len(columns))
         lone = np.flatnonzero(position[self.lone] >= 0)
@@ -46,8 +54,8 @@ class Gram:
             position[self.lone[lone]],
             position[self.border[border]],
             self.spine[lone],
-            self.cross[lone][:, border],
-            self.corner[border][:, border],
+            self.cross.T[border].take(lone, axis=1).T,
+            self.corner[border].take(border, axis=1),
         )
 
     def dense(self) -> Floats:

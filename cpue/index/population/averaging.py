@@ -1,6 +1,7 @@
 """How one part meets the reference population: which sources the points set, and how the others are averaged."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -85,6 +86,18 @@ class Averaging:
     def in_each_cell(self, node: Node) -> Value:
         """A source that the cells set."""
         return take(self._rules[node].values, self.in_cells[str(node)])
+
+    @property
+    def held(self) -> list[Node]:
+        """The covariates that stand at their means."""
+        return [node for node, rule in self._rules.items() if not rule.axes]
+
+    def varied(self, margins: Margins, means: Mapping[Node, float]) -> "Averaging":
+        """The same with other weights on the levels and other means, as in a replicate."""
+        other = copy(self)
+        other.margins = margins
+        other._rules = self._rules | {node: _Rule((), np.array([mean])) for node, mean in means.items()}
+        return other
 
     def description(self) -> list[str]:
         """What was averaged over, and where the covariates stand."""
@@ -245,7 +258,7 @@ class Averaging:
         numbers[place] = as_numbers(value)
         return _Rule(axes, numbers)
 
-    def _averaged_terms(self) -> dict[Term, list[str]]:
+    def averaged_terms(self) -> dict[Term, list[str]]:
         """The known axes of each fixed term that is averaged over, and is not crossed with year."""
         terms = {effect.term: self.axes_of(effect.term.variables) for effect in self.sources.effects}
         fixed = {effect.term for effect in self.sources.effects if effect.kind == "fixed"}
@@ -258,7 +271,7 @@ class Averaging:
     def _separated_cells(self) -> dict[int, tuple[list[str], Bools]]:
         """The averaged levels and cells that have one outcome alone, and so no finite coefficient; and their rows."""
         fit, found = self.part.fit, {}
-        terms = [term for term in fit.frame.formula.terms if term in self._averaged_terms()]
+        terms = [term for term in fit.frame.formula.terms if term in self.averaged_terms()]
         for outcome in self.part.exact_outcomes if fit.runaway.any() else ():
             names: list[str] = []
             rows = np.zeros(len(fit.frame), bool)
@@ -283,7 +296,7 @@ class Averaging:
             parents=parents,
             proportional=proportional,
             among=~np.logical_or.reduce(left_out) if left_out else None,
-            interacting=[axes for axes in self._averaged_terms().values() if len(axes) > 1],
+            interacting=[axes for axes in self.averaged_terms().values() if len(axes) > 1],
             observed=[name for name in together if not self.is_set(name)],
             within=[name for name in together if self.is_set(name)],
         )

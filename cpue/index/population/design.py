@@ -111,12 +111,13 @@ class Designer:
 
     def at(self, points: Points) -> Design:
         """The design at some points."""
-        effects = self.averaging.sources.effects
-        pieces = [self._piece(number, effect, points) for number, effect in enumerate(effects)]
+        pieces = [self.piece(number, points) for number in range(len(self.averaging.sources.effects))]
         return Design(pieces, len(points), self.part.reference_offset)
 
-    def _piece(self, number: int, effect: Effect, points: Points) -> _Piece:
+    def piece(self, number: int, points: Points) -> _Piece:
+        """One effect's share of it."""
         averaging = self.averaging
+        effect = averaging.sources.effects[number]
         axes = averaging.axes_of(effect.term.variables)
         levels = averaging.margins.points_for([axis for axis in axes if not averaging.is_set(axis)])
         axes = [axis for axis in dict.fromkeys([*axes, *levels.codes]) if averaging.is_set(axis)]

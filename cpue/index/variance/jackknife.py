@@ -7,26 +7,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-import pandas as pd
 
-from cpue.errors import FitError, OptionError, warn
-from cpue.formula.levels import level_values
+from cpue.errors import FitError, warn
 from cpue.index.estimator import Estimator
 from cpue.index.parts import Parts
 from cpue.index.population.blocks import Component
 from cpue.index.result import Spread
-from cpue.index.variance.moves import Moves, State, moves_of
-from cpue.index.variance.replicates import most_influential, summarize
-from cpue.models.numerics.row_deletion import Deletions
+from cpue.index.variance.moves import Expansion, expansion_of, index_after
+from cpue.index.variance.replicates import most_influential, row_names, summarize
+from cpue.models.numerics.row_deletion import Deletion, Deletions
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count, name_rows
 from cpue.support.parallel import one_blas_thread, parallel_map
 
 _ERROR_BUDGET = 1e-3  # on the sum of the expansions' estimated errors, as a share of any year's standard error
-_ALWAYS_EXACT = 0.25  # a row that moves its own linear predictor this far, or has this leverage
+_ALWAYS_EXACT = 0.6  # a row that moves its own linear predictor this far, or has this leverage
+_STRAINED = 0.25  # and one that does this, unless a large fleet has so many that they must take their turn
+_STRAINED_WORK = 5e7  # rows times deletions
 _SPARE_ROWS = 250
 _SPARE_WORK = 3e6  # rows times deletions
-_CHUNK = 4_096  # rows expanded at a time, which bounds the memory
+_CHUNK = 200_000  # rows times functions expanded at a time, which bounds the memory
+_MOST_COEFFICIENTS = 10_000_000  # held at a time for the exact deletions
 _BATCH = 250  # exact deletions to a task
 _WORKERS_PAY_FROM = 2e8  # rows times deletions; below it, starting workers takes longer than the work
 
@@ -40,17 +41,17 @@ class _Piece:
     position: Ints
 
     @classmethod
-    def of(cls, component: Component, functions: Floats, parts: Parts) -> "_Piece":
+    def of(cls, component: Component, parts: Parts) -> "_Piece":
         fit = component.part.fit
         assert fit.shortcuts is not None
         if fit.df_residual < 2:
             raise FitError(
                 f"{fit.frame.formula} has too few rows to leave one out. Use fewer terms, or the delta method."
             )
-        deletions = fit.shortcuts.deletions(functions)
+        optimum = fit.shortcuts.optimum()
         position = np.full(len(parts.cpue), -1)
-        position[component.part.rows[deletions.rows]] = np.arange(len(deletions.rows))
-        return cls(component, deletions, position)
+        position[component.part.rows[optimum.rows]] = np.arange(len(optimum.rows))
+        return cls(component, Deletions(optimum), position)
 
     @cached_property
     def move(self) -> Floats:
@@ -63,37 +64,23 @@ class _Piece:
     def by_model_row(self, values: Floats, elsewhere: float = 0.0) -> Floats:
         return np.append(values, elsewhere)[self.position]
 
-    def second_order(self, slopes: Floats) -> Floats:
-        """Each deletion's second-order change in a quantity with these slopes in the functions."""
-        return self.by_model_row(self.deletions.second_order(slopes @ self.deletions.functions))
-
-    def state(self, moves: Floats, dispersions: Floats) -> State:
-        """The functions' changes from the fit, and the dispersion, after some deletions."""
-        return self.deletions.polish + moves, dispersions
-
 
 def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, progress: str | None) -> Spread:
-    """Leave out each row in turn, zeros included, with the levels, bases and averaging rows held fixed."""
-    if any(fit.shortcuts is None for fit in parts.fits):
-        raise OptionError(
-            "The row jackknife does not apply to a model with random terms, whose rows are not independent. "
-            'Use the variance "delta", or the "jackknife" or "bootstrap" with a group such as the vessel.'
-        )
+    """Leave out each row of some GLMs in turn, zeros included, with the levels, bases and averages held fixed."""
     with one_blas_thread(), np.errstate(all="ignore"):
-        index_after = moves_of(estimator, len(parts.cpue))
-        pieces = [_Piece.of(*pair, parts) for pair in zip(estimator.components, index_after.functions, strict=True)]
-        changes, chosen = _expanded(index_after, pieces, exact)
+        pieces = [_Piece.of(component, parts) for component in estimator.components]
+        # R's rule stops a little short of the optimum, and deletions are measured from the optimum itself.
+        polished = index_after(estimator, [[_unchanged(piece.deletions)] for piece in pieces])[0][0]
+        changes, chosen = _expanded(estimator, pieces, exact)
         rows = np.flatnonzero(chosen)
-        changes[rows], at_limit = _solved(index_after, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
+        solved, at_limit = _solved(estimator, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
+        changes[rows] = solved - polished
     index, labels = estimator.index(), parts.table.index
-    changes *= index / _polished_index(index_after, pieces)
+    changes *= index / np.where(polished != 0, polished, 1)
     failures = dict.fromkeys(
         rows[np.isnan(changes[rows]).any(axis=1)].tolist(), "Without it the index has no finite estimate."
     )
-    year = parts.factor(parts.year)
-    names = pd.DataFrame(
-        {"row": labels.to_flat_index(), "year": np.array(level_values(year.levels))[year.codes], "cpue": parts.cpue}
-    )
+    names = row_names(parts)
     method = f"jackknife, leaving out each of {count(len(labels), 'row')} in turn"
     spread = summarize(index, changes, failures, names, method, jackknife=True)
     notes = spread.notes
@@ -106,31 +93,27 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
     return replace(spread, notes=notes, influential=most_influential(index, estimator.population.years, changes, names))
 
 
-def _polished_index(index_after: Moves, pieces: list[_Piece]) -> Floats:
-    """The index at the exact optimum. R's rule stops a little short of it, and deletions are measured from it."""
-    return index_after.expanded(
-        [piece.state(np.zeros((1, 1)), np.array([piece.deletions.dispersion])) for piece in pieces]
-    )[0]
-
-
-def _expanded(index_after: Moves, pieces: list[_Piece], exact: bool) -> tuple[Floats, Bools]:
+def _expanded(estimator: Estimator, pieces: list[_Piece], exact: bool) -> tuple[Floats, Bools]:
     """Each deletion's change in the index to second order, and the rows for which that is not good enough."""
-    changes = _first_order(index_after, pieces)
+    changes = _first_order(expansion_of(estimator, len(pieces[0].position)), pieces)
     curved = [piece for piece in pieces if not piece.deletions.is_linear]
-    chosen: Bools = ~np.isfinite(changes.sum(axis=1))
-    for piece in pieces:
-        chosen |= piece.leverage > _ALWAYS_EXACT
-    for piece in curved:
-        chosen |= (piece.move > _ALWAYS_EXACT) | (exact & (piece.position >= 0))
+    strain = np.max([piece.leverage for piece in pieces] + [p.by_model_row(p.deletions.strain) for p in curved], axis=0)
+    is_affordable = np.count_nonzero(strain > _STRAINED) * len(strain) <= _STRAINED_WORK
+    chosen: Bools = ~np.isfinite(changes.sum(axis=1)) | (strain > (_STRAINED if is_affordable else _ALWAYS_EXACT))
+    for piece in curved if exact else ():
+        chosen |= piece.position >= 0
     if not curved or chosen.all():
         return changes, chosen
+    responses = [
+        (piece, piece.deletions.responses(gradient))
+        for piece, gradient in zip(pieces, estimator.gradients, strict=True)
+        if not piece.deletions.is_linear
+    ]
     largest_share = np.zeros(len(chosen))
     for year, change in enumerate(changes.T):
         error = np.zeros(len(chosen))
-        for piece, slopes in zip(pieces, index_after.slopes, strict=True):
-            if piece.deletions.is_linear:
-                continue
-            second = piece.second_order(slopes[year])
+        for piece, response in responses:
+            second = piece.by_model_row(piece.deletions.second_order(response[:, year]))
             change += second
             # The next term is about (move + leverage) times the second; the downdate of the second is left out too.
             error += abs(second) * (piece.move + piece.leverage) + abs(change) * piece.move * piece.leverage / 2
@@ -143,24 +126,29 @@ def _expanded(index_after: Moves, pieces: list[_Piece], exact: bool) -> tuple[Fl
     return changes, chosen
 
 
-def _first_order(index_after: Moves, pieces: list[_Piece]) -> Floats:
+def _first_order(expansion: Expansion, pieces: list[_Piece]) -> Floats:
     """The change in the index, rows by years, after one Newton step without each row."""
-    n, index = len(pieces[0].position), _polished_index(index_after, pieces)
+    n, optima = len(pieces[0].position), [piece.deletions.optimum for piece in pieces]
+    polishes = [functions @ optimum.polish for functions, optimum in zip(expansion.functions, optima, strict=True)]
+    responses = [piece.deletions.responses(each) for piece, each in zip(pieces, expansion.functions, strict=True)]
     dispersions = [
-        piece.by_model_row(piece.deletions.dispersions(), piece.deletions.dispersion)
+        piece.by_model_row(piece.deletions.dispersions(), optimum.dispersion)
         if piece.component.part.name != "presence"
-        else np.full(n, piece.deletions.dispersion)
-        for piece in pieces
+        else np.full(n, optimum.dispersion)
+        for piece, optimum in zip(pieces, optima, strict=True)
     ]
-    changes = np.empty((n, len(index)), order="F")
-    for start in range(0, n, _CHUNK):
-        chunk, states = slice(start, start + _CHUNK), []
-        for piece, dispersion in zip(pieces, dispersions, strict=True):
+    index = expansion.index(
+        [(polish[None], np.array([optimum.dispersion])) for polish, optimum in zip(polishes, optima, strict=True)]
+    )[0]
+    changes, size = np.empty((n, len(index)), order="F"), max(1, _CHUNK // len(polishes[0]))
+    for chunk in (slice(start, start + size) for start in range(0, n, size)):
+        states = []
+        for piece, polish, response, dispersion in zip(pieces, polishes, responses, dispersions, strict=True):
             position = piece.position[chunk]
-            moves = np.zeros((len(position), len(piece.deletions.functions)))
-            moves[position >= 0] = piece.deletions.first_order(position[position >= 0])
-            states.append(piece.state(moves, dispersion[chunk]))
-        changes[chunk] = index_after.expanded(states) - index
+            moves = np.tile(polish, (len(position), 1))
+            moves[position >= 0] += piece.deletions.first_order(position[position >= 0], response)
+            states.append((moves, dispersion[chunk]))
+        changes[chunk] = expansion.index(states) - index
     return changes
 
 
@@ -175,36 +163,32 @@ def _beyond_budget(change: Floats, error: Floats, chosen: Bools) -> Bools:
 
 
 def _solved(
-    index_after: Moves, pieces: list[_Piece], rows: Ints, tolerance: float, n_jobs: int, progress: str | None
+    estimator: Estimator, pieces: list[_Piece], rows: Ints, tolerance: float, n_jobs: int, progress: str | None
 ) -> tuple[Floats, Bools]:
-    """The exact changes for some rows, NaN where there is none; and which of them are limits."""
-    if not len(rows):
-        return np.empty((0, len(index_after.slopes[0]))), np.zeros(0, bool)
+    """The exact index without each of some rows, NaN where there is none; and which of them are limits."""
+    index = np.empty((len(rows), len(estimator.weights)))
+    years_at_limit = np.zeros(len(rows), int)
     positions = np.column_stack([piece.position[rows] for piece in pieces])
-    batches = [positions[start : start + _BATCH] for start in range(0, len(rows), _BATCH)]
-    worthwhile = len(rows) * len(pieces[0].position) > _WORKERS_PAY_FROM
+    n_jobs = n_jobs if len(rows) * len(pieces[0].position) > _WORKERS_PAY_FROM or n_jobs == 0 else 1
     work = partial(_solve_batch, [piece.deletions for piece in pieces], tolerance)
-    results = parallel_map(work, batches, n_jobs=n_jobs if worthwhile or n_jobs == 0 else 1, progress=progress)
-    solutions = [np.vstack([result[number] for result in results]) for number in range(len(pieces))]
-    states = [piece.state(each[:, :-1], each[:, -1]) for piece, each in zip(pieces, solutions, strict=True)]
-    index, limits = index_after.solved(states)
-    changes = index - _polished_index(index_after, pieces)
+    size = max(_BATCH, _MOST_COEFFICIENTS // sum(piece.component.width for piece in pieces))
+    for some in (slice(start, start + size) for start in range(0, len(rows), size)):
+        batches = np.split(positions[some], range(_BATCH, len(positions[some]), _BATCH))
+        results = parallel_map(work, batches, n_jobs=n_jobs, progress=progress)
+        deletions = [[each for batch in of_piece for each in batch] for of_piece in zip(*results, strict=True)]
+        index[some], limits = index_after(estimator, deletions)
+        years_at_limit[some] = limits.sum(axis=1)
     # A limit is meaningful in the row's own year. One that reaches others comes from a level that all average over.
-    years_at_limit = limits.sum(axis=1)
-    changes[(years_at_limit > 1) | ~np.isfinite(changes).all(axis=1)] = np.nan
-    return changes, (years_at_limit == 1) & ~np.isnan(changes[:, 0])
+    index[(years_at_limit > 1) | ~np.isfinite(index).all(axis=1)] = np.nan
+    return index, (years_at_limit == 1) & ~np.isnan(index[:, 0])
 
 
-def _solve_batch(fits: list[Deletions], tolerance: float, positions: Ints) -> list[Floats]:
-    """For each fit, a row of changes for each deletion, with the dispersion in the last column."""
+def _solve_batch(fits: list[Deletions], tolerance: float, positions: Ints) -> list[list[Deletion]]:
     return [
-        np.array(
-            [
-                np.append(*fit.solve(row, tolerance))
-                if row >= 0
-                else np.append(np.zeros(len(fit.functions)), fit.dispersion)
-                for row in rows
-            ]
-        )
+        [fit.solve(row, tolerance) if row >= 0 else _unchanged(fit) for row in rows]
         for fit, rows in zip(fits, positions.T, strict=True)
     ]
+
+
+def _unchanged(fit: Deletions) -> Deletion:
+    return Deletion(fit.optimum.polish, fit.optimum.dispersion)

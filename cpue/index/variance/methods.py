@@ -9,7 +9,8 @@ from cpue.index.population.request import Request
 from cpue.index.result import Spread
 from cpue.index.specification import Specification
 from cpue.index.variance.jackknife import row_jackknife
-from cpue.index.variance.resampling import Refitter, bootstrap, group_jackknife
+from cpue.index.variance.refitter import Refitter
+from cpue.index.variance.resampling import bootstrap, group_jackknife
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.simulation.draws import Seed, require_replicates
 from cpue.support.messages import listing, require_choice
@@ -41,9 +42,16 @@ class Variance:
             return Spread.of_covariance(estimator.index(), estimator.covariance(), "delta method")
         label = self.method.capitalize() if self.progress else None
         if self.method == "jackknife" and self.group is None:
-            return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
-        refitter = Refitter.of(specification, parts, estimator, request, self.n_jobs, label)
-        if self.method == "jackknife" and self.group is not None:
+            if any(effect.kind in ("random", "field") for fit in parts.fits for effect in fit.effects):
+                raise OptionError(
+                    "The row jackknife does not apply to a model with random terms or fields, whose rows are not "
+                    'independent. Use the variance "delta", or the "jackknife" or "bootstrap" with a group such as the '
+                    "vessel."
+                )
+            if all(fit.shortcuts for fit in parts.fits):
+                return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
+        refitter = Refitter.of(specification, parts, estimator, request, self.exact, self.n_jobs, label)
+        if self.method == "jackknife":
             spread = group_jackknife(refitter, self.group)
         else:
             spread = bootstrap(refitter, self.group, self.replicates, self.seed)

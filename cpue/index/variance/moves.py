@@ -1,8 +1,4 @@
-"""The index once the coefficients have moved, for many moves at a time.
-
-A deletion is followed through some linear functions of each component's coefficients. In a small population those are
-the points' own linear predictors. In a large one they are the coefficients themselves.
-"""
+"""The index once the coefficients have moved, for many moves at a time."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -11,100 +7,107 @@ import numpy as np
 from scipy import sparse
 
 from cpue.index.estimator import Estimator
+from cpue.index.population.blocks import Block, PartFactor
 from cpue.index.population.points import BLOCK
+from cpue.models.numerics.row_deletion import Deletion
 from cpue.support.arrays import Bools, Floats
 
-_MOST_WORK = 3e8  # rows times points, for an expansion of every deletion at every point
+_MOST_WORK = 4e8  # rows times points, for an expansion of every deletion at every point
 _MOST_NUMBERS = 2e7  # in the functions
-_MOVES_AT_A_TIME = 16  # of a large population's coefficients
+_NUMBERS_AT_A_TIME = 2_000_000  # moves times points
 
 State = tuple[Floats, Floats]  # of one component: the functions' changes, a row for each move, and the dispersions
 
 
-class Moves(Protocol):
-    """`functions` has each component's, and `slopes` the index's derivatives in them: years by functions."""
+class Expansion(Protocol):
+    """The index as it depends on a few linear `functions` of each component's coefficients."""
 
     functions: list[Floats]
-    slopes: list[Floats]
 
-    def expanded(self, states: Sequence[State]) -> Floats:
+    def index(self, states: Sequence[State]) -> Floats:
         """The index after each of many small moves."""
 
-    def solved(self, states: Sequence[State]) -> tuple[Floats, Bools]:
-        """The index after each of a few moves, which may be infinite; and the years that those take to a limit."""
 
-
-def moves_of(estimator: Estimator, rows: int) -> Moves:
+def expansion_of(estimator: Estimator, rows: int) -> Expansion:
     """The way that suits the population's size."""
     points, width = len(estimator.population), max(each.width for each in estimator.components)
     is_small = points <= BLOCK and points * rows <= _MOST_WORK and points * width <= _MOST_NUMBERS
-    return _AtPoints(estimator) if is_small or points <= width else _InCoefficients(estimator)
+    return _AtPoints(estimator) if is_small else _ByYear(estimator)
+
+
+def index_after(estimator: Estimator, deletions: Sequence[Sequence[Deletion]]) -> tuple[Floats, Bools]:
+    """The index after some deletions, listed for each component; and the years that each takes to a limit."""
+    index = np.zeros((len(deletions[0]), len(estimator.weights)))
+    limits = np.zeros(index.shape, bool)
+    for block, shares in estimator.blocks():
+        sums, wanted = _sums(estimator, block, shares)
+        size = max(1, _NUMBERS_AT_A_TIME // len(wanted))
+        for some in (slice(start, start + size) for start in range(0, len(index), size)):
+            states = [_state(factor, each[some]) for factor, each in zip(block.factors, deletions, strict=True)]
+            vanished = np.any([move == -np.inf for move, _ in states], axis=0)
+            unbounded = np.any([np.isinf(move) for move, _ in states], axis=0)
+            index[some] += (sums @ np.where(wanted & ~vanished, _densities(block, states), 0).T).T
+            limits[some] |= (sums @ (unbounded & wanted).T).T > 0
+    return index - _constant(estimator), limits
 
 
 class _AtPoints:
+    """The functions are the points' own linear predictors."""
+
     def __init__(self, estimator: Estimator) -> None:
         ((self.block, shares),) = estimator.blocks()
-        points = self.block.points
-        weights = shares * estimator.weights.ravel()[points.group]
-        self.constant = estimator.constant * estimator.weights.sum(axis=1)
-        self.wanted = (weights > 0) & self.block.has_fish
-        self.sums = sparse.csr_array((weights, (points.year, np.arange(len(points)))))
-        self.functions: list[Floats] = []
-        self.slopes: list[Floats] = []
-        for each, factor in zip(estimator.components, self.block.factors, strict=True):
-            self.functions.append(factor.design.rows(each.width).toarray() * factor.active[:, None])
-            slopes = np.where(self.wanted, self.block.density, 0) * factor.log_slopes["mean"]
-            self.slopes.append((self.sums * slopes).toarray())
+        self.constant = _constant(estimator)
+        self.sums, self.wanted = _sums(estimator, self.block, shares)
+        self.functions: list[Floats] = [
+            factor.design.rows(each.width).toarray() * factor.active[:, None]
+            for each, factor in zip(estimator.components, self.block.factors, strict=True)
+        ]
 
-    def expanded(self, states: Sequence[State]) -> Floats:
-        return self._index(self._densities(states), self.wanted)
-
-    def solved(self, states: Sequence[State]) -> tuple[Floats, Bools]:
-        moves = [move for move, _ in states]
-        vanished = np.any([move == -np.inf for move in moves], axis=0)
-        unbounded = np.any([np.isinf(move) for move in moves], axis=0) & self.wanted
-        return self._index(self._densities(states), self.wanted & ~vanished), (self.sums @ unbounded.T).T > 0
-
-    def _densities(self, states: Sequence[State]) -> Floats:
-        density = np.ones(states[0][0].shape)
-        for factor, (move, dispersions) in zip(self.block.factors, states, strict=True):
-            density *= factor.at({"mean": move}, dispersions[:, None])
-        return density
-
-    def _index(self, density: Floats, counted: Bools) -> Floats:
-        return (self.sums @ np.where(counted, density, 0).T).T - self.constant
+    def index(self, states: Sequence[State]) -> Floats:
+        return (self.sums @ np.where(self.wanted, _densities(self.block, states), 0).T).T - self.constant
 
 
-class _InCoefficients:
-    """Small moves are taken as linear in the log of the index. A move without a finite end has no result."""
+class _ByYear:
+    """The functions are the gradients of each year's index, whose log is taken as linear in small moves."""
 
     def __init__(self, estimator: Estimator) -> None:
-        self.estimator = estimator
-        self.constant = estimator.constant * estimator.weights.sum(axis=1)
-        self.functions: list[Floats] = [np.eye(each.width) for each in estimator.components]
-        self.slopes = estimator.gradients
+        self.components = estimator.components
+        self.constant = _constant(estimator)
+        self.total = estimator.index() + self.constant
+        self.functions = estimator.gradients
 
-    def expanded(self, states: Sequence[State]) -> Floats:
-        total = self.estimator.index() + self.constant
-        ratio = np.ones((len(states[0][0]), len(total)))
-        for each, slopes, (move, dispersions) in zip(self.estimator.components, self.slopes, states, strict=True):
-            ratio *= np.exp(move @ slopes.T / total)
+    def index(self, states: Sequence[State]) -> Floats:
+        ratio = np.ones((len(states[0][0]), len(self.total)))
+        for each, (move, dispersions) in zip(self.components, states, strict=True):
+            ratio *= np.exp(move / np.where(self.total > 0, self.total, 1))
             if not each.fills:
                 level = {"mean": np.zeros(1)}
                 ratio *= each.part.expected(level, dispersions[:, None]) / each.part.expected(level)
-        return total * ratio - self.constant
+        return self.total * ratio - self.constant
 
-    def solved(self, states: Sequence[State]) -> tuple[Floats, Bools]:
-        index = np.zeros((len(states[0][0]), len(self.constant)))
-        for block, shares in self.estimator.blocks():
-            points = block.points
-            weights = shares * self.estimator.weights.ravel()[points.group] * block.has_fish
-            sums = sparse.csr_array((weights, (points.year, np.arange(len(points)))), (index.shape[1], len(points)))
-            for start in range(0, len(index), _MOVES_AT_A_TIME):
-                some = slice(start, start + _MOVES_AT_A_TIME)
-                density = np.ones((len(index[some]), len(points)))
-                for factor, (move, dispersions) in zip(block.factors, states, strict=True):
-                    density *= factor.at({"mean": factor.design.dot(move[some].T).T}, dispersions[some, None])
-                index[some] += (sums @ np.where(weights > 0, density, 0).T).T
-        index[~np.all([np.isfinite(move).all(axis=1) for move, _ in states], axis=0)] = np.nan
-        return index - self.constant, np.zeros(index.shape, bool)
+
+def _constant(estimator: Estimator) -> Floats:
+    return estimator.constant * estimator.weights.sum(axis=1)
+
+
+def _sums(estimator: Estimator, block: Block, shares: Floats) -> tuple[sparse.csr_array, Bools]:
+    """Years by points: each point's weight in the index; and the points that count."""
+    points = block.points
+    weights = shares * estimator.weights.ravel()[points.group]
+    sums = sparse.csr_array((weights, (points.year, np.arange(len(points)))), (len(estimator.weights), len(points)))
+    return sums, (weights > 0) & block.has_fish
+
+
+def _state(factor: PartFactor, deletions: Sequence[Deletion]) -> State:
+    moves = factor.design.dot(np.column_stack([each.change for each in deletions])).T
+    for move, each in zip(moves, deletions, strict=True):
+        if each.drift is not None:
+            move[:] = each.in_the_limit(move, factor.design.dot(each.drift) * factor.active)
+    return moves, np.array([each.dispersion for each in deletions])
+
+
+def _densities(block: Block, states: Sequence[State]) -> Floats:
+    density = np.ones(states[0][0].shape)
+    for factor, (move, dispersions) in zip(block.factors, states, strict=True):
+        density *= factor.at({"mean": move}, dispersions[:, None])
+    return density

@@ -7,12 +7,20 @@ import pandas as pd
 
 from cpue.errors import FitError, warn
 from cpue.formula.levels import level_values
+from cpue.index.parts import Parts
 from cpue.index.result import Spread
 from cpue.support.arrays import Floats
 from cpue.support.messages import count, listing
 
 _MOST_INFLUENTIAL = 20
 _CHUNK = 50_000
+
+
+def row_names(parts: Parts) -> pd.DataFrame:
+    """Each row's label, year and CPUE."""
+    year = parts.factor(parts.year)
+    years = np.array(level_values(year.levels))[year.codes]
+    return pd.DataFrame({"row": parts.table.index.to_flat_index(), "year": years, "cpue": parts.cpue})
 
 
 def summarize(

@@ -1,7 +1,7 @@
 """What a GLM can say of its neighbours without refitting from scratch."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from cpue.models.families.tweedie import Tweedie
 from cpue.models.glm.anova import deviance_criterion
 from cpue.models.glm.column_deletion import deviance_with_only
 from cpue.models.glm.solved import SolvedGLM
+from cpue.models.numerics.optimum import Optimum
 from cpue.models.numerics.regression import Regression
-from cpue.models.numerics.row_deletion import Deletions
 from cpue.models.numerics.solver import Control, solve
 from cpue.models.numerics.working_columns import Basis
 from cpue.support.arrays import Floats, Ints
@@ -36,12 +36,16 @@ class GLMShortcuts:
         family = self.fit.family
         return not (isinstance(family, NegativeBinomial | Tweedie) and family.extra_parameters)
 
-    def deletions(self, functions: Floats) -> Deletions:
-        """What leaving out each row does to some functions of the coefficients."""
+    def optimum(self) -> Optimum:
+        """The fit at its exact optimum, from which rows can be left out or repeated."""
         fit = self.fit
-        sample = replace(fit.sample, offset=fit.eta)
-        working = fit.basis.functions(functions)
-        return Deletions.of(fit.formula, fit.matrix, sample, fit.family, fit.runaway, working, fit.df_residual)
+        if fit.runaway.all():
+            raise FitError(f"{fit.formula} predicts every row perfectly, so it has no jackknife. Use fewer terms.")
+        try:
+            return Optimum.of(fit.frame.matrix, fit.sample, fit.family, fit.solution)
+        except np.linalg.LinAlgError:
+            message = f"{fit.formula} has no clear optimum to jackknife. Simplify it, or change the family."
+            raise FitError(message) from None
 
     def pulls(self, functions: Floats) -> Floats:
         """Rows by functions, from one Newton step."""

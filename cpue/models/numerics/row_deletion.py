@@ -10,14 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from cpue.errors import FitError
-from cpue.formula.design.matrix import ModelMatrix
-from cpue.models.families.base import Family, Sample
+from cpue.models.families.base import Sample
 from cpue.models.numerics.bordered import Inverse
+from cpue.models.numerics.optimum import Optimum
 from cpue.models.numerics.secants import Secants
-from cpue.models.numerics.solver import factorized, newton
-from cpue.models.numerics.working_columns import find_basis
-from cpue.support.arrays import Bools, Floats, Ints
+from cpue.models.numerics.solver import newton
+from cpue.support.arrays import Floats, Ints
 
 _STEP = 1e-4  # of central differences in the linear predictor
 _SOLE = 1 - 1e-8  # a leverage above this means that the row alone determines a coefficient
@@ -26,57 +24,33 @@ _QUASI_NEWTON_STEPS = 15
 
 
 @dataclass(frozen=True)
-class Deletions:
-    """A fit polished to its optimum. `sample.offset` is that linear predictor, so coefficients here are changes.
+class Deletion:
+    """The change in R's coefficients without one row, which is NaN if there is no fit, and the dispersion.
 
-    Rows that the fit predicts perfectly carry no information, and are left out; `rows` lists the others.
+    Along any `drift` they have no finite estimate: they run away, or if `is_open` no other row bears on them.
     """
 
-    matrix: ModelMatrix
-    sample: Sample
-    family: Family
-    rows: Ints
-    functions: Floats  # the linear functions whose changes are wanted
-    polish: Floats  # how far the polishing moved them
-    inverse: Inverse
-    df_residual: int
+    change: Floats
+    dispersion: float
+    drift: Floats | None = None
+    is_open: bool = False
 
-    @classmethod
-    def of(
-        cls,
-        formula: str,
-        matrix: ModelMatrix,
-        sample: Sample,
-        family: Family,
-        runaway: Bools,
-        functions: Floats,
-        df_residual: int,
-    ) -> "Deletions":
-        """Prepare to follow some functions of a fit's working coefficients. The offset is its linear predictor."""
-        rows = np.arange(len(runaway))
-        if runaway.any():
-            rows = np.flatnonzero(~runaway)
-            if not len(rows):
-                raise FitError(f"{formula} predicts every row perfectly, so it has no jackknife. Use fewer terms.")
-            basis = find_basis(matrix.take(rows), np.ones(len(rows), bool))
-            matrix, functions = basis.working(matrix.take(rows)), basis.functions(functions)
-        sample = sample.take(rows)
-        try:
-            with np.errstate(all="ignore"):
-                polish = newton(matrix, sample, family, np.zeros(matrix.shape[1]))
-            sample = replace(sample, offset=sample.offset + matrix.dot(polish))
-            inverse = factorized(matrix, family.information(sample, sample.offset, observed=True)).inverse()
-        except np.linalg.LinAlgError:
-            raise FitError(f"{formula} has no clear optimum to jackknife. Simplify it, or change the family.") from None
-        return cls(matrix, sample, family, rows, functions, functions @ polish, inverse, df_residual)
+    def in_the_limit(self, changes: Floats, drifts: Floats) -> Floats:
+        """Some functions' changes, made NaN or infinite where their values at `drift` say so."""
+        if self.is_open:
+            return np.where(abs(drifts) > 1e-7, np.nan, changes)
+        return np.where(abs(drifts) > 1e-3, np.copysign(np.inf, drifts), changes)
 
-    @cached_property
-    def _score(self) -> Floats:
-        return self.family.score(self.sample, self.sample.offset)
 
-    @cached_property
-    def _information(self) -> Floats:
-        return self._observed(self.sample.offset)
+class Deletions:
+    """The deletion of each of the rows of an optimum."""
+
+    def __init__(self, optimum: Optimum) -> None:
+        self.optimum = optimum
+        self.matrix = optimum.matrix
+        self.sample = optimum.sample
+        self.family = optimum.family
+        self.inverse: Inverse = optimum.cholesky.inverse()
 
     @cached_property
     def _spread(self) -> Floats:
@@ -86,12 +60,12 @@ class Deletions:
     @cached_property
     def leverage(self) -> Floats:
         """Each row's h, under the observed information."""
-        return self._information * self._spread
+        return self.optimum.information * self._spread
 
     @cached_property
     def _reach(self) -> Floats:
         """Each row's a."""
-        return -self._score / np.where(self.leverage < _SOLE, 1 - self.leverage, np.inf)
+        return -self.optimum.score / np.where(self.leverage < _SOLE, 1 - self.leverage, np.inf)
 
     @cached_property
     def own_move(self) -> Floats:
@@ -101,7 +75,7 @@ class Deletions:
     @cached_property
     def _skew(self) -> Floats:
         """The derivative of each row's information in its linear predictor."""
-        return self._derivatives(self._observed)[0]
+        return self._derivatives(self.optimum.information_at)[0]
 
     @property
     def is_linear(self) -> bool:
@@ -109,52 +83,55 @@ class Deletions:
         return not self._skew.any()
 
     @cached_property
-    def dispersion(self) -> float:
-        """The Pearson dispersion at the optimum."""
-        return float(self._pearson(self.sample.offset).sum()) / self.df_residual
+    def strain(self) -> Floats:
+        """The size of that move, or of the one in the logit or log of the mean. It is about 1 for a last zero."""
+        if not self.family.unit_dispersion:
+            return abs(self.own_move)
+        link, eta = self.family.link, self.sample.offset
+        return abs(self.own_move) * np.maximum(1, abs(link.slope(eta)) / self.family.unit_variance(link.inverse(eta)))
 
-    @cached_property
-    def _responses(self) -> Floats:
-        return np.ascontiguousarray(self.inverse.dot(self.functions.T))
+    def responses(self, functions: Floats) -> Floats:
+        """For some functions of R's coefficients, what `first_order` and `second_order` need: a column for each."""
+        return np.ascontiguousarray(self.inverse.dot(self.optimum.basis.functions(functions).T))
 
-    def first_order(self, rows: Ints) -> Floats:
+    def first_order(self, rows: Ints, responses: Floats) -> Floats:
         """The change in each function, a row for each deletion."""
-        return self.matrix.take(rows).dot(self._responses) * self._reach[rows, None]
+        return self.matrix.take(rows).dot(responses) * self._reach[rows, None]
 
-    def second_order(self, gradient: Floats, curvature: Floats | float = 0.0) -> Floats:
-        """For every deletion, the second-order change in a quantity with this gradient in the coefficients.
+    def second_order(self, response: Floats, curvature: Floats | float = 0.0) -> Floats:
+        """For every deletion, the second-order change in one quantity.
 
         `curvature` is the quantity's own second derivative in each row's linear predictor.
         """
-        response = self.matrix.dot(self.inverse.dot(gradient))
-        form = self.inverse.sandwiched(self.matrix, curvature - self._skew * response)
-        return self._reach**2 / 2 * (form + self._skew * response * self._spread**2)
+        bend = self._skew * self.matrix.dot(response)
+        return self._reach**2 / 2 * (self.inverse.sandwiched(self.matrix, curvature - bend) + bend * self._spread**2)
 
     def dispersions(self) -> Floats:
         """The Pearson dispersion without each row, to second order."""
-        slope, curvature = self._derivatives(self._pearson)
-        gradient = self.matrix.tdot(slope)
-        change = self._reach * self.matrix.dot(self.inverse.dot(gradient)) + self.second_order(gradient, curvature)
-        own = self._pearson(self.sample.offset) + slope * self.own_move + curvature * self.own_move**2 / 2
-        return (self.dispersion * self.df_residual + change - own) / (self.df_residual - 1)
+        optimum = self.optimum
+        slope, curvature = self._derivatives(optimum.pearson_at)
+        response = self.inverse.dot(self.matrix.tdot(slope))
+        change = self._reach * self.matrix.dot(response) + self.second_order(response, curvature)
+        own = optimum.pearson_at(self.sample.offset) + slope * self.own_move + curvature * self.own_move**2 / 2
+        return (optimum.dispersion * optimum.df_residual + change - own) / (optimum.df_residual - 1)
 
-    def solve(self, row: int, tolerance: float) -> tuple[Floats, float]:
-        """The functions' changes and the dispersion without one row. A change is ±inf or NaN where none is finite."""
-        direction = self.inverse.dot(self.matrix.row(row))
+    def solve(self, row: int, tolerance: float) -> Deletion:
+        """The fit without one row, as a change from the fit that was polished."""
+        optimum, direction = self.optimum, self.inverse.dot(self.matrix.row(row))
+        original = optimum.basis.original
         if self.leverage[row] > 0.5 and self._alone_decides(row, direction):
-            moved = abs(self.functions @ direction) > 1e-7 * self._spread[row]
-            return np.where(moved, np.nan, 0.0), self.dispersion
+            return Deletion(optimum.polish, optimum.dispersion, original(direction / self._spread[row]), is_open=True)
         sample = replace(self.sample, weights=self.sample.weights.copy())
         sample.weights[row] = 0
         with np.errstate(all="ignore"):
             easy = abs(self.own_move[row]) < _QUASI_NEWTON_REACH and self.leverage[row] < 0.75
             change = self._quasi_newton(sample, row, direction, tolerance) if easy else None
-            change, runaway = (change, 0.0) if change is not None else self._full_newton(sample)
-            moves = np.where(np.abs(runaway) > 1e-3, np.inf * np.sign(runaway), self.functions @ change)
-            if not self.family.estimates_dispersion:
-                return moves, self.dispersion
-            pearson = self._pearson(self.sample.offset + self.matrix.dot(change))
-        return moves, float(pearson.sum() - pearson[row]) / (self.df_residual - 1)
+            change, drift = (change, None) if change is not None else self._full_newton(sample)
+            dispersion = optimum.dispersion
+            if self.family.estimates_dispersion:
+                pearson = optimum.pearson_at(self.sample.offset + self.matrix.dot(change))
+                dispersion = float(pearson.sum() - pearson[row]) / (optimum.df_residual - 1)
+        return Deletion(optimum.polish + original(change), dispersion, None if drift is None else original(drift))
 
     def _alone_decides(self, row: int, direction: Floats) -> bool:
         """Whether some change of coefficients moves this row and no other."""
@@ -163,10 +140,10 @@ class Deletions:
 
     def _quasi_newton(self, sample: Sample, row: int, direction: Floats, tolerance: float) -> Floats | None:
         """BFGS from the information of the other rows: one pass over the data a step, and no factorization."""
-        downdate = self._information[row] / (1 - self.leverage[row])
+        downdate = self.optimum.information[row] / (1 - self.leverage[row])
         step = change = self._reach[row] * direction
         values = self.matrix.row(row)
-        gradient = -self._score[row] * values
+        gradient = -self.optimum.score[row] * values
         size = step @ gradient
         secants = Secants(lambda pull: self.inverse.dot(pull) + direction * (downdate * (direction @ pull)))
         for _ in range(_QUASI_NEWTON_STEPS):
@@ -179,21 +156,14 @@ class Deletions:
                 return change if abs(values @ change) < _QUASI_NEWTON_REACH else None
         return None
 
-    def _full_newton(self, sample: Sample) -> tuple[Floats, Floats]:
-        """The optimum, and how far each function still moves once the deviance has settled: it runs away if it does."""
+    def _full_newton(self, sample: Sample) -> tuple[Floats, Floats | None]:
+        """The optimum, and how far it still moves once the deviance has settled: whatever does is running away."""
         try:
             rough = newton(self.matrix, sample, self.family, np.zeros(len(self.inverse)), 1e-10)
             fine = newton(self.matrix, sample, self.family, rough, 1e-13)
         except np.linalg.LinAlgError:
-            return np.full(len(self.inverse), np.nan), np.zeros(len(self.functions))
-        return fine, self.functions @ (fine - rough)
-
-    def _observed(self, eta: Floats) -> Floats:
-        return self.family.information(self.sample, eta, observed=True)
-
-    def _pearson(self, eta: Floats) -> Floats:
-        mu = self.family.link.inverse(eta)
-        return self.sample.weights * (self.sample.y - mu) ** 2 / self.family.unit_variance(mu)
+            return np.full(len(self.inverse), np.nan), None
+        return fine, fine - rough
 
     def _derivatives(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         below, at, above = (function(self.sample.offset + shift) for shift in (-_STEP, 0, _STEP))

@@ -6,6 +6,7 @@ first, wherever they stand, and the null vectors then show which columns R's ord
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.models.numerics.bordered import eliminated
-from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.arrays import Bools, Floats, Ints, uneven
 
 _ALIASED = 1e-11  # R's limit on a column's residual norm, as a share of its own norm
 _DOUBTFUL = 1e-6  # below this share of its squared norm, a pivot is checked against the rows
@@ -39,6 +40,12 @@ class Basis:
     def rank(self) -> int:
         """The number of working columns."""
         return len(self.kept)
+
+    @cached_property
+    def drift(self) -> Floats:
+        """One mixture of the null vectors. A function that follows any of them follows it."""
+        lengths = np.linalg.norm(self.null_space * self.scale[:, None], axis=0)
+        return self.null_space @ (uneven(len(lengths)) / lengths)
 
     def working(self, matrix: ModelMatrix) -> ModelMatrix:
         """A model matrix, of fitted or new data, in working columns."""
@@ -155,7 +162,7 @@ class _Elimination:
 
     def run(self, columns: Ints, may_alias: bool) -> None:
         columns = columns[self.norms[columns] > 0]
-        gram = self.gram if len(columns) == len(self.norms) else self.gram.select(columns)
+        gram = self.gram.select(columns)
         self.lone = columns[gram.lone]
         self.border = columns[gram.border]
         self.spine = gram.spine

@@ -1,0 +1,185 @@
+"""Repeat an analysis on replicates of its rows."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from cpue.errors import CpueError, DataError, FitError, quietly
+from cpue.formula.language.syntax import names_in
+from cpue.formula.values import Factor
+from cpue.index.estimator import Estimator
+from cpue.index.parts import Learnt, Parts
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.grid import cell_areas
+from cpue.index.population.request import Request
+from cpue.index.specification import Specification
+from cpue.index.variance.reweighter import Reweighter
+from cpue.support.arrays import Floats, Ints
+from cpue.support.messages import listing, quoted
+from cpue.support.parallel import parallel_map
+from cpue.tables.columns import match_column
+from cpue.tables.sources import as_table
+
+_CELL_AREA = "(cell area)"
+_BATCH = 10  # replicates to a task at least, so that the table is not sent to a worker for each one
+_MOST_TASKS = 24  # of reweighting, which sends the whole model with each
+_REWEIGHTING_PAYS_FROM = 1e5  # rows times replicates
+_AGREEMENT = 2e-3  # of a reweighted index with its refit, as a share of its distance from the index
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """All that a worker needs to repeat the analysis on some rows."""
+
+    specification: Specification
+    table: pd.DataFrame
+    learnt: Learnt
+    request: Request
+    years: list[str]
+    areas: list[str]  # those with any weight
+
+    def estimator(self, times: Ints) -> Estimator:
+        """The estimator with each row so many times. Raises CpueError if there is none."""
+        with quietly():
+            parts = self.specification.fit(self.table.take(np.repeat(np.arange(len(times)), times)), self.learnt)
+            if not all(fit.converged for fit in parts.fits):
+                raise FitError("The fit did not converge.")
+            estimator = estimator_of(parts, self.request)
+        if absent := [year for year in self.years if year not in parts.years.index]:
+            raise DataError(f"No rows are left in {listing(absent)}.")
+        if absent := [area for area in self.areas if area not in estimator.population.areas]:
+            raise DataError(f"No rows are left in {estimator.population.area_name} {quoted(absent)}.")
+        if estimator.arbitrary:
+            raise FitError("Separation leaves the index without a finite estimate.")
+        return estimator
+
+    def index(self, times: Ints) -> Floats | str:
+        """Its index, or why there is none."""
+        try:
+            estimator = self.estimator(times)
+            index = estimator.index()
+        except CpueError as error:
+            return str(error)
+        return pd.Series(index, estimator.population.years).reindex(self.years, fill_value=0.0).to_numpy()
+
+
+@dataclass(frozen=True)
+class Replicates(Generic[Task]):
+    """`times` says how many times the replicate of a task has each row, and says the same whenever it is asked."""
+
+    tasks: Sequence[Task]
+    times: Callable[[Task], Ints]
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """An analysis to repeat, and how to run the repeats. If `exact`, every one starts from the table."""
+
+    analysis: _Analysis
+    parts: Parts
+    estimator: Estimator
+    exact: bool
+    n_jobs: int
+    progress: str | None
+
+    @classmethod
+    def of(
+        cls,
+        specification: Specification,
+        parts: Parts,
+        estimator: Estimator,
+        request: Request,
+        exact: bool,
+        n_jobs: int,
+        progress: str | None,
+    ) -> "Refitter":
+        """Levels were chosen once, on all the data, so a replicate drops only those left with no positive at all."""
+        names = [name for fit in parts.fits for name in fit.frame.columns]
+        names += names_in(specification.weights) if specification.weights else []
+        names += [request.area] if request.area else []
+        needed = dict.fromkeys(filter(None, (match_column(parts.table.columns, name) for name in names)))
+        table = parts.table[list(needed)].reset_index(drop=True)
+        if request.is_observed:  # each replicate's own rows are its grid
+            table[_CELL_AREA] = cell_areas(parts.table, request)
+            request = replace(request, cell_area=_CELL_AREA)
+        elif request.grid is not None:
+            request = replace(request, grid=as_table(request.grid))
+        population = estimator.population
+        areas = [area for area, weights in zip(population.areas, population.weights.T, strict=True) if weights.any()]
+        replicate = replace(specification, min_positives=1)
+        analysis = _Analysis(replicate, table, parts.learnt, request, list(population.years), areas)
+        return cls(analysis, parts, estimator, exact, n_jobs, progress)
+
+    def changes(self, replicates: Replicates[Task]) -> tuple[Floats, dict[int, str]]:
+        """Each replicate's change in the index, and the reason for each failure."""
+        index = self.estimator.index()
+        changes = self._reweighted(replicates) * index
+        left = np.flatnonzero(np.isnan(changes[:, 0])).tolist()
+        refits = self._each(self.analysis.index, replace(replicates, tasks=[replicates.tasks[i] for i in left]), _BATCH)
+        failures = {}
+        for position, result in zip(left, refits, strict=True):
+            if isinstance(result, str):
+                failures[position] = result
+            else:
+                changes[position] = result - index
+        return changes, failures
+
+    def _reweighted(self, replicates: Replicates[Task]) -> Floats:
+        """The relative changes that reweighting finds. They are NaN where it does not, or if a refit contradicts it."""
+        count, rows = len(replicates.tasks), len(self.parts.cpue)
+        nothing = np.full((count, len(self.analysis.years)), np.nan)
+        if self.exact or count * rows < _REWEIGHTING_PAYS_FROM:
+            return nothing
+        reweighter = self._reweighter()
+        full = None if reweighter is None else reweighter.index(np.ones(rows, np.intp))
+        if reweighter is None or full is None:
+            return nothing
+        results = self._each(reweighter.index, replicates, max(_BATCH, -(-count // _MOST_TASKS)))
+        indices = np.array([nothing[0] if result is None else result for result in results])
+        shares = (indices - full) / np.where(full != 0, full, 1)
+        distances = np.linalg.norm(indices - full, axis=1)
+        found = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
+        for position in found[[len(found) // 2, -1]] if len(found) else ():
+            error = np.linalg.norm(self._polished(replicates.times(replicates.tasks[position])) - indices[position])
+            if not error <= _AGREEMENT * distances[position] + 1e-8 * np.linalg.norm(full):
+                return nothing
+        return shares
+
+    def _reweighter(self) -> Reweighter | None:
+        analysis = self.analysis
+        if not Reweighter.applies(self.estimator, analysis.request):
+            return None
+        with quietly(), suppress(FitError):
+            predictors = analysis.specification.joint_frame(analysis.table, analysis.learnt).predictors
+            factors = [value for value in predictors.values() if isinstance(value, Factor)]
+            return Reweighter(self.estimator, factors, self.parts.cpue > 0)
+        return None
+
+    def _polished(self, times: Ints) -> Floats | float:
+        """A refit's index at the exact optimum, which is where reweighting goes; NaN if it has none."""
+        with suppress(CpueError):
+            estimator = self.analysis.estimator(times)
+            rows = max(len(each.part.rows) for each in estimator.components)
+            index = Reweighter(estimator, [], np.ones(rows, bool)).index(np.ones(rows, np.intp))
+            if index is not None and len(index) == len(self.analysis.years):
+                return index
+        return np.nan
+
+    def _each(self, work: Callable[[Ints], Result], replicates: Replicates[Task], size: int) -> list[Result]:
+        tasks = replicates.tasks
+        batches = [tasks[start : start + size] for start in range(0, len(tasks), size)]
+        progress = self.progress if batches else None
+        results = parallel_map(partial(_batch, work, replicates.times), batches, n_jobs=self.n_jobs, progress=progress)
+        return [result for batch in results for result in batch]
+
+
+def _batch(work: Callable[[Ints], Result], times: Callable[[Task], Ints], tasks: Sequence[Task]) -> list[Result]:
+    return [work(times(task)) for task in tasks]
