@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cpue.formula.design.rows import Rows
 from cpue.formula.language.syntax import Call, Node, is_call, names_in
-from cpue.formula.language.terms import Formula, variables_of
+from cpue.formula.language.terms import Formula
 from cpue.tables.columns import match_column
 from cpue.tables.meanings import names_effort
 from cpue.tables.screening.api import screen_columns
@@ -20,7 +20,7 @@ def screened(rows: Rows, formula: Formula, *others: Formula | None, year: str = 
         found = (match_column(table.columns, name) for node in nodes if node for name in names_in(node))
         return list(dict.fromkeys(name for name in found if name is not None))
 
-    predictors = columns(node for each in formulas for node in (*each.variables, *variables_of(each.random)))
+    predictors = columns(node for each in formulas for node in (*each.covariates, *each.groups))
     logged = [call for offset in formula.offsets for call in _calls(offset, "log")]
     divisors = [call.arguments[1] for call in _calls(formula.response, "/")]
     efforts = [*columns([*divisors, *logged]), *filter(names_effort, predictors)]

@@ -100,7 +100,7 @@ def _starts(frame: Frame, family: Family, sample: Sample) -> tuple[Family, dict[
         if family.supports(np.zeros(1))[0]:
             own = replace(own, weights=own.weights * np.where(sample.y == 0, 0.5, 1))
     own = replace(own, y=np.where(family.supports(sample.y), sample.y, 1) - family.truncated)
-    if (family.is_exponential and len(formula.sides) == 1) or not family.unit_dispersion:
+    if not family.unit_dispersion:
         family, starts["mean"] = solve_with_shape(frame.matrix, own, family, control)
     else:
         plain = Binomial(family.link) if isinstance(family, Binomial) else Poisson(family.link)

@@ -1,5 +1,7 @@
 """Newton's method for a negative log-likelihood in some coefficients and a few other parameters, which come last."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -12,7 +14,8 @@ _TOLERANCE = 1e-11  # on the squared distance to the optimum, in standard errors
 _ROUNDING = 1e-7  # of the objective
 _FLAT = 1e-5  # the least curvature that is told from none
 _LONGEST_STEP = 1.5
-_EXACT_FROM = 15  # iterations, after which a rough Hessian has had its chance
+_SECANT_GAIN = 0.2  # an updated Hessian serves for as long as each step cuts the squared distance to this share
+_EXACT_FROM = 35  # iterations, after which a rough Hessian has had its chance
 
 
 class Point(Protocol):
@@ -82,6 +85,18 @@ class Curvature:
         step[:rank] -= self.coefficients.solve(gradient[:rank])
         return step
 
+    def updated(self, before: Point, after: Point, information: Floats) -> "Curvature | None":
+        """The BFGS update for a step, with the coefficients' new `information`; None where it would be unsound."""
+        rank = len(self.response)
+        step = self.vectors.T @ (after.x - before.x)[rank:]
+        change = self._directions.T @ (after.gradient - before.gradient)
+        expected = self.values * step
+        if not (self.values > _FLAT).all() or not 0.2 * step @ expected < step @ change < 5 * step @ expected:
+            return None
+        gained, lost = np.outer(change, change) / (step @ change), np.outer(expected, expected) / (step @ expected)
+        values, vectors = np.linalg.eigh(np.diag(self.values) + gained - lost)
+        return Curvature(definite(information), self.response, values, self.vectors @ vectors)
+
     def inverse(self) -> Floats:
         """The covariance of all parameters. One that the data say nothing about counts as known."""
         rank, informed = len(self.response), self.values > 1e2 * _FLAT
@@ -111,27 +126,55 @@ def free_parameters(problem: Problem[P], point: P) -> Bools:
     return (abs(point.x[others]) < problem.limits) | (point.x[others] * point.gradient[others] > 0)
 
 
-def minimize(problem: Problem[P], point: P, maxit: int = 100) -> tuple[P, bool]:
-    """The lowest point found, and whether it is a minimum."""
+def minimize(
+    problem: Problem[P],
+    point: P,
+    maxit: int = 100,
+    information: Callable[[P], Floats] | None = None,
+    report: Callable[[int, float], object] | None = None,
+) -> tuple[P, bool]:
+    """The lowest point found, and whether it is a minimum.
+
+    Given the coefficients' `information`, the rest of the Hessian is updated from the steps while that works well.
+    `report` is told the number and the objective of each iteration.
+    """
     limits = np.concatenate([np.full(len(point.x) - len(problem.limits), np.inf), problem.limits])
-    exact = False
+    exact, updated = False, None
+    distance = measured_at = np.inf
     for iteration in range(maxit):
+        if report is not None:
+            report(iteration, point.value)
         exact = exact or iteration >= _EXACT_FROM
+        curvature = updated if updated and _still_serves(updated, point, distance, measured_at) else None
         try:
-            curvature = Curvature.of(problem.hessian(point, exact), free_parameters(problem, point))
+            curvature = curvature or Curvature.of(problem.hessian(point, exact), free_parameters(problem, point))
         except np.linalg.LinAlgError:
             break
         step = curvature.step(point.gradient)
-        distance = -step @ point.gradient
+        distance = float(-step @ point.gradient)
         if distance < _TOLERANCE and not curvature.is_saddle:
             return point, True
+        is_measured = curvature is not updated
+        measured_at = distance if is_measured else measured_at
         lower = _descend(problem, point, step, limits)
-        if exact and (lower is None or lower.value > point.value - _ROUNDING / 100) and distance < 1e-5:
+        has_stalled = lower is None or lower.value > point.value - _ROUNDING / 100
+        if exact and has_stalled and distance < 1e-5:
             return point, True  # all that is left is rounding
         if exact and lower is None:
             break
-        point, exact = lower or point, exact or lower is None
+        exact = exact or (is_measured and has_stalled and distance > 1e-8) or (is_measured and lower is None)
+        updated = None
+        if lower and information and not exact and (abs(lower.x) < limits).all():
+            with suppress(np.linalg.LinAlgError):
+                updated = curvature.updated(point, lower, information(lower))
+        point = lower or point
     return point, False
+
+
+def _still_serves(curvature: Curvature, point: Point, previous: float, measured_at: float) -> bool:
+    """An updated Hessian cannot tell a saddle from a minimum, so it ends the search only if it was measured nearby."""
+    distance = -curvature.step(point.gradient) @ point.gradient
+    return bool(distance < _SECANT_GAIN * previous and (distance > 1e-3 or measured_at < 1))
 
 
 def _descend(problem: Problem[P], point: P, step: Floats, limits: Floats) -> P | None:

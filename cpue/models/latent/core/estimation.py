@@ -1,6 +1,6 @@
 """Maximize a latent Gaussian model's likelihood, and measure the error of the result."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,11 +19,13 @@ def maximize(
     start: Mapping[str, float] | None = None,
     held: Collection[str] = (),
     near: Estimate | None = None,
+    report: Callable[[int, float], object] | None = None,
 ) -> tuple[Estimate, bool]:
     """The best estimate found, and whether it is the optimum. Raises LinAlgError if there is none to start from.
 
     `start` gives some parameters other starts than their blocks' own, and those in `held` stay at their start.
-    `near` is an estimate of the same blocks by another method, to begin from.
+    `near` is an estimate of the same blocks by another method, to begin from. `report` is told the number and the
+    objective of each iteration.
     """
     parameters = [replace(each, start=(start or {}).get(each.name, each.start)) for each in problem.parameters]
     problem = replace(
@@ -35,7 +37,7 @@ def maximize(
         x = problem.start
         if near is not None:
             x = np.concatenate([near.coefficients[problem.model.outer_places], near.x[near.problem.rank :]])
-        best, converged = minimize(problem, problem.at(x), maxit)
+        best, converged = minimize(problem, problem.at(x), maxit, lambda point: point.information, report)
         beta, working, shape = problem.split(best.x)
         vanished = np.array([each.unit is not None for each in problem.parameters], bool) & (abs(working) < _ZERO)
         if vanished.any():

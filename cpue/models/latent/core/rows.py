@@ -84,12 +84,13 @@ class Rows(Generic[L]):
 
     def weight_slopes(self, covariances: Floats) -> Floats:
         """The derivative in each linear predictor of each row's trace of weights times covariances."""
-        slopes = []
-        for direction, step in zip(np.eye(len(self.etas)), self.steps, strict=True):
-            move = direction[:, None] * step
-            above, below = (replace(self, etas=self.etas + sign * move).weights for sign in (1, -1))
-            slopes.append(np.einsum("abn,abn->n", above - below, covariances) / (2 * step))
-        return np.array(slopes)
+        slopes = np.zeros_like(self.etas)
+        for direction, step, own in zip(np.eye(len(self.etas)), self.steps, covariances, strict=True):
+            if own.any():  # third derivatives are symmetric, so only predictors with latent effects need to move
+                move = direction[:, None] * step
+                above, below = (replace(self, etas=self.etas + sign * move).weights for sign in (1, -1))
+                slopes += np.einsum("abn,an->bn", above - below, own) / (2 * step)
+        return slopes
 
 
 class FamilyLikelihood(RowLikelihood):
