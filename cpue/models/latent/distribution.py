@@ -43,13 +43,13 @@ class DistributionLikelihood(RowLikelihood):
 
     def __init__(self, family: Family, sample: Sample, predictors: Sequence[str], precision: bool) -> None:
         self.predictors = tuple(predictors)
-        self.y = sample.y
+        self._possible = family.supports(sample.y)
+        self.y = np.where(self._possible, sample.y, 1)  # a stand-in where the family has no density
         self.zeros = np.flatnonzero(sample.y == 0)
-        self.barred = np.flatnonzero(~family.supports(sample.y))  # zeros that can only be extra ones
+        self.barred = np.flatnonzero(~self._possible)  # zeros that can only be extra ones
         self.trials = family.trials_of(sample) if isinstance(family, Binomial) else np.ones(len(sample.y))
         self.precisions = sample.weights if precision and not family.unit_dispersion else None
         self.repeats = sample.weights / self.trials if self.precisions is None else np.ones(len(sample.y))
-        self._possible = family.supports(sample.y)
         self._shapes = Likelihood(family, sample.take(self._possible), precision)
         self._replaced = int("dispersion" in predictors)
         self._constants: dict[bytes, Floats] = {}
@@ -68,11 +68,9 @@ class DistributionLikelihood(RowLikelihood):
         return self._shapes.at(np.concatenate([np.ones(self._replaced), shape]))
 
     def is_leap(self, before: Floats, after: Floats) -> bool:
-        """A long step could strand a chance of extra zeros at 0 or 1, where the likelihood is flat."""
-        if "zero" not in self.predictors:
-            return False
-        moves = np.clip(after[1], -_PLATEAU, _PLATEAU) - np.clip(before[1], -_PLATEAU, _PLATEAU)
-        return bool(abs(moves).max() > _LONGEST_MOVE)
+        """A long step could strand a chance of extra zeros or a θ far out, where the likelihood is flat."""
+        moves = np.clip(after[1:], -_PLATEAU, _PLATEAU) - np.clip(before[1:], -_PLATEAU, _PLATEAU)
+        return bool(abs(moves).max(initial=0) > _LONGEST_MOVE)
 
     def at(self, shape: Floats, etas: Floats) -> Rows:
         """The rows at some values."""

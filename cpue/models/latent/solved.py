@@ -181,7 +181,8 @@ def _fit_notes(
     assembly: Assembly, family: Family, random: Sequence[RandomBlock], estimate: Estimate, converged: bool
 ) -> list[str]:
     frame, response = assembly.frame, assembly.frame.formula.response
-    notes = limit_notes(family, assembly.sample, response)
+    is_theta_modelled = frame.formula.dispersion and family.unit_dispersion
+    notes = [] if is_theta_modelled else limit_notes(family, assembly.sample, response)
     if frame.formula.zero:
         notes += checks.zero_notes(frame, family, estimate.etas[1])
     if frame.formula.dispersion:

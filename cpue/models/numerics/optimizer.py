@@ -111,13 +111,14 @@ class Curvature:
 
 
 def definite(matrix: Floats) -> Cholesky:
-    """Factorize a matrix, with as little added to its diagonal as makes it positive definite."""
-    for ridge in (0, *np.logspace(-14, 2, 9)):
-        try:
+    """Factorize a matrix. Rounding is mended by a tiny ridge, and a direction that bends down is turned up."""
+    for ridge in (0, 1e-14, 1e-12, 1e-10):
+        with suppress(np.linalg.LinAlgError):
             return Cholesky.of(matrix + np.diag(ridge * abs(matrix.diagonal())))
-        except np.linalg.LinAlgError:
-            continue
-    raise np.linalg.LinAlgError("the matrix is far from positive definite")
+    sizes = np.sqrt(abs(matrix.diagonal()) + 1e-300)
+    values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
+    root = sizes[:, None] * vectors * np.sqrt(np.maximum(abs(values), 1e-10))
+    return Cholesky.of(root @ root.T)
 
 
 def free_parameters(problem: Problem[P], point: P) -> Bools:

@@ -81,8 +81,8 @@ def _boundary(block: RandomBlock, covariance: Floats, family: Family, response: 
     if term.covariance == "ar1" and 1 - abs(correlation[0, 1]) < _PERFECT:
         simpler = f"(1 | {term})" if correlation[0, 1] > 0 else f"(1 | {term.effects.terms[0]}:{term})"
         return (
-            f"The correlation in {block.label} for {response} is estimated at {correlation[0, 1]:+.0f}, so the data "
-            f"show no series that wanders. Try {simpler}."
+            f"The correlation in {block.label} for {response} is estimated at {correlation[0, 1]:+.0f}, so each "
+            f"group's series {'is flat' if correlation[0, 1] > 0 else 'only alternates'}. Try {simpler}."
         )
     if term.covariance == "us" and block.is_singular(covariance):
         found = f"is estimated at {correlation[0, 1]:+.0f}" if len(sds) == 2 else "matrix is singular"
