@@ -161,6 +161,8 @@ class ModelMatrix:
 
     def tocsr(self) -> sparse.csr_array:
         """The matrix itself."""
+        if not self.dense.shape[1]:
+            return self._indicators @ self.coding
         return sparse.hstack([self._indicators, sparse.csr_array(self.dense)], "csr") @ self.coding
 
     def __getstate__(self) -> dict[str, object]:

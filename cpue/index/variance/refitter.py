@@ -11,7 +11,7 @@ import pandas as pd
 
 from cpue.errors import CpueError, DataError, FitError, quietly
 from cpue.formula.language.syntax import names_in
-from cpue.formula.values import Factor
+from cpue.formula.values import Columns, Factor
 from cpue.index.estimator import Estimator
 from cpue.index.parts import Learnt, Parts
 from cpue.index.population.assembly import estimator_of
@@ -19,6 +19,7 @@ from cpue.index.population.grid import cell_areas
 from cpue.index.population.request import Request
 from cpue.index.specification import Specification
 from cpue.index.variance.reweighter import Reweighter
+from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import listing, quoted
 from cpue.support.parallel import parallel_map
@@ -30,6 +31,8 @@ _BATCH = 10  # replicates to a task at least, so that the table is not sent to a
 _MOST_TASKS = 24  # of reweighting, which sends the whole model with each
 _REWEIGHTING_PAYS_FROM = 1e5  # rows times replicates
 _AGREEMENT = 2e-3  # of a reweighted index with its refit, as a share of its distance from the index
+_CHECKS = 2
+_SPLINE_CHECKS = 8  # a refit places knots anew, which among tied values moves them in only some replicates
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -147,7 +150,8 @@ class Refitter:
         shares = (indices - full) / np.where(full != 0, full, 1)
         distances = np.linalg.norm(indices - full, axis=1)
         found = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
-        for position in found[[len(found) // 2, -1]] if len(found) else ():
+        checks = _SPLINE_CHECKS if any(map(_has_basis, self.parts.fits)) else _CHECKS
+        for position in found[:: -max(1, -(-len(found) // checks))]:
             error = np.linalg.norm(self._polished(replicates.times(replicates.tasks[position])) - indices[position])
             if not error <= _AGREEMENT * distances[position] + 1e-8 * np.linalg.norm(full):
                 return nothing
@@ -179,6 +183,10 @@ class Refitter:
         progress = self.progress if batches else None
         results = parallel_map(partial(_batch, work, replicates.times), batches, n_jobs=self.n_jobs, progress=progress)
         return [result for batch in results for result in batch]
+
+
+def _has_basis(fit: Fitted) -> bool:
+    return any(isinstance(value, Columns) for value in fit.frame.predictors.values())
 
 
 def _batch(work: Callable[[Ints], Result], times: Callable[[Task], Ints], tasks: Sequence[Task]) -> list[Result]:

@@ -19,6 +19,7 @@ from cpue.index.population.request import Request
 from cpue.index.variance.averages import Averages, Redesign
 from cpue.index.variance.tally import Draw, Tally
 from cpue.models.numerics.reweighting import Reweighted, reweighted
+from cpue.models.numerics.working_columns import is_negligible
 from cpue.support.arrays import Bools, Floats, Ints
 
 
@@ -38,7 +39,8 @@ class _Replicate:
         """Its factor of expected CPUE at some points."""
         design, coefficients = self.redesign.of(full.design, points), self.component.coefficients
         drift = self.fit.drift[:, None]
-        if drift.any() and (design.leaks(drift, coefficients.scale) & full.active & wanted).any():
+        leaks = design.dot(drift)[full.active & wanted]
+        if not is_negligible(leaks, np.ones(len(leaks)), drift, coefficients.scale).all():
             raise _NeedsRefit
         etas = design.etas(coefficients.values + self.fit.change)
         return replace(full, etas=etas).at({}, self.fit.dispersion)
