@@ -145,6 +145,11 @@ class Binomial(Family):
             return -2 * np.log(abs(1 - y - mu))
         return 2 * (xlogy(y, y / mu) + xlogy(1 - y, (1 - y) / (1 - mu)))
 
+    def score(self, sample: Sample, eta: Floats) -> Floats:
+        if self.link.name != "logit":
+            return super().score(sample, eta)
+        return sample.weights * (sample.y - self.link.inverse(eta))  # the slope and the variance cancel
+
     def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
         size = sample.trials if (sample.trials > 1).any() else sample.weights
         if not self.weights_are_trials or ((size == 1).all() and not (sample.y * (1 - sample.y)).any()):
