@@ -25,8 +25,7 @@ def one_survey(options: dict[str, float], rng: np.random.Generator) -> pd.DataFr
     simulated = datasets.simulate_trawl_survey(m=0.6, q=0.01, seed=rng, **options)
     lengths = ageing.weigh_lengths(simulated.lengths, simulated.stations)
     ages = ageing.age_compositions(lengths, ageing.fixed_boundaries(lengths))
-    seasons = simulated.stations.groupby("season")
-    index = {season: cpue.delta_glm("catch / hours ~ year", rows, family="gamma") for season, rows in seasons}
+    index = survey.station_indices(simulated.stations)
     effort = survey.seasonal_effort(simulated.effort, zones=range(10, 22), depths=[2, 3])
     result = survey.juvenile_mortality(ages, effort, index=index, missing="skip", draws=DRAWS, seed=rng)
     intervals = {"sampling error only": result.summary, "with scatter": result.with_scatter}
@@ -51,7 +50,7 @@ def one_fleet(options: dict[str, float], rng: np.random.Generator) -> pd.DataFra
 
 STUDIES = {
     "survey": (one_survey, [{}, {"patchiness": 0.7}, {"z_sd": 0.03}]),
-    "bycatch": (one_fleet, [{}, {"patchiness": 0.7}]),
+    "bycatch": (one_fleet, [{}, {"patchiness": 0.7}, {"older_age": 2}]),
 }
 
 

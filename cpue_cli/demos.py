@@ -10,6 +10,8 @@
             ...                                         # the same analysis in a few lines of Python
 
 Add "juvenile-m" to `cpue_cli.registry.DEMOS`. Give data files names that no other demo uses.
+
+Recipes such as examples/NAME_1_survey.toml run first, in order, each into a folder of its own (here survey/).
 """
 
 from __future__ import annotations
@@ -58,18 +60,27 @@ def demo(name: str = DEFAULT_DEMO, *, out: PathLike, progress: bool = False) -> 
     step = step_printer(progress)
     step("Making the demo's data")
     data = runpy.run_path(str(script))["data"]()
-    files = {source.name: source.read_bytes() for source in (recipe, script)} | data
+    earlier = earlier_recipes(name, EXAMPLES)
+    files = {source.name: source.read_bytes() for source in (*earlier.values(), recipe, script)} | data
     notes = [
         warn(f"{path} differs from the demo's own, and was kept as it is. Delete it to get the original back.")
         for path, content in files.items()
         if not _provide(folder / path, content)
     ]
+    for results, path in earlier.items():
+        run_with_steps(folder / path.name, folder / results, step, progress=progress, notes=notes)
     return run_with_steps(recipe_path(name, folder), folder, step, progress=progress, notes=notes)
 
 
 def recipe_path(name: str, folder: Path) -> Path:
     """Where a demo's recipe lies in a folder."""
     return folder / f"{name.replace('-', '_')}.toml"
+
+
+def earlier_recipes(name: str, folder: Path) -> dict[str, Path]:
+    """The recipes whose results a demo's own recipe reads, in order, by the folder that each writes."""
+    stem = recipe_path(name, folder).stem
+    return {path.stem[len(f"{stem}_1_") :]: path for path in sorted(folder.glob(f"{stem}_[1-9]_*.toml"))}
 
 
 def _provide(path: Path, content: pd.DataFrame | str | bytes) -> bool:

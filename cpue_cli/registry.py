@@ -19,5 +19,6 @@ DEMOS: dict[str, str] = {
     "king-mackerel": "A simulated trawl survey's index by Lo's method, after Ingram.",
     "juvenile-m": "Red snapper M from the published surveys and simulated effort, after Nichols.",
     "catch-at-age": "Ageing and VPA in turn on a simulated red snapper fishery, after Turner.",
-    "bycatch": "Red snapper bycatch at age from published totals and simulated lengths, after Nichols.",
+    "bycatch": "Red snapper bycatch at age from simulated cells and lengths, after Nichols.",
+    "snapper-chain": "Four recipes in turn, from simulated SEAMAP tables to a VPA.",
 }

@@ -1,4 +1,4 @@
-"""Red snapper bycatch at age: published annual totals, with simulated cells and observer records."""
+"""Red snapper bycatch at age: simulated observer records, and cells that sum to the published annual medians."""
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ if __name__ == "__main__":
     quantiles, tows, lengths, effort = data().values()
     observed = bycatch.observer_data(tows, lengths)
     ages = observed.ages(ageing.dated_boundaries(observed.lengths))
-    print("Published annual totals (millions), with simulated cells and ages:")
+    print("Simulated cells and ages, scaled to the published annual medians (millions):")
     print(bycatch.catch_at_age(bycatch.total_from_quantiles(quantiles), ages), end="\n\n")
     print("Totals estimated from the simulated tows (fish):")
     print(bycatch.catch_at_age(bycatch.total_from_tows(observed, effort), ages))

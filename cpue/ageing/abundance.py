@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.age_tables import ByAge, by_age_or_year
+from cpue.ageing.compositions import WHOLE
 from cpue.ageing.growth import Growth
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Floats, Ints
@@ -92,7 +93,7 @@ def year_class_strength(
     source = source if isinstance(source, pd.DataFrame) else getattr(source, "table", source)
     table = take(source, "recruitment", labels=["region?"], amounts=["year", "index*", "cv?*"])
     if "region" in table and table["region"].nunique() > 1:
-        own = [region for region in regions or ("all",) if region in set(table["region"])]
+        own = [region for region in regions or (WHOLE,) if region in set(table["region"])]
         if len(own) != 1:
             raise DataError(
                 f"The recruitment index has the regions {listing(table['region'].unique())}, but this stock needs one "

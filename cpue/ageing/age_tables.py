@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue.errors import DataError, DataWarning, warn
+from cpue.errors import DataError, DataWarning, quietly, warn
 from cpue.support.arrays import Bools, Floats
 from cpue.support.files import PathLike
 from cpue.support.messages import count, listing, quoted
+from cpue.tables import read_table
 from cpue.tables.columns import find_column, match_column, numbers
 from cpue.tables.sources import TableLike, as_table
 
@@ -56,8 +57,8 @@ def age_table(source: TableLike, value: str | None = None) -> pd.DataFrame:
 
 
 def by_age_or_year(source: TableLike, name: str) -> pd.Series | pd.DataFrame:
-    """A table of age and one other column as a Series by age, and any other as a table of years by ages."""
-    table = _labelled(source)
+    """A table of age, values and perhaps their `source` as a Series by age, and any other as years by ages."""
+    table = _labelled(source).drop(columns="source", errors="ignore")
     by_age_alone = table.shape[1] == 2 and match_column(table.columns, "age") is not None
     if not by_age_alone or _whole_numbers(table.columns.drop(find_column(table, "age"))) is not None:
         return age_table(table)
@@ -136,11 +137,18 @@ def _laid_out(table: pd.DataFrame, years: pd.Index, ages: pd.Index) -> bool:
 
 def _labelled(source: TableLike) -> pd.DataFrame:
     """The table, never with a file's row numbers standing in for ages."""
-    table = as_table(source)
+    table = _read(source) if isinstance(source, str | os.PathLike) else as_table(source)
     numbered_by_reader = "notes" in table.attrs and table.index.name is None and table.index.dtype.kind == "i"
     if numbered_by_reader and table.index.max() < _FIRST_YEAR and _whole_numbers(table.columns) is not None:
         raise DataError('The rows have no labels. Put the ages or years in a first column called "age" or "year".')
     return table
+
+
+def _read(path: PathLike) -> pd.DataFrame:
+    """A column of ages is read as text, in which "10+" is no mistake."""
+    with quietly():
+        age = match_column(as_table(path).columns, "age")
+    return as_table(path) if age is None else read_table(path, row_numbers=True, text=[str(age)])
 
 
 def _from_tidy(table: pd.DataFrame, value: str | None) -> pd.DataFrame:

@@ -42,8 +42,23 @@ class CohortRatioTest:
 def cohort_ratio_test(lengths: LengthSample, boundaries: DatedBoundaries, *, min_fish: int = 30) -> CohortRatioTest:
     """Age the lengths as 0, 1, 2 and 3+, and compare the ratios of year classes from one year to the next.
 
-    A trimester supports the scheme if the 95% interval of its slope is above zero and reaches one half. It rejects
-    the scheme if the interval lies below one and does not support it.
+    A trimester supports the scheme if the 95% interval of its slope is above zero and reaches one half. It rejects the
+    scheme if the interval lies below one and does not support it.
+
+    Args:
+        lengths: Dated lengths, such as those of `bycatch.observer_data`.
+        boundaries: The result of `dated_boundaries`.
+        min_fish: The fewest fish that a trimester needs in order to count.
+
+    Returns:
+        The test, with its `verdict`, the `table` of slopes and the `points` behind them.
+
+    Example:
+        >>> from cpue import ageing, bycatch, datasets
+        >>> fleet = datasets.simulate_shrimp_fleet(years=3)
+        >>> observed = bycatch.observer_data(fleet.tows, fleet.lengths)
+        >>> ageing.cohort_ratio_test(observed.lengths, ageing.dated_boundaries(observed.lengths)).verdict
+        'undecided'
     """
     if not isinstance(boundaries, DatedBoundaries):
         raise OptionError("The cohort-ratio test needs the result of dated_boundaries.")

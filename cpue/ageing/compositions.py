@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,15 +17,20 @@ from cpue.tables.columns import find_column, match_column
 from cpue.tables.keyed import found_in, refuse, require_unique, take
 from cpue.tables.sources import TableLike, as_table
 
+WHOLE = "all"  # the region that stands for the whole fishery or survey
 _PLACES = ("season", "trip", "region", "area", "depth")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LengthSample:
-    """Measured fish. Each row of `table` is `count` fish of one `length`, which stand for `weight` of the catch."""
+    """Measured fish. Each row of `table` is `count` fish of one `length`, which stand for `weight` of the catch.
+
+    `station` names the column of stations or tows.
+    """
 
     table: pd.DataFrame
     notes: tuple[str, ...] = ()
+    station: str = "station"
 
     def composition(self, by: Sequence[str] | None = None, *, width: float = 1) -> pd.DataFrame:
         """The number measured and the weighted fraction in each length bin, which is named by its lower edge."""
@@ -67,31 +72,59 @@ def weigh_lengths(
 ) -> LengthSample:
     """Weight each station's measured fish by its catch rate, so that a subsample stands for the whole catch.
 
-    `lengths` has the columns station and length, and count if a row is several fish. `stations` has station, catch
-    (in numbers), hours, and either year and season or date; without it, `lengths` carries those columns itself.
-    `station` and `per` name other columns for station and hours; `per=None` weights by the catch.
+    Blank lengths, and stations with no time fished, are set aside with a warning that counts them.
+
+    Args:
+        lengths: A table of station and length, with `count` if a row is several fish, and with year and season if
+            station numbers repeat.
+        stations: A table of station, catch (in numbers), hours, and either year and season or date. It may have
+            `region`. Without it, `lengths` must carry those columns itself.
+        station: The column that identifies a station in both tables.
+        per: The column of time fished, or None to weight by the catch.
+
+    Returns:
+        The weighted fish, as a `table`. Its method `composition` gives length compositions.
+
+    Example:
+        >>> from cpue import ageing
+        >>> stations = {"station": [1], "year": 1990, "season": "fall", "catch": 6, "hours": 0.5}
+        >>> ageing.weigh_lengths({"station": 1, "length": [95, 110, 230]}, stations).table["weight"].tolist()
+        [4.0, 4.0, 4.0]
     """
-    fish = take_dated(lengths, "lengths", labels=[station, "season?", "trip?"], amounts=["length", "count?"])
-    fish = fish.assign(count=fish.get("count", 1)).query("count > 0")
+    notes: list[str] = []
+    fish = take_dated(lengths, "lengths", labels=[station, "season?", "trip?"], amounts=["length*", "count?"])
     name = "lengths" if stations is None else "stations"
-    places, amounts = [station, *(f"{c}?*" for c in _PLACES if c != station)], ["catch", *([per] if per else [])]
+    places = [station, *(f"{c}?*" for c in _PLACES if c != station)]
+    amounts = ["catch", *([f"{per}*"] if per else [])]
     hauls = take_dated(lengths if stations is None else stations, name, labels=places, amounts=amounts)
-    if per:
-        refuse(hauls, hauls[per] == 0, f"The {name} table's {per} is zero", "Correct it or remove the row.")
     if stations is None:
         hauls = hauls.drop_duplicates()
-    return raise_to_catch(fish, hauls.assign(rate=hauls["catch"] / (hauls[per] if per else 1)), station, name)
+    kept = towed(hauls, hauls[per], name, notes) if per else hauls
+    rate = kept["catch"] / (kept[per] if per else 1)
+    return raise_to_catch(of_kept_hauls(fish, hauls, kept, station), kept.assign(rate=rate), station, name, notes)
 
 
-def raise_to_catch(fish: pd.DataFrame, hauls: pd.DataFrame, station: str, name: str) -> LengthSample:
-    """Share each haul's `rate` among its measured fish."""
+def towed(hauls: pd.DataFrame, time: pd.Series, name: str, notes: list[str]) -> pd.DataFrame:
+    """The hauls that have a time fished, without which there is no catch rate."""
+    return set_aside(hauls, ~(time > 0), f"the {name} table, where {time.name} is zero or blank", notes)
+
+
+def of_kept_hauls(fish: pd.DataFrame, hauls: pd.DataFrame, kept: pd.DataFrame, station: str) -> pd.DataFrame:
+    """The fish, without those of the hauls that were set aside."""
+    keys = haul_keys(fish, hauls, station)
+    return fish[found_in(fish, kept, keys) | ~found_in(fish, hauls, keys)]
+
+
+def raise_to_catch(fish: pd.DataFrame, hauls: pd.DataFrame, station: str, name: str, notes: list[str]) -> LengthSample:
+    """Share each haul's `rate` among its measured fish. The sample's notes follow on from `notes`."""
+    notes = list(notes)
+    fish = with_lengths(fish.assign(count=fish.get("count", 1)).query("count > 0"), notes)
     if "year" not in hauls:
         raise DataError(f'The {name} table has neither a column "year" nor a column "date". Add one.')
     keys = haul_keys(fish, hauls, station)
     require_unique(hauls, name, keys)
     problem = f"The lengths table has a {station} that the {name} table lacks"
     refuse(fish, ~found_in(fish, hauls, keys), problem, "Add it there, or remove its fish.", keys)
-    refuse(fish, fish["length"] == 0, "The lengths table has a length of zero", "Correct it or remove the row.")
     if fish.empty:
         raise DataError("The lengths table has no fish to age.")
     table = fish[[*keys, "length", "count"]].join(hauls.set_index(keys), on=keys)
@@ -100,12 +133,11 @@ def raise_to_catch(fish: pd.DataFrame, hauls: pd.DataFrame, station: str, name: 
     refuse(table, measured > table["catch"] + 0.5, problem, "Give catch as the number of all fish caught.", keys)
     table["weight"] = table["count"] * table["rate"] / measured
 
-    notes = []
     if len(unmeasured := hauls[(hauls["catch"] > 0) & ~found_in(hauls, fish, keys)]):
         which = f"{count(len(unmeasured), station)} ({name_rows(unmeasured.index)})"
         notes.append(warn(f"Fish were caught but none measured at {which}, which add no lengths.", DataWarning))
     kept = [c for c in dict.fromkeys(["year", "trimester", "day", *_PLACES, station]) if c in table]
-    return LengthSample(table[[*kept, "length", "count", "weight"]], tuple(notes))
+    return LengthSample(table[[*kept, "length", "count", "weight"]], tuple(notes), station)
 
 
 def set_aside(table: pd.DataFrame, unusable: pd.Series, what: str, notes: list[str]) -> pd.DataFrame:
@@ -129,8 +161,30 @@ def haul_keys(fish: pd.DataFrame, hauls: pd.DataFrame, station: str) -> list[str
     return [c for c in dict.fromkeys(["year", "season", "trip", station]) if c in fish and c in hauls]
 
 
-def age_compositions(lengths: LengthSample, boundaries: Boundaries, by: Sequence[str] | None = None) -> pd.DataFrame:
-    """The weighted fraction of each age (age0, age1, ...; the last holds all older fish), with the number measured."""
+def age_compositions(
+    lengths: LengthSample, boundaries: Boundaries, by: Sequence[str] | None = None, *, effective: bool = False
+) -> pd.DataFrame:
+    """Give the weighted fraction of each age in each survey, or in any other group.
+
+    Args:
+        lengths: The result of `weigh_lengths`, or the lengths of `bycatch.observer_data`.
+        boundaries: The result of `fixed_boundaries` or `dated_boundaries`.
+        by: The columns to group by, such as ["region", "year", "season"]. By default, year with season or trimester.
+        effective: Whether to add the column `effective`: the size of the random sample that would be as precise, judged
+            from how the ages differ between stations. It needs ten or more stations in a group.
+
+    Returns:
+        A table with the number `measured` and the fractions age0, age1 and so on, of which the last holds all older
+        fish.
+
+    Example:
+        >>> from cpue import ageing
+        >>> stations = {"station": [1], "year": 1990, "season": "fall", "catch": 8, "hours": 0.5}
+        >>> lengths = ageing.weigh_lengths({"station": 1, "length": [95, 110, 120, 230]}, stations)
+        >>> boundaries = ageing.fixed_boundaries(given={"year": [1990], "season": "fall", "boundary": 170})
+        >>> ageing.age_compositions(lengths, boundaries)["age0"].tolist()
+        [0.75]
+    """
     fish, by = require_sample(lengths).table, lengths.groups(by)
     if not hasattr(boundaries, "limits"):
         raise OptionError(
@@ -139,9 +193,26 @@ def age_compositions(lengths: LengthSample, boundaries: Boundaries, by: Sequence
     limits = boundaries.limits(fish)
     age = (fish["length"].to_numpy()[:, None] > limits).sum(axis=1)
     at_age = {f"age{a}": fish["weight"].to_numpy() * (age == a) for a in range(limits.shape[1] + 1)}
-    sums = fish[by].assign(measured=fish["count"], weight=fish["weight"], **at_age).groupby(by).sum()
+    weighted = fish[by].assign(measured=fish["count"], weight=fish["weight"], **at_age)
+    sums = weighted.groupby(by).sum()
     sums[list(at_age)] = sums[list(at_age)].div(sums["weight"], axis=0)
+    if effective:
+        haul = fish.groupby(haul_keys(fish, fish, lengths.station), dropna=False).ngroup().to_numpy()
+        hauls = weighted.assign(haul=haul).groupby([*by, "haul"]).sum()
+        sums.insert(1, "effective", _effective_sizes(hauls, sums, list(at_age)))
     return sums.reset_index()
+
+
+def _effective_sizes(hauls: pd.DataFrame, groups: pd.DataFrame, ages: list[str]) -> pd.Series:
+    """The random sample whose fractions would vary as much as these do between hauls; at most the fish measured."""
+    hauls = hauls.droplevel("haul")
+    own = groups.loc[hauls.index]
+    residuals = (hauls[ages] - own[ages].mul(hauls["weight"], axis=0)).div(own["weight"], axis=0)
+    by_group = (residuals**2).sum(axis=1).groupby(level=groups.index.names)
+    number = by_group.size()
+    variance = by_group.sum() * number / (number - 1)
+    sizes = (groups[ages] * (1 - groups[ages])).sum(axis=1) / variance
+    return sizes.fillna(groups["measured"]).clip(1, groups["measured"]).round(1)
 
 
 def require_sample(lengths: object) -> LengthSample:
@@ -153,7 +224,7 @@ def require_sample(lengths: object) -> LengthSample:
     return lengths
 
 
-def take_dated(source: Any, name: str, *, labels: Sequence[str], amounts: Sequence[str]) -> pd.DataFrame:
+def take_dated(source: TableLike, name: str, *, labels: Sequence[str], amounts: Sequence[str]) -> pd.DataFrame:
     """As `take`, with year and trimester if given. A column date supplies year, trimester and day of the year."""
     given = as_table(source)
     if match_column(given.columns, "date") is None:

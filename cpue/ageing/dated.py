@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,11 @@ from cpue.ageing.fixed import AGE1_LIMIT, proposal_notes, require_boundary_input
 from cpue.ageing.gaps import find_gap
 from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH, Growth
 from cpue.errors import DataError, OptionError
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import notes_paragraphs, require_choice
 from cpue.tables.columns import numbers
 from cpue.tables.keyed import refuse, require_unique, take
-from cpue.tables.sources import as_table
+from cpue.tables.sources import TableLike, as_table
 
 _FORK_A, _FORK_B = RED_SNAPPER_CONVERSIONS.lengths["fork"]
 RED_SNAPPER_FORK_MM = replace(RED_SNAPPER_GROWTH, linf=25.4 * (RED_SNAPPER_GROWTH.linf - _FORK_A) / _FORK_B)
@@ -66,15 +65,31 @@ class DatedBoundaries:
 def dated_boundaries(
     lengths: LengthSample | None = None,
     *,
-    given: Any = None,
+    given: TableLike | None = None,
     growth: Growth = RED_SNAPPER_FORK_MM,
     age1_limit: float = AGE1_LIMIT,
     ages: int = 3,
 ) -> DatedBoundaries:
-    """Each year's boundary: as `given` (year, july_length, slope, t0), else fitted to the gaps between modes.
+    """Set each year's moving boundary between ages 0 and 1: as given, or else fitted to the gaps between modes.
 
-    Only `linf` and `k` of `growth` are used; the default is red snapper's, in mm of fork length. Proposals are for the
+    The boundary is a straight line from May, and a growth curve from the day on which they cross. Proposals are for the
     analyst to check on a plot and override.
+
+    Args:
+        lengths: Dated lengths, such as those of `bycatch.observer_data`, from which to propose the years not given.
+        given: A table of year, `july_length` (the line on 1 July), `slope` (its rise a day) and the curve's `t0`.
+        growth: The curve, of which only `linf` and `k` are used. The default is red snapper's, in mm of fork length.
+        age1_limit: The greatest length of age 1.
+        ages: 3 for ages 0, 1 and 2+. With 4, ages 1 and 2 end on the same curve, one and two years on.
+
+    Returns:
+        The boundaries, as a `table` with each year's `crossing` day and `source`.
+
+    Example:
+        >>> from cpue import ageing
+        >>> given = {"year": [1995], "july_length": 80, "slope": 0.9, "t0": -0.1}
+        >>> ageing.dated_boundaries(given=given).table["source"].tolist()
+        ['given']
     """
     require_boundary_inputs(lengths, given, age1_limit)
     require_choice("number of ages", ages, (3, 4))
@@ -102,7 +117,7 @@ def _curve(growth: Growth, day: ArrayLike, t0: ArrayLike) -> Floats:
     return growth.length(np.divide(day, _YEAR) - t0)
 
 
-def _given(source: Any) -> pd.DataFrame:
+def _given(source: TableLike) -> pd.DataFrame:
     given = as_table(source)
     table = take(given, "boundaries", amounts=["year", "july_length", "slope"]).assign(t0=numbers(given, "t0"))
     refuse(table, ~np.isfinite(table["t0"]), "The boundaries table has no t0", "Fill it in or remove the row.")
@@ -110,7 +125,7 @@ def _given(source: Any) -> pd.DataFrame:
     return table.assign(source="given")
 
 
-def _crossing(table: pd.DataFrame, growth: Growth) -> Any:
+def _crossing(table: pd.DataFrame, growth: Growth) -> Ints:
     """The first day from May on which the line has passed the curve."""
     days = np.arange(_MAY_1, 367)
     july_length, slope, t0 = table[_PARAMETERS].to_numpy().T[:, :, None]

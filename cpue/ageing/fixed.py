@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,10 @@ from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.support.arrays import Floats
 from cpue.support.messages import count, notes_paragraphs
 from cpue.tables.keyed import name_keys, refuse, require_unique, take
-from cpue.tables.sources import as_table
+from cpue.tables.sources import TableLike, as_table
 
 AGE1_LIMIT = 300.0  # mm of fork length: Goodyear's convention for red snapper
+_Row = tuple[int, str, float, str, float, float]  # year, season, boundary, source, and the ends of the gap
 _KEYS = ["year", "season"]
 _HIGHEST = 0.75  # of the limit of age 1; a gap above that lies between ages 1 and 2
 _NEAR = 0.3  # how far a survey's gap may lie from the gap of all years together
@@ -48,11 +48,26 @@ class FixedBoundaries:
 
 
 def fixed_boundaries(
-    lengths: LengthSample | None = None, *, given: Any = None, age1_limit: float = AGE1_LIMIT
+    lengths: LengthSample | None = None, *, given: TableLike | None = None, age1_limit: float = AGE1_LIMIT
 ) -> FixedBoundaries:
-    """Each survey's boundary: as `given` (a table of year, season, boundary), else proposed from the gap between modes.
+    """Set each survey's boundary between ages 0 and 1: as given, or else proposed from the gap between modes.
 
     Proposals are for the analyst to check on a plot and override.
+
+    Args:
+        lengths: The result of `weigh_lengths`, from which to propose the boundaries that are not given.
+        given: A table of year, season and boundary.
+        age1_limit: The greatest length of age 1. The default is red snapper's, in mm of fork length.
+
+    Returns:
+        The boundaries, as a `table` with the `source` of each.
+
+    Example:
+        >>> from cpue import ageing, datasets
+        >>> cruises = datasets.simulate_trawl_survey(years=3)
+        >>> boundaries = ageing.fixed_boundaries(ageing.weigh_lengths(cruises.lengths, cruises.stations))
+        >>> bool(boundaries.table.query("season == 'fall'")["boundary"].between(140, 190).all())
+        True
     """
     require_boundary_inputs(lengths, given, age1_limit)
     table = pd.DataFrame({"year": [], "season": [], "boundary": [], "source": []})
@@ -115,14 +130,14 @@ def proposal_notes(table: pd.DataFrame, keys: list[str]) -> list[str]:
     return [warn(message)]
 
 
-def _proposals(fish: pd.DataFrame, season: str, years: list[int], age1_limit: float) -> list[tuple[Any, ...]]:
+def _proposals(fish: pd.DataFrame, season: str, years: list[int], age1_limit: float) -> list[_Row]:
     pooled = find_gap(fish, (0, _HIGHEST * age1_limit), age1_limit)
     if pooled is None:
         raise DataError(
             f"The {season} lengths show no gap between two modes, even with all years together, so no boundary can be "
             "proposed. Give the boundaries; 0 means that there are no fish of age 0."
         )
-    rows: list[tuple[Any, ...]] = []
+    rows: list[_Row] = []
     for year in years:
         near = (1 - _NEAR) * pooled.middle, (1 + _NEAR) * pooled.middle
         if gap := find_gap(fish[fish["year"] == year], near, age1_limit):

@@ -1,10 +1,14 @@
-"""Tables of age fractions: the columns measured, age0, age1 and age2 (which holds every older fish)."""
+"""Tables of age fractions: the columns measured, age0, age1 and age2 (which holds every older fish).
+
+A column `effective` may give the size of the random sample that each row is worth.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from cpue.support.arrays import Ints
 from cpue.tables.keyed import refuse
 
 AGES = ["age0", "age1", "age2"]
@@ -23,11 +27,21 @@ def checked_fractions(table: pd.DataFrame, name: str, keys: Sequence[str]) -> pd
             "Give age0, age1 and age2 as fractions, not as percentages or counts.",
         ),
         (aged & (measured == 0), "has age fractions but no fish measured", "Give the number of fish measured."),
+        (measured > 1e12, "has an impossibly large number measured", "Correct it."),
         (~aged & (measured > 0), "has fish measured but no age fractions", "Give the fractions, or blank measured."),
     ):
         refuse(table, bad, f"The {name} table {problem}", way_out, keys)
     fractions = table[AGES].to_numpy() / np.where(aged, total, np.nan)[:, None]
-    return table.assign(measured=measured.astype("int64"), **dict(zip(AGES, fractions.T, strict=True)))
+    return table.assign(
+        measured=measured if (measured % 1).any() else measured.astype("int64"),
+        **dict(zip(AGES, fractions.T, strict=True)),
+    )
+
+
+def sample_sizes(table: pd.DataFrame) -> Ints:
+    """The size of each row's multinomial: its effective size if it has one, and otherwise the number measured."""
+    sizes = table["effective"].fillna(table["measured"]) if "effective" in table else table["measured"]
+    return sizes.clip(1, 1e12).round().to_numpy("int64")
 
 
 def pool_fractions(table: pd.DataFrame, by: Sequence[str], weight: str) -> pd.DataFrame:

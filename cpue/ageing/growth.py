@@ -17,6 +17,18 @@ class Growth:
 
     Age counts from 1 January of the year of birth. For a curve that was fitted to ages counted from a 1 July birthday,
     `shift=0.5` makes it so.
+
+    Args:
+        linf: The length at which the curve ends.
+        k: Its rate, per year.
+        t0: The age at which it starts.
+        cv: The CV of length at each age.
+        shift: Years to add to `t0`.
+
+    Example:
+        >>> from cpue import ageing
+        >>> ageing.Growth(34.5, 0.22, 0.37, cv=0.16).length([2, 10]).round(1).tolist()
+        [10.4, 30.4]
     """
 
     linf: float
@@ -48,8 +60,16 @@ class Growth:
 class Conversions:
     """Turn lengths into total length and weights into whole weight, and give the weight of a length.
 
-    `lengths` and `weights` map a kind of measurement to (a, b) of a + b x. `length_weight` maps a kind of length to
-    (a, b) of a × length^b, and must hold "total".
+    Args:
+        length_weight: For each kind of length, (a, b) of weight = a × length^b. It must hold "total".
+        lengths: For each other kind of length, (a, b) of total length = a + b × length.
+        weights: For each other kind of weight, (a, b) of whole weight = a + b × weight.
+
+    Example:
+        >>> from cpue import ageing
+        >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, lengths={"fork": (0, 1.25)})
+        >>> round(float(conversions.weight(16, "fork")), 1)
+        4.0
     """
 
     length_weight: Mapping[str, tuple[float, float]]

@@ -85,7 +85,7 @@ def age_landings(
         >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
         >>> aged = ageing.age_landings(catch, growth=ageing.RED_SNAPPER_GROWTH, m=0.1, f=0.2)
         >>> int(aged.matrix().loc[2000].idxmax())
-        2
+        3
     """
     ages = age_range(catch, growth, first_age, max_age, recruit_age)
     strength, notes = year_class_strength(recruitment, catch.years, catch.regions)

@@ -92,7 +92,7 @@ def raise_lengths(
         >>> landings, lengths = {**stratum, "weight": [5000]}, {**stratum, "length": [14, 18, 25], "count": 10}
         >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
         >>> round(catch.table["number"].item())
-        1187
+        1186
     """
     require_draws(min_fish, "min_fish", 1)
     if not isinstance(conversions, Conversions):

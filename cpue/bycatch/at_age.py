@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.compositions import WHOLE
 from cpue.ageing.fractions import AGES, pool_fractions
 from cpue.bycatch.description import PAIRS, describe, log_correlations
 from cpue.bycatch.result import BycatchAtAge
-from cpue.bycatch.strata import CELL, TRIMESTERS, WHOLE, region_areas
+from cpue.bycatch.strata import CELL, TRIMESTERS, Regions, region_areas
 from cpue.bycatch.substitution import cell_compositions, read_samples
 from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataWarning, OptionError, warn
 from cpue.simulation.distributions import draw_fractions
 from cpue.simulation.draws import Seed, require_draws, require_memory, spawn
 from cpue.simulation.summaries import QUANTILES, summarize
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import count, listing, name_rows
 from cpue.tables.keyed import found_in, refuse
+from cpue.tables.sources import TableLike
 
 
 def catch_at_age(
     total: TotalBycatch,
-    ages: Any,
+    ages: TableLike,
     *,
-    regions: Mapping[str, Any] | None = None,
+    regions: Regions | None = None,
     min_fish: int = 30,
     stand_in: int = 25,
     draws: int = 10_000,
@@ -35,9 +36,32 @@ def catch_at_age(
 ) -> BycatchAtAge:
     """Split the total bycatch by age, and sum it by trimester and year, for the whole fishery and each region.
 
-    `ages` has a row for each sampled cell: year, trimester, area, depth, measured, age0, age1 and age2, and perhaps
-    weight. A cell with under `min_fish` measured takes the fractions of its year and trimester, or else of its
-    trimester, with `stand_in` as the sample size. `regions` maps names to areas; each borrows from its own samples.
+    The limits take the ages as right. Age 2 stands for the fish above the length limit of age 1, and they can be far
+    from the true number of older fish.
+
+    Args:
+        total: The result of `total_from_quantiles`, `total_from_draws` or `total_from_tows`.
+        ages: A row for each sampled cell, with year, trimester, area, depth, measured, age0, age1 and age2. It may have
+            `weight`, the catch sampled, by which cells are pooled; and `effective`, the sample size to use in place of
+            the number measured.
+        regions: The areas of each region, as in {"east": [1, 2]}. A region borrows ages from its own samples.
+        min_fish: A cell with fewer fish measured takes the fractions of its year and trimester or, failing that, of its
+            trimester in all years.
+        stand_in: The sample size that borrowed fractions count for.
+        draws: The number of draws.
+        seed: The seed of the random draws.
+
+    Returns:
+        The bycatch at age, with the annual `table`, the method `matrix` for an assessment, and each trimester's
+        `lognormal`.
+
+    Example:
+        >>> from cpue import bycatch
+        >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
+        >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
+        >>> ages = {**cells, "measured": 100, "age0": [0, 0.4, 0.9], "age1": [1, 0.6, 0.1], "age2": 0}
+        >>> bycatch.catch_at_age(total, ages, draws=500).matrix().shape
+        (1, 3)
     """
     if not isinstance(total, TotalBycatch):
         raise OptionError("total must come from total_from_quantiles, total_from_draws or total_from_tows.")
@@ -71,7 +95,7 @@ def catch_at_age(
     )
 
 
-def _simulate(cells: pd.DataFrame, rows: Any, bycatch: Floats, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+def _simulate(cells: pd.DataFrame, rows: Ints, bycatch: Floats, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     """One region's tables. `rows` places its cells in `bycatch`."""
     years, year_of = np.unique(cells["year"], return_inverse=True)
     draws, fractions = bycatch.shape[1], cells[AGES].to_numpy()
@@ -82,7 +106,7 @@ def _simulate(cells: pd.DataFrame, rows: Any, bycatch: Floats, rng: np.random.Ge
             catch[y, t] += bycatch[row] * draw_fractions(rng, p, n, draws)
             possible[y, t] |= p > 0
 
-    levels = {"year": years, "trimester": TRIMESTERS, "age": range(len(AGES))}
+    levels: dict[str, Sequence[int]] = {"year": years.tolist(), "trimester": TRIMESTERS, "age": range(len(AGES))}
     annual = _frame(catch.sum(axis=1), levels, ["year", "age"])
     by_trimester = summarize(_frame(catch, levels, list(levels)))
     quantiles = by_trimester[list(QUANTILES)].to_numpy()
@@ -106,7 +130,7 @@ def _simulate(cells: pd.DataFrame, rows: Any, bycatch: Floats, rng: np.random.Ge
     }
 
 
-def _frame(values: Floats, levels: dict[str, Any], names: list[str]) -> pd.DataFrame:
+def _frame(values: Floats, levels: dict[str, Sequence[int]], names: list[str]) -> pd.DataFrame:
     columns = pd.MultiIndex.from_product([levels[name] for name in names], names=names)
     return pd.DataFrame(values.reshape(len(columns), -1).T, columns=columns, copy=False)
 

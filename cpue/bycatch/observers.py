@@ -8,11 +8,20 @@ from numbers import Integral
 
 import pandas as pd
 
-from cpue.ageing.compositions import Boundaries, LengthSample, age_compositions, haul_keys, raise_to_catch, take_dated
+from cpue.ageing.compositions import (
+    Boundaries,
+    LengthSample,
+    age_compositions,
+    haul_keys,
+    of_kept_hauls,
+    raise_to_catch,
+    take_dated,
+    towed,
+)
 from cpue.bycatch.strata import CELL, TRIMESTERS
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.support.messages import count, notes_paragraphs
-from cpue.tables.keyed import found_in, refuse, require_among, require_unique
+from cpue.tables.keyed import refuse, require_among, require_unique
 from cpue.tables.sources import TableLike
 
 BRD_FROM = (1998, 2)
@@ -44,42 +53,58 @@ class ObserverData:
 def observer_data(
     tows: TableLike, lengths: TableLike | None = None, *, brd_from: Sequence[int] | None = BRD_FROM
 ) -> ObserverData:
-    """Keep the nets without a bycatch reduction device (BRD) before `brd_from` (year, trimester), and with one after.
+    """Keep the observed tows that stand for the fleet, and weight each one's lengths by its catch per net.
 
-    `tows` has the columns tow, date (or year and trimester), area, depth, catch (in numbers) and brd (yes or no), with
-    hours for `total_from_tows`, and nets if a catch came from several. `brd_from=None` keeps every net. `lengths` has
-    tow and length, and count if a row is several fish; each tow's lengths are weighted by its catch per net.
+    Blank lengths, and tows with zero or blank hours, are set aside with a warning that counts them.
+
+    Args:
+        tows: A table of tow, date (or year and trimester), area, depth, catch (in numbers) and brd (yes or no). It may
+            have `nets`, if a catch came from several. `total_from_tows` needs `hours`, and uses `trip`.
+        lengths: A table of tow and length, with `count` if a row is several fish, and trip or year if tow numbers
+            repeat.
+        brd_from: The year and trimester from which nets with a bycatch reduction device (BRD) are used, and before
+            which those without. None keeps every net.
+
+    Returns:
+        The `tows` and `lengths` that are kept. Its method `ages` gives each cell's age fractions.
+
+    Example:
+        >>> from cpue import bycatch, datasets
+        >>> fleet = datasets.simulate_shrimp_fleet(years=3)
+        >>> observed = bycatch.observer_data(fleet.tows, fleet.lengths)
+        >>> bool(observed.tows["brd"].any())
+        False
     """
     table = _read_tows(tows, brd_from is not None)
-    notes = []
+    notes: list[str] = []
     if "nets" not in table:
         table["nets"] = 1.0
         notes.append(warn('The tows table has no column "nets", so each catch counts as that of one net.', DataWarning))
     table["catch_per_net"] = table["catch"] / table["nets"]
-    kept = table if brd_from is None else _of_their_period(table, brd_from, notes)
+    kept = towed(table, table["hours"], "tows", notes) if "hours" in table else table
+    if brd_from is not None:
+        kept = _of_their_period(kept, brd_from, notes)
     if lengths is None:
         return ObserverData(kept, None, tuple(notes))
 
-    fish = take_dated(lengths, "lengths", labels=["tow", "trip?"], amounts=["length", "count?"])
-    keys = haul_keys(fish, table, "tow")
-    require_unique(table, "tows", keys)
-    set_aside = found_in(fish, table, keys) & ~found_in(fish, kept, keys)
-    fish = fish.assign(count=fish.get("count", 1))[~set_aside].query("count > 0")
-    sample = raise_to_catch(fish, kept.rename(columns={"catch_per_net": "rate"}), "tow", "tows")
+    fish = take_dated(lengths, "lengths", labels=["tow", "trip?"], amounts=["length*", "count?"])
+    require_unique(table, "tows", haul_keys(fish, table, "tow"))
+    fish = of_kept_hauls(fish, table, kept, "tow")
+    sample = raise_to_catch(fish, kept.rename(columns={"catch_per_net": "rate"}), "tow", "tows", [])
     return ObserverData(kept, sample, (*notes, *sample.notes))
 
 
 def _read_tows(tows: TableLike, with_brd: bool) -> pd.DataFrame:
     labels = ["tow", "trip?", "area", "depth", *(["brd?"] if with_brd else [])]
-    table = take_dated(tows, "tows", labels=labels, amounts=["catch", "hours?", "nets?"])
+    table = take_dated(tows, "tows", labels=labels, amounts=["catch", "hours?*", "nets?"])
     if "year" not in table or "trimester" not in table:
         raise DataError('The tows table needs a column "date", or the columns "year" and "trimester".')
     if with_brd and "brd" not in table:
         raise DataError('The tows table has no column "brd". Add it, or pass brd_from=None to keep every net.')
     require_among(table, "tows", "trimester", TRIMESTERS)
     require_unique(table, "tows", [column for column in ("year", "trip", "tow") if column in table])
-    for column in table.columns.intersection(["hours", "nets"]):
-        refuse(table, table[column] == 0, f"The tows table's {column} is zero", "Correct it or remove the row.")
+    if "nets" in table:
+        refuse(table, table["nets"] == 0, "The tows table's nets is zero", "Correct it or remove the row.")
     return table
 
 

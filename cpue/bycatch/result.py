@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.compositions import WHOLE
 from cpue.bycatch.description import PAIRS, valid_correlation
-from cpue.bycatch.strata import TRIMESTERS, WHOLE
+from cpue.bycatch.strata import TRIMESTERS
 from cpue.bycatch.totals import TotalBycatch
 from cpue.simulation.summaries import STATISTICS
 from cpue.support.messages import notes_paragraphs, require_choice

@@ -1,20 +1,23 @@
 """The cells of the fishery: year × trimester × area × depth."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import pandas as pd
 
+from cpue.ageing.compositions import WHOLE
 from cpue.errors import DataError, OptionError
 from cpue.support.messages import count, quoted, require_choice
 from cpue.tables.keyed import as_labels, found_in, name_keys, require_among, require_unique, take
+from cpue.tables.sources import TableLike
+
+Regions: TypeAlias = Mapping[str, int | str | Iterable[int | str]]
 
 CELL = ["year", "trimester", "area", "depth"]
 TRIMESTERS = (1, 2, 3)
-WHOLE = "all"  # the region that holds every area
 
 
-def take_cells(source: Any, name: str, amounts: Sequence[str]) -> pd.DataFrame:
+def take_cells(source: TableLike, name: str, amounts: Sequence[str]) -> pd.DataFrame:
     """A table with one row a cell, in order."""
     table = take(source, name, labels=["area", "depth"], amounts=["year", "trimester", *amounts])
     require_among(table, name, "trimester", TRIMESTERS)
@@ -35,7 +38,7 @@ def require_every_cell(table: pd.DataFrame, name: str) -> None:
         )
 
 
-def region_areas(regions: Mapping[str, Any] | None, cells: pd.DataFrame) -> dict[str, list[str]]:
+def region_areas(regions: Regions | None, cells: pd.DataFrame) -> dict[str, list[str]]:
     """The areas of the whole fishery and of each region."""
     known = list(cells["area"].unique())
     if regions is not None and (not isinstance(regions, Mapping) or WHOLE in regions):

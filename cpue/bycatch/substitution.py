@@ -1,22 +1,21 @@
 """Age fractions for every cell, borrowed from wider samples where too few fish were measured."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from cpue.ageing.fractions import AGES, checked_fractions, pool_fractions
+from cpue.ageing.fractions import AGES, checked_fractions, pool_fractions, sample_sizes
 from cpue.bycatch.strata import CELL, take_cells
 from cpue.errors import DataError
 from cpue.support.messages import listing
 from cpue.tables.keyed import refuse
+from cpue.tables.sources import TableLike
 
 _POOLS = {"cell": CELL, "year and trimester": ["year", "trimester"], "trimester": ["trimester"]}
 
 
-def read_samples(ages: Any) -> pd.DataFrame:
+def read_samples(ages: TableLike) -> pd.DataFrame:
     """The sampled cells. Without a column weight (the catch sampled), they are pooled by the number measured."""
-    table = take_cells(ages, "ages", ["measured*", "weight?*", *(f"{age}*" for age in AGES), "age3?"])
+    table = take_cells(ages, "ages", ["measured*", "effective?*", "weight?*", *(f"{age}*" for age in AGES), "age3?"])
     if "age3" in table:
         table["age2"] += table.pop("age3")
     table = checked_fractions(table, "ages", CELL).query("measured > 0")
@@ -32,7 +31,8 @@ def cell_compositions(
 
     The first of cell, year and trimester, and trimester with `min_fish` fish is used; then the rows of `last_resort`.
     """
-    table = cells[CELL].merge(samples[[*CELL, "measured"]], how="left").fillna({"measured": 0})
+    own = samples[[*CELL, "measured"]].assign(n=sample_sizes(samples))
+    table = cells[CELL].merge(own, how="left").fillna({"measured": 0})
     fractions, source = np.full((len(table), len(AGES)), np.nan), np.full(len(table), "", dtype=object)
     pools = {
         name: pool_fractions(samples, by, "weight").query(f"measured >= {min_fish}") for name, by in _POOLS.items()
@@ -49,6 +49,6 @@ def cell_compositions(
             f"Fewer than {min_fish} fish were measured in trimester {unsampled} in all years together, so its bycatch "
             "cannot be aged. Add samples, or lower min_fish."
         )
-    measured = table["measured"].astype("int64")
-    table = table.assign(measured=measured, source=source, n=np.where(source == "cell", measured, stand_in))
+    sizes = table.pop("n").where(source == "cell", stand_in).astype("int64")
+    table = table.assign(measured=table["measured"].astype(samples["measured"].dtype), source=source, n=sizes)
     return table.join(pd.DataFrame(fractions, columns=AGES))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,10 @@ from cpue.simulation.summaries import QUANTILES, summarize
 from cpue.support.arrays import Floats
 from cpue.support.messages import count, name_rows, notes_paragraphs, require_choice
 from cpue.tables.keyed import refuse, require_among, require_unique, take
-from cpue.tables.sources import as_table
+from cpue.tables.sources import TableLike, as_table
+
+if TYPE_CHECKING:
+    from cpue.models.base import Fit
 
 _BUGS_NAMES = {
     "2.5%": "lcl",
@@ -40,7 +43,7 @@ class TotalBycatch:
     distribution: Distribution
     method: str
     comparison: pd.DataFrame | None = field(default=None, kw_only=True)
-    model: Any = field(default=None, kw_only=True)
+    model: Fit | None = field(default=None, kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __repr__(self) -> str:
@@ -54,11 +57,23 @@ class TotalBycatch:
         )
 
 
-def total_from_quantiles(quantiles: Any, *, distribution: str = "lognormal") -> TotalBycatch:
-    """Fit an independent lognormal or gamma to each cell, as Nichols (2004) did.
+def total_from_quantiles(quantiles: TableLike, *, distribution: str = "lognormal") -> TotalBycatch:
+    """Fit an independent lognormal or gamma to each cell's total bycatch, as Nichols (2004) did.
 
-    `quantiles` has the columns year, trimester, area, depth, median, lcl and ucl (the 95% limits), and may have mean,
-    sd, q25 and q75. BUGS's headings (2.5%, 97.5%) are read too. The gamma needs mean and sd.
+    Args:
+        quantiles: A row for every cell, with year, trimester, area, depth, median, and the 95% limits lcl and ucl. It
+            may have mean, sd, q25 and q75. BUGS's headings, such as 2.5%, are read too.
+        distribution: "lognormal", from the median and limits, or "gamma", from the mean and sd.
+
+    Returns:
+        The total, for `catch_at_age`. Its `comparison` says how well each distribution returns the quantiles.
+
+    Example:
+        >>> from cpue import bycatch
+        >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
+        >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
+        >>> total.table["sdlog"].round(2).tolist()
+        [0.35, 0.35, 0.35]
     """
     require_choice("distribution", distribution, ("lognormal", "gamma"))
     table = take_cells(as_table(quantiles).rename(columns=_BUGS_NAMES), "bycatch", _STATISTICS)
@@ -66,10 +81,23 @@ def total_from_quantiles(quantiles: Any, *, distribution: str = "lognormal") -> 
     return _fitted(table, distribution, "given quantiles")
 
 
-def total_from_draws(draws: Any, *, distribution: str = "lognormal") -> TotalBycatch:
-    """As `total_from_quantiles`, from a table of year, trimester, area, depth, draw and bycatch.
+def total_from_draws(draws: TableLike, *, distribution: str = "lognormal") -> TotalBycatch:
+    """Describe each cell's total bycatch from the draws of another analysis.
 
-    `distribution="empirical"` resamples whole draws instead, which keeps their skew and the correlation between cells.
+    Args:
+        draws: A table of year, trimester, area, depth, draw and bycatch, with at least 40 draws of every cell.
+        distribution: "lognormal" or "gamma" as in `total_from_quantiles`; or "empirical", which resamples whole draws,
+            and so keeps their skew and the correlation between cells.
+
+    Returns:
+        The total, for `catch_at_age`.
+
+    Example:
+        >>> from cpue import bycatch
+        >>> draws = {"year": 2000, "trimester": [1, 2, 3] * 41, "area": 1, "depth": 1, "draw": sorted([*range(41)] * 3)}
+        >>> total = bycatch.total_from_draws({**draws, "bycatch": draws["draw"]}, distribution="empirical")
+        >>> total.table["median"].tolist()
+        [20.0, 20.0, 20.0]
     """
     require_choice("distribution", distribution, ("lognormal", "gamma", "empirical"))
     long = take(draws, "draws", labels=["area", "depth", "draw"], amounts=["year", "trimester", "bycatch"])
@@ -87,11 +115,21 @@ def total_from_draws(draws: Any, *, distribution: str = "lognormal") -> TotalByc
     return _fitted(table, distribution, "given draws")
 
 
-def compare_distributions(quantiles: Any) -> pd.DataFrame:
-    """How well a lognormal and a gamma return the quantiles in any table of mean, sd, lcl, median and ucl.
+def compare_distributions(quantiles: TableLike) -> pd.DataFrame:
+    """Say how well a lognormal and a gamma return given quantiles.
 
-    For each quantile, the median over rows of fitted / given; `error` is the mean absolute log of those ratios over
-    all rows and quantiles, and `closer` the number of rows in which that distribution has the smaller error.
+    Args:
+        quantiles: Any table of mean, sd, lcl, median and ucl, and perhaps q25 and q75.
+
+    Returns:
+        A row for each distribution. For each quantile it has the median over rows of fitted / given; `error` is the
+        mean absolute log of those ratios, and `closer` the number of rows in which that distribution has the smaller
+        error.
+
+    Example:
+        >>> from cpue import bycatch, datasets
+        >>> bycatch.compare_distributions(datasets.annual_shrimp_bycatch())["closer"].to_dict()
+        {'lognormal': 32, 'gamma': 0}
     """
     needed = ["mean", "sd", *_STATISTICS[2:]]
     return _comparison(take(as_table(quantiles).rename(columns=_BUGS_NAMES), "quantiles", amounts=needed))

@@ -7,6 +7,7 @@ from cpue.datasets.logbooks import simulate_headboat, simulate_logbook
 from cpue.datasets.mackerel import simulate_king_mackerel
 from cpue.datasets.multispecies import simulate_red_grouper
 from cpue.datasets.nichols import annual_shrimp_bycatch, pooled_bycatch_ages, seamap_surveys
+from cpue.datasets.seamap import simulate_seamap
 from cpue.datasets.shifting_stock import simulate_shifting_stock
 from cpue.datasets.shrimp_fleet import simulate_cell_quantiles, simulate_shrimp_fleet
 from cpue.datasets.snapper_fishery import simulate_snapper_fishery
@@ -23,6 +24,7 @@ __all__ = [
     "simulate_king_mackerel",
     "simulate_logbook",
     "simulate_red_grouper",
+    "simulate_seamap",
     "simulate_shifting_stock",
     "simulate_shrimp_effort",
     "simulate_shrimp_fleet",

@@ -26,10 +26,24 @@ class SimulatedStock:
 
 
 def simulate_stock(*, years: int = 25, ages: int = 8, index_sd: float = 0.2, seed: Seed = 1) -> SimulatedStock:
-    """Simulate an exact catch at ages 1 to `ages` (a plus group, with an F ratio of 1), up to 2020, and five indices.
+    """Simulate an exact catch at age up to 2020, with an F ratio of 1, and five indices.
 
     "recruits", "juveniles" and "adults" are surveys of numbers, "fleet" is biomass with a partial catch, and "eggs" is
-    spawning output. `index_sd` is the sd of their log errors.
+    spawning output.
+
+    Args:
+        years: The number of years.
+        ages: The number of ages, from 1. The last is a plus group.
+        index_sd: The sd of the indices' log errors.
+        seed: The seed of the random draws.
+
+    Returns:
+        The `stock` for `vpa.fit`, with the true `n` and `f`.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.simulate_stock(years=10, ages=6).n.shape
+        (10, 6)
     """
     if years < 6 or ages < 5 or index_sd < 0:
         raise OptionError("A simulated stock needs 6 years or more, 5 ages or more, and an index_sd from 0 up.")

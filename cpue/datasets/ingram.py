@@ -48,12 +48,30 @@ _TABLE_4 = (
 
 
 def ingram_table_1() -> pd.DataFrame:
-    """Ingram's published survey summary: stations, fish collected and measured, and their fork lengths in mm."""
+    """Give Ingram's published summary of the king mackerel survey.
+
+    Returns:
+        A table by year of stations, fish collected and measured, and their fork lengths in mm.
+
+    Example:
+        >>> from cpue import datasets
+        >>> int(datasets.ingram_table_1()["stations"][0])
+        265
+    """
     columns = ["year", "stations", "collected", "measured", "min_length", "max_length", "mean_length", "sd_length"]
     return pd.DataFrame(_TABLE_1, columns=columns)
 
 
 def ingram_table_4() -> pd.DataFrame:
-    """Ingram's published index of age-0 king mackerel per trawl-hour, under the column names of `index.table`."""
+    """Give Ingram's published index of age-0 king mackerel per trawl-hour.
+
+    Returns:
+        A table by year, under the column names of `index.table`.
+
+    Example:
+        >>> from cpue import datasets
+        >>> len(datasets.ingram_table_4())
+        18
+    """
     columns = ["year", "frequency", "n", "index", "scaled_nominal", "scaled_index", "cv", "lcl", "ucl"]
     return pd.DataFrame(_TABLE_4, columns=columns)

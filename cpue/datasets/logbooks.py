@@ -21,12 +21,27 @@ _HEADBOAT_AREAS = ("NCSC", "NF", "SF")
 def simulate_logbook(
     *, trips: int = 2_000, vessels: int = 20, family: str = "lognormal", clustering: float = 0.0, seed: Seed = 1
 ) -> pd.DataFrame:
-    """A small simulated logbook, 2011 to 2020: year, month, area, vessel, depth, hours, catch and cpue.
+    """Simulate a small logbook of 2011 to 2020.
 
     The fleet drifts to the richest area as the stock falls, so nominal CPUE hides part of the decline. The true model
-    is `cpue ~ year + area + vessel + factor(month) + depth`, with positive catches from `family`; depth does not
-    affect presence. `clustering` is the link-scale SD of luck that a vessel's trips share within a year, which makes
-    trips dependent but leaves each one's mean unchanged. `true_index("logbook")` is the truth.
+    is `cpue ~ year + area + vessel + factor(month) + depth`, and depth does not affect presence.
+    `true_index("logbook")` is the truth.
+
+    Args:
+        trips: The number of trips.
+        vessels: The number of vessels.
+        family: The family of the positive catches.
+        clustering: The link-scale SD of the luck that a vessel's trips share within a year. It makes trips dependent,
+            but leaves each one's mean unchanged.
+        seed: The seed of the random draws.
+
+    Returns:
+        A row a trip, with year, month, area, vessel, depth, hours, catch and cpue.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.simulate_logbook(trips=500).shape
+        (500, 8)
     """
     from scipy.special import ndtr
 
@@ -65,11 +80,23 @@ def simulate_logbook(
 
 
 def simulate_headboat(*, trips: int = 36_000, vessels: int = 176, seed: Seed = 1) -> pd.DataFrame:
-    """A simulated headboat logbook, 1978 to 2008: year, month, area, vessel, type, party, anglers, hours and cpue.
+    """Simulate a headboat logbook of 1978 to 2008, with the size and factors of Conn's subsetted data.
 
-    It has the size and factors of Conn's subsetted data, with a fifth of trips positive. The true model is
-    `cpue ~ year * area + factor(month) * area + type + party + vessel`, with inverse gamma catch rates.
-    `true_index("headboat")` is the truth.
+    A fifth of the trips are positive. The true model is `cpue ~ year * area + factor(month) * area + type + party +
+    vessel`, with inverse gamma catch rates. `true_index("headboat")` is the truth.
+
+    Args:
+        trips: The number of trips.
+        vessels: The number of vessels.
+        seed: The seed of the random draws.
+
+    Returns:
+        A row a trip, with year, month, area, vessel, type, party, anglers, hours and cpue.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.simulate_headboat(trips=2000, vessels=30).shape
+        (2000, 9)
     """
     fleet.require_sizes(trips, vessels)
     rng = generator(seed)

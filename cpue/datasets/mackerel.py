@@ -20,12 +20,23 @@ _MOST_MEASURED = 30  # fish at a station
 
 
 def simulate_king_mackerel(*, seed: Seed = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A simulated trawl survey, 1989 to 2006, as two tables: `stations, lengths = simulate_king_mackerel()`.
+    """Simulate a trawl survey of 1989 to 2006, with Ingram's number of stations in each year.
 
-    `stations` has station, year, month, season, area, depth (m), count and cpue (fish per trawl-hour), with Ingram's
-    number of stations each year. `lengths` has station, year and length (fork length, mm), a row per measured fish.
-    As in the paper, presence follows `year + season * area + depth * area`, and positive catches are lognormal in
-    `year + season + area`. `true_index("king_mackerel")` is the true trend, but for the rounding to whole fish.
+    As in the paper, presence follows `year + season * area + depth * area`, and positive catches are lognormal in `year
+    + season + area`. `true_index("king_mackerel")` is the true trend, but for the rounding to whole fish.
+
+    Args:
+        seed: The seed of the random draws.
+
+    Returns:
+        Two tables. The stations have station, year, month, season, area, depth (m), count and cpue (fish per
+        trawl-hour). The lengths have station, year and fork length (mm), a row for each fish measured.
+
+    Example:
+        >>> from cpue import datasets
+        >>> stations, lengths = datasets.simulate_king_mackerel()
+        >>> list(lengths.columns)
+        ['station', 'year', 'length']
     """
     rng = generator(seed)
     published = ingram_table_4()

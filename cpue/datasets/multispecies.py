@@ -66,14 +66,28 @@ _SPECIES = {
 def simulate_red_grouper(
     *, trips: int = 300_000, vessels: int = 245, targeting: float = 0.7, seed: Seed = 1
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A simulated headboat fishery, 1978 to 2008, as two tables: `trips, catch = simulate_red_grouper()`.
+    """Simulate a headboat fishery for many species, from 1978 to 2008.
 
-    `trips` has trip, year, month, region, zone, vessel, type, hours and anglers. `catch` has trip, species and count,
-    with no row for what was not caught. A trip fishes hard bottom, soft bottom or open water, and only its species
-    tell which. "Red grouper" live on hard bottom, whose logit share of trips rises by twice `targeting` over the years,
-    so an index from all trips is biased unless `targeting` is 0. Red porgy are restricted from 1999.
+    A trip fishes hard bottom, soft bottom or open water, and only its species tell which. "Red grouper" live on hard
+    bottom, and red porgy are restricted from 1999. `true_index("red_grouper")` is red grouper per angler-hour on hard
+    bottom, but for the rounding to whole fish.
 
-    `true_index("red_grouper")` is red grouper per angler-hour on hard bottom, but for the rounding to whole fish.
+    Args:
+        trips: The number of trips.
+        vessels: The number of vessels.
+        targeting: Half the rise, over the years, in the logit of the share of trips on hard bottom. Unless it is 0, an
+            index from all trips is biased.
+        seed: The seed of the random draws.
+
+    Returns:
+        Two tables. The trips have trip, year, month, region, zone, vessel, type, hours and anglers. The catch has trip,
+        species and count, with no row for what was not caught.
+
+    Example:
+        >>> from cpue import datasets
+        >>> trips, catch = datasets.simulate_red_grouper(trips=2000, vessels=30)
+        >>> list(catch.columns)
+        ['trip', 'species', 'count']
     """
     fleet.require_sizes(trips, vessels)
     if not np.isfinite(targeting):

@@ -92,9 +92,17 @@ _ANNUAL_BYCATCH = (
 
 
 def seamap_surveys() -> pd.DataFrame:
-    """The SEAMAP summer and fall trawl surveys, 1972-2003: median index, age fractions and boundary of age 0.
+    """Give the published SEAMAP summer and fall trawl surveys of red snapper, 1972-2003.
 
-    From Turner et al., Table 3, and Nichols, Pellegrin and Ingram, Appendix 1. The papers print no CVs.
+    They are from Turner et al., Table 3, and Nichols, Pellegrin and Ingram, Appendix 1. The papers print no CVs.
+
+    Returns:
+        A table of year, season, median index, number measured, age fractions and the boundary of age 0.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.seamap_surveys().loc[0, ["year", "season"]].astype(str).tolist()
+        ['1972', 'fall']
     """
     seasons = []
     for season, first, index, ages in (
@@ -108,14 +116,32 @@ def seamap_surveys() -> pd.DataFrame:
 
 
 def annual_shrimp_bycatch() -> pd.DataFrame:
-    """Millions of red snapper in the Gulf of Mexico shrimp fleet's bycatch, 1972-2003 (Nichols, Appendix 1)."""
+    """Give the published bycatch of red snapper in the Gulf of Mexico shrimp fleet, 1972-2003 (Nichols, Appendix 1).
+
+    Returns:
+        A table by year of the mean, sd and quantiles, in millions of fish.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.annual_shrimp_bycatch().loc[0, ["lcl", "median", "ucl"]].tolist()
+        [37.59, 136.1, 829.3]
+    """
     table = pd.DataFrame(_ANNUAL_BYCATCH, columns=["mean", "sd", "lcl", "q25", "median", "q75", "ucl"])
     table.insert(0, "year", 1972 + table.index)
     return table
 
 
 def pooled_bycatch_ages() -> pd.DataFrame:
-    """The age fractions of that bycatch in each trimester, all years and places together (Nichols, Table 2)."""
+    """Give the published age fractions of that bycatch, with all years and places together (Nichols, Table 2).
+
+    Returns:
+        A table of trimester, number measured, age0, age1 and age2.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.pooled_bycatch_ages()["measured"].tolist()
+        [6965, 44494, 85186]
+    """
     rows = [
         (1, 6965, 0.0, 0.9975605665, 0.0024394335),
         (2, 44494, 0.368650179, 0.6266714703, 0.0046783507),

@@ -15,6 +15,7 @@ from cpue.datasets.nichols import annual_shrimp_bycatch
 from cpue.simulation.distributions import Lognormal
 from cpue.simulation.draws import Seed, generator, require_draws
 from cpue.simulation.summaries import QUANTILES
+from cpue.support.arrays import Floats
 
 _BY_TRIMESTER, _BY_AREA, _BY_DEPTH = np.array([0.35, 1, 2]), np.array([0.3, 0.6, 1.3, 1.8]), np.array([0.6, 1.4])
 _FIRST_DAY, _DAYS = np.array([1, 122, 245]), np.array([120, 122, 121])
@@ -35,12 +36,34 @@ class ShrimpFleet:
 
 
 def simulate_shrimp_fleet(
-    *, years: int = 12, trips: int = 40, trip_sd: float = 0.3, patchiness: float = 0.0, seed: Seed = 1
+    *,
+    years: int = 12,
+    trips: int = 40,
+    trip_sd: float = 0.3,
+    patchiness: float = 0.0,
+    seed: Seed = 1,
+    older_age: int = 3,
 ) -> ShrimpFleet:
-    """Four areas by two depths from 1992, with `trips` observed trips a year spread unevenly over the cells.
+    """Simulate a shrimp fleet in four areas and two depths from 1992, and its observer programme.
 
-    Nets carry a bycatch reduction device from May 1998; a tenth of the observed nets are of the other kind.
-    `trip_sd` is the log sd of trips' catch rates, and `patchiness` the logit sd of their share of age 0.
+    Nets carry a bycatch reduction device from May 1998. A tenth of the observed nets are of the other kind.
+
+    Args:
+        years: The number of years.
+        trips: The observed trips a year, which are spread unevenly over the cells.
+        trip_sd: The log sd of trips' catch rates.
+        patchiness: The logit sd of their share of age 0.
+        seed: The seed of the random draws.
+        older_age: The age of the few older fish. At 3 they are clear of the 300 mm limit of age 1, and at 2 many are
+            below it.
+
+    Returns:
+        The observers' `tows` and `lengths`, the fleet's `effort`, and the `truth`.
+
+    Example:
+        >>> from cpue import datasets
+        >>> len(datasets.simulate_shrimp_fleet(years=2, trips=5).tows)
+        60
     """
     require_draws(years, "years")
     require_draws(trips, "trips")
@@ -60,25 +83,47 @@ def simulate_shrimp_fleet(
     coverage = np.array([0.3, 1, 1])[trimester] * np.array([0.4, 0.7, 1, 1.5])[area] * rng.gamma(1, 1, len(cells))
     chances = (coverage.reshape(years, -1).T / coverage.reshape(years, -1).sum(axis=1)).T
     trips_in_cell = rng.multinomial(trips, chances).ravel()
-    tows, lengths = _observe(cells.loc[cells.index.repeat(trips_in_cell)], trip_sd, patchiness, rng)
+    tows, lengths = _observe(cells.loc[cells.index.repeat(trips_in_cell)], trip_sd, patchiness, older_age, rng)
     return ShrimpFleet(tows, lengths, cells[[*CELL, "hours", "nets"]], _truth(cells, patchiness))
 
 
 def simulate_cell_quantiles(*, seed: Seed = 1) -> pd.DataFrame:
-    """Nichols's published annual bycatch (millions, 1972-2003), split over 768 cells in simulated shares.
+    """Split Nichols's published annual bycatch of 1972-2003 over 768 cells, in simulated shares.
 
-    Each cell is lognormal, with the spread at which independent cells sum to the year's mean and variance.
+    Each cell is lognormal, with the spread at which independent cells sum to about the year's published median and 95%
+    limits.
+
+    Args:
+        seed: The seed of the random draws.
+
+    Returns:
+        A table in millions of fish, for `bycatch.total_from_quantiles`.
+
+    Example:
+        >>> from cpue import datasets
+        >>> len(datasets.simulate_cell_quantiles())
+        768
     """
     annual = annual_shrimp_bycatch()
-    fit = Lognormal.from_quantiles(annual[list(QUANTILES)].to_numpy())
+    rng = generator(seed)
     cells = _cells(range(1972, 2004))
-    shares = (_pattern(cells) * generator(seed).lognormal(0, 0.4, len(cells))).reshape(len(annual), -1).T
-    shares /= shares.sum(axis=0)
-    mean = shares * np.exp(fit.meanlog + fit.sdlog**2 / 2)
-    cv = np.broadcast_to(np.sqrt(np.expm1(fit.sdlog**2) / (shares**2).sum(axis=0)), shares.shape)
-    mean, cv = mean.T.ravel(), cv.T.ravel()
-    quantiles = Lognormal.from_cv(mean / np.sqrt(1 + cv**2), cv).quantiles()
-    return cells.assign(mean=mean, sd=mean * cv, **dict(zip(QUANTILES, quantiles.T, strict=True))).round(5)
+    shares = (_pattern(cells) * rng.lognormal(0, 0.4, len(cells))).reshape(len(annual), -1)
+    sdlog, median = _matching_spread(shares, np.log(annual["ucl"] / annual["lcl"]).to_numpy(), rng)
+    meanlog = np.log(shares * (annual["median"].to_numpy() / median)[:, None]).ravel()
+    sdlog = np.repeat(sdlog, shares.shape[1])
+    mean = np.exp(meanlog + sdlog**2 / 2)
+    quantiles = dict(zip(QUANTILES, Lognormal(meanlog, sdlog).quantiles().T, strict=True))
+    return cells.assign(mean=mean, sd=mean * np.sqrt(np.expm1(sdlog**2)), **quantiles).round(6)
+
+
+def _matching_spread(medians: Floats, widths: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """For each row of cells, the sdlog at which their sum's log 95% limits lie `widths` apart, and its median."""
+    grid = np.linspace(0.2, 3, 8)
+    scores = rng.standard_normal((medians.shape[1], 20_000))
+    sums = np.log([np.quantile(medians @ np.exp(sdlog * scores), [0.025, 0.5, 0.975], axis=1) for sdlog in grid])
+    low, middle, high = sums.transpose(1, 2, 0)
+    sdlog = np.array([np.interp(width, spans, grid) for width, spans in zip(widths, high - low, strict=True)])
+    return sdlog, np.exp([np.interp(own, grid, logs) for own, logs in zip(sdlog, middle, strict=True)])
 
 
 def _cells(years: range) -> pd.DataFrame:
@@ -103,7 +148,7 @@ def _truth(cells: pd.DataFrame, patchiness: float) -> pd.DataFrame:
 
 
 def _observe(
-    trips: pd.DataFrame, trip_sd: float, patchiness: float, rng: np.random.Generator
+    trips: pd.DataFrame, trip_sd: float, patchiness: float, older_age: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     trips = trips.reset_index(drop=True).assign(
         trip=np.arange(len(trips)) + 1,
@@ -120,8 +165,7 @@ def _observe(
     caught = rng.poisson(expected[:, None] * _age_shares(share0))
 
     tow, age = subsample(caught, _MOST_MEASURED, rng)
-    # The few older fish are of age 3, clear of the 300 mm limit.
-    years_grown = np.array([0, 1, 3])[age] + day[tow] / 365.25 - tows["t0"].to_numpy()[tow]
+    years_grown = np.array([0, 1, older_age])[age] + day[tow] / 365.25 - tows["t0"].to_numpy()[tow]
     mean = RED_SNAPPER_FORK_MM.length(years_grown + RED_SNAPPER_FORK_MM.t0)
     length = rng.normal(mean, 6 + 0.075 * mean).clip(15).round().astype(int)
     date = pd.to_datetime(tows["year"].astype(str), format="%Y") + pd.to_timedelta(day - 1, unit="D")

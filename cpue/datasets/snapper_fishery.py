@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cpue.ageing.growth import RED_SNAPPER_CONVERSIONS, RED_SNAPPER_GROWTH
 from cpue.simulation.draws import Seed, generator
@@ -17,7 +17,7 @@ _YEARS = np.arange(1984, 2004)
 _HISTORY = np.arange(1945, 2004)  # long enough for the first year's fish to have lived through it
 _AGES = np.arange(31)
 _PLUS = 15
-_M = np.array([0.5, 0.3] + [0.1] * 29)
+NATURAL_MORTALITY = np.array([0.5, 0.3] + [0.1] * 29)
 _MATURITY = np.array([0, 0, 0.4, 0.75, 0.9] + [1] * 26)
 _STEP = 0.25
 _LENGTHS = np.arange(_STEP / 2, 60, _STEP)
@@ -73,15 +73,27 @@ class SnapperFishery:
 def simulate_snapper_fishery(*, seed: Seed = 1, measured: int = 600, index_cv: float = 0.15) -> SnapperFishery:
     """Simulate 1984–2003 for an eastern and a western stock under three gears, shrimp trawls and changing rules.
 
-    Growth, conversions and M are Turner et al.'s; all else is invented. `measured` fish are sampled in each year, gear
-    and region, except that the eastern longline has none before 1990.
+    Growth, conversions and M are Turner et al.'s, and all else is invented.
+
+    Args:
+        seed: The seed of the random draws.
+        measured: The fish sampled in each year, gear and region. The eastern longline has none before 1990.
+        index_cv: The CV of the indices' errors.
+
+    Returns:
+        The tables that `ageing.raise_lengths`, `vpa.discard_rules` and `vpa.iterate` need, and the truth.
+
+    Example:
+        >>> from cpue import datasets
+        >>> datasets.simulate_snapper_fishery().landings["gear"].unique().tolist()
+        ['handline', 'longline', 'recreational']
     """
     rng = generator(seed)
     shared = rng.normal(0, 0.45, len(_HISTORY))
-    records: dict[str, list[Any]] = {}
+    records: dict[str, list[pd.DataFrame]] = {}
     for region, (recruits, shrimp) in _REGIONS.items():
         strengths = recruits * np.exp(shared + rng.normal(0, 0.2, len(_HISTORY)))
-        n = recruits * np.exp(-np.cumsum(_M + 0.25) + _M + 0.25)
+        n = recruits * np.exp(-np.cumsum(NATURAL_MORTALITY + 0.25) + NATURAL_MORTALITY + 0.25)
         for year, strength in zip(_HISTORY, strengths, strict=True):
             n[0] = strength
             survivors = _fish_one_year(records, rng, int(year), region, n, shrimp, measured)
@@ -111,11 +123,17 @@ def simulate_snapper_fishery(*, seed: Seed = 1, measured: int = 600, index_cv: f
 
 
 def _fish_one_year(
-    records: dict[str, list[Any]], rng: np.random.Generator, year: int, region: str, n: Floats, shrimp: float, fish: int
+    records: dict[str, list[pd.DataFrame]],
+    rng: np.random.Generator,
+    year: int,
+    region: str,
+    n: Floats,
+    shrimp: float,
+    fish: int,
 ) -> Floats:
     """Record one region's year, and return the survivors."""
 
-    def record(table: str, **columns: Any) -> None:
+    def record(table: str, **columns: ArrayLike) -> None:
         if year >= (1972 if columns.get("series") == "trawl" else _YEARS[0]):
             rows = max(np.size(values) for values in columns.values())
             records.setdefault(table, []).append(pd.DataFrame({"year": year, "region": region, **columns}, range(rows)))
@@ -128,9 +146,9 @@ def _fish_one_year(
             (gear, fate): _AT_LENGTH.mean(axis=0).T @ rate * (1 if fate == "landed" else dying)
             for fate, rate in fates.items()
         }
-    z = _M + sum(f.values())
+    z = NATURAL_MORTALITY + sum(f.values())
     mean_n = n * -np.expm1(-z) / z
-    record("stock", age=_AGES, n=n, fishing=n * (z - _M))
+    record("stock", age=_AGES, n=n, fishing=n * (z - NATURAL_MORTALITY))
     for (gear, fate), rate in f.items():
         record("catch", gear=gear, fate=fate, age=_AGES, number=rate * mean_n)
     present = _AT_LENGTH @ mean_n / 12

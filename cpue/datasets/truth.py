@@ -22,9 +22,21 @@ _TRUTHS = {
 
 
 def true_index(dataset: str, *, area_weights: Mapping[str, float] | None = None) -> pd.DataFrame:
-    """What an index from a simulated data set should find, whatever its seed and size: year, index and scaled_index.
+    """Give what an index from a simulated data set should find, whatever its seed and size.
 
-    Areas count equally unless `area_weights` says otherwise; every other effect is at its link-scale average.
+    Every effect but year and area is at its average on the link scale.
+
+    Args:
+        dataset: The name of the simulator without "simulate_", such as "logbook" or "red_grouper".
+        area_weights: Each area's weight. By default, areas count equally.
+
+    Returns:
+        A table of year, index and scaled_index.
+
+    Example:
+        >>> from cpue import datasets
+        >>> len(datasets.true_index("logbook"))
+        10
     """
     require_choice("dataset", dataset, _TRUTHS)
     return _TRUTHS[dataset](area_weights)

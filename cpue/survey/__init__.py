@@ -3,5 +3,6 @@
 from cpue.survey.effort import seasonal_effort
 from cpue.survey.mortality import juvenile_mortality
 from cpue.survey.recruitment import recruitment_index
+from cpue.survey.stations import station_indices
 
-__all__ = ["juvenile_mortality", "recruitment_index", "seasonal_effort"]
+__all__ = ["juvenile_mortality", "recruitment_index", "seasonal_effort", "station_indices"]

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cpue.errors import FitError, warn
+from cpue.ageing.compositions import WHOLE
+from cpue.errors import DataWarning, FitError, OptionError, warn
 from cpue.simulation.draws import Seed, generator, require_draws, require_memory
 from cpue.simulation.summaries import summarize
 from cpue.support.arrays import Floats
 from cpue.support.messages import notes_paragraphs, require_choice
 from cpue.survey.effort import SURVEY_MONTHS, matched_effort, season_spans
 from cpue.survey.regression import EffortLine, can_fit_line, truncated_at_zero
+from cpue.survey.scales import scale_notes
 from cpue.survey.seasonal_z import draw_z, surveys_in_order
-from cpue.survey.surveys import KEYS, one_region, read_surveys
+from cpue.survey.surveys import KEYS, SeasonalIndices, one_region, read_surveys
 from cpue.tables.keyed import name_keys
+from cpue.tables.sources import TableLike
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +68,23 @@ class JuvenileMortality:
         rows = [truncated_at_zero(mean, sd) for mean, sd in zip(estimates["estimate"], estimates["se"], strict=True)]
         return pd.DataFrame(rows, index=estimates.index)
 
+    def m_at_age(self, *, adult: float | None = None, age0: float | None = None) -> pd.DataFrame:
+        """A table of M by age for `vpa.iterate` or `vpa.stock`.
+
+        Age 1 has the median of the prior with scatter, and so has age 0 unless `age0` is given. The surveys say
+        nothing of older fish, so age "2+" has the M given as `adult`, or is left blank.
+        """
+        for name, value in {"adult": adult, "age0": age0}.items():
+            if value is not None and not 0 < value < 10:
+                raise OptionError(f"The {name} M is {value!r}. Give a rate a year, such as 0.1.")
+        juvenile = self.prior["median"]["with scatter"]
+        rows = [
+            ("0", age0 or juvenile, "given" if age0 else "as age 1"),
+            ("1", juvenile, "estimated"),
+            ("2+", adult or np.nan, "given" if adult else "to be given"),
+        ]
+        return pd.DataFrame(rows, columns=["age", "m", "source"])
+
     def _require_effort(self) -> None:
         if self.with_scatter is None:
             raise FitError("Without effort, Z cannot be split into M and q. Pass effort to juvenile_mortality.")
@@ -84,24 +103,43 @@ class JuvenileMortality:
 
 
 def juvenile_mortality(
-    surveys: Any,
-    effort: Any = None,
+    surveys: TableLike,
+    effort: TableLike | None = None,
     *,
-    index: Mapping[str, Any] | None = None,
-    region: object = None,
+    index: SeasonalIndices | None = None,
+    region: str | int | None = None,
     survey_months: Sequence[float] = SURVEY_MONTHS,
     years: Sequence[int] | None = None,
     missing: str = "error",
     draws: int = 10_000,
     seed: Seed = 1,
 ) -> JuvenileMortality:
-    """Follow each year class from survey to survey, and regress its Z on effort in each draw.
+    """Follow each year class from survey to survey, and regress its Z on effort in each of many draws.
 
-    `surveys` has the columns year, season (summer or fall), index (a lognormal median), cv, measured, age0, age1 and
-    age2. `index={"summer": ..., "fall": ...}` takes index and cv from two `delta_glm` indices instead. `effort` has
-    year, season (summer or winter) and effort, a monthly rate; without it only the Zs are estimated.
-    `survey_months` dates the surveys (7 is 1 July), `years` is the first and last to use, and `region` picks from a
-    column of that name. A survey missing from the series is an error unless `missing="skip"`.
+    Args:
+        surveys: A table of year, season (summer or fall), index (a lognormal median), cv, measured, and the fractions
+            age0, age1 and age2 (all older fish). It may have `region`; `effective`, the sample size to use in place of
+            the number measured; and `shared_cv`, the part of cv that a season's years have in common.
+        effort: A table of year, season (summer or winter) and effort per month, perhaps by region. Without it, only the
+            Zs are estimated.
+        index: The index of each season, as {"summer": ..., "fall": ...}, in place of the columns index and cv. Each is
+            a `delta_glm` model, its index or a table; `station_indices` makes both.
+        region: The region to use. By default, that called "all".
+        survey_months: The dates of the summer and the fall survey, where 7 is 1 July and 6.5 is mid-June.
+        years: The first and last year to use.
+        missing: With "error" a gap in the surveys is refused. With "skip" the Zs that need it are left out.
+        draws: The number of draws.
+        seed: The seed of the random draws.
+
+    Returns:
+        The Zs in `z`, the paper's table in `summary`, the wider limits to report in `with_scatter`, and for an
+        assessment the `prior` and `m_at_age()`.
+
+    Example:
+        >>> from cpue import datasets, survey
+        >>> result = survey.juvenile_mortality(datasets.seamap_surveys().assign(cv=0.2), years=(1987, 2003), draws=1000)
+        >>> round(float(result.summary.loc["Z_annual", "median"]), 1)
+        2.0
     """
     require_draws(draws)
     require_choice("missing", missing, ("error", "skip"))
@@ -118,10 +156,13 @@ def juvenile_mortality(
         which = name_keys(z[negative], KEYS)
         notes.append(warn(f"The median Z of {which} is negative, which only survey error can cause. It is kept in."))
     annual = _annual_z(z, values, months, notes)
+    if effort is not None:
+        z["effort"] = matched_effort(effort, z, used["region"][0] if "region" in used else WHOLE, notes)
+    notes += [warn(note, DataWarning) for note in scale_notes(used, z, months)]
     if effort is None:
         return JuvenileMortality(used, z, annual, summarize(annual), spans["summer"], notes=tuple(notes))
 
-    rates = z["effort"] = matched_effort(effort, z, notes)
+    rates = z["effort"].to_numpy()
     line = EffortLine(rates)
     parameters = line.in_each_draw(values).join(annual)
     summary = summarize(parameters)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cpue.ageing.fractions import sample_sizes
 from cpue.errors import DataError, DataWarning, warn
+from cpue.support.lognormal import log_sd
 from cpue.support.messages import listing, notes_paragraphs
-from cpue.survey.surveys import KEYS, one_region, read_surveys
+from cpue.survey.surveys import KEYS, SeasonalIndices, one_region, read_surveys
 from cpue.tables.keyed import name_keys
+from cpue.tables.sources import TableLike
 
 _SEASONS = ["fall", "summer"]  # in the order of the paper's columns
 
@@ -23,14 +24,15 @@ class RecruitmentIndex:
 
     `table` shows each step; `filled` names a season predicted from the other, and `mean_fraction` the seasons whose
     age-1 fraction is the mean over all samples. `scaling` has the means of the shared years and their mean ratio.
-    Both start with a column `region` if the surveys had one.
+    The index has a `cv`, of sampling error alone, if the surveys have. Both tables start with a
+    column `region` if the surveys had one.
     """
 
     table: pd.DataFrame
     scaling: pd.DataFrame
     notes: tuple[str, ...] = ()
 
-    def series(self, region: object = None) -> pd.Series:
+    def series(self, region: str | int | None = None) -> pd.Series:
         """The index by the year in which the fish were of age 1."""
         return one_region(self.table, region).set_index("year")["index"]
 
@@ -39,11 +41,22 @@ class RecruitmentIndex:
         return "\n\n".join(["Age-1 recruitment index", *tables, *notes_paragraphs(self.notes)])
 
 
-def recruitment_index(surveys: Any, *, index: Mapping[str, Any] | None = None) -> RecruitmentIndex:
+def recruitment_index(surveys: TableLike, *, index: SeasonalIndices | None = None) -> RecruitmentIndex:
     """Average the age-1 part of the summer and fall surveys, each scaled to its mean over the years that both ran.
 
-    `surveys` has the columns year, season, index, measured, age0, age1 and age2, the last four blank where no fish
-    were aged. With a column `region`, each region gets its own index. `index` is as in `juvenile_mortality`.
+    Args:
+        surveys: A table of year, season, index, measured, age0, age1 and age2, the last four blank where no fish were
+            aged. It may have `cv`. With a column `region`, each region gets its own index.
+        index: The index of each season, as {"summer": ..., "fall": ...}, in place of the columns index and cv. Each is
+            a `delta_glm` model, its index or a table; `station_indices` makes both.
+
+    Returns:
+        The index, with every step in `table`. `vpa.iterate` and `vpa.tuning_index` take it as it is.
+
+    Example:
+        >>> from cpue import datasets, survey
+        >>> round(float(survey.recruitment_index(datasets.seamap_surveys()).series()[1990]), 2)
+        1.76
     """
     table = read_surveys(surveys, index)
     notes = []
@@ -68,7 +81,7 @@ def is_recruitment_table(table: pd.DataFrame) -> bool:
 
 
 def _one_region(surveys: pd.DataFrame, where: str, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    run = surveys[surveys["index"].notna()]
+    run = surveys[surveys["index"].notna()].reset_index(drop=True)
     whole, fraction = (run.pivot(index="year", columns="season", values=v) for v in ("index", "age1"))
     whole, fraction = whole.reindex(columns=_SEASONS), fraction.reindex(columns=_SEASONS)
     mean_fraction = pd.Series({season: _mean_fraction(surveys, season, where) for season in _SEASONS})
@@ -92,6 +105,10 @@ def _one_region(surveys: pd.DataFrame, where: str, notes: list[str]) -> tuple[pd
         filled=_season_names(whole.isna()),
         mean_fraction=_season_names(whole.notna() & fraction.isna()),
     )
+    if "cv" in run:
+        parts = scaled.where(whole.notna())
+        variances = (parts**2 * _log_variances(run)).mask(whole.isna(), 0)
+        table["cv"] = variances.sum(axis=1, skipna=False) ** 0.5 / parts.sum(axis=1)
     scaling = {
         "first": shared.index[0],
         "last": shared.index[-1],
@@ -100,6 +117,15 @@ def _one_region(surveys: pd.DataFrame, where: str, notes: list[str]) -> tuple[pd
         "ratio": ratio,
     }
     return table.rename_axis(columns=None).reset_index(), pd.DataFrame([scaling])
+
+
+def _log_variances(run: pd.DataFrame) -> pd.DataFrame:
+    """The variance of each survey's log age-1 index, without the error that scaling to the mean takes out."""
+    index = log_sd(run["cv"]) ** 2 - (log_sd(run["shared_cv"].fillna(0)) ** 2 if "shared_cv" in run else 0)
+    fish = (run["age1"] * sample_sizes(run)).clip(lower=0.5)
+    between_years = np.log(run["age1"].where(run["age1"] > 0)).groupby(run["season"].to_numpy()).transform("var")
+    variance = index.clip(lower=0) + ((1 - run["age1"]) / fish).fillna(between_years)
+    return run.assign(variance=variance).pivot(index="year", columns="season", values="variance")
 
 
 def _mean_fraction(surveys: pd.DataFrame, season: str, where: str) -> float:

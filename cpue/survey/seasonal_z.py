@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from cpue.ageing.fractions import AGES
+from cpue.ageing.fractions import AGES, sample_sizes
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.simulation.distributions import Lognormal, draw_fractions
 from cpue.simulation.summaries import summarize
@@ -61,7 +61,8 @@ def draw_z(
 
     Summer Z follows age 1 from the summer to the fall survey; winter Z follows the fall's age 0 to next summer's age 1.
     """
-    observed, measured = surveys[AGES].to_numpy(), surveys["measured"].to_numpy()
+    observed = surveys[AGES].to_numpy()
+    measured = sample_sizes(surveys)
     index = _index_distribution(surveys).draw(rng, draws)
     fractions = np.array([draw_fractions(rng, p, n, draws) for p, n in zip(observed, measured, strict=True)])
     # A draw with no fish of an age would make Z infinite. Half a fish keeps the draw, in the tail where it belongs.

@@ -1,29 +1,42 @@
 """The table of surveys: a row for each year and season, with its index and its age fractions."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import pandas as pd
 
+from cpue.ageing.abundance import Tabulated
+from cpue.ageing.compositions import WHOLE
 from cpue.ageing.fractions import AGES, checked_fractions
 from cpue.errors import DataError, OptionError
 from cpue.support.messages import quoted, require_choice
 from cpue.tables.columns import label, match_column
 from cpue.tables.keyed import found_in, refuse, require_among, require_unique, take
-from cpue.tables.sources import as_table
+from cpue.tables.sources import TableLike, as_table
+
+
+@runtime_checkable
+class IndexModel(Protocol):
+    """A fitted model that gives an index."""
+
+    def index(self) -> Tabulated:
+        """The index by year."""
+
+
+SeasonalIndices: TypeAlias = Mapping[str, IndexModel | Tabulated | TableLike]
 
 SEASONS = ("summer", "fall")
 KEYS = ["year", "season"]
 
 
-def read_surveys(surveys: Any, index: Mapping[str, Any] | None) -> pd.DataFrame:
+def read_surveys(surveys: TableLike, index: SeasonalIndices | None) -> pd.DataFrame:
     """Checked surveys. With `index`, the columns index and cv come from there, and its other years are added."""
-    own_index = [] if index is not None else ["index*", "cv?*", "shared_cv?*"]
+    own_index = [] if index is not None else ["index*", "cv?*", "shared_cv?*", "nominal?*"]
     table = take(
         surveys,
         "surveys",
         labels=["region?", "season"],
-        amounts=["year", *own_index, "measured*", *(f"{age}*" for age in AGES)],
+        amounts=["year", *own_index, "measured*", "effective?*", *(f"{age}*" for age in AGES)],
     )
     keys = ["region", *KEYS] if "region" in table else KEYS
     require_among(table, "surveys", "season", SEASONS)
@@ -31,20 +44,34 @@ def read_surveys(surveys: Any, index: Mapping[str, Any] | None) -> pd.DataFrame:
     table = checked_fractions(table, "surveys", keys)
     if index is None:
         return table
-    if "region" in table and table["region"].nunique() > 1:
-        raise OptionError("index holds one series a season, but the surveys have several regions. Run each in turn.")
-    series = _index_table(index)
+    table, series = _of_shared_regions(table, _index_table(index))
+    keys = ["region", *KEYS] if "region" in table else KEYS
     problem = "The index has no value for the survey"
-    refuse(table, ~found_in(table, series, KEYS) & (table["measured"] > 0), problem, "Fit it to these years.", KEYS)
-    joined = table.drop(columns="region", errors="ignore").join(series.set_index(KEYS), on=KEYS)
-    unaged = series[~found_in(series, table, KEYS)].assign(measured=0)
+    refuse(table, ~found_in(table, series, keys) & (table["measured"] > 0), problem, "Fit it to these years.", keys)
+    joined = table.join(series.set_index(keys), on=keys)
+    unaged = series[~found_in(series, table, keys)].assign(measured=0)
     return pd.concat([joined, unaged]) if len(unaged) else joined
 
 
+def _of_shared_regions(ages: pd.DataFrame, series: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Both tables for the regions that both have. One without regions is of the whole survey, or of the only region."""
+    if "region" not in ages or "region" not in series:
+        ages, series = (one_region(table, None).drop(columns="region", errors="ignore") for table in (ages, series))
+        return ages, series
+    if not (shared := set(ages["region"]) & set(series["region"])):
+        raise DataError(
+            f"The ages are from the regions {quoted(ages['region'].unique())} and the index from "
+            f"{quoted(series['region'].unique())}. Spell them alike."
+        )
+    return ages[ages["region"].isin(shared)], series[series["region"].isin(shared)]
+
+
 def one_region(table: pd.DataFrame, region: object) -> pd.DataFrame:
-    """The rows of the named region; with none named, the whole table, provided that it holds no more than one."""
+    """The rows of the named region; with none named, those of the whole survey or of its only region."""
     regions = list(table["region"].unique()) if "region" in table else []
     if region is None:
+        if WHOLE in regions:
+            return table[table["region"] == WHOLE]
         if len(regions) > 1:
             raise OptionError(f"The surveys are from the regions {quoted(regions)}. Name one with the option region.")
         return table
@@ -54,7 +81,7 @@ def one_region(table: pd.DataFrame, region: object) -> pd.DataFrame:
     return table[table["region"] == label(region)]
 
 
-def by_season(source: Any, name: str) -> dict[str, pd.DataFrame]:
+def by_season(source: TableLike, name: str) -> dict[str, pd.DataFrame]:
     """Any table's summer rows and its fall rows."""
     table = as_table(source)
     seasons = take(table, name, labels=["season"])
@@ -62,27 +89,31 @@ def by_season(source: Any, name: str) -> dict[str, pd.DataFrame]:
     return {season: table[seasons["season"].to_numpy() == season] for season in SEASONS}
 
 
-def _index_table(index: Mapping[str, Any]) -> pd.DataFrame:
+def _index_table(index: SeasonalIndices) -> pd.DataFrame:
     if not isinstance(index, Mapping):
         raise OptionError('index needs one index for each season, as in index={"summer": first, "fall": second}.')
     for season in index:
         require_choice("season of index", season, SEASONS)
     if len(index) < len(SEASONS):
         raise DataError('index needs both a "summer" and a "fall" index.')
-    return pd.concat([_one_series(index[season], season) for season in SEASONS])
+    return pd.concat([index_series(index[season], season) for season in SEASONS])
 
 
-def _one_series(source: Any, season: str) -> pd.DataFrame:
-    """From a delta model, its index, or any table of year, index and cv."""
-    if not isinstance(source, pd.DataFrame | str) and callable(getattr(source, "index", None)):
+def index_series(source: IndexModel | Tabulated | TableLike, season: str) -> pd.DataFrame:
+    """One season's index, from a delta model, its index, or any table of year, index and cv, and perhaps region."""
+    if isinstance(source, IndexModel) and not isinstance(source, pd.DataFrame | str):
         source = source.index()
     given = source if isinstance(source, pd.DataFrame) else as_table(getattr(source, "table", source))
     if match_column(given.columns, "year") is None and given.index.name == "year":
         given = given.reset_index()
-    table = take(given, f"{season} index", amounts=["year", "index*", "cv?*", "shared_cv?*", "scaled_cv?*"])
-    require_unique(table, f"{season} index", ["year"])
+    amounts = ["year", "index*", "cv?*", "shared_cv?*", "scaled_cv?*", "nominal?*"]
+    table = take(given, f"{season} index", labels=["region?"], amounts=amounts)
+    require_unique(table, f"{season} index", [key for key in ("region", "year") if key in table])
     if "scaled_cv" in table and "cv" in table:
-        table = table.assign(shared_cv=_shared_cv(table.dropna())).drop(columns="scaled_cv")
+        regions = table["region"] if "region" in table else pd.Series(WHOLE, table.index)
+        known = table[["index", "cv", "scaled_cv"]].notna().all(axis=1)
+        shared = {region: _shared_cv(table[known & (regions == region)]) for region in regions.unique()}
+        table = table.assign(shared_cv=regions.map(shared)).drop(columns="scaled_cv")
     return table.assign(season=season).set_axis([f"{year} of the {season} index" for year in table["year"]])
 
 

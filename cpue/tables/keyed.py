@@ -13,7 +13,7 @@ from cpue.tables.columns import distinct, find_column, folded, label, match_colu
 from cpue.tables.sources import as_table
 
 # The columns of whole numbers, and the most that each can plausibly be.
-_WHOLE = {"year": 2999, "month": 99, "trimester": 99, "count": 1e12, "measured": 1e12}
+_WHOLE = {"year": 2999, "month": 99, "trimester": 99, "count": 1e12}
 
 
 def take(source: Any, name: str, *, labels: Sequence[str] = (), amounts: Sequence[str] = ()) -> pd.DataFrame:

@@ -18,11 +18,20 @@ from diagnostics.pack import Pack
 class Total(Settings):
     """The source of total bycatch: `quantiles`, `draws`, or the fleet's `effort` to raise the observed tows by."""
 
-    quantiles: DataFile | None = None
-    draws: DataFile | None = None
-    effort: DataFile | None = None
-    distribution: Literal["lognormal", "gamma", "empirical"] = "lognormal"
-    formula: str | None = None
+    quantiles: DataFile | None = Field(
+        default=None, description="This file has each cell's year, trimester, area, depth, median, lcl and ucl."
+    )
+    draws: DataFile | None = Field(
+        default=None, description="This file has each cell's bycatch in every draw of another analysis."
+    )
+    effort: DataFile | None = Field(
+        default=None, description="This file has each cell's hours and nets, by which the observed tows are raised."
+    )
+    distribution: Literal["lognormal", "gamma", "empirical"] = Field(
+        default="lognormal",
+        description='Quantiles or draws become this distribution; "empirical" resamples whole draws.',
+    )
+    formula: str | None = Field(default=None, description="These terms replace the default model of the observed tows.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -36,37 +45,56 @@ class Total(Settings):
 class Observers(Settings):
     """The observer records. `brd_from = false` keeps every net."""
 
-    tows: DataFile
-    lengths: DataFile | None = None
-    brd_from: tuple[int, int] | Literal[False] = BRD_FROM
+    tows: DataFile = Field(
+        description="This file has tow, date, area, depth, catch and brd, and perhaps hours, nets and trip."
+    )
+    lengths: DataFile | None = Field(
+        default=None, description="This file has tow and length, and count if a row is several fish."
+    )
+    brd_from: tuple[int, int] | Literal[False] = Field(
+        default=BRD_FROM,
+        description="Nets with a bycatch reduction device are used from this year and trimester, and those without "
+        "before it. With false, every net is kept.",
+    )
 
 
 class Ageing(Settings):
     """How lengths become ages."""
 
-    boundaries: DataFile | None = None
-    age1_limit: float = Field(default=AGE1_LIMIT, gt=0)
-    linf: float = Field(default=RED_SNAPPER_FORK_MM.linf, gt=0)
-    k: float = Field(default=RED_SNAPPER_FORK_MM.k, gt=0)
+    boundaries: DataFile | None = Field(
+        default=None, description="This file has year, july_length, slope and t0. Other years' are proposed."
+    )
+    age1_limit: float = Field(default=AGE1_LIMIT, gt=0, description="Fish up to this length are of age 1.")
+    linf: float = Field(
+        default=RED_SNAPPER_FORK_MM.linf, gt=0, description="The boundary's growth curve ends at this length."
+    )
+    k: float = Field(default=RED_SNAPPER_FORK_MM.k, gt=0, description="That curve has this rate, per year.")
 
 
 class Simulation(Settings):
     """The options of `catch_at_age`."""
 
-    min_fish: int = Field(default=30, ge=1)
-    stand_in: int = Field(default=25, ge=1)
-    draws: int = Field(default=10_000, ge=2)
+    min_fish: int = Field(default=30, ge=1, description="A cell with fewer fish measured borrows its ages.")
+    stand_in: int = Field(default=25, ge=1, description="Borrowed ages count as a sample of this size.")
+    draws: int = Field(default=10_000, ge=2, description="The simulation takes so many draws.")
 
 
 class Recipe(BaseRecipe):
     """A total, and either `ages` by cell or the observers' lengths."""
 
-    ages: DataFile | None = None
-    total: Total
-    observers: Observers | None = None
-    ageing: Ageing = Ageing()
-    regions: dict[str, list[int | str]] | None = None
-    simulation: Simulation = Simulation()
+    ages: DataFile | None = Field(
+        default=None,
+        description="This file has each sampled cell's measured, age0, age1 and age2, in place of lengths.",
+    )
+    total: Total = Field(description="This section gives the bycatch of all ages.")
+    observers: Observers | None = Field(default=None, description="This section gives the observers' records.")
+    ageing: Ageing = Field(default=Ageing(), description="This section says how lengths become ages.")
+    regions: dict[str, list[int | str]] | None = Field(
+        default=None, description="Each name here is a region, with a list of its areas."
+    )
+    simulation: Simulation = Field(
+        default=Simulation(), description="This section says how ages are borrowed and drawn."
+    )
 
     @model_validator(mode="after")
     def _inputs_fit_together(self) -> Self:

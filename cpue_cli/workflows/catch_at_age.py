@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from cpue import ageing, vpa
-from cpue.bycatch.strata import WHOLE
+from cpue.ageing.compositions import WHOLE
 from cpue.support.messages import require_choice
 from cpue.vpa.inputs.indices import companion_files
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step

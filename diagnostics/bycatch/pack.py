@@ -5,10 +5,10 @@ from functools import partial
 import pandas as pd
 
 from cpue.ageing.cohort_ratios import CohortRatioTest
-from cpue.ageing.compositions import LengthSample
+from cpue.ageing.compositions import WHOLE, LengthSample
 from cpue.ageing.dated import DatedBoundaries
 from cpue.bycatch.result import BycatchAtAge, z_from_fractions
-from cpue.bycatch.strata import CELL, WHOLE
+from cpue.bycatch.strata import CELL
 from diagnostics.bycatch import figures
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
 from diagnostics.contents import Check, Item, Plot, Section, Table, Text
@@ -16,6 +16,13 @@ from diagnostics.juvenile_m.checks import boundary_check
 from diagnostics.pack import Pack
 
 _BOX = "median, quartiles and 95% limits"
+_OLDER_FISH = Check(
+    "Age 2+",
+    "note",
+    "It counts the fish above a fixed length, among which are large fish of age 1 and not the small ones of age 2.",
+    "Its limits leave out that error, and often miss the true number of older fish.",
+    "Treat it as a length class; it is too small a part of the bycatch to move ages 0 and 1.",
+)
 
 
 def bycatch_pack(
@@ -28,7 +35,7 @@ def bycatch_pack(
     """The tables and figures of bycatch at age, and of the ageing and the cohort-ratio test if they are given."""
     digits = ",.0f" if result.totals["median"].max() > 1e4 else ".4g"
     sections = [_at_age(result, digits), _compositions(result), _total(result)]
-    checks = [_borrowed(result), _precision(result)]
+    checks = [_borrowed(result), _precision(result), _OLDER_FISH]
     if boundaries is not None:
         sections.append(ageing_section(lengths, boundaries))
         checks.append(boundary_check(boundaries.table))

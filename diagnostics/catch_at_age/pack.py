@@ -42,11 +42,13 @@ def catch_at_age_pack(
         The pack, ready to `write`.
 
     Example:
-        >>> from cpue import ageing, datasets, vpa
-        >>> fishery = datasets.simulate_snapper_fishery()
-        >>> catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
-        >>> untuned = {"estimate": [], "fixed": {5: 0.3}, "iterations": 1, "draws": 0}
-        >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=0.1, **untuned)
+        >>> from cpue import ageing, vpa
+        >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
+        >>> landings = {**fleet, "year": years, "number": 9000}
+        >>> lengths = {**fleet, "year": sorted(years * 4), "length": [14, 18, 23, 30] * 3, "count": 20}
+        >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+        >>> untuned = {"estimate": [], "fixed": {4: 0.3}, "iterations": 1, "draws": 0}
+        >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=[0.5, 0.3, 0.1], **untuned)
         >>> catch_at_age_pack(result).title
         'Modelled catch at age'
     """

@@ -4,6 +4,7 @@ import pandas as pd
 
 from cpue.support.messages import count
 from cpue.survey.mortality import JuvenileMortality
+from cpue.survey.scales import scale_notes
 from cpue.tables.keyed import name_keys
 from diagnostics.contents import Check
 
@@ -12,7 +13,7 @@ _KEYS = ["year", "season"]
 
 def mortality_checks(result: JuvenileMortality) -> list[Check]:
     """One line on each."""
-    checks = [_negative_z(result), _empty_ages(result.z)]
+    checks = [_scales(result), _negative_z(result), _empty_ages(result.z)]
     return checks if result.with_scatter is None else [_precision(result), _scatter(result), *checks]
 
 
@@ -28,6 +29,14 @@ def boundary_check(table: pd.DataFrame) -> Check:
         "One that cuts into a mode moves fish between ages 0 and 1.",
         "Check the length figures; to override, edit a copy of tables/boundaries.csv and name it in the recipe.",
     )
+
+
+def _scales(result: JuvenileMortality) -> Check:
+    summer = result.survey_months[1] - result.survey_months[0]
+    if notes := scale_notes(result.surveys, result.z, {"summer": summer, "winter": 12 - summer}):
+        return Check("One scale", "warning", notes[0])
+    found = "Nothing shows the two seasons' indices to be on different scales. Unequal catchability would not show."
+    return Check("One scale", "ok", found)
 
 
 def _precision(result: JuvenileMortality) -> Check:

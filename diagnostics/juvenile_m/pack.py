@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.ageing.compositions import LengthSample
+from cpue.ageing.compositions import WHOLE, LengthSample
 from cpue.ageing.fixed import FixedBoundaries
 from cpue.errors import OptionError
 from cpue.survey.mortality import JuvenileMortality
@@ -15,6 +15,10 @@ from diagnostics.juvenile_m.checks import boundary_check, mortality_checks
 from diagnostics.pack import Pack
 
 _LIMITS = "lcl and ucl are 95% limits."
+_M_AT_AGE = (
+    "M at age for an assessment. Age 1 has the median of the truncated prior with scatter. The surveys do not measure "
+    "the other ages: set them with age0_m and adult_m."
+)
 _RECRUITMENT_METHODS = (
     "The recruitment index follows Turner et al. (2004). Each survey's index was multiplied by its fraction of age 1, "
     "or by the mean fraction, weighted by the number measured, where no fish were aged. The two series were scaled to "
@@ -29,6 +33,8 @@ def juvenile_pack(
     *,
     lengths: LengthSample | None = None,
     boundaries: FixedBoundaries | None = None,
+    adult_m: float | None = None,
+    age0_m: float | None = None,
 ) -> Pack:
     """The tables and figures of either result or both. With `lengths` and `boundaries`, those of the ageing too."""
     if mortality is None and recruitment is None:
@@ -37,6 +43,8 @@ def juvenile_pack(
     sections, checks, methods = [], [], []
     if mortality is not None:
         headline += _mortality_headline(mortality)
+        if mortality.with_scatter is not None:
+            headline.append(Table("m_at_age", _M_AT_AGE, mortality.m_at_age(adult=adult_m, age0=age0_m), ".3f"))
         sections += [_seasonal_z(mortality), _regression(mortality)]
         checks += mortality_checks(mortality)
         methods.append(_mortality_methods(mortality))
@@ -52,12 +60,19 @@ def juvenile_pack(
         checks.append(boundary_check(boundaries.table))
     return Pack(
         "Recruitment index" if mortality is None else "Juvenile mortality",
+        subtitle=_region(mortality),
         headline=headline,
         checks=checks,
         methods="\n\n".join(methods),
         sections=sections,
         notes=[note for part in (lengths, boundaries, mortality, recruitment) if part for note in part.notes],
     )
+
+
+def _region(mortality: JuvenileMortality | None) -> str:
+    if mortality is None or "region" not in mortality.surveys or (region := mortality.surveys["region"][0]) == WHOLE:
+        return ""
+    return f"Mortality is that of region {region}"
 
 
 def _mortality_headline(result: JuvenileMortality) -> list[Item]:
@@ -140,10 +155,11 @@ def _ageing(lengths: LengthSample | None, boundaries: FixedBoundaries) -> Sectio
 
 def _mortality_methods(result: JuvenileMortality) -> str:
     summer = result.survey_months[1] - result.survey_months[0]
+    size = "effective sample size" if "effective" in result.surveys else "number measured"
     text = (
         f"Mortality follows Nichols, Pellegrin and Ingram (2004). In each of {len(result.draws):,} draws, every "
-        "survey's index was drawn from a lognormal, and its age fractions from a multinomial of the number of fish "
-        "measured. Z is the log ratio of a year class's index in successive surveys, per month, over "
+        f"survey's index was drawn from a lognormal, and its age fractions from a multinomial of the {size}. "
+        "Z is the log ratio of a year class's index in successive surveys, per month, over "
         f"{summer:g} months of summer and {12 - summer:g} of winter. Annual Z sums the two seasons' means."
     )
     if result.with_scatter is None:

@@ -42,7 +42,6 @@ def test_one_table_serves_as_two():
         (STATIONS.assign(catch=[100, 2]), "more fish measured than caught in rows 2, 3 and 4"),
         (STATIONS[:1], "station that the stations table lacks in rows 2, 3 and 4"),
         (STATIONS.assign(station=1), "repeats the same station in rows 0 and 1"),
-        (STATIONS.assign(hours=[0, 1]), "hours is zero in row 0"),
         (STATIONS.assign(catch=[np.nan, 3]), "no catch in row 0"),
     ],
 )

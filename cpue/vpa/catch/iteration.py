@@ -121,14 +121,15 @@ def iterate(
         methods `matrix` and `sensitivity`.
 
     Example:
-        >>> from cpue import ageing, datasets, vpa
-        >>> fishery = datasets.simulate_snapper_fishery()
-        >>> catch = ageing.raise_lengths(fishery.landings, fishery.lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
-        >>> video = vpa.tuning_index(fishery.index("video"), name="video", ages=(3, None))
-        >>> options = {"indices": [video], "estimate": [4], "iterations": 2, "draws": 0, "starts": 1}
-        >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=[0.5, 0.3, 0.1], **options)
+        >>> from cpue import ageing, vpa
+        >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
+        >>> landings = {**fleet, "year": years, "number": 9000}
+        >>> lengths = {**fleet, "year": sorted(years * 4), "length": [14, 18, 23, 30] * 3, "count": 20}
+        >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+        >>> untuned = {"estimate": [], "fixed": {4: 0.3}, "iterations": 1, "draws": 0}
+        >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=[0.5, 0.3, 0.1], **untuned)
         >>> result.matrix().shape
-        (20, 15)
+        (3, 15)
     """
     require_choice("feedback", feedback, FEEDBACKS)
     require_draws(smooth_years, "smooth_years", 1)

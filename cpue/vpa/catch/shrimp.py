@@ -3,10 +3,10 @@
 import pandas as pd
 
 from cpue.ageing.age_tables import age_table, complete, fold_plus_group
+from cpue.ageing.compositions import WHOLE
 from cpue.ageing.growth import Growth
 from cpue.ageing.raising import CatchAtLength
 from cpue.bycatch.result import BycatchAtAge
-from cpue.bycatch.strata import WHOLE
 from cpue.errors import DataError
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, match_column
@@ -14,6 +14,7 @@ from cpue.tables.sources import TableLike, as_table
 from cpue.vpa.model.parameters import positive
 
 BYCATCH = "bycatch"
+_OVERVIEW = ["total", "lcl", "ucl"]  # the columns besides the ages in the main table of a bycatch pack
 
 
 def bycatch_rows(
@@ -47,18 +48,24 @@ def bycatch_rows(
 def _by_region(
     source: BycatchAtAge | TableLike, regions: tuple[str, ...] | None, notes: list[str]
 ) -> dict[str, pd.DataFrame]:
-    if isinstance(source, BycatchAtAge):
+    table = source.table if isinstance(source, BycatchAtAge) else as_table(source)
+    value = "median" if match_column(table.columns, "median") else None  # as in a result's table, or its file at_age
+    if is_overview := {"age0", *_OVERVIEW} <= set(table.columns):
+        table = table.drop(columns=_OVERVIEW)
+    if value or is_overview:
         notes.append("The bycatch is the median of its draws, and its oldest age, which holds older fish, counts as 2.")
-        return {region: source.matrix(region) for region in regions or [WHOLE]}
-    table = as_table(source)
-    value = "median" if match_column(table.columns, "median") else None  # as in a bycatch pack's table at_age
+    if is_overview and regions:
+        raise DataError(
+            f"This bycatch table is the whole fishery's, but the stock is {listing(regions)}. Give the table at_age, "
+            "which has the regions."
+        )
     if match_column(table.columns, "region") is None:
         if regions:
             notes.append(
                 f"The bycatch has no column region, so all of it goes to {listing(regions)}. If it is the whole "
                 "fishery's, divide it by region."
             )
-        return {listing(regions) if regions else WHOLE: age_table(source, value)}
+        return {listing(regions) if regions else WHOLE: age_table(table, value)}
     column = find_column(table, "region")
     tables = {str(region): rows.drop(columns=column) for region, rows in table.groupby(column, observed=True)}
     chosen = regions or ([WHOLE] if WHOLE in tables else list(tables))

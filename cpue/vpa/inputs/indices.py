@@ -14,6 +14,7 @@ import pandas as pd
 
 from cpue.ageing.abundance import ByYear
 from cpue.ageing.age_tables import ByAge, age_table, by_label
+from cpue.ageing.compositions import WHOLE
 from cpue.errors import DataError, OptionError
 from cpue.index.exchange.imports import read_index
 from cpue.support.messages import listing, quoted, require_choice
@@ -88,7 +89,7 @@ def tuning_index(
         value: The column of values, if it is not called index.
         cv: The column of CVs, if it is not called cv; or one CV for all years.
         series: The level of a column `series` to take, if the source holds several indices.
-        region: The same for a column `region`.
+        region: The same for a column `region`. By default, that called "all".
 
     Returns:
         The index, for `stock` or `iterate`.
@@ -190,7 +191,9 @@ def _one_series(table: pd.DataFrame, **wanted: str | None) -> pd.DataFrame:
         if level is None and match_column(table.columns, column) is None:
             continue
         levels = table[find_column(table, column)].map(label)
-        if level is not None:
+        if level is None and column == "region" and WHOLE in set(levels):
+            table = table[levels == WHOLE]
+        elif level is not None:
             require_choice(column, label(level), levels.unique())
             table = table[levels == label(level)]
         elif levels.nunique() > 1:
