@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cpue.index.exchange.exports import write_index
     from cpue.index.exchange.imports import read_index
     from cpue.index.result import scenario_table
+    from cpue.models.fields.options import Fields
     from cpue.models.glm.api import glm
     from cpue.models.latent.api import glmm
     from cpue.spatial.grid import make_grid
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CpueError",
     "CpueWarning",
+    "Fields",
     "Mesh",
     "delta_glm",
     "glm",
@@ -34,6 +36,7 @@ __all__ = [
 
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
+    "Fields": "cpue.models.fields.options",
     "Mesh": "cpue.spatial.mesh",
     "delta_glm": "cpue.index.api",
     "glm": "cpue.models.glm.api",

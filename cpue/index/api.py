@@ -9,6 +9,7 @@ from cpue.formula.design.screening import screened
 from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
 from cpue.index.model import IndexModel, presence_formula
 from cpue.index.specification import Specification
+from cpue.models.fields.options import Fields
 from cpue.models.numerics.solver import Control
 from cpue.tables.sources import TableLike
 
@@ -25,12 +26,14 @@ def delta_glm(
     weights: PerRow = None,
     subset: PerRow = None,
     maxit: int = 25,
+    fields: Fields | None = None,
 ) -> IndexModel:
     """Fit a delta model: a binomial model of whether a trip caught anything, and a model of positive CPUE.
 
     `family` is "lognormal", "gamma", "inverse_gaussian" or "inverse_gamma" (a gamma GLM of 1/CPUE). The presence part
     has the same terms, without the offset, unless `presence` gives its own. `year` is always a factor. The rows of a
     level with fewer than `min_positives` positives leave both parts, with a warning. `weights` serve in both parts.
+    `fields` adds spatial and yearly fields, and `presence_link="poisson"` gives the Poisson-link model.
     """
     chosen, rows = CatchFamily.named(family, POSITIVE_FAMILIES), choose_rows(data, subset, weights)
     catch = rows.formula(formula)
@@ -46,6 +49,7 @@ def delta_glm(
             min_positives,
             rows.weights,
             Control(maxit=maxit, persevere=True),
+            fields=fields,
         ),
         rows,
     )
@@ -61,11 +65,12 @@ def single_glm(
     weights: PerRow = None,
     subset: PerRow = None,
     maxit: int = 25,
+    fields: Fields | None = None,
 ) -> IndexModel:
     """Fit one log-linked model to every row, for an index with the same table and options as a delta model's.
 
     `family` is "poisson", "quasipoisson", "negative_binomial" or "tweedie", or a delta family for data without zeros.
-    The fit is the result's `positive`, and its `presence` is None.
+    The fit is the result's `positive`, and its `presence` is None. `fields` adds spatial and yearly fields.
     """
     chosen, rows = (
         CatchFamily.named(family, FAMILIES_WITH_ZEROS + POSITIVE_FAMILIES),
@@ -75,7 +80,15 @@ def single_glm(
     rows = screened(rows, catch, year=year)
     return IndexModel.fit(
         Specification(
-            catch, None, chosen, "logit", year, min_positives, rows.weights, Control(maxit=maxit, persevere=True)
+            catch,
+            None,
+            chosen,
+            "logit",
+            year,
+            min_positives,
+            rows.weights,
+            Control(maxit=maxit, persevere=True),
+            fields=fields,
         ),
         rows,
     )

@@ -15,6 +15,7 @@ from cpue.formula.values import Factor, State, as_factor
 from cpue.index.families import CatchFamily
 from cpue.index.groups import Groups, groups_of
 from cpue.models.families.base import Binomial
+from cpue.models.fields.blocks import Domain
 from cpue.models.inference.axes import columns_of
 from cpue.models.inference.residuals import quantile_values
 from cpue.models.protocol import Fitted
@@ -149,6 +150,29 @@ class PresencePart(Part):
         return _UNCLAMPED.get(link.name, link.inverse)(etas["mean"])
 
 
+class EncounterPart(PresencePart):
+    """Under the Poisson link, the number of groups that a unit of effort meets. The catch part has their weight."""
+
+    @property
+    def is_multiplicative(self) -> bool:
+        """Its terms multiply that number."""
+        return True
+
+    @property
+    def exact_outcomes(self) -> tuple[int, ...]:
+        """No catch at all. Nothing but catches leaves the number open."""
+        return (0,)
+
+    @property
+    def reference_offset(self) -> float:
+        """That of one unit of effort."""
+        return 0.0
+
+    def expected(self, etas: Mapping[str, Floats], dispersion: Floats | float | None = None) -> Floats:
+        """The number of groups."""
+        return np.exp(etas["mean"])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CatchPart(Part):
     """Mean CPUE: of the positive rows in a delta model, and of all rows in a single one."""
@@ -223,6 +247,7 @@ class Parts:
     years: pd.DataFrame  # on the years' labels: n, positives, nominal, estimated
     notes: tuple[str, ...]
     learnt: Learnt
+    domain: Domain | None = None  # of any fields
 
     def __iter__(self) -> Iterator[Part]:
         return iter([self.presence, self.catch] if self.presence else [self.catch])

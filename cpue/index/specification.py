@@ -1,7 +1,8 @@
 """What an index model is asked to be, and how that becomes fitted parts on a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,20 +10,24 @@ import pandas as pd
 from cpue.errors import DataError, DataWarning, FormulaError, OptionError, quietly, warn
 from cpue.formula.design.frame import Frame, model_frame
 from cpue.formula.design.rows import WEIGHTS
-from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed
-from cpue.formula.language.terms import Formula
+from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed, names_in
+from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import Factor, Logical, State, as_factor, take
+from cpue.index.checks.doubt import Doubt
 from cpue.index.checks.offsets import offset_notes, require_sound_offsets
 from cpue.index.checks.response import added_constant, require_untransformed
 from cpue.index.families import CatchFamily
+from cpue.index.fields import PartFitter, domain_of, require_fit_for_fields, time_doubts, with_fields, with_unsampled
 from cpue.index.groups import Groups
-from cpue.index.parts import CatchPart, Learnt, Parts, PresencePart
+from cpue.index.parts import CatchPart, EncounterPart, Learnt, Parts, PresencePart
 from cpue.index.population.sources import is_discrete
 from cpue.index.thin_levels import rows_with_enough_positives
 from cpue.index.years import in_year_order
 from cpue.models.engines import fit_frame
 from cpue.models.families.base import Binomial, Family
 from cpue.models.families.names import find_family
+from cpue.models.fields.blocks import Domain
+from cpue.models.fields.options import Fields
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.models.numerics.solver import Control
 from cpue.models.protocol import Fitted
@@ -43,6 +48,7 @@ class Specification:
     weights: Node | None
     control: Control
     engine: Callable[[Frame, Family, Control], Fitted] = fit_frame
+    fields: Fields | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
@@ -50,6 +56,18 @@ class Specification:
         assert self.catch.response is not None
         require_untransformed(self.catch.response)
         require_sound_offsets(self.catch, self.presence)
+        require_fit_for_fields(self.fields, self.family, self.presence, self.is_poisson_linked)
+
+    @property
+    def is_poisson_linked(self) -> bool:
+        """Whether it is the delta model of Thorson (2018), whose parts are the number of groups and their weight."""
+        return self.presence is not None and str(self.presence_link).lower() in ("poisson", "poisson-link")
+
+    def time_doubts(self, domain: Domain) -> list[Doubt]:
+        """What is amiss with the years of the fields."""
+        assert self.fields is not None
+        named = [name for node in (*self.catch.covariates, *self.catch.groups) for name in names_in(node)]
+        return list(time_doubts(self.fields, domain, find_axis(named, self.year) is not None))
 
     def fit(self, source: pd.DataFrame, learnt: Learnt | None = None) -> Parts:
         """Find the rows that both parts can use, and fit both to them. A replicate passes what was `learnt`."""
@@ -72,12 +90,17 @@ class Specification:
         rows, cpue = np.flatnonzero(kept), cpue[kept]
         caught = np.flatnonzero((cpue > 0) | self.family.admits_zeros)
         row_years = as_factor(take(frame.columns[year], rows)).with_levels(list(years.index[years["estimated"]]))
+        domain = None
+        if self.fields is not None:
+            domain = domain_of(self.fields, frame, rows, year)
+            notes += [*domain.surface.notes, *(warn(str(doubt)) for doubt in self.time_doubts(domain))]
+            if not any(columns_of(frame, [node]) == [year] for node in factors):
+                years = with_unsampled(years, domain)
+        fits = self._fits(frame, learnt, domain, rows, caught, has_zeros=not cpue.all())
         response = str(self.catch.response)
         catch = CatchPart(
             name="catch" if self.presence is None else "positive",
-            fit=self._fit_part(
-                frame, learnt, rows[caught], self.family.fitted_formula(self.catch), self.family.glm_family()
-            ),
+            fit=fits[-1],
             rows=caught,
             response=response,
             year=year,
@@ -85,13 +108,10 @@ class Specification:
             family=self.family,
         )
         presence = None
-        if self.presence is not None and not cpue.all():
-            assert self.catch.response is not None
-            present = Call(">", (enclosed(self.catch.response), Constant(0.0)))
-            binomial = Binomial(find_family("binomial", self.presence_link).link, weights_are_trials=False)
-            presence = PresencePart(
+        if len(fits) > 1:
+            presence = (EncounterPart if self.is_poisson_linked else PresencePart)(
                 name="presence",
-                fit=self._fit_part(frame, learnt, rows, replace(self.presence, response=present), binomial),
+                fit=fits[0],
                 rows=np.arange(len(rows)),
                 response=response,
                 year=year,
@@ -102,7 +122,7 @@ class Specification:
                 warn(f"{self.catch.response} has no zeros, so there is no presence model. Were they left out?")
             )
         table = frame.source.take(frame.rows[rows])
-        return Parts(presence, catch, table, cpue, year, years, (*notes, *sparse_notes), learnt)
+        return Parts(presence, catch, table, cpue, year, years, (*notes, *sparse_notes), learnt, domain)
 
     def joint_frame(self, source: pd.DataFrame, learnt: Learnt | None) -> Frame:
         """The variables of both parts, on the rows that are complete for all."""
@@ -115,9 +135,10 @@ class Specification:
             subtracted=self.catch.subtracted + other.subtracted,
             slips=tuple(dict.fromkeys(self.catch.slips + other.slips)),
         )
-        names = [node.name for node in joint.variables if isinstance(node, Name)]
+        read = joint if self.fields is None else with_fields(joint, self.fields, source, self.year)
+        names = [node.name for node in read.variables if isinstance(node, Name)]
         factors = [name for name in names if find_axis([name], self.year)]
-        return model_frame(joint, source, self.weights, factors, learnt.states if learnt else None)
+        return model_frame(read, source, self.weights, factors, learnt.states if learnt else None).with_formula(joint)
 
     def _cpue(self, frame: Frame) -> Floats:
         response = self.catch.response
@@ -149,6 +170,8 @@ class Specification:
             is_year = columns_of(frame, [variable]) == [year] and isinstance(value, Factor)
             if year and is_year and len(as_factor(value).levels) == len(as_factor(frame.columns[year]).used().levels):
                 return year, variable
+        if self.fields is not None and any(choice.yearly for choice in self.fields.choices):
+            return frame.factors[-1], Name(frame.factors[-1])
         raise FormulaError(
             f'An index needs one effect for each year, and "{self.catch}" has none for "{self.year}". '
             f"Add + {self.year}, or give the column's name with the option year. "
@@ -168,17 +191,41 @@ class Specification:
                 "levels, merge levels, or lower min_positives."
             )
 
-    def _fit_part(self, joint: Frame, learnt: Learnt, rows: Ints, formula: Formula, family: Family) -> Fitted:
+    def _fits(
+        self, joint: Frame, learnt: Learnt, domain: Domain | None, rows: Ints, caught: Ints, has_zeros: bool
+    ) -> Sequence[Fitted]:
+        """The fit of any presence part, and then that of the catch."""
+        fitter = PartFitter(self.fields, domain, self.is_poisson_linked, self.control, self._fit_plain)
+        frame_of = partial(self._part_frame, joint, learnt, () if domain is None else domain.terms)
+        formula, family = self.family.fitted_formula(self.catch), self.family.glm_family()
+        if self.presence is None or not has_zeros:
+            return [fitter.single((frame_of(rows[caught], formula), family))]
+        assert self.catch.response is not None
+        chance = replace(self.presence, response=Call(">", (enclosed(self.catch.response), Constant(0.0))))
+        link = self.presence_link
+        if self.is_poisson_linked:  # effort multiplies the number of groups met, and not their weight
+            link = "cloglog"
+            chance = replace(chance, offsets=formula.offsets)
+            formula = replace(formula, offsets=())
+        binomial = Binomial(find_family("binomial", link).link, weights_are_trials=False)
+        return fitter.delta((frame_of(rows, chance), binomial), (frame_of(rows[caught], formula), family), caught)
+
+    def _fit_plain(self, frame: Frame, family: Family) -> Fitted:
+        return self.engine(frame, family, self.control)
+
+    def _part_frame(self, joint: Frame, learnt: Learnt, extra: tuple[Term, ...], rows: Ints, formula: Formula) -> Frame:
         """Each part learns its own numeric bases. Weights get a mean of one, lest their unit change the dispersion."""
         table, weights = joint.source.take(joint.rows[rows]), None
         if self.weights is not None:
             table[WEIGHTS], weights = joint.weights[rows] / joint.weights[rows].mean(), Name(WEIGHTS)
         with quietly():
-            frame = model_frame(formula, table, weights, joint.factors, learnt.states)
+            frame = model_frame(
+                replace(formula, terms=formula.terms + extra), table, weights, joint.factors, learnt.states
+            )
         if len(frame) < len(table):
             lost = name_rows(table.index.delete(frame.rows))
             raise DataError(f"{formula} is undefined in {lost} once other rows are set aside. Make it a column.")
-        return self.engine(replace(frame, notes=()), family, self.control)
+        return replace(frame, formula=formula, notes=())
 
 
 def _states_of_factors(frame: Frame) -> dict[Node, State]:

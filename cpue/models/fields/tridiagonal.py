@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from cpue.support.arrays import Floats, Ints
+from cpue.support.arrays import Bools, Floats, Ints
 
 BORDER = -1
 _CHUNK_CELLS = 2_000_000
@@ -41,12 +41,13 @@ class _Tile:
 class Tridiagonal:
     """The plan for matrices whose upper triangle has entries in `rows` and `columns`.
 
-    `blocks` gives each coefficient's block, counted from zero, or BORDER.
+    `blocks` gives each coefficient's block, counted from zero, or BORDER. Entries that are not `live` are always zero,
+    in the inverse too.
     """
 
     costly = True
 
-    def __init__(self, rows: Ints, columns: Ints, blocks: Ints) -> None:
+    def __init__(self, rows: Ints, columns: Ints, blocks: Ints, live: Bools | None = None) -> None:
         self.count = last = int(blocks.max(initial=BORDER)) + 1
         self.blocks = np.where(blocks == BORDER, last, blocks)
         self.members = [np.flatnonzero(self.blocks == block) for block in range(last + 1)]
@@ -58,6 +59,8 @@ class Tridiagonal:
         rows, columns = np.where(backwards, columns, rows), np.where(backwards, rows, columns)
         pairs = self.blocks[rows] * (last + 1) + self.blocks[columns]
         order = np.lexsort((place[columns], place[rows], pairs))
+        if live is not None:
+            order = order[live[order]]
         starts = np.searchsorted(pairs[order], np.arange((last + 1) ** 2 + 1))
 
         def tile(first: int, second: int) -> _Tile:
@@ -71,7 +74,7 @@ class Tridiagonal:
         self.sides = [tile(block, last) for block in range(last)]
         self.links = [tile(*pair) for pair in pairwise(range(last))]
         placed = sum(len(each.entries) for each in (self.corner, *self.diagonal, *self.sides, *self.links))
-        assert placed == len(rows), "only neighbouring blocks may be linked"
+        assert placed == len(order), "only neighbouring blocks may be linked"
 
     def factorize(self, values: Floats) -> "Elimination":
         """Raises LinAlgError unless the matrix is positive definite."""
@@ -135,7 +138,7 @@ class Elimination:
     def inverse_entries(self) -> Floats:
         """The inverse's value in each of the matrix's entries."""
         plan = self.plan
-        entries = np.empty(plan.entries)
+        entries = np.zeros(plan.entries)
         entries[plan.corner.entries] = self.corner[plan.corner.rows, plan.corner.columns]
         for block, own, side, link in self._inverse_blocks():
             found = [(plan.diagonal[block], own), (plan.sides[block], side)]

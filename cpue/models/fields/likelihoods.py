@@ -1,0 +1,145 @@
+"""Likelihoods that the families lack: a lognormal in its mean, and the two parts of a delta model as one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cpue.models.latent.core.rows import FamilyLikelihood, RowLikelihood, Rows
+from cpue.support.arrays import Floats, Ints
+
+PRESENCE = "presence"
+_LARGEST_LOG_COUNT = 6.0  # of groups met; beyond it a catch is certain to the last digit
+
+
+class MeanLognormal(RowLikelihood):
+    """Log catches are normal around η − σ²/2. So exp η is the mean, and the error of σ is within that of η."""
+
+    def __init__(self, normal: FamilyLikelihood) -> None:
+        self.normal = normal
+
+    @property
+    def limits(self) -> Floats:
+        """How far the log of the variance may go from zero."""
+        return self.normal.limits
+
+    def start(self, etas: Floats) -> Floats:
+        """A rough log of the variance."""
+        return self.normal.start(etas)
+
+    def at(self, shape: Floats, etas: Floats) -> Rows:
+        """The rows at some values."""
+        return _Shifted(self, shape, etas, self.normal.at(shape, etas - self.normal.family_at(shape)[1] / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class _Shifted(Rows[MeanLognormal]):
+    normal: Rows
+
+    @property
+    def value(self) -> float:
+        return self.normal.value
+
+    @property
+    def score(self) -> Floats:
+        return self.normal.score
+
+    @property
+    def weights(self) -> Floats:
+        return self.normal.weights
+
+    def weight_slopes(self, covariances: Floats) -> Floats:
+        return np.zeros_like(self.etas)
+
+
+class DeltaLikelihood(RowLikelihood):
+    """Presence in all rows, and the size of the catch in those that are `caught`. The shape is the second's.
+
+    Under the Poisson link of Thorson (2018), exp η₁ is the expected number of groups met and exp η₂ their weight. The
+    chance of a catch is then p = 1 − exp(−exp η₁), and the mean of a positive catch is exp(η₁ + η₂) / p.
+    """
+
+    def __init__(self, presence: RowLikelihood, positive: RowLikelihood, caught: Ints, poisson_link: bool) -> None:
+        self.presence = presence
+        self.positive = positive
+        self.caught = caught
+        self.poisson_link = poisson_link
+        self.predictors = (PRESENCE, *positive.predictors)
+
+    @property
+    def limits(self) -> Floats:
+        """How far each parameter of the shape may go from zero."""
+        return self.positive.limits
+
+    def start(self, etas: Floats) -> Floats:
+        """Rough values of the shape."""
+        return self.positive.start(self.positive_etas(etas))
+
+    def at(self, shape: Floats, etas: Floats) -> Rows:
+        """The rows at some values."""
+        presence = self.presence.at(shape[:0], etas[:1])
+        return _DeltaRows(self, shape, etas, presence, self.positive.at(shape, self.positive_etas(etas)))
+
+    def positive_etas(self, etas: Floats) -> Floats:
+        """The linear predictors of the positive catches, as their own likelihood reads them."""
+        own = etas[1:, self.caught]
+        if self.poisson_link:
+            own[0] += groups_in_a_catch(etas[0, self.caught])[0]
+        return own
+
+
+def groups_in_a_catch(eta: Floats) -> Sequence[Floats]:
+    """The log of the mean number of groups in a positive catch, with its first two derivatives in η."""
+    count = np.exp(np.clip(eta, -30, _LARGEST_LOG_COUNT))
+    chance = -np.expm1(-count)
+    chance_slope = count * np.exp(-count) / chance  # of its log
+    log_mean = np.maximum(eta, -30) - np.log(chance)
+    return log_mean, 1 - chance_slope, chance_slope * (count + chance_slope - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _DeltaRows(Rows[DeltaLikelihood]):
+    presence: Rows
+    positive: Rows
+
+    @cached_property
+    def value(self) -> float:
+        return self.presence.value + self.positive.value
+
+    @cached_property
+    def score(self) -> Floats:
+        score = np.zeros_like(self.etas)
+        score[:, self.likelihood.caught] = np.einsum("kan,kn->an", self._jacobian, self.positive.score)
+        score[0] += self.presence.score[0]
+        return score
+
+    @cached_property
+    def weights(self) -> Floats:
+        weights = self._joined(self.presence.weights, self.positive.weights)
+        weights[0, 0, self.likelihood.caught] -= self.positive.score[0] * self._coupling[1]
+        return weights
+
+    @property
+    def safe_weights(self) -> Floats:
+        return self._joined(self.presence.safe_weights, self.positive.safe_weights)
+
+    def _joined(self, presence: Floats, positive: Floats) -> Floats:
+        weights = np.zeros((len(self.etas), *self.etas.shape))
+        weights[:, :, self.likelihood.caught] = np.einsum("kan,kln,lbn->abn", self._jacobian, positive, self._jacobian)
+        weights[0, 0] += presence[0, 0]
+        return weights
+
+    @cached_property
+    def _coupling(self) -> Sequence[Floats]:
+        """The first two derivatives of the positive mean's log in the presence predictor."""
+        eta = self.etas[0, self.likelihood.caught]
+        return groups_in_a_catch(eta)[1:] if self.likelihood.poisson_link else [np.zeros(len(eta))] * 2
+
+    @cached_property
+    def _jacobian(self) -> Floats:
+        """Of the positive catches' own predictors in all of ours."""
+        size = len(self.etas)
+        jacobian = np.repeat(np.eye(size - 1, size, 1)[:, :, None], len(self.likelihood.caught), axis=2)
+        jacobian[0, 0] = self._coupling[0]
+        return jacobian
