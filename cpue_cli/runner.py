@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
-from cpue.errors import CpueError, CpueWarning, OutputError
+from cpue.errors import CpueError, CpueWarning, OutputError, warn
 from cpue.support.files import PathLike
 from cpue.support.parallel import one_blas_thread
 from cpue_cli.console import step_printer
@@ -17,6 +17,7 @@ from cpue_cli.recipe import BaseRecipe, Step
 from cpue_cli.recipe.loading import load_recipe, parse_recipe, workflow_module
 from cpue_cli.recipe.record import RECORD, record_json
 from cpue_cli.registry import RECIPE
+from diagnostics.confidential.screen import screened
 from diagnostics.output.folder import hand_over, recover, require_closed, require_free, written_files
 from diagnostics.pack import Pack
 
@@ -81,7 +82,7 @@ def run_checked(
     step("Writing the tables, figures and report" if report else "Writing the results")
     with _kept_warnings(str) as warned:
         pack.write(folder, report=recipe.has_report, n_jobs=recipe.n_jobs, progress=progress)
-    return replace(pack, notes=(*pack.notes, *warned))
+    return screened(replace(pack, notes=(*pack.notes, *warned)))
 
 
 def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) -> Pack:
@@ -89,9 +90,12 @@ def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) ->
     reword = reword or recipe.reword
     with in_users_words(reword) as warned, one_blas_thread():
         pack: Pack = workflow_module(recipe.workflow).run(recipe, step)
+        if recipe.confidential and pack.confidential is None:
+            warn(f"Nothing was withheld as confidential: the {recipe.workflow} workflow read no vessels to count.")
     return replace(
         pack,
         title=recipe.title or pack.title,
+        author=recipe.author or pack.author,
         notes=(*warned, *map(reword, pack.notes)),
         checks=[replace(check, cause=reword(check.cause), remedy=reword(check.remedy)) for check in pack.checks],
     )

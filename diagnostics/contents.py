@@ -1,4 +1,9 @@
-"""What a pack is made of: captioned tables, plots and text, checks, and the sections that hold them."""
+"""What a pack is made of: captioned tables, plots and text, checks, and the sections that hold them.
+
+Every item has `withheld`: how many of its cells or points were left out because too few vessels are behind them. Zero
+says that all that it shows rests on enough vessels. None says that nobody has looked, and a confidential pack then
+leaves the whole item out.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,6 +15,7 @@ import pandas as pd
 
 from cpue.errors import CpueError
 from cpue.support.messages import count, require_choice
+from diagnostics.confidential.rules import Confidentiality
 from diagnostics.output.formatting import flat_table, printed_table
 
 if TYPE_CHECKING:
@@ -26,7 +32,8 @@ class Table:
 
     `formats` maps a column to a format such as ".4f", ",.0f" or ".1%", or is one format for every column of decimals.
     It shapes what is shown; the CSV file and the workbook keep every digit. `brief` names the columns to print in a
-    terminal, if all would be too wide.
+    terminal, if all would be too wide. `headings` gives the words that head a column in a report, and `omit` names the
+    columns that a report leaves out. With `in_report` false, the table is only a file and a sheet.
     """
 
     name: str
@@ -34,6 +41,11 @@ class Table:
     table: pd.DataFrame
     formats: Mapping[str, str] | str = field(default_factory=dict)
     brief: Sequence[str] = ()
+    _: KW_ONLY
+    headings: Mapping[str, str] = field(default_factory=dict)
+    omit: Sequence[str] = ()
+    in_report: bool = True
+    withheld: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "table", flat_table(self.table))
@@ -56,6 +68,8 @@ class Plot:
     caption: str
     draw: Callable[[], "Figure"]
     optional: bool = False
+    _: KW_ONLY
+    withheld: int | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +79,8 @@ class Text:
     name: str
     caption: str
     text: str
+    _: KW_ONLY
+    withheld: int | None = None
 
 
 Item = Table | Plot | Text
@@ -102,20 +118,28 @@ class Section:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents:
-    """The results of one run, in the order of its report: headline, checks, notes, methods, then the sections.
+    """The results of one run.
 
-    Blank lines divide `methods` into paragraphs. `files` maps a relative path to the content of a further file.
+    Blank lines divide `summary`, `data`, `methods` and `results` into paragraphs. In them, "[@tbl-index; @fig-index]"
+    becomes "(Table 1; Figure 1)", for the items of that name. `headings` serves all tables, beneath each one's own.
+    `files` maps a relative path to the content of a further file.
     """
 
     title: str
     _: KW_ONLY
     subtitle: str = ""
+    author: str = ""
+    summary: str = ""
+    data: str = ""
+    results: str = ""
     headline: Sequence[Item] = ()
     checks: Sequence[Check] = ()
     methods: str = ""
     sections: Sequence[Section] = ()
     notes: Sequence[str] = ()
     files: Mapping[str, str | bytes] = field(default_factory=dict)
+    headings: Mapping[str, str] = field(default_factory=dict)
+    confidential: Confidentiality | None = None
 
     def __post_init__(self) -> None:
         # Names may come from users' scenarios and columns, so each is made a distinct file name that any system takes.

@@ -17,17 +17,22 @@
     mortality_pack(result).write("output")
 
 An item's name is its file's name: `tables/NAME.csv`, `figures/NAME.png` or `text/NAME.txt`. Headline tables go to the
-top of the folder (`mortality.csv`), and the command prints them. All text is plain text, never markup.
+top of the folder (`mortality.csv`), and the command prints them. All text is plain text, never markup. A citation
+such as "Wood (2011)" anywhere in it brings that work from output/paper/literature.toml into the references.
 """
 
 from pathlib import Path
 
 from cpue.support.files import PathLike
+from diagnostics.confidential.screen import screened
 from diagnostics.contents import Contents
 
 
 class Pack(Contents):
     """The results of one run, ready to be written."""
+
+    def __str__(self) -> str:
+        return Contents.__str__(screened(self))
 
     def write(self, out: PathLike, *, report: bool = True, n_jobs: int = 1, progress: bool = False) -> Path:
         """Write the pack into the folder `out`, whole or not at all, and return the path of its report.

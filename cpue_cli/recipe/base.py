@@ -11,6 +11,8 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    StrictBool,
+    StrictInt,
     TypeAdapter,
     ValidationError,
     ValidationInfo,
@@ -81,6 +83,12 @@ class BaseRecipe(Settings):
     version: int = Field(default=VERSION, description="The recipe is written in this version of the format.")
     workflow: str = Field(default=DEFAULT_WORKFLOW, description="This names the kind of analysis.")
     title: str | None = Field(default=None, description="This replaces the report's own title.")
+    author: str | None = Field(default=None, description="This stands under the report's title.")
+    confidential: StrictBool | StrictInt = Field(
+        default=False,
+        description="If true, no file names a vessel or a trip, and whatever rests on fewer than three vessels is "
+        "withheld. A number takes the place of three.",
+    )
     seed: int = Field(default=1, ge=0, strict=True, description="All random draws follow from this seed.")
     n_jobs: int = Field(
         default=-1,
@@ -94,6 +102,18 @@ class BaseRecipe(Settings):
         if n_jobs == 0:
             raise ValueError("Give a whole number of workers, or -1 for every core.")
         return n_jobs
+
+    @field_validator("confidential")
+    @classmethod
+    def _some_vessels(cls, confidential: bool | int) -> bool | int:
+        if not isinstance(confidential, bool) and confidential < 2:
+            raise ValueError("Give true, false, or the fewest vessels that a published value may rest on, from 2 up.")
+        return confidential
+
+    @property
+    def least_vessels(self) -> int:
+        """The fewest vessels that a published value may rest on; zero if the data are not confidential."""
+        return 3 if self.confidential is True else int(self.confidential)
 
     @property
     def has_report(self) -> bool:

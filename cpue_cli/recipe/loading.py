@@ -15,6 +15,7 @@ from cpue_cli.recipe.base import VERSION, BaseRecipe
 from cpue_cli.recipe.record import read_record, warn_of_changes
 from cpue_cli.recipe.toml import read_toml
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
+from diagnostics.confidential.names import MARK
 
 _DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xls", ".xlsx", ".rds", ".rdata", ".sas7bdat", ".parquet")
 
@@ -46,6 +47,11 @@ def parse_recipe(settings: Mapping[str, Any], folder: Path, *, source: str = "Th
     if version > VERSION:
         raise OptionError(
             f"{source} is a version {version} recipe, and this cpue reads up to version {VERSION}. Upgrade cpue."
+        )
+    if MARK in repr(settings):
+        raise OptionError(
+            f"{source} is of a confidential run, and has {MARK} where it named a vessel or a trip. Put the names "
+            "back in a copy, or run the recipe that it was made from."
         )
     model = workflow_module(settings.get("workflow", DEFAULT_WORKFLOW)).Recipe
     try:

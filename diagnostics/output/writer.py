@@ -7,6 +7,7 @@ from pathlib import Path
 from cpue.errors import OutputError, warn
 from cpue.support.files import csv_bytes
 from cpue.support.messages import listing
+from diagnostics.confidential.screen import screened
 from diagnostics.contents import Contents, Item, Plot, Table, Text
 from diagnostics.output.figures import draw_all, pdf_bytes
 from diagnostics.output.folder import replace_files
@@ -16,7 +17,11 @@ from diagnostics.output.workbook import workbook_bytes
 
 def write_pack(pack: Contents, folder: Path, *, report: bool, n_jobs: int, progress: bool) -> Path:
     """Make every file in memory first, so that a failure costs the folder nothing."""
+    rules = pack.confidential
+    pack = screened(pack)
     drawn, remarks = draw_all([item for item in pack.items() if isinstance(item, Plot)], n_jobs, progress)
+    if rules:
+        remarks = list(map(rules.names.struck_finding, remarks))
     pack = _with_plots(pack, drawn, [warn(note) for note in remarks])
     paths = {item: _path(item, pack) for item in pack.items()}
     tables = [item for item in paths if isinstance(item, Table)]

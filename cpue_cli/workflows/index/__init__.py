@@ -34,12 +34,12 @@ def _pack(recipe: Recipe, trips: Trips, step: Step) -> Pack:
     _warn_of_pooled_species(start)
     recipe = fitting.with_area_named(recipe, start)
     families, steps, model = _chosen_model(recipe, start, step)
-    indices = estimate_all(model, recipe, step)
+    indices = {name: each.published(context) for name, each in estimate_all(model, recipe, step).items()}
     main = indices[recipe.index.name]
     programs = recipe.outputs.programs if recipe.has_report else recipe.outputs.programs or []
     files = assessment_files(main.index, programs, **recipe.outputs.model_dump(exclude={"table_only", "programs"}))
     if not recipe.has_report:
-        return replace(headline_pack(main.index), files=files)
+        return replace(headline_pack(main.index, context), files=files)
 
     from diagnostics.index.pack.assembly import workshop_pack
 
@@ -53,6 +53,7 @@ def _pack(recipe: Recipe, trips: Trips, step: Step) -> Pack:
         start=start,
         families=families,
         steps=steps,
+        scenario_subsets={scenario.name: scenario.subset for scenario in recipe.scenarios if scenario.subset},
         kept=fitting.kept_terms(start, recipe),
         indices=indices,
         context=context,

@@ -1,10 +1,15 @@
 """Read what the pack shows beside the index."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from cpue.errors import DataError
+from cpue.spatial.coordinates import find_coordinates
 from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
 from cpue_cli.recipe.tables import blamed_on
+from cpue_cli.workflows.index.confidential import confidentiality
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips
 from diagnostics.index.pack.analysis import Context
@@ -19,17 +24,31 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
     few_values = table.loc[:, (table.nunique() <= _MOST_AREAS).to_numpy()] if recipe.has_report else table[[]]
     with blamed_on("[diagnostics]"):
         index_area = recipe.index.area and match_column(table.columns, recipe.index.area)
-        return Context(
+        vessel = _column(table, asked.vessel, guess_column(table, "vessel"))
+        context = Context(
+            species=asked.species or (str(recipe.catch.target) if recipe.catch else None),
+            units=asked.units,
             noun=asked.noun or guess_noun(table),
             area=_column(table, asked.area, index_area or guess_column(few_values, "area")),
             month=_column(table, asked.month, guess_column(few_values, "month")),
-            vessel=_column(table, asked.vessel, guess_column(table, "vessel")),
+            vessel=vessel,
+            coordinates=_coordinates(table, asked.coordinates),
             peels=asked.peels,
             bag_limits=_bag_limits(asked.bag_limit, trips, recipe.model.year) if asked.bag_limit else None,
             previous=asked.previous.index_table() if asked.previous else None,
             truth=asked.truth.index_table() if asked.truth else None,
             lengths=asked.lengths.read() if asked.lengths else None,
         )
+    return replace(context, confidential=confidentiality(recipe, trips, vessel))
+
+
+def _coordinates(table: pd.DataFrame, given: tuple[str, ...] | None) -> tuple[str, str] | None:
+    if given is not None:
+        return (str(find_column(table, given[0])), str(find_column(table, given[1]))) if given else None
+    try:
+        return find_coordinates(table.select_dtypes("number").columns)
+    except DataError:
+        return None
 
 
 def _column(table: pd.DataFrame, given: str | None, guess: object) -> str | None:

@@ -210,17 +210,22 @@ class BagLimit(Settings):
 class Diagnostics(Settings):
     """What the pack shows besides the model."""
 
-    noun: str | None = None
-    area: str | None = None
-    month: str | None = None
-    vessel: str | None = None
-    peels: int | None = Field(default=None, ge=0)
+    species: str | None = Field(default=None, description="The report calls the species this. By default, the target.")
+    units: str | None = Field(default=None, description='CPUE is in these units, such as "fish per angler-hour".')
+    noun: str | None = Field(default=None, description='The report calls the rows this, such as "trips" or "stations".')
+    area: str | None = Field(default=None, description="The data are shown by this column of areas.")
+    month: str | None = Field(default=None, description="The data are shown by this column of months.")
+    vessel: str | None = Field(default=None, description="This column holds the vessels, which confidential counts.")
+    coordinates: tuple[str, str] | tuple[()] | None = Field(
+        default=None, description="The maps use these columns, longitude first. An empty list leaves the maps out."
+    )
+    peels: int | None = Field(default=None, ge=0, description="The retrospective leaves out so many years in turn.")
     previous: Previous | None = Field(
         default=None, description="The index is compared with this one, from a table or an assessment's data file."
     )
     truth: Previous | None = Field(default=None, description="For simulated data, this file holds the true index.")
-    lengths: DataFile | None = None
-    bag_limit: BagLimit | None = None
+    lengths: DataFile | None = Field(default=None, description="This file has each measured fish's year and length.")
+    bag_limit: BagLimit | None = Field(default=None, description="The report shows how many trips reached this limit.")
 
 
 class Recipe(BaseRecipe):

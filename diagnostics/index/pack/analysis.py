@@ -1,43 +1,64 @@
 """Everything that was done on the way to an index, as its pack needs it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from cpue.index.model import IndexModel
+from cpue.index.population.strata import crossed_with_year
 from cpue.index.result import Index
 from cpue.tables.preparation.steps import Preparation
+from diagnostics.confidential.fleet import Fleet
+from diagnostics.confidential.rules import Confidentiality
+from diagnostics.index.pack.withholding import counted_rows, published
 from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps
 from selection.trips.clusters import TripClusters
 from selection.trips.result import TripSubset
 
 
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What is shown beside the index and has no part in it. `area`, `month` and `vessel` name columns of the trips."""
+
+    species: str | None = None
+    units: str | None = None
+    noun: str = "trips"  # what the rows are called
+    area: str | None = None
+    month: str | None = None
+    vessel: str | None = None
+    coordinates: tuple[str, str] | None = None
+    peels: int | None = None
+    previous: pd.DataFrame | None = None
+    truth: pd.DataFrame | None = None
+    lengths: pd.DataFrame | None = None
+    bag_limits: pd.DataFrame | None = None
+    confidential: Confidentiality | None = None
+
+    def fleet(self, records: pd.DataFrame) -> Fleet:
+        """The vessels behind some records. Unless they are confidential, it finds no cell too thin."""
+        return self.confidential.fleet(records) if self.confidential else Fleet.of(records)
+
+
 @dataclass(frozen=True)
 class Estimated:
-    """An index and its model. `strata` has the area, area_weights and empty_cells that it was made with."""
+    """An index and its model. `strata` has the options of `index` that chose its reference population."""
 
     model: IndexModel
     index: Index
     strata: Mapping[str, Any]
     lo: bool
 
-
-@dataclass(frozen=True, kw_only=True)
-class Context:
-    """What is shown beside the index and has no part in it. `area`, `month` and `vessel` name columns of the trips."""
-
-    noun: str = "trips"  # what the rows are called
-    area: str | None = None
-    month: str | None = None
-    vessel: str | None = None
-    peels: int | None = None
-    previous: pd.DataFrame | None = None
-    truth: pd.DataFrame | None = None
-    lengths: pd.DataFrame | None = None
-    bag_limits: pd.DataFrame | None = None
+    def published(self, context: Context) -> "Estimated":
+        """Without any year or area that is confidential."""
+        if context.confidential is None:
+            return self
+        area = self.strata.get("area") or next(iter(crossed_with_year(self.model.parts)), None)
+        fleet = context.fleet(counted_rows(self.model))
+        return replace(self, index=published(self.index, self.model, fleet, area))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +79,7 @@ class Analysis:
     families: FamilyComparison | None = None
     steps: Steps[IndexModel] | None = None
     kept: Sequence[str] = ()
+    scenario_subsets: Mapping[str, str] = field(default_factory=dict)
     context: Context = field(default_factory=Context)
     seed: int = 1
 
@@ -70,6 +92,11 @@ class Analysis:
     def model(self) -> IndexModel:
         """Its model."""
         return self.main.model
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        """The vessels behind the model's rows. Those of one part are `fleet.take(part.rows)`."""
+        return self.context.fleet(self.model.parts.table)
 
     def filters(self) -> pd.DataFrame:
         """What each step did to the rows, up to the model's own rules."""

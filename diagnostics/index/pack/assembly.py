@@ -32,7 +32,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     sections.append(trend_sections.influence_section(analysis))
     step("Checking the index's stability")
     sections.append(trend_sections.stability_section(analysis))
-    pack = headline_pack(analysis.main.index)
+    pack = headline_pack(analysis.main.index, analysis.context)
     return replace(
         pack,
         subtitle=f"From {analysis.source}",

@@ -11,7 +11,9 @@ from cpue.index.exchange.exports import index_files
 from cpue.index.exchange.imports import PROGRAMS
 from cpue.index.result import Index
 from cpue.support.messages import listing
-from diagnostics.contents import Plot, Table
+from diagnostics.contents import Item, Plot, Table
+from diagnostics.index.pack.analysis import Context
+from diagnostics.index.pack.withholding import withheld_years
 from diagnostics.pack import Pack
 
 if TYPE_CHECKING:
@@ -21,18 +23,20 @@ _BRIEF = ("year", "frequency", "n", "index", "scaled_nominal", "scaled_index", "
 _PROGRAM_NAMES = dict(zip(PROGRAMS, ("Stock Synthesis", "BAM", "JABBA", "VPA-2BOX"), strict=True))
 
 
-def headline_pack(index: Index) -> Pack:
+def headline_pack(index: Index, context: Context) -> Pack:
     """The index's table and plot."""
     caption = f"The standardized index. CVs: {index.variance}. lcl and ucl are the 95% limits of the scaled index."
     figure = "The standardized index with its 95% limits, and nominal CPUE, each scaled to a mean of one."
-    plot = Plot("index", figure, partial(_draw, index), optional=True)
-    return Pack(index.title, headline=[plot, index_table("index", caption, index)], notes=index.notes)
+    plot = Plot("index", figure, partial(_draw, index), optional=True, withheld=withheld_years(index))
+    headline: list[Item] = [plot, index_table("index", caption, index)]
+    return Pack(index.title, headline=headline, notes=index.notes, confidential=context.confidential)
 
 
 def index_table(name: str, caption: str, index: Index) -> Table:
     """An index's whole table."""
     formats = {name: ".3f" for name in index.table.select_dtypes("float") if name != "year"}
-    return Table(name, caption, index.table, formats | dict.fromkeys(("nominal", "index", "se"), unit(index)), _BRIEF)
+    formats |= dict.fromkeys(("nominal", "index", "se"), unit(index))
+    return Table(name, caption, index.table, formats, _BRIEF, withheld=withheld_years(index))
 
 
 def unit(index: Index) -> str:

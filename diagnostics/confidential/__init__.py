@@ -1,0 +1,1 @@
+"""Keep what single vessels and trips did out of a pack."""
