@@ -92,11 +92,9 @@ def _item(item: Item, names: Names, least: int) -> Item:
 def _amount(item: Item) -> str:
     if item.withheld is None:
         return "all"
-    return (
-        count(item.withheld, "entry", "entries")
-        if isinstance(item, Table)
-        else count(item.withheld, "cell or point", "cells or points")
-    )
+    if isinstance(item, Table):
+        return count(item.withheld, "entry", "entries")
+    return count(item.withheld, "cell or point", "cells or points")
 
 
 def _tally(pack: Contents, names: Names, least: int) -> Table:
@@ -138,9 +136,8 @@ def _figure(draw: Callable[[], Figure], names: Names) -> Figure:
 
     figure = draw()
     for axes in figure.axes:
-        if any(
-            names.struck(tick.get_text()) != tick.get_text() for tick in axes.get_xticklabels() + axes.get_yticklabels()
-        ):
+        ticks = [tick.get_text() for tick in (*axes.get_xticklabels(), *axes.get_yticklabels())]
+        if any(names.struck(tick) != tick for tick in ticks):
             raise OutputError("Its axis names a vessel, and the data are confidential.")
     for text in figure.findobj(Text):
         text.set_text(names.struck(text.get_text()))

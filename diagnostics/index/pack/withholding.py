@@ -42,9 +42,8 @@ def published(index: Index, model: IndexModel, fleet: Fleet, area: str | None) -
         index = replace(index, table=table, **yearly)  # type: ignore[arg-type]
     if index.areas is None or not fleet.least:
         return index
-    cells = {
-        (label(year), label(name)) for year, name in index.areas[["year", "area"]].to_numpy() if (label(year),) in years
-    }
+    every = [tuple(map(label, cell)) for cell in index.areas[["year", "area"]].to_numpy(object)]
+    cells = {cell for cell in every if cell[:1] in years}
     if area and match_column(fleet.records.columns, area):
         cells |= fleet.thin_keys([model.year, area], with_totals=True)
     areas, withheld = blanked(index.areas, ["year", "area"], cells)
