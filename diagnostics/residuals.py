@@ -10,6 +10,7 @@ import pandas as pd
 
 from cpue.errors import OptionError, warn
 from cpue.index.model import IndexModel
+from cpue.models.effects import is_glm_given_modes
 from cpue.models.families.base import Binomial, InverseGaussian, is_whole
 from cpue.models.families.predictive import Predictive
 from cpue.models.inference.residuals import quantile_values
@@ -50,7 +51,7 @@ def quantile_residuals(model: Fitted | IndexModel, *, seed: Seed = 1, statmod: b
 def _as_statmod(fit: Fitted, predictive: Predictive) -> Predictive:
     read: Floats
     weights = fit.sample.weights
-    if fit.family.quasi or np.array_equal(np.unique(weights[weights > 0]), [1]):
+    if fit.family.quasi or not is_glm_given_modes(fit) or np.array_equal(np.unique(weights[weights > 0]), [1]):
         return predictive
     if isinstance(fit.family, InverseGaussian):
         misreading, read = "leave the weights out of each row's variance", np.ones(len(weights))
@@ -62,4 +63,4 @@ def _as_statmod(fit: Fitted, predictive: Predictive) -> Predictive:
         f"As in statmod, these residuals {misreading}, so they need not be normal even if the model is true. "
         "Pass statmod=False for residuals that are."
     )
-    return Predictive(fit.family, predictive.mu, read, predictive.dispersion)
+    return replace(predictive, weights=read)

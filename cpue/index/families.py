@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from cpue.errors import FitError, OptionError, warn
 from cpue.formula.language.syntax import Call, Constant, Node, enclosed
@@ -14,13 +15,17 @@ from cpue.support.arrays import Floats
 from cpue.support.messages import quoted, suggestion
 
 POSITIVE_FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")
-FAMILIES_WITH_ZEROS = ("poisson", "quasipoisson", "negative_binomial", "tweedie")
+HURDLE_FAMILIES = ("truncated_poisson", "truncated_nbinom1", "truncated_nbinom2")
+DELTA_FAMILIES = POSITIVE_FAMILIES + HURDLE_FAMILIES
+SHARE_FAMILIES = ("binomial", "betabinomial")
+FAMILIES_WITH_ZEROS = ("poisson", "quasipoisson", "negative_binomial", "nbinom1", "tweedie", *SHARE_FAMILIES)
+_SYNONYMS = {"nbinom2": "negative_binomial", "truncatednegativebinomial": "truncated_nbinom2"}
 _FRAGILE_DISPERSION = 0.8
 
 
 @dataclass(frozen=True)
 class CatchFamily:
-    """One of the families above. All are log-linked; the inverse gamma is a gamma GLM of 1/CPUE."""
+    """One of the families above. The inverse gamma is a gamma GLM of 1/CPUE. Only shares have the logit link."""
 
     name: str
     arguments: str = ""  # such as "(power = 1.5)", which fixes what would be estimated
@@ -32,6 +37,7 @@ class CatchFamily:
     def named(cls, name: str, choices: tuple[str, ...]) -> "CatchFamily":
         """The family among `choices`, in R's spelling or ours."""
         name, bracket, arguments = str(name).partition("(")
+        name = _SYNONYMS.get(plain_name(name), name)
         for choice in choices:
             if plain_name(choice) == plain_name(name):
                 family = cls(choice, bracket + arguments)
@@ -39,12 +45,17 @@ class CatchFamily:
                 return family
         elsewhere = plain_name(name) in map(plain_name, FAMILIES_WITH_ZEROS)
         hint = " It models the zeros too, so fit it with single_glm." if elsewhere else suggestion(name, choices)
-        raise OptionError(f'The family "{name}" cannot be used here.{hint} Choose from {quoted(choices)}.')
+        raise OptionError(f'The family "{name}" cannot be used here.{hint} Choose from {quoted(choices, 20)}.')
 
     @property
     def admits_zeros(self) -> bool:
         """Whether one model serves for all rows."""
         return self.name in FAMILIES_WITH_ZEROS
+
+    @property
+    def is_share(self) -> bool:
+        """Whether CPUE is the share of some trials, such as hooks, that caught a fish."""
+        return self.name in SHARE_FAMILIES
 
     @property
     def sign(self) -> int:
@@ -55,7 +66,8 @@ class CatchFamily:
         """The family of the model that is fitted."""
         if self.name == "lognormal":
             return find_family(f"gaussian{self.arguments}", "identity")
-        return find_family(("gamma" if self.name == "inverse_gamma" else self.name) + self.arguments, "log")
+        name = "gamma" if self.name == "inverse_gamma" else self.name
+        return find_family(name + self.arguments, "logit" if self.is_share else "log")
 
     def fitted_formula(self, formula: Formula) -> Formula:
         """The formula of CPUE, rewritten for the scale on which it is fitted."""
@@ -73,7 +85,7 @@ class CatchFamily:
             return np.exp(eta + dispersion / 2)
         if self.name == "inverse_gamma":
             return np.exp(-eta) / np.where(np.less(dispersion, 1), 1 - dispersion, np.nan)
-        return np.exp(eta)
+        return expit(eta) if self.is_share else np.exp(eta)
 
     def mean_notes(self, fit: Fitted) -> list[str]:
         """Refuse a fit that implies no mean CPUE, and warn of one that barely does."""
@@ -81,16 +93,19 @@ class CatchFamily:
             raise FitError(
                 f"{fit.frame.formula} has as many coefficients as rows, so its variance is unknown. Use fewer terms."
             )
-        if self.name == "inverse_gamma" and fit.dispersion >= 1:
+        if self.name != "inverse_gamma":
+            return []
+        dispersion = float(np.max(fit.predictive().dispersion)) if fit.frame.formula.dispersion else fit.dispersion
+        if dispersion >= 1:
             raise FitError(
-                f"The inverse gamma's dispersion is {fit.dispersion:.3g}. At 1 or more the mean CPUE is infinite, so "
+                f"The inverse gamma's dispersion is {dispersion:.3g}. At 1 or more the mean CPUE is infinite, so "
                 'there is no index. Use another family, such as "lognormal" or "gamma".'
             )
-        if self.name != "inverse_gamma" or fit.dispersion < _FRAGILE_DISPERSION:
+        if dispersion < _FRAGILE_DISPERSION:
             return []
         message = (
-            f"The inverse gamma's dispersion is {fit.dispersion:.3g}, so its bias correction multiplies the index by "
-            f"{1 / (1 - fit.dispersion):.3g} and the index's level is fragile. Use the scaled index, or another family."
+            f"The inverse gamma's dispersion is {dispersion:.3g}, so its bias correction multiplies the index by "
+            f"{1 / (1 - dispersion):.3g} and the index's level is fragile. Use the scaled index, or another family."
         )
         return [warn(message)]
 

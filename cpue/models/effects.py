@@ -118,12 +118,26 @@ def rank_of(fit: Fitted) -> int:
     return len(fit.frame.design.names) - fit.coefficients.null_space.shape[1]
 
 
-def means_of(fit: Fitted) -> Floats:
-    """Each row's fitted mean."""
-    return fit.family.link.inverse(fit.eta)
+def is_glm_given_modes(fit: Fitted) -> bool:
+    """Whether the family and one linear predictor say all that there is to say of a row."""
+    return fit.family.is_exponential and len(fit.frame.formula.sides) == 1
+
+
+def row_scores(fit: Fitted) -> tuple[Floats, Floats]:
+    """Each row's score and information, up to a common factor, for an effect that shifts its mean on the link scale.
+
+    With extra zeros, truncation or a dispersion formula, they are the quasi-likelihood's of the row's two moments.
+    """
+    if is_glm_given_modes(fit):
+        return fit.family.score(fit.sample, fit.eta), fit.family.information(fit.sample, fit.eta)
+    predictive, link = fit.predictive(), fit.family.link
+    mean, slope = predictive.mean, link.slope(link.link(predictive.mean))
+    repeats = fit.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
+    precision = repeats / np.maximum(predictive.variance, 1e-12 * mean**2 + 1e-300)
+    return precision * slope * (fit.sample.y - mean), precision * slope**2
 
 
 def pearson_residuals(fit: Fitted) -> Floats:
     """Each row's error over its standard deviation at unit dispersion."""
-    mu = means_of(fit)
+    mu = fit.family.link.inverse(fit.eta)
     return (fit.sample.y - mu) * np.sqrt(fit.sample.weights / fit.family.unit_variance(mu))

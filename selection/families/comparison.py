@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from textwrap import fill
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly, warn
-from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
 from cpue.index.model import IndexModel
-from cpue.models.families.base import is_whole
 from cpue.simulation.draws import Seed
-from cpue.support.messages import quoted, require_choice
-from cpue.support.options import as_list
+from cpue.support.messages import require_choice
+from selection.families.candidates import Candidate, candidates_for
 from selection.families.cross_validation import cross_validate
 from selection.families.folds import Folds
 from selection.terms.steps import Printed
-
-_COUNT_FAMILIES = ("poisson", "negative_binomial")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +32,7 @@ class FamilyComparison(Printed):
     @property
     def best(self) -> str:
         """The family of `model`."""
-        return self.model.family
+        return Candidate.of(self.model).name
 
     def _paragraphs(self) -> list[str]:
         styles = {name: "{:.1f}".format for name in self.table if "aic" in name or name.endswith(("loglik", "_se"))}
@@ -55,10 +51,27 @@ def compare_families(
 ) -> FamilyComparison:
     """Fit an index model with each family, on the same rows and terms, and score each on CPUE itself.
 
-    `families` are by default the four positive ones; "tweedie" can join them. A count model compares Poisson and
-    negative binomial. Each of the `folds` holds out whole levels of the column `group`: "auto" is vessel if there is
-    one, and None is single rows. `folds=0` skips the cross-validation. A held-out row with a level that the other
-    folds lack is predicted from the model without that term, or is left out of the scores if `unseen` is "drop".
+    Args:
+        model: The result of `cpue.delta_glm` or `cpue.single_glm`.
+        families: For amounts, by default the four positive families, which "tweedie" can join. For counts, "poisson"
+            and "negative_binomial"; "nbinom1", the hurdles "truncated_poisson" and "truncated_nbinom2", and names such
+            as "zero_inflated_poisson" can join them, and do by default if the model is one of those. For shares,
+            "binomial" and "betabinomial". A zero-inflated family has the model's `ziformula`, or else "~ 1".
+        folds: The number of folds of the cross-validation, or 0 to skip it.
+        group: The column whose levels are held out whole. "auto" is vessel if there is one, and None is single rows.
+        unseen: A held-out row with a level that the other folds lack is predicted from the "simpler_model" without
+            that term, or is left out of the scores with "drop".
+        seed: The seed of the folds.
+        n_jobs: The number of parallel workers, or -1 for every core.
+
+    Returns:
+        The table of scores, every fitted model, and the best of them.
+
+    Example:
+        >>> import cpue, selection
+        >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+        >>> sorted(selection.compare_families(model, families=["lognormal", "gamma"], folds=0).models)
+        ['gamma', 'lognormal']
     """
     if not isinstance(model, IndexModel):
         raise OptionError(
@@ -67,7 +80,7 @@ def compare_families(
         )
     require_choice("rule for unseen levels", unseen, ("simpler_model", "drop"))
     split = None if folds in (0, None) else Folds.of(model.parts.table, folds, group, seed)
-    models, doubts = _fit_each(model, _chosen_families(model, families))
+    models, doubts = _fit_each(model, candidates_for(model, families))
     usable, no_index = _with_an_index(models)
     table = pd.DataFrame([_summary(fitted) for fitted in models.values()])
     table.insert(4, "delta_aic", table["aic"] - table["aic"].min())
@@ -82,57 +95,25 @@ def compare_families(
     return FamilyComparison(models[best], models, table, method, (*notes, *remarks))
 
 
-def _chosen_families(model: IndexModel, families: Sequence[str] | None) -> list[CatchFamily]:
-    counts = model.family in (*_COUNT_FAMILIES, "quasipoisson")
-    if counts and not is_whole(model.parts.cpue).all():
-        raise OptionError(
-            f"{model.specification.catch.response} is not a whole count, so the {model.family} family gives it no "
-            'likelihood. Model the count with an offset, or start from the family "tweedie".'
-        )
-    if families is None:
-        families = list(_COUNT_FAMILIES if counts else dict.fromkeys([*POSITIVE_FAMILIES, model.family]))
-    known = POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS
-    named = list(dict.fromkeys(CatchFamily.named(name, known) for name in as_list(families)))
-    names = {family.name for family in named}
-    if len(names) < len(named):
-        raise OptionError(f"{quoted(named)} name one family twice. Keep one setting of it, or let it be estimated.")
-    choices = _COUNT_FAMILIES if counts else (*POSITIVE_FAMILIES, "tweedie")
-    if not named or names - set(choices):
-        raise OptionError(
-            f"A {model.family} model can be compared with {quoted(choices)} only: the probability of a count and the "
-            "density of an amount are in different units."
-        )
-    return named
-
-
-def _fit_each(model: IndexModel, families: list[CatchFamily]) -> tuple[dict[str, IndexModel], list[str]]:
+def _fit_each(model: IndexModel, candidates: list[Candidate]) -> tuple[dict[str, IndexModel], list[str]]:
     models, notes = {}, []
-    names = [family.name for family in families]
-    for name, family in zip(names, families, strict=True):
-        is_own = name == model.family and not family.arguments
+    for candidate in candidates:
+        name = candidate.name
+        is_own = name == Candidate.of(model).name and not candidate.family.arguments
         try:
             with quietly():
-                models[name] = model if is_own else _with_family(model, family)
+                models[name] = model if is_own else candidate.fit(model)
         except FitError as error:
             notes.append(f"The {name} family is left out. {error}")
             continue
         if not models[name].positive.converged:
             notes.append(f"The {name} fit did not converge, so its AIC may be too high. Raise maxit.")
-    if model.specification.weights is not None and "tweedie" in names and len(names) > 1:
+    names = [candidate.family.name for candidate in candidates]
+    if model.specification.weights is not None and "tweedie" in names and len(set(names)) > 1:
         notes.append(
             "Weights mean repeats to a presence part and precision to the Tweedie, so their scores differ in kind."
         )
     return models, notes
-
-
-def _with_family(model: IndexModel, family: CatchFamily) -> IndexModel:
-    """A single model gains a presence part with its own terms, and a delta model loses it, as the family requires."""
-    old = model.specification
-    if family.admits_zeros:
-        model = replace(model, specification=replace(old, presence=None))
-    elif old.presence is None and not model.parts.cpue.all():
-        model = replace(model, specification=replace(old, presence=replace(old.catch, response=None, offsets=())))
-    return model.update(family=str(family), same_rows=True)
 
 
 def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[str]]:
@@ -152,7 +133,7 @@ def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[st
 def _summary(model: IndexModel) -> dict[str, object]:
     parameters = sum(fit.likelihood.df for fit in model.parts.fits)
     columns = {"parameters": parameters, "loglik": parameters - model.aic / 2, "aic": model.aic}
-    return {"family": model.family, **columns, "dispersion": model.positive.dispersion}
+    return {"family": Candidate.of(model).name, **columns, "dispersion": model.positive.dispersion}
 
 
 def _disagreement(table: pd.DataFrame, best: str) -> list[str]:

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly, warn
+from cpue.formula.design.frame import Frame
 from cpue.formula.design.rows import WEIGHTS
 from cpue.formula.language.syntax import Name
 from cpue.index.families import CatchFamily
 from cpue.index.model import IndexModel
 from cpue.models.effects import latent_effects
-from cpue.models.families.continuous import log_density, ml_dispersion
-from cpue.models.families.negative_binomial import as_negative_binomial
-from cpue.models.families.tweedie import Tweedie
-from cpue.models.glm.result import GLM
+from cpue.models.engines import fit_frame
+from cpue.models.families.continuous import has_free_scale, ml_dispersion
 from cpue.models.numerics.solver import Control
+from cpue.models.options import Options
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count, listing
@@ -27,7 +27,7 @@ from selection.families.folds import Folds, Trial, trials_of
 from selection.terms.scope import fixed_part, without
 
 # For a fit, some of its rows and their weights: two rows, of log densities and of means given a catch.
-_Scorer = Callable[[GLM, Ints, Floats], Floats]
+_Scorer = Callable[[Fitted, Ints, Floats], Floats]
 
 
 def cross_validate(
@@ -98,32 +98,42 @@ class _Run:
 
 def _held_out(fit: Fitted, control: Control, scorer: _Scorer, trial: Trial) -> Floats:
     """Held-out rows stay in the frame at weight zero, so they keep their offsets, levels and bases."""
-    whole = fixed_part(fit.frame)
+    whole = _without_random(fit.frame)
     values = {**whole.values, Name(WEIGHTS): whole.weights * trial.training}
     frame = replace(whole, formula=without(whole.formula, trial.lost), weights_node=Name(WEIGHTS), values=values)
     with suppress(FitError), quietly(), np.errstate(all="ignore"):
-        return scorer(GLM.fit(frame, fit.family, control), trial.rows, whole.weights[trial.rows])
+        return scorer(
+            fit_frame(frame, fit.family, control, Options(precision_weights=True)),
+            trial.rows,
+            whole.weights[trial.rows],
+        )
     return np.full((2, len(trial.rows)), np.nan)
 
 
-def _presence_scores(fit: GLM, rows: Ints, weights: Floats) -> Floats:
-    return np.array([-weights * fit.family.unit_deviance(fit.sample.y[rows], fit.mu[rows]) / 2, fit.mu[rows]])
+def _without_random(frame: Frame) -> Frame:
+    zero = frame.formula.zero
+    return fixed_part(frame.with_formula(replace(frame.formula, zero=zero and replace(zero, random=()))))
 
 
-def _catch_scores(catch: CatchFamily, cpue: Floats, fit: GLM, rows: Ints, weights: Floats) -> Floats:
-    density: Floats
-    y, family, mu = cpue[rows], fit.family, fit.mu[rows]
-    if not catch.admits_zeros:
-        dispersion = ml_dispersion(family, fit.sample.weights[fit.sample.weights > 0], fit.deviance)
-        density = log_density(family, fit.sample.y[rows], mu, dispersion / weights) + catch.log_jacobian(y)
-        return np.array([density, catch.mean(fit.eta[rows], fit.dispersion)])
-    if isinstance(family, Tweedie):
-        phi = family.phi / weights
-        density, zero = family.log_density(y, mu, phi), family.log_density(0 * y, mu, phi)
-    else:
-        counts = as_negative_binomial(family)
-        density, zero = weights * counts.log_density(y, mu), counts.log_density(0 * y, mu)
-    return np.array([density, mu / -np.expm1(zero)])
+def _presence_scores(fit: Fitted, rows: Ints, weights: Floats) -> Floats:
+    chance = fit.family.link.inverse(fit.eta[rows])
+    return np.array([-weights * fit.family.unit_deviance(fit.sample.y[rows], chance) / 2, chance])
+
+
+def _catch_scores(catch: CatchFamily, cpue: Floats, fit: Fitted, rows: Ints, weights: Floats) -> Floats:
+    """A weight repeats a count, and divides an amount's dispersion."""
+    predictive, y = fit.predictive().take(rows), fit.sample.y[rows]
+    dispersion = predictive.dispersion if fit.frame.formula.dispersion else fit.dispersion
+    if not predictive.is_count:
+        predictive = replace(predictive, weights=weights)
+    if has_free_scale(fit.family) and fit.shortcuts:
+        used = fit.sample.weights[fit.sample.weights > 0]
+        predictive = replace(predictive, dispersion=ml_dispersion(fit.family, used, fit.deviance))
+    density = predictive.log_density(y) * (weights if predictive.is_count else 1)
+    if catch.admits_zeros:
+        return np.array([density, predictive.mean / -np.expm1(predictive.log_density(0 * y))])
+    mean = catch.mean(fit.family.link.link(predictive.mean), dispersion)
+    return np.array([density + catch.log_jacobian(cpue[rows]), mean])
 
 
 def _totals(densities: pd.DataFrame, groups: Ints) -> pd.DataFrame:

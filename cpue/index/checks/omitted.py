@@ -18,6 +18,7 @@ from cpue.index.checks.doubt import ALPHA, Doubt, in_words, is_material
 from cpue.index.checks.response import denominators
 from cpue.index.parts import Part, Parts
 from cpue.index.population.position import coordinates_among
+from cpue.models.effects import row_scores
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import listing
 from cpue.tables.columns import match_column
@@ -90,8 +91,8 @@ class _Residuals:
         position[part.rows[part.settled]] = np.flatnonzero(part.settled)
         places = np.flatnonzero(position[rows] >= 0)
         own = position[rows[places]]
-        sample, eta = fit.sample.take(own), fit.eta[own]
-        scores, information = fit.family.score(sample, eta), fit.family.information(sample, eta)
+        eta = fit.eta[own]
+        scores, information = (values[own] for values in row_scores(fit))
         slopes = np.full(count, float(part.sign))
         if not part.is_multiplicative:
             means = np.bincount(years[places], fit.family.link.inverse(eta), count)

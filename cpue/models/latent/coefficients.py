@@ -80,15 +80,15 @@ class LatentCoefficients:
 
     def covariance(self, functions: Functions) -> Floats:
         """The covariance of some functions."""
-        return self.working_covariance(self.working(functions))
+        return self._covariance(self.working(functions), self._slopes(sparse.csr_array(functions)))
 
     def variances(self, functions: Functions) -> Floats:
         """Its diagonal."""
-        working = self.working(functions)
-        total = _given_x(self.estimate, working)
+        functions = sparse.csr_array(functions)
+        total = _given_x(self.estimate, self.working(functions))
         for start in range(0, len(total), _CHUNK):
             rows = slice(start, start + _CHUNK)
-            total[rows] += function_variances(working[rows] @ self.uncertainty.slopes, self.uncertainty.covariance)
+            total[rows] += function_variances(self._slopes(functions[rows]), self.uncertainty.covariance)
         return total
 
     def degrees_of_freedom(self, functions: Functions) -> Floats:
@@ -110,7 +110,13 @@ class LatentCoefficients:
 
     def working_covariance(self, working: sparse.csr_array) -> Floats:
         """The covariance of some functions of the working coefficients."""
-        slopes = working @ self.uncertainty.slopes
+        return self._covariance(working, working @ self.uncertainty.slopes)
+
+    def _slopes(self, functions: sparse.csr_array) -> Floats:
+        """The functions' derivatives in x, with the modes following."""
+        return self.working(functions) @ self.uncertainty.slopes
+
+    def _covariance(self, working: sparse.csr_array, slopes: Floats) -> Floats:
         total = slopes @ self.uncertainty.covariance @ slopes.T
         if (standardized := _standardized(self.estimate, working)).nnz:
             total += standardized @ self.estimate.modes.factor.solve(standardized.T.toarray())
@@ -119,6 +125,42 @@ class LatentCoefficients:
     @property
     def _blocks(self) -> list[Block]:
         return list(self.estimate.problem.model.blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class ShapedCoefficients(LatentCoefficients):
+    """With one more at the end: a function of the shape on which the mean depends, and its derivatives in x."""
+
+    last: float
+    last_slopes: Floats
+
+    @property
+    def values(self) -> Floats:
+        """The coefficients of each block in turn, and the last one."""
+        return np.append(super().values[:-1], self.last)
+
+    @cached_property
+    def null_space(self) -> Floats:
+        """The directions that the data leave open."""
+        return np.pad(self._plain.null_space, ((0, 1), (0, 0)))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The root mean square of each fixed column, and one for the others."""
+        return np.append(self._plain.scale, 1)
+
+    @cached_property
+    def from_working(self) -> sparse.csr_array:
+        """The map from the engine's working coefficients, which have no part in the last one."""
+        plain = self._plain.from_working
+        return sparse.vstack([plain, sparse.csr_array((1, plain.shape[1]))], format="csr")
+
+    @property
+    def _plain(self) -> LatentCoefficients:
+        return LatentCoefficients(self.estimate)
+
+    def _slopes(self, functions: sparse.csr_array) -> Floats:
+        return super()._slopes(functions) + functions[:, [-1]].toarray() * self.last_slopes
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,7 @@ def joint_covariance(fit: SolvedGLMM) -> pd.DataFrame:
 
 def side_table(fit: SolvedGLMM, predictor: str) -> pd.DataFrame | None:
     """The Wald tests of another linear predictor's coefficients; None if the model lacks it."""
-    if predictor not in fit.designs:
+    if predictor not in fit.assembly.fixed:
         return None
     places, names = np.array(fit.coefficients.span(fit.assembly.fixed[predictor])), list(fit.designs[predictor].names)
     marks = np.where(np.isin(np.arange(len(names)), fit.assembly.starts[predictor].basis.kept), 0, np.nan)

@@ -74,7 +74,7 @@ def _target(fit: SolvedGLMM, type: str) -> tuple[list[str], _Target]:
         return ["mean"], lambda etas: etas["mean"]
     if type in ("response", "conditional"):
         read = {"mean": True, "zero": type == "response", "dispersion": fit.family.truncated}
-        return [name for name in fit.etas if read[name]], lambda etas: fit.moments(etas)[0]
+        return [name for name in fit.sides if read[name]], lambda etas: fit.moments(etas)[0]
     name, argument = ("dispersion", "dispformula") if type == "disp" else ("zero", "ziformula")
     if name not in fit.etas:
         raise OptionError(f'The type "{type}" needs a model with a {argument}. Give one, or choose another type.')
@@ -87,7 +87,7 @@ def _target(fit: SolvedGLMM, type: str) -> tuple[list[str], _Target]:
 
 def _points(fit: SolvedGLMM, table: pd.DataFrame | None, predictors: list[str], blocks: list[RandomBlock]) -> _Points:
     frame = fit.frame
-    sides = [frame.formula.sides[name] for name in predictors]
+    sides = [fit.sides[name] for name in predictors]
     fixed = [variable for side in sides for variable in side.variables]
     slopes = [v for block in blocks for v in block.term.effects.variables if v not in block.group_variables]
     if table is None:
@@ -104,7 +104,7 @@ def _points(fit: SolvedGLMM, table: pd.DataFrame | None, predictors: list[str], 
 
 def _functions(fit: SolvedGLMM, predictor: str, blocks: list[RandomBlock], points: _Points) -> sparse.csr_array:
     size, span = len(points.rows), fit.coefficients.span
-    parts = {span(fit.assembly.fixed[predictor]).start: fit.designs[predictor].matrix(points.values, size).tocsr()}
+    parts = {fit.starts[predictor]: fit.designs[predictor].matrix(points.values, size).tocsr()}
     for block in blocks:
         if block.predictor == predictor:
             parts[span(block).start] = block.effect(0).rows(points.values, size)
@@ -114,7 +114,7 @@ def _functions(fit: SolvedGLMM, predictor: str, blocks: list[RandomBlock], point
 
 
 def _offset(fit: SolvedGLMM, predictor: str, points: _Points) -> Floats:
-    offsets = (np.asarray(points.values[node]) for node in fit.frame.formula.sides[predictor].offsets)
+    offsets = (np.asarray(points.values[node]) for node in fit.sides[predictor].offsets)
     return sum(offsets, np.zeros(len(points.rows)))
 
 

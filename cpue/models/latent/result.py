@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.models.base import Fit
+from cpue.models.effects import is_glm_given_modes
 from cpue.models.inference import likelihood_ratio
 from cpue.models.latent import anova, components, prediction, summary
 from cpue.models.latent.random.groups import ByGrouping
@@ -65,9 +66,8 @@ class GLMM(SolvedGLMM):
 
     def residuals(self, type: str = "deviance") -> pd.Series:
         """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used."""
-        plain = super().residuals(type) if type != "deviance" or self._is_plain else None
-        if plain is not None and (self._is_plain or type != "pearson"):
-            return plain
+        if is_glm_given_modes(self) or type not in ("deviance", "pearson"):
+            return super().residuals(type)
         predictive, y = self.predictive(), self.sample.y
         repeats = self.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
         squares = predictive.deviances(y) if type == "deviance" else (y - self.mu) ** 2 / predictive.variance
@@ -91,8 +91,3 @@ class GLMM(SolvedGLMM):
 
     def __repr__(self) -> str:
         return summary.brief(self)
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether, given the modes, it is a GLM."""
-        return self.family.is_exponential and len(self.etas) == 1

@@ -10,6 +10,7 @@ import numpy as np
 from cpue.errors import ConvergenceWarning, FitError, warn
 from cpue.formula.design.frame import Frame
 from cpue.formula.design.layout import Design
+from cpue.formula.language.terms import Formula
 from cpue.models.effects import fixed_effects
 from cpue.models.families.base import Family
 from cpue.models.families.counts import BetaBinomial
@@ -20,8 +21,9 @@ from cpue.models.families.response import response_notes
 from cpue.models.glm.solved import solution_notes
 from cpue.models.latent import checks
 from cpue.models.latent.assembly import Assembly
+from cpue.models.latent.coefficients import LatentCoefficients, ShapedCoefficients
 from cpue.models.latent.core.estimation import maximize
-from cpue.models.latent.core.laplace import Estimate
+from cpue.models.latent.core.laplace import STEP, Estimate
 from cpue.models.latent.distribution import predictive_at, spread_of
 from cpue.models.latent.fit import LatentFit, SideEffect
 from cpue.models.latent.random.checks import boundary_notes, design_notes
@@ -135,21 +137,47 @@ class SolvedGLMM(LatentFit):
         return predictive_at(self.family, self.dispersion, self.etas, weights)
 
     @cached_property
+    def coefficients(self) -> LatentCoefficients:
+        """The fixed and latent coefficients, with their errors. log θ is among them if the mean depends on it."""
+        if self.sides.keys() == self.etas.keys():
+            return LatentCoefficients(self.estimate)
+
+        def log_theta(shape: Floats) -> float:
+            return float(np.log(vars(self.assembly.likelihood.family_at(shape)[0])["theta"]))
+
+        shape, slopes = self.estimate.shape, np.zeros(len(self.estimate.x))
+        slopes[-1] = (log_theta(shape + STEP) - log_theta(shape - STEP)) / (2 * STEP)
+        return ShapedCoefficients(self.estimate, log_theta(shape), slopes)
+
+    @property
+    def sides(self) -> dict[str, Formula]:
+        """The formula of each linear predictor. A truncated count's mean depends on θ, so that always counts as one."""
+        sides = self.frame.formula.sides
+        if self.family.truncated and self.family.extra_parameters:
+            sides.setdefault("dispersion", Formula(None, ()))
+        return sides
+
+    @cached_property
     def designs(self) -> dict[str, Design]:
         """The fixed columns of each linear predictor."""
-        others = {name: self.frame.with_formula(side).design for name, side in self.frame.formula.sides.items()}
-        return others | {"mean": self.frame.design}
+        others = {name: self.frame.with_formula(side).design for name, side in self.sides.items() if name != "mean"}
+        return {"mean": self.frame.design} | others
+
+    @cached_property
+    def starts(self) -> dict[str, int]:
+        """Where those columns begin among the coefficients."""
+        starts = {name: self.coefficients.span(block).start for name, block in self.assembly.fixed.items()}
+        return {name: starts.get(name, len(self.coefficients.scale) - 1) for name in self.sides}
 
     @cached_property
     def effects(self) -> Sequence[Effect]:
         """The mean's fixed terms, the random terms, and the fixed terms of any other linear predictor."""
-        span = self.coefficients.span
-        random = [block.effect(span(block).start) for block in self.random]
+        random = [block.effect(self.coefficients.span(block).start) for block in self.random]
         others = [
-            SideEffect(self.designs[name], term, predictor=name, start=span(block).start)
-            for name, block in self.assembly.fixed.items()
+            SideEffect(design, term, predictor=name, start=self.starts[name])
+            for name, design in self.designs.items()
             if name != "mean"
-            for term in self.designs[name].spans
+            for term in design.spans
         ]
         return (*fixed_effects(self.frame.design), *random, *others)
 

@@ -10,6 +10,7 @@ from cpue.formula.values import Factor, as_factor, from_series
 from cpue.index.estimator import Estimator
 from cpue.index.groups import Groups
 from cpue.index.parts import Part
+from cpue.models.effects import row_scores
 from cpue.support.arrays import Floats
 from cpue.support.messages import listing, name_rows
 from cpue.tables.columns import find_column, match_column
@@ -72,9 +73,9 @@ def _changes(part: Part, position: int, estimator: Estimator) -> Floats:
     if fit.shortcuts:
         return fit.shortcuts.pulls(estimator.gradients[position])
     # Otherwise a row is taken to pull on its own year's mean alone.
-    score = np.where(part.settled, fit.family.score(fit.sample, fit.eta), 0)
+    score, information = row_scores(fit)
+    score = np.where(part.settled, score, 0)
     assert part.years is not None
-    information = fit.family.information(fit.sample, fit.eta)
     slopes = estimator.means(lambda block: block.density * block.factors[position].log_slopes["mean"])
     others = np.maximum(part.years.sums(information)[part.years.codes] - information, 1e-12)
     gradients = np.diag(estimator.summed(slopes))

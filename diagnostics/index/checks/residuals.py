@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtri
 from cpue.index.groups import Groups
 from cpue.index.parts import Part
 from cpue.index.years import year_numbers
-from cpue.models.effects import means_of, pearson_residuals
+from cpue.models.effects import pearson_residuals
 from cpue.models.inference.axes import columns_of
 from cpue.support.arrays import Floats
 from cpue.support.messages import listing, quoted
@@ -22,6 +22,15 @@ ALPHA = 0.001  # the chance that one test speaks of a true model
 _BEYOND_CHANCE = -ndtri(ALPHA / 2)
 _OVERDISPERSED, _UNDERDISPERSED = 1.2, 0.7
 _SKEWED, _HEAVY = 0.3, 1.0
+_WIDER = {
+    "binomial": "betabinomial",
+    "betabinomial": "negative_binomial",
+    "poisson": "negative_binomial",
+    "nbinom1": "negative_binomial",
+    "truncated_poisson": "truncated_nbinom2",
+    "truncated_nbinom1": "truncated_nbinom2",
+    "truncated_nbinom2": "lognormal",
+}
 _UNEVEN = 1.3  # the ratio of the widest year's residual SD to the narrowest's
 
 
@@ -30,16 +39,18 @@ def dispersion(parts: Sequence[Part]) -> Check:
     name, findings, passed = "Dispersion", [], []
     for part in parts:
         fit, trials = part.fit, part.fit.predictive().weights
-        if fit.family.estimates_dispersion:
+        if fit.family.estimates_dispersion and fit.frame.formula.dispersion:
+            passed.append(f"The dispersion of {part.title} follows {fit.frame.formula.dispersion}.")
+        elif fit.family.estimates_dispersion:
             passed.append(f"The dispersion of {part.title} is estimated, at {fit.dispersion:.3g}.")
             if part.sign < 0 and fit.dispersion >= 0.5:
                 effect = "From 0.5 an inverse gamma's CPUE has no finite variance, and from 1 no finite mean."
                 remedy = "Compare with the lognormal's index."
                 findings.append(Check(name, "warning" if fit.dispersion >= 0.8 else "note", passed[-1], effect, remedy))
         elif not part.is_binomial or trials.max() > 1:
-            ratio, is_beyond_chance = _pearson_ratio(part, trials)
+            ratio, is_beyond_chance = _pearson_ratio(part)
             passed.append(f"The Pearson χ² of {part.title} is {ratio:.3g} times its degrees of freedom.")
-            other = {"binomial": "quasibinomial", "poisson": "negative_binomial"}.get(fit.family.name, "tweedie")
+            other = _WIDER.get(fit.family.name, "tweedie")
             if is_beyond_chance and ratio > _OVERDISPERSED:
                 effect = f"CVs are too small, by a factor of about {np.sqrt(ratio):.2g}."
                 findings.append(Check(name, "warning", passed[-1], effect, f'Try the family "{other}".'))
@@ -49,11 +60,10 @@ def dispersion(parts: Sequence[Part]) -> Check:
     return combined(name, findings, " ".join(passed) or "Data that are only 0 or 1 cannot be overdispersed.")
 
 
-def _pearson_ratio(part: Part, trials: Floats) -> tuple[float, bool]:
+def _pearson_ratio(part: Part) -> tuple[float, bool]:
     """Chance is judged by the squares' own scatter, since sparse counts are far from χ²; or by quantile residuals."""
-    fit = part.fit
-    mu = means_of(fit)
-    squares = (trials * (fit.sample.y - mu) ** 2 / fit.family.unit_variance(mu))[part.settled]
+    predictive = part.fit.predictive()
+    squares = ((part.fit.sample.y - predictive.mean)[part.settled] ** 2) / predictive.variance[part.settled]
     df = max(len(squares) - part.fit.effective_df, 1)
     z = (squares.sum() - df) / np.sqrt(len(squares) * max(squares.var(), 2))
     spread = ((part.residuals**2).sum() - len(part.residuals)) / np.sqrt(2 * len(part.residuals))
@@ -136,8 +146,9 @@ def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[
         cause = (
             f"In {part.title}, they spread {ratio:.1f} times as wide in {years.labels[high]} as in {years.labels[low]}."
         )
-        effect = "One dispersion serves all years, so some years' CVs, and perhaps means, are off."
-        yield Check(name, "warning", cause, effect, "Look for a change in regulations or reporting; use jackknife CVs.")
+        effect = "The dispersion does not follow the years, so some years' CVs, and perhaps means, are off."
+        remedy = f'Look for a change in regulations or reporting; use dispformula="~ {part.year}", or jackknife CVs.'
+        yield Check(name, "warning", cause, effect, remedy)
 
 
 def _divergence(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[Check]:
