@@ -129,9 +129,13 @@ class Estimator:
             joint[id(each.coefficients)] = first, total + gradient
         return list(joint.values())
 
-    def covariance(self, gradients: Sequence[Floats] | None = None) -> Floats:
-        """The delta-method covariance of the index, or of other totals. Dispersions are taken as known."""
-        gradients = self.gradients if gradients is None else gradients
+    @cached_property
+    def index_covariance(self) -> Floats:
+        """The delta-method covariance of the years."""
+        return self.covariance(self.gradients)
+
+    def covariance(self, gradients: Sequence[Floats]) -> Floats:
+        """The delta-method covariance of some totals. Dispersions are taken as known."""
         total = sum(each.coefficients.covariance(gradient) for each, gradient in self.independent(gradients))
         for position, each in enumerate(self.components):
             if each.fills:  # a main-effects model fills cells from the same rows as the part before it

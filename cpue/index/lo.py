@@ -58,7 +58,7 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
     rho = np.corrcoef(p, np.exp(log_mean + v / 2))[0, 1] if covariance and np.ptp(p) > 1e-12 else 0.0
     se = np.sqrt(c_variance * p**2 + c**2 * p_variance + 2 * c * p * rho * np.sqrt(c_variance * p_variance))
     # Lo gives no covariance between years, so the scaled CV borrows the delta method's correlations.
-    between = estimator.covariance()
+    between = estimator.index_covariance
     ratio = se / np.sqrt(between.diagonal())
     method = f"Lo's method, {'with' if covariance else 'without'} the covariance of the two parts"
     index = c * p - parts.learnt.constant

@@ -1,4 +1,4 @@
-"""A finding of one of the checks."""
+"""A finding of one of the checks, and the test of whether it matters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from cpue.index.years import year_numbers
 from cpue.support.arrays import Floats
 
 ALPHA = 0.001  # the chance that one test speaks of a true model
-MATERIAL = 0.05  # a change in the trend from the first year to the last
+_MATERIAL = 0.05, 0.10  # the least change of trend that is worth a warning, in a precise index and in a noisy one
 
 
 @dataclass(frozen=True)
@@ -25,21 +25,40 @@ class Doubt:
         return f"{self.cause} {self.effect} {self.remedy}"
 
 
-def drift(years: Sequence[str], log_ratios: Floats) -> float:
-    """The log of the change from the first year to the last, along a line through some yearly log ratios."""
+@dataclass(frozen=True)
+class Shift:
+    """The logs of the ratios by which mending something would multiply some years' index."""
+
+    years: Sequence[str]
+    log_ratios: Floats
+
+    @property
+    def tilt(self) -> float:
+        """The log of the change from the first year to the last, along a straight line."""
+        return float(_tilt_weights(self.years) @ self.log_ratios)
+
+    def exceeds(self, tolerance: float) -> bool:
+        """Whether it tilts the trend by more than `tolerance`, or moves one year three times as far."""
+        return bool(abs(self.tilt) > tolerance or abs(self.log_ratios - self.log_ratios.mean()).max() > 3 * tolerance)
+
+    def __str__(self) -> str:
+        """What it does, to complete "That would ..."."""
+        away = self.log_ratios - self.log_ratios.mean()
+        worst = int(abs(away).argmax())
+        if 3 * abs(self.tilt) >= abs(away[worst]):
+            what, change = "the last years against the first", self.tilt
+        else:
+            what, change = self.years[worst], float(away[worst])
+        return f"{'raise' if change > 0 else 'lower'} {what} by about {abs(np.expm1(change)):.0%}"
+
+
+def tolerance_of(years: Sequence[str], index: Floats, covariance: Floats) -> float:
+    """The standard error of the index's own tilt, within bounds: a bias that is lost in the noise is no news."""
+    slopes = _tilt_weights(years) / np.where(index > 0, index, np.inf)
+    return float(np.clip(np.nan_to_num(np.sqrt(abs(slopes @ covariance @ slopes))), *_MATERIAL))
+
+
+def _tilt_weights(years: Sequence[str]) -> Floats:
     time = year_numbers(years)
-    return float(np.polyfit(time, log_ratios, 1)[0] * np.ptp(time))
-
-
-def is_material(years: Sequence[str], log_ratios: Floats) -> bool:
-    """Whether multiplying the years by these ratios would tilt the trend, or move one year far from the others."""
-    return bool(abs(drift(years, log_ratios)) > MATERIAL or abs(log_ratios - log_ratios.mean()).max() > 3 * MATERIAL)
-
-
-def in_words(years: Sequence[str], log_ratios: Floats) -> str:
-    """What those ratios do, to complete "That would ..."."""
-    tilt, away = drift(years, log_ratios), log_ratios - log_ratios.mean()
-    if abs(tilt) > MATERIAL:
-        return f"{'raise' if tilt > 0 else 'lower'} the last years against the first by about {abs(np.expm1(tilt)):.0%}"
-    worst = int(abs(away).argmax())
-    return f"{'raise' if away[worst] > 0 else 'lower'} {years[worst]} by about {abs(np.expm1(away[worst])):.0%}"
+    centred = time - time.mean()
+    return centred / (centred @ centred) * np.ptp(time)

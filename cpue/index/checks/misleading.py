@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from cpue.errors import CpueError, quietly
-from cpue.index.checks.doubt import ALPHA, Doubt, in_words, is_material
+from cpue.index.checks.doubt import ALPHA, Doubt, Shift, tolerance_of
 from cpue.index.checks.omitted import omitted_columns
 from cpue.index.estimator import Estimator
 from cpue.index.parts import CatchPart, Parts
@@ -25,10 +25,15 @@ _SIZABLE = 10  # positives, for a year's variance to count
 
 def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Doubt]:
     """Every doubt about an index."""
-    return [*_unrepresentative(parts, estimator, request), *_changing_spread(parts.catch), *omitted_columns(parts)]
+    tolerance = tolerance_of(estimator.population.years, estimator.index(), estimator.index_covariance)
+    return [
+        *_unrepresentative(parts, estimator, request, tolerance),
+        *_changing_spread(parts.catch, tolerance),
+        *omitted_columns(parts, tolerance),
+    ]
 
 
-def _unrepresentative(parts: Parts, estimator: Estimator, request: Request) -> Iterator[Doubt]:
+def _unrepresentative(parts: Parts, estimator: Estimator, request: Request, tolerance: float) -> Iterator[Doubt]:
     """The chance of a catch at a mean on the link scale need not change as the mean chance does."""
     population = estimator.population
     is_curved = parts.presence is not None or len(next(estimator.evaluator.blocks()).factors[-1].etas) > 1
@@ -63,17 +68,17 @@ def _unrepresentative(parts: Parts, estimator: Estimator, request: Request) -> I
             ratios = estimator_of(parts, over_rows).index() / estimator.index()
     except CpueError:  # the sample misses an area, or a row has no prediction
         return
-    if (ratios > 0).all() and is_material(population.years, np.log(ratios)):
+    if (ratios > 0).all() and (shift := Shift(population.years, np.log(ratios))).exceeds(tolerance):
         yield Doubt(
             REFERENCE,
             f"The trend depends on where {listing(averaged)} {'is' if len(averaged) == 1 else 'are'} held: the chance "
             "of a catch at the mean is not that of the rows.",
-            f"Averaging predictions over the rows would {in_words(population.years, np.log(ratios))}.",
+            f"Averaging predictions over the rows would {shift}.",
             'Compare with grid="observed", or give a grid of the stock\'s area.',
         )
 
 
-def _changing_spread(part: CatchPart) -> Iterator[Doubt]:
+def _changing_spread(part: CatchPart, tolerance: float) -> Iterator[Doubt]:
     """A lognormal mean is exp(η + σ²/2), so one σ for all years hides any change of the mean that comes from σ."""
     fit, years = part.fit, part.years
     assert years is not None
@@ -90,12 +95,12 @@ def _changing_spread(part: CatchPart) -> Iterator[Doubt]:
     time = year_numbers(labels) - np.average(year_numbers(labels), weights=sizes)
     p_any = chdtrc(len(sizable) - 1, sizes @ scores**2)
     p_trend = chdtrc(1, (sizes @ (time * scores)) ** 2 / (sizes @ time**2))
-    if min(p_any, p_trend) < ALPHA and is_material(labels, variances / 2):
+    if min(p_any, p_trend) < ALPHA and (shift := Shift(labels, variances / 2)).exceeds(tolerance):
         low, high = variances.argmin(), variances.argmax()
         yield Doubt(
             SPREAD,
             f"The spread of log CPUE changes over the years: its SD is {np.sqrt(variances[low]):.2f} in {labels[low]} "
             f"and {np.sqrt(variances[high]):.2f} in {labels[high]}, but one lognormal variance corrects them all.",
-            f"Each year's own would {in_words(labels, variances / 2)}.",
+            f"Each year's own would {shift}.",
             f'Use dispformula="~ {part.year}", or the family "gamma".',
         )

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc
 
 from cpue.formula.design.rows import WEIGHTS
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.syntax import names_in
-from cpue.index.checks.doubt import ALPHA, Doubt, in_words, is_material
+from cpue.index.checks.doubt import ALPHA, Doubt, Shift
 from cpue.index.checks.response import denominators
 from cpue.index.parts import Part, Parts
 from cpue.index.population.position import coordinates_among
@@ -25,6 +27,7 @@ from cpue.tables.columns import match_column
 from cpue.tables.meanings import names_code, words_of
 
 OMITTED = "Columns left out"
+_CATCHABILITY = {"gear", "vessel", "boat", "ship", "net", "mesh", "bait", "hook", "protocol", "method"}
 _SAMPLE = 30_000  # rows
 _MOST_COLUMNS = 60
 _BINS = 10
@@ -39,11 +42,11 @@ _OUTCOMES |= {"fish", "total", "value", "revenue", "fitted", "predicted", "resid
 class _Finding:
     name: str
     statistic: float  # per degree of freedom
-    shift: Floats  # in the log of each year's index, were it added
+    shift: Shift  # were it added
 
 
-def omitted_columns(parts: Parts) -> Iterator[Doubt]:
-    """One doubt for all such columns, led by the one that matters most."""
+def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Doubt]:
+    """One doubt for all such columns, led by the clearest; and one for each unseen change of gear."""
     size = len(parts.table)
     rows = (
         np.arange(size) if size <= _SAMPLE else np.sort(np.random.default_rng(0).choice(size, _SAMPLE, replace=False))
@@ -58,9 +61,16 @@ def omitted_columns(parts: Parts) -> Iterator[Doubt]:
         tested = [each.explained_by(bins) for each in residuals if not each.has_all(names)]
         if not tested:
             continue
+        if len(tested) == len(residuals) and _is_unseen_change(names[0], bins, year_codes):
+            yield Doubt(
+                OMITTED,
+                f"The model leaves out {names[0]}, which changes between years with no overlap.",
+                "Any change in catchability that came with it is in the index, and the data cannot measure it.",
+                "Correct the catches by a calibration from elsewhere, or make an index for each period.",
+            )
         statistic, df = np.sum([each[:2] for each in tested], axis=0)
-        shift = np.sum([each[2] for each in tested], axis=0)
-        if df and chdtrc(df, statistic) < ALPHA / len(candidates) and is_material(labels, shift):
+        shift = Shift(labels, np.sum([each[2] for each in tested], axis=0))
+        if df and chdtrc(df, statistic) < ALPHA / len(candidates) and shift.exceeds(tolerance):
             found.append(_Finding(" with ".join(names), statistic / df, shift))
     if found:
         found.sort(key=lambda finding: -finding.statistic)
@@ -69,7 +79,7 @@ def omitted_columns(parts: Parts) -> Iterator[Doubt]:
         yield Doubt(
             OMITTED,
             f"The model leaves out {first.name}, which explains its residuals and differs between years.{also}",
-            f"Adding it would {in_words(labels, first.shift)}.",
+            f"Adding it would {first.shift}.",
             "Add it if it bears on catchability or on where the fishing was, but not if it follows the stock.",
         )
 
@@ -141,6 +151,14 @@ def _candidates(
         yield position, np.unique(x * 7 + y, return_inverse=True)[1]
 
 
+def _is_unseen_change(name: str, bins: Ints, years: Ints) -> bool:
+    """Whether a column that is named for gear or vessels splits the years into sets that share none of its levels."""
+    if _CATCHABILITY.isdisjoint(words_of(name)):
+        return False
+    levels = sparse.csr_array((np.ones(len(bins)), (np.unique(years, return_inverse=True)[1], bins)))
+    return bool(connected_components(levels @ levels.T)[0] > 1)
+
+
 def _bins(name: str, column: pd.Series, years: Ints) -> Ints | None:
     """None for a column of ids, of dates or of other objects, and for one that only tells the time."""
     if column.dtype.kind in "iuf" and not names_code(name):
@@ -150,7 +168,7 @@ def _bins(name: str, column: pd.Series, years: Ints) -> Ints | None:
             return None
         bins = _quantile_bins(np.where(known, values, np.nan), _BINS)
         yearly = np.bincount(years, bins) / np.maximum(np.bincount(years), 1)
-        is_time = (bins - yearly[years]).var() < 0.03 * bins.var()
+        is_time = (bins - yearly[years]).var() < 0.03 * bins.var() and _CATCHABILITY.isdisjoint(words_of(name))
         return None if is_time or not bins.any() else bins
     if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("mixed", "date", "datetime", "unknown-array"):
         return None

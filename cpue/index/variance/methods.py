@@ -39,7 +39,7 @@ class Variance:
     def spread(self, specification: Specification, parts: Parts, estimator: Estimator, request: Request) -> Spread:
         """The standard errors of the index and of the scaled index."""
         if self.method == "delta":
-            return Spread.of_covariance(estimator.index(), estimator.covariance(), "delta method")
+            return Spread.of_covariance(estimator.index(), estimator.index_covariance, "delta method")
         label = self.method.capitalize() if self.progress else None
         if self.method == "jackknife" and self.group is None:
             if any(effect.kind in ("random", "field") for fit in parts.fits for effect in fit.effects):

@@ -57,7 +57,7 @@ def _largest_moves(parts: Sequence[Part], estimator: Estimator) -> pd.DataFrame:
     """For each part and year, the row whose presence changes the log of the index most."""
     index = estimator.index()
     index = np.where(index > 0, index, np.inf)
-    cv, tables = np.sqrt(estimator.covariance().diagonal()) / index, []
+    cv, tables = np.sqrt(estimator.index_covariance.diagonal()) / index, []
     for part in parts:
         position = next(at for at, each in enumerate(estimator.components) if each.part.fit is part.fit)
         changes = _changes(part, position, estimator) / index

@@ -75,3 +75,11 @@ def test_a_position_that_was_left_out():
     trips["lat"] = trips["lon"] * (trips["year"] - 2004.5) / 4 + rng.normal(size=4000)
     trips["cpue"] *= np.exp(0.4 * np.tanh(trips["lon"] * trips["lat"]))
     assert "leaves out lon with lat" in cpue.delta_glm("cpue ~ year", trips).index().notes[0]
+
+
+def test_a_change_of_gear_without_overlap_is_named_although_the_model_lacks_it():
+    trips = fishery(lambda year, depth: 0.7, lambda depth: 0)
+    trips["decade"] = np.where(trips["year"] > 2004, "late", "early")
+    assert not cpue.delta_glm("cpue ~ year", trips).index().notes
+    trips["gear_type"] = trips["decade"]
+    assert "gear_type, which changes between years" in cpue.delta_glm("cpue ~ year", trips).index().notes[0]
