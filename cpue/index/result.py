@@ -10,6 +10,7 @@ from textwrap import fill
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from cpue.errors import OptionError, warn
 from cpue.formula.levels import level_values
@@ -20,6 +21,7 @@ from cpue.support.lognormal import log_sd
 from cpue.support.messages import notes_paragraphs, require_choice
 
 Z = 1.96
+_NEARLY_NORMAL = 500  # degrees of freedom
 _INGRAM = {
     "year": "Survey Year",
     "frequency": "Frequency",
@@ -40,6 +42,7 @@ class Spread:
     notes: tuple[str, ...] = ()
     influential: pd.DataFrame | None = None
     failed: pd.DataFrame | None = None
+    df: Floats | None = None  # where a variance rests on so few groups that the limits need Student's t
 
     @classmethod
     def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> Spread:
@@ -87,13 +90,23 @@ class Index:
         columns = np.full((3, len(years)), np.nan)
         columns[0, years["positives"] == 0] = 0
         columns[:, estimated] = index, spread.se, spread.scaled_se
+        quantiles = np.full(len(years), z)
+        if spread.df is not None:
+            quantiles[estimated] = np.fmax(z, stdtrit(spread.df, 0.975))
+            if (df := np.nanmedian(spread.df)) < _NEARLY_NORMAL:
+                method = [
+                    *method,
+                    f"The limits use Student's t, on about {df:.0f} degrees of freedom (Satterthwaite 1946).",
+                ]
         table = years[["n", "positives"]].reset_index(drop=True)
         table.insert(0, "year", level_values(years.index))
         table["frequency"], table["nominal"] = table["positives"] / table["n"], years["nominal"].to_numpy()
         table["index"], table["se"] = columns[:2]
         table["cv"] = table["se"] / table["index"]
         table["scaled_nominal"] = table["nominal"] / table["nominal"][estimated].mean()
-        table["scaled_index"], lcl, ucl = scaled_with_limits(table["index"].to_numpy(), table["cv"].to_numpy(), z)
+        table["scaled_index"], lcl, ucl = scaled_with_limits(
+            table["index"].to_numpy(), table["cv"].to_numpy(), quantiles
+        )
         table["scaled_cv"], table["lcl"], table["ucl"] = columns[2] / table["scaled_index"], lcl, ucl
         return cls(
             table,
@@ -155,7 +168,7 @@ def _five_places(value: float) -> str:
     return f"{value:.5f}"
 
 
-def scaled_with_limits(index: Floats, cv: Floats, z: float = Z) -> tuple[Floats, Floats, Floats]:
+def scaled_with_limits(index: Floats, cv: Floats, z: Floats | float = Z) -> tuple[Floats, Floats, Floats]:
     """The index over its mean in the years that have a CV, and that ratio's lognormal limits."""
     scaled = index / index[~np.isnan(cv)].mean()
     factor = np.exp(z * log_sd(cv))

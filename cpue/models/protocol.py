@@ -36,6 +36,12 @@ class Posterior(Protocol):
     def covariances(self, first: sparse.csr_array, second: sparse.csr_array) -> Floats:
         """The covariance of each function in `first` with the one in the same row of `second`."""
 
+    def errors(self, functions: Functions) -> Floats:
+        """The covariance of some functions if the variance parameters were known, but not the fixed coefficients."""
+
+    def error_variances(self, functions: Functions) -> Floats:
+        """Its diagonal."""
+
 
 class Coefficients(Protocol):
     """A model's fixed and latent coefficients, and the error of any linear function of them."""

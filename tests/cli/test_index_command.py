@@ -70,7 +70,7 @@ def test_the_recipe_survives_a_rerun_in_its_folder_and_once_edited_is_never_over
     index("trips.csv", FORMULA)
     recipe = Path("out/recipe.toml")
     assert command("run", recipe, "--out", "out")[0] == 0
-    edited = recipe.read_text().replace("year + area", "year")
+    edited = recipe.read_text().replace("year + area", "area + year")
     recipe.write_text(edited)
     code, _, err = command("run", recipe, "--out", "out")
     assert (code, "Note" in err) == (0, False)

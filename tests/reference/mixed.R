@@ -110,18 +110,19 @@ delta_index <- function(case, presence, positive, correction = 0) {
   list(call = "delta_glm", case = case, index = plogis(p$eta) * exp(c$eta + correction),
        cv = sqrt(plogis(-p$eta)^2 * p$variance + c$variance))
 }
+by_reml <- function(case) fit_mixed(modifyList(case, list(reml = TRUE)))
 caught <- d[d$weight > 0, ]
-presence <- glmmTMB(weight > 0 ~ year + gear + (1 | boat) + (1 | year:area), d, binomial)
-logs <- glmmTMB(log(weight) ~ year + gear + (1 | boat) + (1 | year:area), caught)
+presence <- glmmTMB(weight > 0 ~ year + gear + (1 | boat) + (1 | year:area), d, binomial, REML = TRUE)
+logs <- glmmTMB(log(weight) ~ year + gear + (1 | boat) + (1 | year:area), caught, REML = TRUE)
 indices <- list(
   lognormal = delta_index(case("weight ~ year + gear + (1 | boat) + (1 | year:area)", "lognormal"), presence, logs, sigma(logs)^2 / 2),
   gamma = delta_index(case("weight ~ year + gear + (1 | boat)", "gamma", presence = "~ year + gear"),
-                      glm(weight > 0 ~ year + gear, binomial, d), glmmTMB(weight ~ year + gear + (1 | boat), caught, Gamma("log"))),
+                      glm(weight > 0 ~ year + gear, binomial, d), glmmTMB(weight ~ year + gear + (1 | boat), caught, Gamma("log"), REML = TRUE)),
   counts = single_index(count_cases$offset, larger),
-  mixed_counts = single_index(mixed_cases$counts, m),
+  mixed_counts = single_index(mixed_cases$counts, by_reml(mixed_cases$counts)),
   tweedie = single_index(case("weight ~ year + gear", "tweedie"),
                          glm(weight ~ year + gear, statmod::tweedie(family_params(fit_mixed(mixed_cases$tweedie_alone)), 0), d)),
-  mixed_tweedie = single_index(mixed_cases$tweedie, fit_mixed(mixed_cases$tweedie))
+  mixed_tweedie = single_index(mixed_cases$tweedie, by_reml(mixed_cases$tweedie))
 )
 
 write_json(list(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from cpue.errors import CpueError, quietly
+from cpue.index.checks.creep import effort_creep
 from cpue.index.checks.doubt import ALPHA, Doubt, Shift, tolerance_of
 from cpue.index.checks.omitted import omitted_columns
 from cpue.index.estimator import Estimator
@@ -30,6 +31,7 @@ def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Dou
         *_unrepresentative(parts, estimator, request, tolerance),
         *_changing_spread(parts.catch, tolerance),
         *omitted_columns(parts, tolerance),
+        *effort_creep(estimator, tolerance),
     ]
 
 

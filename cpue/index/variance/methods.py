@@ -8,6 +8,7 @@ from cpue.index.parts import Parts
 from cpue.index.population.request import Request
 from cpue.index.result import Spread
 from cpue.index.specification import Specification
+from cpue.index.variance.delta import delta_spread
 from cpue.index.variance.jackknife import row_jackknife
 from cpue.index.variance.refitter import Refitter
 from cpue.index.variance.resampling import bootstrap, group_jackknife
@@ -39,7 +40,7 @@ class Variance:
     def spread(self, specification: Specification, parts: Parts, estimator: Estimator, request: Request) -> Spread:
         """The standard errors of the index and of the scaled index."""
         if self.method == "delta":
-            return Spread.of_covariance(estimator.index(), estimator.index_covariance, "delta method")
+            return delta_spread(estimator)
         label = self.method.capitalize() if self.progress else None
         if self.method == "jackknife" and self.group is None:
             if any(effect.kind in ("random", "field") for fit in parts.fits for effect in fit.effects):

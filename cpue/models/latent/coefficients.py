@@ -186,6 +186,17 @@ class LatentPosterior:
         right = left if second is first else _standardized(estimate, self.coefficients.working(second))
         return estimate.latent_factor.covariances(left, right)
 
+    def errors(self, functions: Functions) -> Floats:
+        """The covariance of some functions if the variance parameters were known, but not the fixed coefficients."""
+        estimate, working = self.coefficients.estimate, self.coefficients.working(functions)
+        standardized, slopes = _standardized(estimate, working), _outer_slopes(estimate, working)
+        inner = standardized @ estimate.modes.factor.solve(standardized.T.toarray())
+        return inner + slopes @ definite(estimate.information).inverse() @ slopes.T
+
+    def error_variances(self, functions: Functions) -> Floats:
+        """Its diagonal."""
+        return _given_parameters(self.coefficients.estimate, self.coefficients.working(functions))
+
 
 def _standardized(estimate: Estimate, working: sparse.csr_array) -> sparse.csr_array:
     """The part of some functions that lies in the inner coefficients, as functions of u."""
@@ -201,6 +212,11 @@ def _given_x(estimate: Estimate, working: sparse.csr_array) -> Floats:
 
 def _given_parameters(estimate: Estimate, working: sparse.csr_array) -> Floats:
     """The variances of some functions if the variance parameters and the shape were known."""
-    outer = working[:, estimate.problem.model.outer_places].toarray()
-    slopes = outer - _standardized(estimate, working) @ estimate.absorbed[1]
+    slopes = _outer_slopes(estimate, working)
     return _given_x(estimate, working) + function_variances(slopes, definite(estimate.information).inverse())
+
+
+def _outer_slopes(estimate: Estimate, working: sparse.csr_array) -> Floats:
+    """The derivatives of some functions in the outer coefficients, with the modes following."""
+    outer = working[:, estimate.problem.model.outer_places].toarray()
+    return outer - _standardized(estimate, working) @ estimate.absorbed[1]

@@ -18,7 +18,7 @@ from cpue.tables.levels import Levels
 from diagnostics.contents import Check, Status
 from diagnostics.index.checks import combined
 
-_MERGE = "Merge such levels, or make the factor a random term."
+_MERGE = "Merge such levels, or make the factor a random term if its levels do not improve with time."
 _Thin = tuple[int, Status, str, str]  # the fewest positives that pass, then the status, effect and remedy of fewer
 _THIN_YEAR: _Thin = 10, "warning", "A thin year's index is noisy and its CV only rough.", "Consider leaving it out."
 _THIN_LEVEL: _Thin = 5, "note", "Thin levels weigh as much as any other in the means, which adds noise.", _MERGE

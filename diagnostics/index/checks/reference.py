@@ -1,8 +1,10 @@
 """The checks that come with every index, as lines of a diagnosis."""
 
+from cpue.index.checks.creep import CREEP
 from cpue.index.checks.misleading import REFERENCE, SPREAD, misleading
 from cpue.index.checks.omitted import OMITTED
 from cpue.index.estimator import Estimator
+from cpue.index.intercepts import intercepts_of
 from cpue.index.model import IndexModel
 from cpue.index.population.request import Request
 from diagnostics.contents import Check
@@ -18,6 +20,8 @@ def checks(model: IndexModel | None, estimator: Estimator | None, request: Reque
         passed[REFERENCE] = "No sign that the trend depends on where the other predictors are held."
     if model.family == "lognormal":
         passed[SPREAD] = "No change in the spread of log CPUE that would move the trend."
+    if any(not term.names_year for part in model.parts for term in intercepts_of(part)):
+        passed[CREEP] = "No sign that later groups of a random term catch more or less than earlier ones."
     doubts = misleading(model.parts, estimator, request)
     return [
         combined(

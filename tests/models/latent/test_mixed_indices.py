@@ -1,12 +1,15 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import cpue
 from cpue.errors import OptionError, quietly
+from cpue.index.population.assembly import estimator_of
+from cpue.index.population.request import Request
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 R = json.loads((REFERENCE / "mixed.json").read_text())["indices"]
@@ -17,9 +20,10 @@ TRIPS = pd.read_csv(REFERENCE / "mixed.csv")
 def test_index_and_cv_agree_with_r(name):
     want = R[name]
     with quietly():
-        table = getattr(cpue, want["call"])(data=TRIPS, **want["case"]).index().table
-    assert_allclose(table["index"], want["index"], rtol=1e-4)
-    assert_allclose(table["cv"], want["cv"], rtol=1e-3)
+        estimator = estimator_of(getattr(cpue, want["call"])(data=TRIPS, **want["case"]).parts, Request())
+    assert_allclose(estimator.index(), want["index"], rtol=1e-4)
+    # R's answer takes the parts as independent, as this covariance does.
+    assert_allclose(np.sqrt(estimator.index_covariance.diagonal()) / estimator.index(), want["cv"], rtol=1e-3)
 
 
 def test_a_mixed_index_has_a_group_jackknife_but_no_row_jackknife():

@@ -1,0 +1,71 @@
+"""The delta method, with what random terms add to it: errors that the parts share, and few degrees of freedom."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from cpue.index.correction import has_fields
+from cpue.index.estimator import Estimator
+from cpue.index.intercepts import Intercepts, intercepts_of
+from cpue.index.result import Spread
+from cpue.support.arrays import Floats, Ints
+
+_MOST_GROUPS = 1_500  # with more, a term has so many groups in each year that they average out
+
+
+def delta_spread(estimator: Estimator) -> Spread:
+    """The standard errors of the index and of the scaled index."""
+    index, covariance = estimator.index(), estimator.index_covariance
+    has_random = any(effect.kind == "random" for each in estimator.components for effect in each.part.fit.effects)
+    if not has_random or has_fields(estimator):
+        return Spread.of_covariance(index, covariance, "delta method")
+    method = "delta method"
+    parts = [pair for pair in zip(estimator.components, estimator.gradients, strict=True) if not pair[0].fills]
+    if len(parts) == 2:
+        (presence, presence_gradient), (catch, catch_gradient) = parts
+        yearly = [
+            [term for term in intercepts_of(each.part) if term.involves_year and len(term.modes) <= _MOST_GROUPS]
+            for each in (presence, catch)
+        ]
+        for first, second in product(*yearly):
+            if first.effect.term == second.effect.term:
+                shared, correlation = _shared(first, presence_gradient, second, catch_gradient)
+                covariance = covariance + shared + shared.T
+                method += f", with a correlation of {correlation:.2f} between the parts' {first.effect.label}"
+    return replace(Spread.of_covariance(index, covariance, method), df=_degrees_of_freedom(estimator))
+
+
+def _shared(presence: Intercepts, first: Floats, catch: Intercepts, second: Floats) -> tuple[Floats, float]:
+    """The covariance of two parts' errors that comes of one random term, and that term's correlation between them.
+
+    Where fish are dense, a catch is both likelier and larger. Each part's estimates are linear in its true effects, so
+    the product of the two parts' modes estimates the effects' covariance. A negative one is taken as noise.
+    """
+    pairs = np.unique(np.column_stack([presence.group[catch.part.rows], catch.group]), axis=0)
+    first_errors, first_modes = _responses(presence, first, pairs[:, 0])
+    second_errors, second_modes = _responses(catch, second, pairs[:, 1])
+    expected = np.sum(first_modes[pairs[:, 0]] * second_modes[pairs[:, 1]])
+    largest = np.sqrt(presence.variance * catch.variance)
+    observed = catch.part.sign * presence.modes[pairs[:, 0]] @ catch.modes[pairs[:, 1]]
+    correlation = float(np.clip(observed / (expected * largest), 0, 1)) if expected > 0 else 0.0
+    return catch.part.sign * correlation * largest * first_errors @ second_errors.T, correlation
+
+
+def _responses(term: Intercepts, gradient: Floats, groups: Ints) -> tuple[Floats, Floats]:
+    """How the index's error, and how each mode, answers to the true effect of each of some groups."""
+    functions = sparse.vstack([sparse.csr_array(gradient), term.selection], "csr")
+    covariance = term.posterior.errors(functions)[:, len(gradient) :] / term.variance
+    errors, modes = covariance[: len(gradient)], np.eye(len(term.modes)) - covariance[len(gradient) :]
+    return errors[:, groups], modes[:, groups]
+
+
+def _degrees_of_freedom(estimator: Estimator) -> Floats:
+    """Satterthwaite's, for the sum of the fits' variances."""
+    total, spread = np.zeros((2, len(estimator.population.years)))
+    for each, gradient in estimator.independent(estimator.gradients):
+        variances = each.coefficients.variances(gradient)
+        total += variances
+        spread += variances**2 / np.maximum(each.coefficients.degrees_of_freedom(gradient), 1)
+    return total**2 / np.where(spread > 0, spread, np.nan)
