@@ -117,7 +117,7 @@ def test_doubts_are_warned_of_and_kept(trips, right_side, message):
         ("area - tmep", FormulaError, 'Did you mean "temp"'),
         ("fctor(year)", FormulaError, 'Did you mean "factor"'),
         ("cr(depth, 2)", FormulaError, "from 3 to 500"),
-        ("s(depth)", FormulaError, "use ns"),
+        ("I(2 * s(depth))", FormulaError, "a term of its own"),
         ("cr(month, k = 5)", FormulaError, "Write df"),
         ("I(area == SF)", FormulaError, "needs quotes"),
         ("I(year == c(2000, 2001))", FormulaError, "use %in%"),

@@ -94,6 +94,7 @@ class Frame:
             terms=self.formula.terms + other.terms,
             offsets=self.formula.offsets + other.offsets,
             random=self.formula.random + other.random,
+            smooths=self.formula.smooths + other.smooths,
             slips=other.slips,
             zero=other.zero or self.formula.zero,
             dispersion=other.dispersion or self.formula.dispersion,
@@ -176,7 +177,9 @@ def model_frame(
     )
     frame = frame.take(rows if len(rows) < len(table) else slice(None))  # a slice copies nothing
     _require_finite(frame)
-    notes += [note for variable in formula.covariates for note in doubts(variable, frame.values[variable])]
+    linear = formula.linear_covariates
+    doubted = [node for node in formula.covariates if node in linear or isinstance(frame.values[node], Factor)]
+    notes += [note for variable in doubted for note in doubts(variable, frame.values[variable])]
     return replace(frame, notes=(*formula.slips, *scope.notes, *notes))
 
 

@@ -30,10 +30,10 @@ class Rows:
     weights: Node | None
     notes: tuple[str, ...]
 
-    def formula(self, text: str | Formula) -> Formula:
+    def formula(self, text: str | Formula, additive: bool = False) -> Formula:
         """A formula with a response, its dot standing for the table's other columns."""
         names = [str(column) for column in self.table.columns if column != WEIGHTS]
-        formula = read_formula(text, names)
+        formula = read_formula(text, names, additive=additive)
         if formula.response is None:
             raise OptionError(f'The formula "{text}" has no response. Write it as in "cpue ~ year + area".')
         return formula

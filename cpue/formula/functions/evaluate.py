@@ -45,9 +45,10 @@ _CONSTANTS: dict[str, Value] = {
     "month.name": text(np.arange(12), calendar.month_name[1:]),
 }
 _ADVICE = {
-    "s": " Penalized smooths are not supported: use ns(x, df = 4), cr(), cc() or te().",
+    **dict.fromkeys(("s", "ti"), " A smooth is a term of its own, as in + s(depth), and is not part of an expression."),
+    "t2": " Use te() for a tensor product.",
     "offset": " An offset is a term of its own, as in + offset(log(hooks)).",
-    "lo": " Local regression is not supported: use ns(x, df = 4).",
+    "lo": " Local regression is not supported: use s(x).",
     "ln": " The natural logarithm is log().",
     "~": " A formula has only one tilde.",
 }

@@ -86,6 +86,11 @@ def _tensor(
 
     if len({length(value) for value in (first, *others)}) > 1:
         raise Misuse("each argument must be a column or a basis. Name the others, as in df = 4")
+    if not state and df is None and constraints is None and not isinstance(first, Columns):
+        state["note"] = (
+            "the basis is unpenalized, so it can swing wildly where data are few. For mgcv's penalized smooth, add "
+            "k = 5, in cpue.gam or an index model. To keep this one, add df = 5"
+        )
     margins = [
         (value if isinstance(value, Columns) else _cubic(False, value, df, state=state.setdefault(str(i), {}))).values
         for i, value in enumerate((first, *others))

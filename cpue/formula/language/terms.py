@@ -7,12 +7,14 @@ from typing import Literal
 
 from cpue.errors import warn
 from cpue.formula.language.parser import parse, require_shallow
+from cpue.formula.language.smooths import SmoothCall, has_smooths, is_smooth, read_smooth
 from cpue.formula.language.syntax import RESERVED, Call, Constant, Name, Node, enclosed, is_call, names_in
 from cpue.support.messages import listing
 from cpue.tables.columns import match_column
 
 MAX_TERMS = 2_000
 _MAX_WORK = 100 * MAX_TERMS  # terms made on the way, counting repeats
+_SMOOTH = "(smooth)"  # marks a smooth while it travels as a term
 _OTHER_STRUCTURES = ("cs", "toep", "ou", "exp", "gau", "mat", "rr")  # glmmTMB's
 
 Covariance = Literal["us", "diag", "ar1"]
@@ -35,7 +37,11 @@ class Term:
 
     def within(self, other: "Term") -> bool:
         """Whether `other` is an interaction that contains this term."""
-        return set(self.variables) < set(other.variables)
+        return other.contains(self)
+
+    def contains(self, other: "Term") -> bool:
+        """Whether `other` is one of its margins."""
+        return not isinstance(other, SmoothTerm) and set(other.variables) < set(self.variables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,28 @@ class RandomTerm(Term):
         return frozenset(self.variables), frozenset(self.effects.terms), self.effects.intercept, self.covariance
 
 
+@dataclass(frozen=True, eq=False)
+class SmoothTerm(Term):
+    """A penalized smooth. Its variables are its covariates and then any `by`."""
+
+    smooth: SmoothCall
+
+    def __str__(self) -> str:
+        return str(self.smooth.call)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SmoothTerm) and self.smooth == other.smooth
+
+    def __hash__(self) -> int:
+        return hash(self.smooth)
+
+    def contains(self, other: Term) -> bool:
+        """Curves by a factor are centred, so they need its main effect. A ti() needs the smooths of its margins."""
+        if isinstance(other, SmoothTerm):
+            return self.smooth.function == "ti" and set(other.variables) < set(self.variables)
+        return other.variables == (self.smooth.by,)
+
+
 @dataclass(frozen=True)
 class Formula:
     """A formula after expansion. `zero` and `dispersion` are the right sides of any further linear predictors."""
@@ -77,6 +105,8 @@ class Formula:
     slips: tuple[str, ...] = field(default=(), compare=False)  # warnings given of parts that had no effect
     zero: "Formula | None" = None
     dispersion: "Formula | None" = None
+    smooths: tuple[SmoothTerm, ...] = ()
+    knots: tuple[tuple[str, tuple[float, ...]], ...] = ()  # given for the smooths of a variable
 
     def __str__(self) -> str:
         return f"{self.response or ''} ~ {self.right_side}".strip()
@@ -84,7 +114,9 @@ class Formula:
     @property
     def right_side(self) -> str:
         """The text after the tilde."""
-        parts = [*map(str, self.terms), *(t.label for t in self.random), *(f"offset({o})" for o in self.offsets)]
+        is_marked = any(has_smooths(term.smooth.call) for term in self.smooths)
+        parts = [*map(str, self.terms), *(str(t) if is_marked else t.smooth.unmistakable for t in self.smooths)]
+        parts += [*(term.label for term in self.random), *(f"offset({node})" for node in self.offsets)]
         return " + ".join(parts or ["1"]) + ("" if self.intercept else " - 1")
 
     @property
@@ -100,14 +132,21 @@ class Formula:
 
     @property
     def covariates(self) -> tuple[Node, ...]:
-        """The variables of the fixed terms and random slopes of every linear predictor."""
+        """The variables of the fixed terms, random slopes and curves of every linear predictor."""
+        curves = [term for side in self.sides.values() for term in side.smooths if not term.smooth.is_random]
+        return tuple(dict.fromkeys(self.linear_covariates + variables_of(curves)))
+
+    @property
+    def linear_covariates(self) -> tuple[Node, ...]:
+        """Those of the fixed terms and random slopes."""
         slopes = [term.effects for side in self.sides.values() for term in side.random]
         return variables_of(term for side in (*self.sides.values(), *slopes) for term in side.terms)
 
     @property
     def groups(self) -> tuple[Node, ...]:
         """The variables that make the groups of any random term."""
-        return variables_of(term for side in self.sides.values() for term in side.random)
+        smooths = [term for side in self.sides.values() for term in side.smooths if term.smooth.is_random]
+        return variables_of([*(term for side in self.sides.values() for term in side.random), *smooths])
 
     @property
     def all_offsets(self) -> tuple[Node, ...]:
@@ -119,13 +158,32 @@ class Formula:
         ordered = sorted(dict.fromkeys(terms), key=lambda term: len(term.variables))
         return replace(self, terms=_labelled(ordered, variables_of(ordered)))
 
+    @property
+    def selectable(self) -> tuple[Term, ...]:
+        """The fixed terms and the smooths."""
+        return self.terms + self.smooths
+
+    def with_selectable(self, terms: Iterable[Term]) -> "Formula":
+        """This formula with other fixed terms and smooths."""
+        chosen = dict.fromkeys(terms)
+        smooths = tuple(term for term in chosen if isinstance(term, SmoothTerm))
+        return replace(self.with_terms(term for term in chosen if term not in smooths), smooths=smooths)
+
+    def require_no_smooths(self) -> None:
+        """For the models that would pass over a smooth."""
+        for term in self.smooths:
+            raise term.smooth.call.at.error(
+                f"{term} is a penalized smooth. Fit this formula with cpue.gam, which takes random terms too."
+            )
+
     def droppable(self) -> list[Term]:
-        """The terms that no interaction contains."""
-        return [term for term in self.terms if not any(term.within(other) for other in self.terms)]
+        """The terms and smooths that no interaction contains."""
+        terms = self.selectable
+        return [term for term in terms if not any(term.within(other) for other in terms)]
 
     def addable(self, upper: "Formula") -> list[Term]:
         """The terms of `upper` that this formula lacks, and whose margins it has."""
-        absent = [term for term in upper.terms if term not in self.terms]
+        absent = [term for term in upper.selectable if term not in self.selectable]
         return [term for term in absent if not any(other.within(term) for other in absent)]
 
 
@@ -134,8 +192,13 @@ def variables_of(terms: Iterable[Term]) -> tuple[Node, ...]:
     return tuple(dict.fromkeys(variable for term in terms for variable in term.variables))
 
 
-def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: Formula | None = None) -> Formula:
-    """Expand a formula. A dot stands for the same side of `previous`, or else for `columns` not in the response."""
+def read_formula(
+    text: "str | Formula", columns: Sequence[str] = (), previous: Formula | None = None, additive: bool = False
+) -> Formula:
+    """Expand a formula. A dot stands for the same side of `previous`, or else for `columns` not in the response.
+
+    te() is mgcv's in an `additive` model and beside anything else of mgcv's. Otherwise it is patsy's plain basis.
+    """
     if isinstance(text, Formula):
         return text
     spellings = _Spellings(columns)
@@ -147,7 +210,8 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
     if previous is not None:
         response = _substitute(response or Name("."), previous.response)
         dot = parse(previous.right_side)
-    expansion = _Expansion(dot, spellings.others(names_in(response) if response else ()))
+    additive = additive or has_smooths(tree) or bool(previous and previous.smooths)
+    expansion = _Expansion(dot, spellings.others(names_in(response) if response else ()), additive)
     terms = sorted(expansion.terms(tree.arguments[-1]), key=lambda term: len(term.variables))
     if response and Term((response,)) in terms:
         terms.remove(Term((response,)))
@@ -162,17 +226,19 @@ def read_formula(text: "str | Formula", columns: Sequence[str] = (), previous: F
         tuple(expansion.groups[node] for node in special_terms if node.function == "|"),
         () if previous else tuple(node for node in mentioned if node not in kept and not _is_special(node)),
         tuple(warn(slip) for slip in dict.fromkeys(expansion.slips)),
+        smooths=tuple(expansion.smooths[node] for node in special_terms if node in expansion.smooths),
     )
     if previous is None:
         return formula
-    return replace(formula.with_terms(formula.terms), zero=previous.zero, dispersion=previous.dispersion)
+    inherited = replace(formula, zero=previous.zero, dispersion=previous.dispersion, knots=previous.knots)
+    return inherited.with_terms(formula.terms)
 
 
-def read_terms(labels: str | Iterable[str]) -> tuple[Term, ...]:
-    """The terms that a list of labels, or the right side of a formula, names."""
+def read_terms(labels: str | Iterable[str], additive: bool = False) -> tuple[Term, ...]:
+    """The terms and smooths that a list of labels, or the right side of a formula, names."""
     if isinstance(labels, str):
-        return read_formula(labels if "~" in labels else f"~ {labels}").terms
-    return tuple(dict.fromkeys(term for label in labels for term in read_terms(str(label))))
+        return read_formula(labels if "~" in labels else f"~ {labels}", additive=additive).selectable
+    return tuple(dict.fromkeys(term for label in labels for term in read_terms(str(label), additive)))
 
 
 def _labelled(terms: Iterable[Term], order: Sequence[Node]) -> tuple[Term, ...]:
@@ -182,7 +248,7 @@ def _labelled(terms: Iterable[Term], order: Sequence[Node]) -> tuple[Term, ...]:
 
 
 def _is_special(node: Node) -> bool:
-    return is_call(node, "offset") or is_call(node, "|")
+    return is_call(node, "offset") or is_call(node, "|") or is_call(node, _SMOOTH)
 
 
 def _substitute(node: Node, dot: Node | None) -> Node | None:
@@ -216,10 +282,12 @@ class _Spellings:
 
 
 class _Expansion:
-    """One walk over a right side. Offsets and random terms travel as terms, so that minus removes them too."""
+    """One walk over a right side. Offsets, smooths and random terms travel as terms, so that minus removes them."""
 
-    def __init__(self, dot: Node | None, columns: Sequence[str]) -> None:
+    def __init__(self, dot: Node | None, columns: Sequence[str], additive: bool = False) -> None:
         self.dot, self.columns = dot, columns
+        self.additive = additive
+        self.smooths: dict[Node, SmoothTerm] = {}
         self.intercept = True
         self.seen: dict[Node, None] = {}
         self.groups: dict[Node, RandomTerm] = {}
@@ -238,7 +306,8 @@ class _Expansion:
             if added:
                 found.update(dict.fromkeys(terms))
             elif self.dot and terms and found.keys().isdisjoint(terms):
-                self.slips.append(f"{terms[0]} is not a term, so nothing was removed from {listing(found, 20)}.")
+                absent, *present = (self.smooths.get(term.variables[0], term) for term in (terms[0], *found))
+                self.slips.append(f"{absent} is not a term, so nothing was removed from {listing(present, 20)}.")
             else:
                 for term in terms:
                     found.pop(term, None)
@@ -273,7 +342,17 @@ class _Expansion:
                 raise node.at.error("A formula has only one tilde.")
             case Call("offset", arguments) if len(arguments) != 1:
                 raise node.at.error("offset() takes one argument, as in offset(log(hooks)).")
+        if self.additive and is_smooth(node):
+            return [self.smooth(read_smooth(node))]
         return [self.variable(require_shallow(node))]
+
+    def smooth(self, smooth: SmoothCall) -> Term:
+        require_shallow(smooth.call)
+        term = SmoothTerm((*smooth.covariates, *filter(None, [smooth.by])), smooth)
+        known = (marker for marker, other in self.smooths.items() if other == term)
+        marker = next(known, Call(_SMOOTH, (smooth.call,)))
+        self.smooths.setdefault(marker, term)
+        return self.variable(marker)
 
     def variable(self, node: Node) -> Term:
         self.seen.setdefault(node)
@@ -291,6 +370,12 @@ class _Expansion:
         """Offsets and random terms stand aside, so that "~ .^2" works on a model that has them."""
         right = [] if is_call(node, "^") else self.terms(operand, sign)
         aside = [term for term in left + right if _is_special(term.variables[0])]
+        smooths = [self.smooths[term.variables[0]] for term in aside if term.variables[0] in self.smooths]
+        if smooths and "." not in names_in(node):
+            raise node.at.error(
+                f"{smooths[0]} cannot be crossed with a term. For a curve in each area, write area + s(x, by = area); "
+                "for a surface, te(x, z)."
+            )
         left, right = ([term for term in side if term not in aside] for side in (left, right))
         if is_call(node, "^"):
             return self.power(left, operand, "." in names_in(node)) + aside

@@ -40,6 +40,7 @@ class SolvedGLM(Fit):
     @classmethod
     def fit(cls, frame: Frame, family: Family, control: Control = Control()) -> Self:
         """Fit the frame's formula, and warn of anything that makes the result doubtful."""
+        frame.formula.require_no_smooths()
         sample = sample_of(frame, family)
         notes = response_notes(frame, family, sample)
         family, solution = solve_with_shape(frame.matrix, sample, family, control)

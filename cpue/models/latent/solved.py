@@ -51,6 +51,7 @@ class SolvedGLMM(LatentFit):
         cls, frame: Frame, family: Family, options: Options = DEFAULTS, maxit: int = 100, restricted: bool = False
     ) -> Self:
         """Fit the frame's formula, and warn of anything that makes the result doubtful."""
+        frame.formula.require_no_smooths()
         random, assembly = random_terms(frame), Assembly.of(frame, family, options.precision_weights)
         sample, start = assembly.sample, assembly.starts["mean"]
         notes = response_notes(frame, family, sample) + design_notes(random, family, sample.weights > 0)
