@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from cpue.errors import CpueError, quietly
+from cpue.formula.values import as_numbers
 from cpue.index.checks.creep import effort_creep
 from cpue.index.checks.doubt import ALPHA, Doubt, Shift, tolerance_of
 from cpue.index.checks.omitted import omitted_columns
@@ -14,6 +15,7 @@ from cpue.index.estimator import Estimator
 from cpue.index.parts import CatchPart, Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.request import Request
+from cpue.index.population.sources import YEAR
 from cpue.index.years import year_numbers
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column
@@ -21,6 +23,7 @@ from cpue.tables.columns import find_column
 REFERENCE, SPREAD = "Reference population", "Lognormal spread"
 _POINTS = 15_000  # rows times years, at which the trend over the observed rows is taken
 _FEWEST_ROWS = 300
+_WITHIN_YEARS = 0.1  # a covariate with less of its variance than this within years is nearly the year itself
 _SIZABLE = 10  # positives, for a year's variance to count
 
 
@@ -29,6 +32,7 @@ def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Dou
     tolerance = tolerance_of(estimator.population.years, estimator.index(), estimator.index_covariance)
     return [
         *_unrepresentative(parts, estimator, request, tolerance),
+        *_nearly_time(estimator),
         *_changing_spread(parts.catch, tolerance),
         *omitted_columns(parts, tolerance),
         *effort_creep(estimator, tolerance),
@@ -77,6 +81,28 @@ def _unrepresentative(parts: Parts, estimator: Estimator, request: Request, tole
             "of a catch at the mean is not that of the rows.",
             f"Averaging predictions over the rows would {shift}.",
             'Compare with grid="observed", or give a grid of the stock\'s area.',
+        )
+
+
+def _nearly_time(estimator: Estimator) -> Iterator[Doubt]:
+    """A covariate such as the date is estimable beside the year only by carrying its slope far beyond each year."""
+    names = {}
+    for each in estimator.components:
+        sources, years = each.averaging.sources, each.part.years
+        assert years is not None
+        if not any(sources.free(effect.term.variables) == [YEAR] for effect in sources.effects):
+            continue
+        for node, values in sources.values.items():
+            if each.averaging.is_held(node):
+                numbers = as_numbers(values)
+                if (numbers - years.means(numbers)[years.codes]).var() < _WITHIN_YEARS * numbers.var():
+                    names[sources.name(node)] = sources.part.year
+    for name, year in names.items():
+        yield Doubt(
+            REFERENCE,
+            f"{name} is nearly confounded with {year}, so its mean lies outside most years' own range.",
+            "Its slope within years is carried across them, and can add or remove a trend of any size.",
+            "Use the part of it that varies within a year, such as the day of the year, or leave it out.",
         )
 
 

@@ -66,6 +66,10 @@ class Averaging:
         """Whether each point has its own position on an axis."""
         return axis == str(YEAR) or axis in self.in_cells
 
+    def is_held(self, node: Node) -> bool:
+        """Whether a source stands at its mean."""
+        return not self._rules[node].axes
+
     def positions(self, points: Points, axes: Iterable[str]) -> dict[str, Ints]:
         """Each point's position on some axes that are set."""
         return {axis: points.year if axis == str(YEAR) else self.in_cells[axis][points.cell] for axis in axes}

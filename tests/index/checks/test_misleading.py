@@ -83,3 +83,10 @@ def test_a_change_of_gear_without_overlap_is_named_although_the_model_lacks_it()
     assert not cpue.delta_glm("cpue ~ year", trips).index().notes
     trips["gear_type"] = trips["decade"]
     assert "gear_type, which changes between years" in cpue.delta_glm("cpue ~ year", trips).index().notes[0]
+
+
+def test_a_covariate_that_is_nearly_the_year():
+    trips = fishery(lambda year, depth: 0.7, lambda depth: 0)
+    trips["day"] = 365 * (trips["year"] + trips["moon"])
+    assert "day is nearly confounded with year" in " ".join(cpue.delta_glm("cpue ~ year + day", trips).index().notes)
+    assert not cpue.delta_glm("cpue ~ year + moon", trips).index().notes
