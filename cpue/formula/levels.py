@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpue.formula.language.syntax import number_text
+from cpue.support.printing import number_text
 
 # Spaces and punctuation in the order of Unicode's default collation, which R follows in an English locale.
 _PUNCTUATION = {c: i for i, c in enumerate("\t\n\r _-–—,;:!?.'‘’\"“”()[]{}@*/\\&#%`^°+<=>|~$")}

@@ -131,3 +131,15 @@ def wrapped_pairs(names: Sequence[str], cells: Sequence[str], width: int = 80) -
     return "\n".join(
         "  ".join(text.rjust(size) for text in row[at : at + across]) for at in starts for row in (names, cells)
     )
+
+
+def number_text(value: float, digits: int = 15, *, penalty: int = 0) -> str:
+    """A number as R prints it: fixed notation, unless scientific is shorter by more than `penalty` (R's scipen)."""
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
+    decimals = max(0, len(mantissa.partition(".")[2]) - int(exponent))
+    fixed = f"{value:.{decimals}f}"
+    scientific = f"{mantissa}e{exponent}"
+    return fixed if len(fixed) <= len(scientific) + penalty else scientific

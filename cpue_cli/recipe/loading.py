@@ -11,18 +11,17 @@ from pydantic_core import ErrorDetails
 
 from cpue.errors import OptionError
 from cpue.support.messages import require_choice, suggestion
+from cpue.tables.read.formats.detection import DATA_SUFFIXES
 from cpue_cli.recipe.base import VERSION, BaseRecipe
 from cpue_cli.recipe.record import read_record, warn_of_changes
 from cpue_cli.recipe.toml import read_toml
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
 from diagnostics.confidential.names import MARK
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xls", ".xlsx", ".rds", ".rdata", ".sas7bdat", ".parquet")
-
 
 def load_recipe(path: Path) -> BaseRecipe:
     """The recipe in a TOML file, or in the `run.json` of an earlier run."""
-    if path.suffix.lower() in _DATA_SUFFIXES:
+    if path.suffix.lower() in DATA_SUFFIXES:
         raise OptionError(f"{path} is a data file, not a recipe. Write a recipe for it with: cpue init {path}")
     if not path.is_file():
         folder = path if path.is_dir() else path.parent

@@ -1,11 +1,11 @@
 """The tree that a formula is parsed into, and its text as R would print it."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from cpue.errors import FormulaError
+from cpue.support.printing import number_text
 
 RESERVED = ("TRUE", "FALSE", "T", "F", "NA", "NaN", "Inf", "NULL", "pi")  # only an exact column name overrides these
 
@@ -109,13 +109,3 @@ def names_in(node: Node) -> Iterator[str]:
         case Call(_, arguments):
             for argument in arguments:
                 yield from names_in(argument)
-
-
-def number_text(value: float, digits: int = 15) -> str:
-    """A number as R prints it: fixed notation, unless scientific is shorter."""
-    if not math.isfinite(value):
-        return "NaN" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
-    decimals = max(0, len(mantissa.partition(".")[2]) - int(exponent))
-    return min(f"{value:.{decimals}f}", f"{mantissa}e{exponent}", key=len)

@@ -17,6 +17,8 @@ from cpue.tables.read.state import Reading
 from cpue.tables.read.values.text_column import MISSING, clean_text
 
 SAMPLE_ROWS = 200
+_FAR = 20  # empty rows
+_MOST_STRAYS = 20
 Rows = Sequence[Sequence[str]]
 
 _MATRIX_HEADING = r"(?i)[a-z]\d{4}|(x|age)[ ._]?\d+[.+]?"  # a year or an age, as R renames it: X1991, age3
@@ -71,6 +73,7 @@ def trim_rows(grid: Grid, reading: Reading) -> Grid:
     grid = grid.without(grid.rows_equal([""] * len(grid.columns)) | np.isin(grid.rows, reading.skip_rows))
     grid = without_repeated_headers(grid, reading)
     for find, what in (
+        (_strays, "a stray cell far below the table"),
         (_footer, "a total or a footnote"),
         (_units, "units or a second header (the option header chooses the row of names)"),
     ):
@@ -105,6 +108,19 @@ def _numeric_columns(grid: Grid, start: int) -> list[int]:
     samples = [texts(column.slice(start, 50)) for column in grid.columns]
     values = [[cell for cell in sample if cell not in MISSING] for sample in samples]
     return [at for at, cells in enumerate(values) if sum(map(is_numeral, cells)) > len(cells) / 2]
+
+
+def _strays(grid: Grid) -> Bools:
+    """The last rows, if a long gap comes before them and each has a single cell or none under a column's name."""
+    found = np.zeros(len(grid.rows), bool)
+    last = grid.rows[-_MOST_STRAYS - 1 :]
+    for position in range(len(found) - 1, len(found) - len(last), -1):
+        named = [cell for name, cell in zip(grid.names, grid.cells(position), strict=True) if name]
+        if sum(map(bool, named)) > (1 if len(named) > 1 else 0):
+            break
+        if grid.rows[position] - grid.rows[position - 1] > _FAR:
+            found[position:] = True
+    return found
 
 
 def _footer(grid: Grid) -> Bools:

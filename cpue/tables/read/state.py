@@ -28,6 +28,7 @@ class Reading:
     skip_rows: list[int] = field(default_factory=list)
     text: list[str] = field(default_factory=list)
     rename: Mapping[str, str] = field(default_factory=dict)
+    missing: set[str] = field(default_factory=set)  # the values that mean missing in any column
 
     # Found on the way.
     notes: list[str] = field(default_factory=list)  # one list for all the files and sheets of a table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from cpue.errors import OptionError
 from cpue.support.files import PathLike
 from cpue.support.messages import listing
 from cpue.support.options import as_list
-from cpue.tables.columns import find_column, in_memory, match_column
+from cpue.tables.columns import find_column, in_memory, label, match_column
 from cpue.tables.read.formats.detection import read_file
 from cpue.tables.read.parts import Part
 from cpue.tables.read.patterns import files_named
@@ -93,6 +93,8 @@ def read_table(
     reading = Reading(
         "The table", as_list(sheet), sep, decimal, encoding, header, as_list(skip_rows), as_list(text), rename or {}
     )
+    marks = missing.values() if isinstance(missing, Mapping) else [missing]
+    reading.missing = {label(mark) for some in marks for mark in as_list(some)}
     paths = _paths(source)
     parts = _parts_of(paths, reading) if paths else [Part.of(in_memory(source), reading, from_file=False)]
     max(parts, key=lambda part: len(part.rows)).require_data()
@@ -149,6 +151,6 @@ def _with_origin(table: pd.DataFrame, column: str, parts: list[Part]) -> pd.Data
     members = [part.reading.member for part in parts]
     by_member = None not in members and len(set(members)) == len(members)
     names = [str(part.reading.member) if by_member else part.reading.name for part in parts]
-    labels = pd.Series([re.sub(r"(\.[A-Za-z]\w{0,7})+$", "", name) for name in names])
+    labels = pd.Series([re.sub(r"^.*[$/](?=\d+\b)|(\.[A-Za-z]\w{0,7})+$", "", name) for name in names])
     labels = labels.astype(np.int64) if labels.str.fullmatch(r"[1-9][0-9]{0,14}").all() else labels
     return table.assign(**{column: labels.repeat([len(part.rows) for part in parts]).array})

@@ -58,11 +58,6 @@ def test_error_cells_are_missing_and_pointed_out_among_numbers_and_names(read):
     assert ['"#REF!" in row 3' in str(caught[0].message), '"#DIV/0!" in row 4' in str(caught[1].message)] == [True] * 2
 
 
-def test_a_cell_in_the_far_corner_is_refused_before_allocating(read):
-    with pytest.raises(DataError, match="limit"):
-        read(workbook(lambda sheet: sheet.cell(1_000_000, 16_000, "x"), a=[["n"], [1]]))
-
-
 def test_r_types(made_by_r):
     with pytest.raises(DataError, match='"trips" and "types".*option sheet'):
         cpue.read_table(made_by_r / "two_tables.RData")

@@ -53,7 +53,7 @@ def read_bytes(path: PathLike) -> Content:
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
         raise DataError(f"Cannot read {path}: {reason}. Close it if it is open in another program.") from error
-    return _unpacked(content, path.name)
+    return unpacked(content, path.name)
 
 
 def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
@@ -101,7 +101,8 @@ def _content(path: Path) -> Content:
         return file.read()
 
 
-def _unpacked(content: Content, name: str) -> Content:
+def unpacked(content: Content, name: str) -> Content:
+    """The content without any gzip, bzip2 or xz compression."""
     opener = next((opener for magic, opener in _COMPRESSED.items() if re.match(magic, content)), None)
     if opener is None:
         return content

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from cpue.support.messages import count, name_rows, quoted
 from cpue.tables import limits
 from cpue.tables.read.formats.bulk import SAMPLE_BYTES, split_in_bulk
 from cpue.tables.read.formats.decoding import as_utf8
+from cpue.tables.read.formats.padding import without_padding
 from cpue.tables.read.formats.scanning import LARGE_BYTES, Content, occurrences
 from cpue.tables.read.grid import (
     PROBE_ROWS,
@@ -35,9 +36,14 @@ from cpue.tables.read.grid import (
 from cpue.tables.read.layout import SAMPLE_ROWS, Rows, find_header, note_titles, trim_rows
 from cpue.tables.read.state import WHITESPACE, Reading
 
+if TYPE_CHECKING:
+    from _csv import Reader
+
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)  # on a tie the earlier wins, being rarer inside a cell
 _SEP_LINE = re.compile(rb'"?sep=([!#-~ \t])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*+(?:\r\n|\r|\n)|[^\r\n]+")
+_SHEET_WIDTH = 16_384  # an export may pad its rows to this
+_JUDGED_WIDTH = 1000
 _CLOSE_THE_QUOTE = "Close or remove the quotation mark."
 
 
@@ -51,15 +57,18 @@ def read_delimited(content: Content, reading: Reading) -> Grid:
     if len(content) - len(text) not in (0, len(codecs.BOM_UTF8)) or not content[-4096:].endswith(text[-4096:]):
         reading.plain_path = None
     reading.has_quotes = text.find(b'"') >= 0
-    lines = occurrences(text, b"\n" if text.find(b"\n") >= 0 else b"\r")
-    limits.require_shape(lines - 1, 1, reading.name)
     sep = reading.sep = reading.sep or _find_separator(text, reading)
     sample = _sample(text, sep, reading)
+    if (cut := without_padding(text, sep, sample, reading)) is not text:
+        text = cut
+        reading.plain_path = None
+        sample = _sample(text, sep, reading)
+    lines = occurrences(text, b"\n" if text.find(b"\n") >= 0 else b"\r")
     header = find_header(sample, reading)
     note_titles(sample, header, reading)
     names = sample[header]
     width = max(len(names), min(_usual_width(sample[header + 1 :]), len(names) + 1))
-    limits.require_shape(lines - 1, width, reading.name)
+    limits.require_shape(lines - header - 1, width, reading.name)
 
     padded = names + [""] * (width - len(names))
     cells, widths = _split_evenly(text, lines, header, padded, reading) or _split(text, sep, header, width, reading)
@@ -81,10 +90,10 @@ def _require_table(start: bytes, name: str) -> None:
     if re.match(rb"\s*(<[!?]?(?i:doctype|html|xml|table)|%PDF|[\[{]\s*[{\"])", start):
         raise DataError(f"{name} is a web page, PDF, XML or JSON file, not a table. Save the data as CSV or .xlsx.")
     if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 50:
-        raise DataError(f"{name} is not text, Excel, R, SAS or Parquet. Save the data as one of those.")
+        raise DataError(f"{name} is not text, Excel, R, SAS, Stata, SPSS or Parquet. Save the data as one of those.")
 
 
-def _parser(text: Content, sep: str) -> Any:
+def _parser(text: Content, sep: str) -> "Reader":
     lines = (line[0].decode() for line in _LINE.finditer(text))
     if sep == WHITESPACE:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
@@ -96,9 +105,9 @@ def _sample(text: Content, sep: str, reading: Reading) -> list[list[str]]:
     rows: list[list[str]] = []
     try:
         for row in islice(_parser(text, sep), min(SAMPLE_ROWS + (reading.header or 0), limits.MAX_ROWS)):
-            if sep == reading.sep:
+            if len(row) > _SHEET_WIDTH and sep == reading.sep:
                 limits.require_shape(1, len(row), reading.name)
-            rows.append([cell.strip() for cell in row[: limits.MAX_COLUMNS + 1]])
+            rows.append([cell.strip() for cell in row[: _SHEET_WIDTH + 1]])
     except csv.Error:
         if not rows and sep == reading.sep:
             raise DataError(f"Row 1 of {reading.name} has a cell without an end. {_CLOSE_THE_QUOTE}") from None
@@ -114,7 +123,7 @@ def _find_separator(text: Content, reading: Reading) -> str:
     """The separator that gives a header and the most rows like it, with the fewest separators left in cells."""
 
     def merit(sep: str) -> float:
-        rows = _sample(text, sep, reading)
+        rows = [row[:_JUDGED_WIDTH] for row in _sample(text, sep, reading)]
         if not any(map(any, rows[(reading.header or 1) - 1 :][: 1 if reading.header else None])):
             return 0
         header = find_header(rows, reading)

@@ -1,0 +1,1 @@
+"""Read Excel and OpenDocument workbooks, in memory that follows the table and not the farthest cell."""
