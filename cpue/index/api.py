@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
-from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
+from cpue.formula.language.sides import with_sides
+from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily, negated
 from cpue.index.model import IndexModel, presence_formula
 from cpue.index.specification import Specification
 from cpue.models.fields.options import Fields
@@ -27,17 +28,39 @@ def delta_glm(
     subset: PerRow = None,
     maxit: int = 25,
     fields: Fields | None = None,
+    dispformula: str | None = None,
 ) -> IndexModel:
     """Fit a delta model: a binomial model of whether a trip caught anything, and a model of positive CPUE.
 
-    `family` is "lognormal", "gamma", "inverse_gaussian" or "inverse_gamma" (a gamma GLM of 1/CPUE). The presence part
-    has the same terms, without the offset, unless `presence` gives its own. `year` is always a factor. The rows of a
-    level with fewer than `min_positives` positives leave both parts, with a warning. `weights` serve in both parts.
-    `fields` adds spatial and yearly fields, and `presence_link="poisson"` gives the Poisson-link model.
+    Args:
+        formula: CPUE itself, zeros included, and its terms, as in R.
+        data: A DataFrame, or the path of a file.
+        family: "lognormal", "gamma", "inverse_gaussian" or "inverse_gamma" (a gamma GLM of 1/CPUE). For a hurdle model
+            of counts, "truncated_poisson", "truncated_nbinom2" or "truncated_nbinom1".
+        presence: The presence part's terms, if they are not those of `formula` without its offset.
+        presence_link: "logit", "probit" or "cloglog"; or "poisson" for the Poisson-link model.
+        year: The year column, which is always a factor.
+        min_positives: The rows of a level with fewer positives are left out, with a warning.
+        weights: A column, an expression or one number a row.
+        subset: A condition that chooses the rows.
+        maxit: The most iterations of a GLM. A model with latent effects may take four times as many.
+        fields: Spatial and yearly fields, as a `cpue.Fields`.
+        dispformula: The model of the positive part's dispersion, such as "~ year". A lognormal's mean is then corrected
+            by each year's own variance.
+
+    Returns:
+        The fitted model. Its `index()` gives the index.
+
+    Example:
+        >>> import cpue
+        >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook(), "gamma")
+        >>> model.index().table["year"].tolist()[:2]
+        [2011, 2012]
     """
-    chosen, rows = CatchFamily.named(family, POSITIVE_FAMILIES), choose_rows(data, subset, weights)
+    chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights)
     catch = rows.formula(formula)
     binary = presence_formula(presence, replace(catch, response=None, offsets=()))
+    catch = with_sides(catch, None, dispformula)
     rows = screened(rows, catch, binary, year=year)
     return IndexModel.fit(
         Specification(
@@ -66,29 +89,44 @@ def single_glm(
     subset: PerRow = None,
     maxit: int = 25,
     fields: Fields | None = None,
+    ziformula: str | None = None,
+    dispformula: str | None = None,
 ) -> IndexModel:
-    """Fit one log-linked model to every row, for an index with the same table and options as a delta model's.
+    """Fit one model to every row, for an index with the same table and options as a delta model's.
 
-    `family` is "poisson", "quasipoisson", "negative_binomial" or "tweedie", or a delta family for data without zeros.
-    The fit is the result's `positive`, and its `presence` is None. `fields` adds spatial and yearly fields.
+    Args:
+        formula: CPUE itself, or a count with an offset of log effort, and its terms, as in R.
+        data: A DataFrame, or the path of a file.
+        family: "poisson", "quasipoisson", "negative_binomial", "nbinom1" or "tweedie"; "binomial" or "betabinomial"
+            for `cbind(catch, hooks - catch)`; or a delta family for data without zeros.
+        year: The year column, which is always a factor.
+        min_positives: The rows of a level with fewer positives are left out, with a warning.
+        weights: A column, an expression or one number a row.
+        subset: A condition that chooses the rows.
+        maxit: The most iterations of a GLM. A model with latent effects may take four times as many.
+        fields: Spatial and yearly fields, as a `cpue.Fields`.
+        ziformula: The model of the chance of an extra zero, such as "~ area". With a delta family it models every
+            zero, and the result is that of `delta_glm`.
+        dispformula: The model of the dispersion, such as "~ year".
+
+    Returns:
+        The fitted model. The fit is its `positive`, and its `presence` is None.
+
+    Example:
+        >>> import cpue
+        >>> trips = cpue.datasets.simulate_logbook()
+        >>> model = cpue.single_glm("round(catch) ~ year + offset(log(hours))", trips, "nbinom1")
+        >>> model.presence is None
+        True
     """
-    chosen, rows = (
-        CatchFamily.named(family, FAMILIES_WITH_ZEROS + POSITIVE_FAMILIES),
-        choose_rows(data, subset, weights),
-    )
-    catch = rows.formula(formula)
-    rows = screened(rows, catch, year=year)
+    chosen = CatchFamily.named(family, FAMILIES_WITH_ZEROS + DELTA_FAMILIES)
+    rows = choose_rows(data, subset, weights)
+    catch, binary = with_sides(rows.formula(formula), ziformula, dispformula), None
+    if catch.zero and not chosen.admits_zeros:  # the logit of a catch is minus that of a zero
+        binary = replace(catch.zero, offsets=negated(catch.zero.offsets))
+        catch = replace(catch, zero=None)
+    rows = screened(rows, catch, binary, year=year)
+    control = Control(maxit=maxit, persevere=True)
     return IndexModel.fit(
-        Specification(
-            catch,
-            None,
-            chosen,
-            "logit",
-            year,
-            min_positives,
-            rows.weights,
-            Control(maxit=maxit, persevere=True),
-            fields=fields,
-        ),
-        rows,
+        Specification(catch, binary, chosen, "logit", year, min_positives, rows.weights, control, fields=fields), rows
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from cpue.errors import FitError, OptionError, warn
-from cpue.formula.language.syntax import Call, Constant, Node, enclosed
+from cpue.formula.language.syntax import Call, Constant, Node, enclosed, is_call
 from cpue.formula.language.terms import Formula
 from cpue.models.families.base import Family
 from cpue.models.families.names import find_family, plain_name
@@ -76,8 +76,22 @@ class CatchFamily:
             return replace(formula, response=Call("log", (formula.response,)))
         if self.name != "inverse_gamma":
             return formula
-        negated: tuple[Node, ...] = tuple(Call("-", (enclosed(offset),)) for offset in formula.offsets)
-        return replace(formula, response=Call("/", (Constant(1.0), enclosed(formula.response))), offsets=negated)
+        inverse = Call("/", (Constant(1.0), enclosed(formula.response)))
+        return replace(formula, response=inverse, offsets=negated(formula.offsets))
+
+    def require_suited(self, formula: Formula) -> None:
+        """Refuse a response or a formula that the family cannot have."""
+        assert formula.response is not None
+        if self.is_share and not is_call(formula.response, "cbind"):
+            raise formula.response.at.error(
+                f"For an index of the {self.name} family, give both counts, as in cbind(catch, hooks - catch)."
+            )
+        if not self.is_share and is_call(formula.response, "cbind"):
+            raise formula.response.at.error('Two columns need single_glm with the family "binomial" or "betabinomial".')
+        if self.is_share and formula.offsets:
+            raise formula.offsets[0].at.error("A share is not proportional to effort. Make this offset a term.")
+        if formula.zero and not self.admits_zeros:
+            raise OptionError(f"The {self.name} family has no zeros to inflate. Use delta_glm, without ziformula.")
 
     def mean(self, eta: Floats, dispersion: Floats | float) -> Floats:
         """Expected CPUE. For the inverse gamma this is the exact value of what Conn simulates."""
@@ -112,3 +126,8 @@ class CatchFamily:
     def log_jacobian(self, cpue: Floats) -> Floats:
         """What turns the log density of the fitted response into that of positive CPUE."""
         return {"lognormal": -1, "inverse_gamma": -2}.get(self.name, 0) * np.log(cpue)
+
+
+def negated(offsets: tuple[Node, ...]) -> tuple[Node, ...]:
+    """The offsets of a linear predictor whose sign is reversed."""
+    return tuple(Call("-", (enclosed(offset),)) for offset in offsets)

@@ -46,7 +46,7 @@ def require_fit_for_fields(
         raise OptionError(f'Fields need a likelihood, which {family.name} lacks. Use "negative_binomial".')
     if fields is not None and presence is None and len(set(fields.choices)) > 1:
         raise OptionError("A single model has one part, so each option of its fields takes one value and not a pair.")
-    if poisson_link and family.sign < 0:
+    if poisson_link and (family.sign < 0 or family.glm_family().truncated):
         raise OptionError(f'The Poisson link needs the log of the mean, so not {family.name}. Use "gamma".')
     if poisson_link and presence is not None and presence.offsets:
         raise OptionError("Under the Poisson link the formula's offset serves both parts. Remove it from presence.")

@@ -14,7 +14,7 @@ from cpue.formula.language.terms import Formula, read_formula
 from cpue.index.checks.misleading import misleading
 from cpue.index.correction import corrected_means, has_fields
 from cpue.index.distribution import centre_and_extent
-from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
+from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
 from cpue.index.lo import lo_index
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
@@ -217,7 +217,7 @@ class IndexModel:
             binary = presence_formula(presence, binary)
         elif binary is not None and formula is not None:
             binary = replace(read_formula(formula, previous=binary), response=None, offsets=binary.offsets)
-        choices = POSITIVE_FAMILIES + (FAMILIES_WITH_ZEROS if binary is None else ())
+        choices = DELTA_FAMILIES + (FAMILIES_WITH_ZEROS if binary is None else ())
         new = replace(
             old,
             catch=catch,
@@ -248,6 +248,7 @@ class IndexModel:
 
     def _title(self) -> str:
         family = self.family.replace("_", " ").replace("gaussian", "Gaussian")
+        family = f"zero-inflated {family}" if self.specification.catch.zero else family
         title = family.capitalize() if self.specification.presence is None else f"Delta-{family}"
         return f"{title} model of {self.specification.catch.response}"
 

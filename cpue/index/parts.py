@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from cpue.errors import Remark
 from cpue.formula.functions.evaluate import Scope
 from cpue.formula.language.syntax import Name, Node
 from cpue.formula.language.terms import variables_of
 from cpue.formula.values import Factor, State, as_factor
 from cpue.index.families import CatchFamily
 from cpue.index.groups import Groups, groups_of
+from cpue.models.effects import is_glm_given_modes
 from cpue.models.families.base import Binomial
 from cpue.models.fields.blocks import Domain
 from cpue.models.inference.axes import columns_of
@@ -118,6 +120,11 @@ class Part:
         """Values of the fitted response, such as log(CPUE), as CPUE."""
         return y
 
+    @property
+    def fitted(self) -> Floats:
+        """Its factor of expected CPUE in each of its rows, at that row's own effort."""
+        return self.mean(self.fit.eta)
+
     def mean(self, eta: Floats, dispersion: Floats | float | None = None) -> Floats:
         """Its factor of expected CPUE, at its own dispersion unless another is given."""
         return self.fit.family.link.inverse(eta)
@@ -178,6 +185,7 @@ class CatchPart(Part):
     """Mean CPUE: of the positive rows in a delta model, and of all rows in a single one."""
 
     family: CatchFamily
+    typical_offset: float = 0.0  # the mean over all rows, zeros included
 
     @property
     def sign(self) -> int:
@@ -186,8 +194,8 @@ class CatchPart(Part):
 
     @property
     def is_multiplicative(self) -> bool:
-        """Every family of CPUE is fitted on the log scale."""
-        return True
+        """Every family of CPUE but a share is fitted on the log scale."""
+        return not self.family.is_share
 
     @property
     def counts_catches(self) -> bool:
@@ -209,6 +217,14 @@ class CatchPart(Part):
             return np.nan
         return likelihood.value + float(likelihood.repeats @ self.family.log_jacobian(self.observed))
 
+    @property
+    def fitted(self) -> Floats:
+        """Expected CPUE in each of its rows, at that row's own effort."""
+        if is_glm_given_modes(self.fit):
+            return self.mean(self.fit.eta)
+        predictive = self.fit.predictive()
+        return self.mean(self.fit.family.link.link(predictive.mean), predictive.dispersion)
+
     def on_cpue_scale(self, y: Floats) -> Floats:
         """Values of the fitted response, such as log(CPUE), as CPUE."""
         return np.exp(y) if self.family.name == "lognormal" else y**self.sign
@@ -219,12 +235,28 @@ class CatchPart(Part):
 
     def expected(self, etas: Mapping[str, Floats], dispersion: Floats | float | None = None) -> Floats:
         """Expected CPUE at any values of its linear predictors, and perhaps another dispersion."""
-        mean, own = self.fit.moments(etas)
-        return self.family.mean(self.fit.family.link.link(mean), own if dispersion is None else dispersion)
+        offsets = self._typical_offsets
+        mean, own = self.fit.moments({name: eta + offsets.get(name, 0) for name, eta in etas.items()})
+        eta = self.fit.family.link.link(mean) - offsets["mean"]
+        return self.family.mean(eta, own if dispersion is None else dispersion)
+
+    @cached_property
+    def _typical_offsets(self) -> dict[str, float]:
+        """Only a plain mean is proportional to effort. Others are taken at a typical effort, whose unit cancels."""
+        frame = self.fit.frame
+        offsets = {name: float(frame.with_formula(side).offset.mean()) for name, side in frame.formula.sides.items()}
+        return offsets | {"mean": self.typical_offset if self.fit.family.truncated else 0.0}
 
     def mean_notes(self) -> list[str]:
         """Refuse a fit that implies no mean CPUE, and warn of one that barely does."""
-        return self.family.mean_notes(self.fit)
+        notes = self.family.mean_notes(self.fit)
+        if offset := self._typical_offsets["mean"]:
+            message = (
+                "The mean of a count above zero is not proportional to effort, so it was taken at the typical effort, "
+                f"{np.exp(offset):.4g}, and divided by that."
+            )
+            notes.append(Remark(message))
+        return notes
 
 
 @dataclass(frozen=True)

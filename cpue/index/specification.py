@@ -26,6 +26,7 @@ from cpue.index.years import in_year_order
 from cpue.models.engines import fit_frame
 from cpue.models.families.base import Binomial, Family
 from cpue.models.families.names import find_family
+from cpue.models.families.response import sample_of
 from cpue.models.fields.blocks import Domain
 from cpue.models.fields.options import Fields
 from cpue.models.inference.axes import columns_of, find_axis
@@ -55,6 +56,7 @@ class Specification:
             raise OptionError(f"min_positives is {self.min_positives!r}. Give a whole number, at least 1.")
         assert self.catch.response is not None
         require_untransformed(self.catch.response)
+        self.family.require_suited(self.catch)
         require_sound_offsets(self.catch, self.presence)
         require_fit_for_fields(self.fields, self.family, self.presence, self.is_poisson_linked)
 
@@ -106,6 +108,7 @@ class Specification:
             year=year,
             years=Groups.of_factor(as_factor(take(row_years, caught))),
             family=self.family,
+            typical_offset=float(np.log(effort[kept]).mean()),
         )
         presence = None
         if len(fits) > 1:
@@ -134,6 +137,8 @@ class Specification:
             random=self.catch.random + other.random,
             subtracted=self.catch.subtracted + other.subtracted,
             slips=tuple(dict.fromkeys(self.catch.slips + other.slips)),
+            zero=self.catch.zero,
+            dispersion=self.catch.dispersion,
         )
         read = joint if self.fields is None else with_fields(joint, self.fields, source, self.year)
         names = [node.name for node in read.variables if isinstance(node, Name)]
@@ -145,6 +150,8 @@ class Specification:
         assert response is not None
         if isinstance(frame.response, Logical):
             raise response.at.error("The response is CPUE itself, zeros included. The presence part is made from it.")
+        if self.family.is_share:
+            return _shares(frame, self.family)
         cpue = frame.response if isinstance(frame.response, np.ndarray) else frame.scope(frame.data).numbers(response)
         if (negative := cpue < 0).any():
             raise DataError(
@@ -237,6 +244,16 @@ def _states_of_factors(frame: Frame) -> dict[Node, State]:
             waiting += node.arguments
             found |= {node: frame.states[node]} if node in frame.states else {}
     return found
+
+
+def _shares(frame: Frame, family: CatchFamily) -> Floats:
+    sample = sample_of(frame, family.glm_family())
+    if (untried := sample.trials == 0).any():
+        raise DataError(
+            f"{frame.formula.response} has no trials in {name_rows(frame.index[untried])}, so there is no share. "
+            "Leave those rows out with subset."
+        )
+    return sample.y
 
 
 def _as_caught(cpue: Floats, constant: float) -> Floats:

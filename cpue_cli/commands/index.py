@@ -32,8 +32,9 @@ Examples:
 
 
 _FAMILIES = (
-    "Of the positives in a delta model: lognormal (the default), gamma, inverse_gaussian or inverse_gamma. "
-    "Of all rows in a single model: poisson, quasipoisson, negative_binomial or tweedie."
+    "Of the positives in a delta model: lognormal (the default), gamma, inverse_gaussian, inverse_gamma, "
+    "truncated_poisson or truncated_nbinom2. Of all rows in a single model: poisson, quasipoisson, negative_binomial, "
+    "nbinom1, tweedie, binomial or betabinomial."
 )
 
 
@@ -48,6 +49,8 @@ def index(
     delta: Annotated[Switch, switch("--delta/--no-delta", "--no-delta fits one model to data without zeros.")] = None,
     presence: Annotated[Text, flag("FORMULA", 'The presence part\'s own terms: "~ year + area".')] = None,
     presence_link: Annotated[Text, flag("NAME", "logit (the default), probit or cloglog.")] = None,
+    ziformula: Annotated[Text, flag("FORMULA", 'Extra zeros in a single model: "~ area".')] = None,
+    dispformula: Annotated[Text, flag("FORMULA", 'The terms of the dispersion: "~ year".')] = None,
     year: Annotated[Text, flag("COLUMN", "The year column, if it is not called year.")] = None,
     subset: Annotated[Text, flag("CONDITION", "The rows to use: \"depth < 250 & area != 'SF'\".")] = None,
     weights: Annotated[Text, flag("COLUMN", "The rows' weights.")] = None,
@@ -99,6 +102,8 @@ def index(
             "delta": delta,
             "presence": presence,
             "presence_link": presence_link,
+            "ziformula": ziformula,
+            "dispformula": dispformula,
             "year": year,
             "subset": subset,
             "weights": weights,

@@ -87,7 +87,7 @@ def _mean_label(part: Part) -> str:
 
 
 def _fitted(part: Part) -> tuple[Floats, str]:
-    mean = part.mean(part.fit.eta)
+    mean = part.fitted
     if part.is_binomial or (mean <= 0).any() or not part.is_multiplicative:
         return mean, f"Fitted {_mean_label(part)}"
     return np.log(mean), f"Log of fitted {_mean_label(part)}"
@@ -152,7 +152,7 @@ def _edges(part: Part, predictive: Predictive) -> Floats:
 
 def _calibration(part: Part, bins: Groups) -> pd.DataFrame:
     """Observed against predicted means, with 95% limits on the observed: Wilson's, or else lognormal or normal."""
-    weights, y, mean = part.fit.sample.weights, part.observed, part.mean(part.fit.eta)
+    weights, y, mean = part.fit.sample.weights, part.observed, part.fitted
     observed, predicted = bins.means(y, weights), bins.means(mean, weights)
     errors = y - mean - (observed - predicted)[bins.codes]
     se = np.sqrt(bins.sums((weights * errors) ** 2)) / bins.sums(weights)

@@ -18,7 +18,6 @@ from cpue.models.effects import latent_effects
 from cpue.models.engines import fit_frame
 from cpue.models.families.continuous import has_free_scale, ml_dispersion
 from cpue.models.numerics.solver import Control
-from cpue.models.options import Options
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count, listing
@@ -103,7 +102,7 @@ def _held_out(fit: Fitted, control: Control, scorer: _Scorer, trial: Trial) -> F
     frame = replace(whole, formula=without(whole.formula, trial.lost), weights_node=Name(WEIGHTS), values=values)
     with suppress(FitError), quietly(), np.errstate(all="ignore"):
         return scorer(
-            fit_frame(frame, fit.family, control, Options(precision_weights=True)),
+            fit_frame(frame, fit.family, control),
             trial.rows,
             whole.weights[trial.rows],
         )

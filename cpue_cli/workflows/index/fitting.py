@@ -22,7 +22,7 @@ from selection.terms.steps import Steps
 def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
     """A delta model, or a single one."""
     if settings.has_two_parts:
-        return cpue.delta_glm(data=trips, **settings.model_dump(exclude={"delta"}))
+        return cpue.delta_glm(data=trips, **settings.model_dump(exclude={"delta", "ziformula"}))
     return cpue.single_glm(data=trips, **settings.model_dump(exclude={"delta", "presence", "presence_link"}))
 
 
@@ -68,11 +68,16 @@ def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexM
     """A scenario's model, starting from the main one's rows and from the terms and family selected for it."""
     family = scenario.family or str(model.specification.family)
     other_kind = family_of(family).admits_zeros != model.specification.family.admits_zeros
-    if other_kind or scenario.subset:
+    catch = model.specification.catch
+    zero = catch.zero if family_of(family).admits_zeros and not family_of(family).glm_family().quasi else None
+    dispersion = catch.dispersion if family_of(family).glm_family().extra_parameters else None
+    if other_kind or scenario.subset or (zero, dispersion) != (catch.zero, catch.dispersion):
         presence = model.specification.presence
         changes = {
             "formula": model.formula,
             "presence": presence and str(presence),
+            "ziformula": zero and str(zero),
+            "dispformula": dispersion and str(dispersion),
             "family": family,
             "delta": None if other_kind else settings.delta,
             "subset": scenario.subset,  # of the main model's rows

@@ -7,20 +7,22 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 import cpue
-from cpue.index.families import FAMILIES_WITH_ZEROS, POSITIVE_FAMILIES, CatchFamily
+from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
 from cpue.simulation.draws import MAX_REPLICATES
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
 from cpue_cli.wording import for_recipe
 from cpue_cli.workflows.index.previous import Previous
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
+from selection.families.candidates import Candidate
 
 
 def family_of(text: str) -> CatchFamily:
     """The family that a recipe names, with any settings of its own."""
-    return CatchFamily.named(text, POSITIVE_FAMILIES + FAMILIES_WITH_ZEROS)
+    return CatchFamily.named(text, DELTA_FAMILIES + FAMILIES_WITH_ZEROS)
 
 
 Family = Annotated[str, AfterValidator(lambda text: str(family_of(text)))]
+Compared = Annotated[str, AfterValidator(lambda text: str(Candidate.named(text)))]
 Program = Literal["stock_synthesis", "bam", "jabba", "vpa2box"]
 
 _FAMILY_KEYS = {"families", "choose_family", "folds", "group", "unseen"}
@@ -64,6 +66,13 @@ class Model(Settings):
     weights: str | None = None
     min_positives: int = Field(default=2, ge=1)
     maxit: int = Field(default=25, ge=1)
+    ziformula: str | None = Field(
+        default=None,
+        description='This formula, such as "~ area", models the chance of an extra zero in a single model.',
+    )
+    dispformula: str | None = Field(
+        default=None, description='This formula, such as "~ year", models the dispersion of the catch.'
+    )
 
     @property
     def has_two_parts(self) -> bool:
@@ -74,6 +83,10 @@ class Model(Settings):
     def _parts_suit_the_family(self) -> Self:
         if self.delta and family_of(self.family).admits_zeros:
             raise ValueError(f"The {self.family} family models the zeros too, so leave out the option delta.")
+        if self.has_two_parts and self.ziformula:
+            raise ValueError(
+                "A delta model's presence part models the zeros. Give its terms in presence, not ziformula."
+            )
         if not self.has_two_parts and self.model_fields_set & {"presence", "presence_link"}:
             raise ValueError(
                 f"One {self.family} model serves for all rows, so leave out the options presence and presence_link."
@@ -162,7 +175,7 @@ class Outputs(Settings):
 class Selection(Settings):
     """How the family is chosen, and then the terms."""
 
-    families: list[Family] | None = Field(default=None, min_length=2)
+    families: list[Compared] | None = Field(default=None, min_length=2)
     choose_family: bool = True
     folds: int = Field(default=5, ge=0)
     group: str = "auto"

@@ -4,6 +4,7 @@ import cpue
 from cpue.index.model import IndexModel
 from cpue.support.messages import count, listing
 from diagnostics.index.pack.analysis import Analysis, Estimated
+from selection.families.candidates import Candidate
 
 _FITTED_AS = {
     "lognormal": "a Gaussian model of its logarithm",
@@ -13,6 +14,12 @@ _FITTED_AS = {
     "poisson": "a Poisson model with a log link",
     "quasipoisson": "a quasi-Poisson model with a log link",
     "negative_binomial": "a negative binomial model with a log link",
+    "nbinom1": "a negative binomial model whose variance is proportional to its mean, with a log link",
+    "truncated_poisson": "a zero-truncated Poisson model with a log link",
+    "truncated_nbinom1": "a zero-truncated negative binomial model of linear variance, with a log link",
+    "truncated_nbinom2": "a zero-truncated negative binomial model with a log link",
+    "binomial": "a binomial model with a logit link",
+    "betabinomial": "a beta-binomial model with a logit link",
     "tweedie": "a Tweedie model with a log link",
 }
 _CORRECTIONS = {
@@ -36,7 +43,7 @@ def methods_text(analysis: Analysis) -> str:
 
 def family_name(family: str) -> str:
     """As it is written in a sentence."""
-    name = family.replace("_", " ").replace("quasi", "quasi-")
+    name = family.replace("zero_", "zero-").replace("_", " ").replace("quasi", "quasi-")
     return name.replace("gaussian", "Gaussian").replace("poisson", "Poisson").replace("tweedie", "Tweedie")
 
 
@@ -69,7 +76,7 @@ def _selection(analysis: Analysis) -> str:
     if families := analysis.families:
         table = families.table
         ranking = [f"{family_name(row.family)} (ΔAIC {row.delta_aic:,.1f})" for row in table.itertuples()]
-        chosen = family_name(analysis.model.family)
+        chosen = family_name(Candidate.of(analysis.model).name)
         sentences.append(f"The families compared were {listing(ranking)}, and the {chosen} was used. {families.method}")
     if steps := analysis.steps:
         sentences.append(steps.method)
@@ -98,7 +105,8 @@ def _model(model: IndexModel) -> str:
     else:
         text = f"The response of all records was fitted with {how}."
     for shape in ("theta", "power"):
-        if (value := getattr(positive.family, shape, None)) is not None:
+        is_modelled = shape == "theta" and specification.catch.dispersion
+        if (value := getattr(positive.family, shape, None)) is not None and not is_modelled:
             text += f" Its {shape} was estimated as {value:.3g}."
     for description in dict.fromkeys(fit.description for fit in model.parts.fits if fit.description):
         text += f" {description}"
