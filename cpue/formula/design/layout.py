@@ -58,7 +58,8 @@ class Design:
                 elif isinstance(value, Columns) and len(value.names) > 1:
                     suffixes = list(value.names)
                 term_parts.append(_Part(variable, len(suffixes), prod(map(len, labels)), contrast))
-                labels.append([f"{variable}{suffix}" for suffix in suffixes])
+                name = str(variable)
+                labels.append([name + suffix for suffix in suffixes])
             spans[term] = range(len(names), len(names) + prod(map(len, labels)))
             parts[term] = tuple(term_parts)
             names += [":".join(pieces[::-1]) or "(Intercept)" for pieces in product(*labels[::-1])]

@@ -19,18 +19,22 @@ from cpue.formula.design.gram import Gram
 from cpue.formula.design.shares import Shares
 from cpue.support.arrays import Floats, Ints
 
+_MOST_KEPT = 2_500_000  # numbers
+
 
 def cells_of(factors: Sequence[tuple[Ints, int]], rows: int) -> tuple[Ints, Ints]:
     """Number the combinations that occur of some (codes, levels), the last varying fastest; give a row of each too."""
     cell, examples = np.zeros(rows, np.intp), np.zeros(min(rows, 1), np.intp)
     for codes, levels in factors:
-        key, possible = cell * levels + codes, len(examples) * levels
+        key = cell * levels + codes if len(examples) > 1 else codes
+        possible = len(examples) * levels
         if possible > 4 * rows + 1000:
             _, examples, cell = np.unique(key, return_index=True, return_inverse=True)
             continue
         example = np.full(possible, -1)
         example[key] = np.arange(rows)
-        cell, examples = (np.cumsum(example >= 0) - 1)[key], example[example >= 0]
+        examples = example[example >= 0]
+        cell = key.astype(np.intp, copy=False) if len(examples) == possible else (np.cumsum(example >= 0) - 1)[key]
     return cell, examples
 
 
@@ -92,7 +96,7 @@ class ModelMatrix:
         counts: dict[int, np.ndarray] = {}
         for (i, first), (j, second) in combinations(shares.of_blocks.items(), 2):
             a, b = self.blocks[i], self.blocks[j]
-            table = np.bincount(b.codes * a.cells + a.codes, a.times(b.times(weights)), a.cells * b.cells)
+            table = np.bincount(self._pair_cells(i, j), a.times(b.times(weights)), a.cells * b.cells)
             table = table.reshape(b.cells, a.cells)
             first.enter(second, second.decoding @ table, corner, cross)
             if a.values is None and b.values is None:  # the margins save a pass over the rows
@@ -132,7 +136,7 @@ class ModelMatrix:
         for (i, _), (j, second) in combinations(shares.of_blocks.items(), 2):
             a, b = self.blocks[i], self.blocks[j]
             table = second.decoding.T @ (2 * reach[i][:, second.in_border].T)
-            total += a.times(b.times(table.ravel()[b.codes * a.cells + a.codes]))
+            total += a.times(b.times(table.ravel()[self._pair_cells(i, j)]))
         if self.dense.shape[1]:
             inner = plain.decoding.T @ columns[plain.own][:, plain.in_border] @ plain.decoding
             total += np.einsum("ij,ij->i", 2 * (self._indicators @ with_plain) + self.dense @ inner, self.dense)
@@ -151,7 +155,7 @@ class ModelMatrix:
 
     def select(self, columns: Ints) -> "ModelMatrix":
         """Some columns."""
-        return self._lending(replace(self, coding=self.coding[:, columns]), "_indicators", "_transposed")
+        return self._lending(replace(self, coding=self.coding[:, columns]), "_indicators", "_transposed", "_kept_pairs")
 
     def with_column(self, position: int, values: Floats) -> "ModelMatrix":
         """The matrix with one column replaced."""
@@ -167,6 +171,19 @@ class ModelMatrix:
 
     def __getstate__(self) -> dict[str, object]:
         return {"blocks": self.blocks, "dense": self.dense, "coding": self.coding}
+
+    def _pair_cells(self, first: int, second: int) -> Ints:
+        """Each row's place in a table of one block's cells within another's. They are kept if they are few."""
+        cells = self._kept_pairs.get((first, second))
+        if cells is None:
+            cells = self.blocks[second].codes * self.blocks[first].cells + self.blocks[first].codes
+            if (len(self._kept_pairs) + 1) * len(cells) <= _MOST_KEPT:
+                self._kept_pairs[first, second] = cells
+        return cells
+
+    @cached_property
+    def _kept_pairs(self) -> dict[tuple[int, int], Ints]:
+        return {}
 
     def _lending(self, other: "ModelMatrix", *names: str) -> "ModelMatrix":
         """Another matrix, with those cached values that hold for it too."""

@@ -73,7 +73,8 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
         polished = index_after(estimator, [[_unchanged(piece.deletions)] for piece in pieces])[0][0]
         changes, chosen = _expanded(estimator, pieces, exact)
         rows = np.flatnonzero(chosen)
-        solved, at_limit = _solved(estimator, pieces, rows, 1e-6 if exact else 1e-3, n_jobs, progress)
+        tolerances = np.full(len(rows), 1e-6) if exact else _tolerances(changes, rows)
+        solved, at_limit = _solved(estimator, pieces, rows, tolerances, n_jobs, progress)
         changes[rows] = solved - polished
     index, labels = estimator.index(), parts.table.index
     changes *= index / np.where(polished != 0, polished, 1)
@@ -162,18 +163,27 @@ def _beyond_budget(change: Floats, error: Floats, chosen: Bools) -> Bools:
     return harm >= ordered[np.searchsorted(np.cumsum(ordered), allowed, "right")]
 
 
+def _tolerances(changes: Floats, rows: Ints) -> Floats:
+    """How closely to solve each of some rows: loosely where all like it stay within a tenth of the budget."""
+    is_finite = np.isfinite(changes.sum(axis=1))
+    totals = np.array([np.square(change[is_finite]).sum() for change in changes.T])
+    shares = np.max(changes[rows] ** 2 / totals, axis=1)
+    return np.clip(np.nan_to_num(_ERROR_BUDGET / 10 / (len(rows) * shares)), 1e-3, 0.1)
+
+
 def _solved(
-    estimator: Estimator, pieces: list[_Piece], rows: Ints, tolerance: float, n_jobs: int, progress: str | None
+    estimator: Estimator, pieces: list[_Piece], rows: Ints, tolerances: Floats, n_jobs: int, progress: str | None
 ) -> tuple[Floats, Bools]:
     """The exact index without each of some rows, NaN where there is none; and which of them are limits."""
     index = np.empty((len(rows), len(estimator.weights)))
     years_at_limit = np.zeros(len(rows), int)
     positions = np.column_stack([piece.position[rows] for piece in pieces])
     n_jobs = n_jobs if len(rows) * len(pieces[0].position) > _WORKERS_PAY_FROM or n_jobs == 0 else 1
-    work = partial(_solve_batch, [piece.deletions for piece in pieces], tolerance)
+    work = partial(_solve_batch, [piece.deletions for piece in pieces])
     size = max(_BATCH, _MOST_COEFFICIENTS // sum(piece.component.width for piece in pieces))
     for some in (slice(start, start + size) for start in range(0, len(rows), size)):
-        batches = np.split(positions[some], range(_BATCH, len(positions[some]), _BATCH))
+        starts = range(0, len(positions[some]), _BATCH)
+        batches = [(positions[some][at : at + _BATCH], tolerances[some][at : at + _BATCH]) for at in starts]
         results = parallel_map(work, batches, n_jobs=n_jobs, progress=progress)
         deletions = [[each for batch in of_piece for each in batch] for of_piece in zip(*results, strict=True)]
         index[some], limits = index_after(estimator, deletions)
@@ -183,9 +193,13 @@ def _solved(
     return index, (years_at_limit == 1) & ~np.isnan(index[:, 0])
 
 
-def _solve_batch(fits: list[Deletions], tolerance: float, positions: Ints) -> list[list[Deletion]]:
+def _solve_batch(fits: list[Deletions], batch: tuple[Ints, Floats]) -> list[list[Deletion]]:
+    positions, tolerances = batch
     return [
-        [fit.solve(row, tolerance) if row >= 0 else _unchanged(fit) for row in rows]
+        [
+            fit.solve(row, tolerance) if row >= 0 else _unchanged(fit)
+            for row, tolerance in zip(rows, tolerances, strict=True)
+        ]
         for fit, rows in zip(fits, positions.T, strict=True)
     ]
 

@@ -96,6 +96,12 @@ class Family:
         mu = self.link.inverse(eta)
         return sample.weights * (sample.y - mu) * self.link.slope(eta) / self.unit_variance(mu)
 
+    def scoring(self, sample: Sample, eta: Floats, mu: Floats) -> tuple[Floats, Floats]:
+        """Each row's working weight and score, at a linear predictor whose means are known."""
+        slope = self.link.slope(eta)
+        ratio = sample.weights * slope / self.unit_variance(mu)
+        return ratio * slope, ratio * (sample.y - mu)
+
     def information(self, sample: Sample, eta: Floats, observed: bool = False) -> Floats:
         """Each row's working weight; or, if `observed`, minus the second derivative of its log-likelihood in η."""
         mu, slope = self.link.inverse(eta), self.link.slope(eta)
@@ -141,7 +147,7 @@ class Binomial(Family):
         return 1 - 2 * mu
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        if not (y * (1 - y)).any():  # presence alone needs one logarithm, not two
+        if ((y == 0) | (y == 1)).all():  # presence alone needs one logarithm, not two
             return -2 * np.log(abs(1 - y - mu))
         return 2 * (xlogy(y, y / mu) + xlogy(1 - y, (1 - y) / (1 - mu)))
 
@@ -149,6 +155,11 @@ class Binomial(Family):
         if self.link.name != "logit":
             return super().score(sample, eta)
         return sample.weights * (sample.y - self.link.inverse(eta))  # the slope and the variance cancel
+
+    def scoring(self, sample: Sample, eta: Floats, mu: Floats) -> tuple[Floats, Floats]:
+        if self.link.name != "logit":
+            return super().scoring(sample, eta, mu)
+        return sample.weights * self.unit_variance(mu), sample.weights * (sample.y - mu)
 
     def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
         size = sample.trials if (sample.trials > 1).any() else sample.weights

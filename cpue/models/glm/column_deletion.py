@@ -31,8 +31,7 @@ def deviance_with_only(fit: SolvedGLM, columns: Ints) -> float | None:
         deviance = deviance_at(sample, family, eta, mu)
         if not deviance < previous:
             return None
-        score = sample.weights * (sample.y - mu) * family.link.slope(eta) / family.unit_variance(mu)
-        gradient = matrix.tdot(score)[columns]
+        gradient = matrix.tdot(family.scoring(sample, eta, mu)[1])[columns]
         secants.learn(step, before - gradient)
         step = secants.step(gradient)
         if 0 <= step @ gradient <= _TOLERANCE * deviance:

@@ -173,8 +173,8 @@ class SolvedGLM(Fit):
 def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) -> list[str]:
     """Warn of separation and non-convergence, and note aliased columns."""
     notes: list[str] = []
-    aliased = np.delete(frame.design.names, solution.basis.kept)
-    if len(aliased):
+    aliased = [frame.design.names[i] for i in np.delete(np.arange(len(frame.design.names)), solution.basis.kept)]
+    if aliased:
         message = f"{count(len(aliased), 'coefficient')} aliased with earlier ones, and so NaN: {listing(aliased)}."
         notes.append(Remark(message))
     if solution.restarted:

@@ -16,7 +16,7 @@ def cells_wholly_in(frame: Frame, term: Term, marked: Bools) -> tuple[list[str],
     if len(factors) < len(term.variables):
         return [], np.zeros(len(frame), bool)
     cell, examples = cells_of([(factor.codes, len(factor.levels)) for factor in factors.values()], len(frame))
-    whole = np.bincount(cell, ~marked & (frame.weights > 0)) == 0
+    whole = np.bincount(cell[~marked & (frame.weights > 0)], minlength=len(examples)) == 0
     names = [
         " with ".join(f'{node} "{factor.levels[factor.codes[row]]}"' for node, factor in factors.items())
         for row in examples[whole]
@@ -27,11 +27,12 @@ def cells_wholly_in(frame: Frame, term: Term, marked: Bools) -> tuple[list[str],
 def describe_separation(frame: Frame, y: Floats, runaway: Bools) -> str:
     """Which levels, or else which rows, are predicted perfectly."""
     causes, unexplained = [], runaway.copy()
+    at_bounds = {"only zeros": runaway & (y == 0), "only positives": runaway & (y == 1)}
     for term in frame.formula.terms:
-        for outcome, bound in (("only zeros", 0), ("only positives", 1)):
-            if not (unexplained & (y == bound)).any():
+        for outcome, at_bound in at_bounds.items():
+            if not (unexplained & at_bound).any():
                 continue
-            names, rows = cells_wholly_in(frame, term, runaway & (y == bound))
+            names, rows = cells_wholly_in(frame, term, at_bound)
             if (rows & unexplained).any():
                 causes.append(f"{listing(names)} {'has' if len(names) == 1 else 'have'} {outcome}")
                 unexplained &= ~rows

@@ -19,10 +19,10 @@ _CHUNK = 2**22  # numbers held at a time for the variances of many functions
 
 
 def eliminated(gram: Gram) -> tuple[Floats, Floats]:
-    """D⁻¹B, and A - B'D⁻¹B. A lone column without any weight counts for nothing."""
-    root = np.sqrt(np.where(gram.spine > 0, gram.spine, np.inf))[:, None]
-    half = gram.cross / root
-    return half / root, gram.corner - half.T @ half if len(gram.lone) else gram.corner
+    """D⁻¹B, and A - B'D⁻¹B."""
+    shrink = gram.spine[:, None] ** -0.5
+    half = gram.cross * shrink
+    return half * shrink, gram.corner - half.T @ half if len(gram.lone) else gram.corner
 
 
 @dataclass(frozen=True)

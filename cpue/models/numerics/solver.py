@@ -119,13 +119,12 @@ def _reweighted_least_squares(
 ) -> Solution:
     link, working = family.link, basis.working(matrix)
     beta: Floats = np.zeros(basis.rank)
-    linear, mu = np.zeros_like(eta), link.inverse(eta)
+    mu = link.inverse(eta)
     deviance, least = deviance_at(sample, family, eta, mu), np.inf
     for iteration in range(1, control.maxit + 1):
-        slope = link.slope(eta)
-        weights = sample.weights * slope**2 / family.unit_variance(mu)
-        target = eta - sample.offset + (sample.y - mu) / slope
-        if not np.isfinite(weights @ target):
+        is_linear = iteration > 1
+        weights, score = family.scoring(sample, eta, mu)
+        if not np.isfinite(weights @ score):
             raise np.linalg.LinAlgError("the working weights are not finite")
         try:
             cholesky = factorized(working, weights, _WORST_PIVOT)
@@ -133,15 +132,16 @@ def _reweighted_least_squares(
             basis = basis.reweighted(matrix, weights)
             working = basis.working(matrix)
             cholesky = factorized(working, weights)
-            beta = cholesky.solve(working.tdot(weights * linear))
-            linear = working.dot(beta)
+            beta = cholesky.solve(working.tdot(weights * (eta - sample.offset))) if is_linear else beta
+            is_linear = False
+        if not is_linear:  # η is not quite Xβ: at the start, and when the columns have changed
+            score = score + weights * (eta - sample.offset - working.dot(beta))
         # Solving for the change, not the coefficients, corrects the last iteration's rounding.
-        step = cholesky.solve(working.tdot(weights * (target - linear)))
+        step = cholesky.solve(working.tdot(score))
         previous, previous_mu = deviance, mu
         halved = False
         for _ in range(1 if iteration == 1 else _HALVINGS):  # the start has no coefficients to retreat to
-            linear = working.dot(beta + step)
-            eta = linear + sample.offset
+            eta = working.dot(beta + step) + sample.offset
             mu = link.inverse(eta)
             if np.isfinite(deviance := deviance_at(sample, family, eta, mu)):
                 break
