@@ -72,7 +72,7 @@ def run_checked(
     reword: Wording | None = None,
 ) -> Pack:
     """Run a checked recipe, and write its pack with the record and any further `files`."""
-    report = ["report.html", "tables.xlsx", "figures.pdf"] if recipe.has_report else []
+    report = ["report.html", "report.docx", "report.qmd", "tables.xlsx", "figures.pdf"] if recipe.has_report else []
     require_free(folder, [*report, *recipe.headline_files, RECORD, *(files or {})])  # before the fitting, not after
     require_closed(folder, written_files(folder))  # each will be replaced or removed
     _protect_inputs(recipe.input_files(), folder)

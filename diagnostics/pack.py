@@ -39,7 +39,7 @@ class Pack(Contents):
 
         It replaces an earlier pack there. A file that cpue did not write, or that has been edited since, is never
         overwritten or removed. With `n_jobs`, figures are drawn in parallel when there are enough for that to pay.
-        `report=False` leaves out the report, the workbook and the PDF, and returns the folder.
+        `report=False` leaves out the reports, the workbook and the PDF, and returns the folder.
         """
         from diagnostics.output.writer import write_pack
 

@@ -14,7 +14,9 @@ Figures carry no title; the caption in the pack does that job.
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from functools import wraps
 from io import BytesIO
 from typing import Any, ParamSpec, TypeVar
@@ -31,7 +33,9 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
+from cpue.errors import warn
 from cpue.support.arrays import Floats
+from diagnostics.output.fonts import FAMILY, fonts_for
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -44,9 +48,13 @@ SEQUENTIAL = "viridis"
 WIDTH = 7.0  # inches: the text width of a working paper
 _MARKERS = "os^DvPX"
 _DASHES = ("-", "--", "-.", ":")
+_NO_FONT = (
+    "The figures' font lacks some characters of your labels, and so does every installed font, so they show as boxes. "
+    "Install a font that has them, such as Noto Sans CJK. The tables have them in full."
+)
 
 _RC: dict[Any, Any] = {
-    "font.family": "DejaVu Sans",
+    "font.family": FAMILY,
     "font.size": 9,
     "text.parse_math": False,
     "text.usetex": False,
@@ -98,13 +106,21 @@ class _StyledFigure(Figure):
     """Keeps the style wherever it is later drawn, and shows itself in a notebook without pyplot."""
 
     def draw(self, renderer: RendererBase) -> None:
-        if mpl.rcParams["text.parse_math"]:  # outside `styled`, where labels may have been added since
-            for text in self.findobj(Text):
-                text.set_parse_math(False)
-        for axes in self.axes:
-            _plain_log_ticks(axes.xaxis)
-            _plain_log_ticks(axes.yaxis)
-        styled(super().draw)(renderer)
+        texts = self.findobj(Text)
+        for text in texts:  # labels may have been added outside `styled`
+            text.set_parse_math(False)
+        written = [text.get_text() for text in texts]
+        for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+            _plain_log_ticks(axis)
+            if not isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
+                written += formatter.format_ticks(list(axis.get_majorticklocs()))
+        families, missing = fonts_for(frozenset(each for each in "".join(written) if each > "~"))
+        for text in texts if families != [FAMILY] else ():
+            text.set_fontfamily(families)
+        if missing:
+            warn(_NO_FONT)
+        with warnings.catch_warnings(action="ignore") if missing else nullcontext():  # or one for each character
+            styled(super().draw)(renderer)
 
     def _repr_png_(self) -> bytes:
         image = BytesIO()
@@ -195,7 +211,7 @@ def legend(figure: Figure, *, title: str | None = None) -> None:
 
 
 def year_axis(axes: Axes, years: Iterable[Any], *, label: str = "Year") -> Floats:
-    """Give the x axis whole-number years that never overlap, and return where to plot each of `years`.
+    """Tick the x axis at some of `years`, as many as fit, and return where to plot each of `years`.
 
     Numbers stand at their value and labels such as 2003/04 at their first year, so that gaps show and series with
     different years line up. Other labels stand at 0, 1, 2, ... in order of appearance.
@@ -209,16 +225,19 @@ def year_axis(axes: Axes, years: Iterable[Any], *, label: str = "Year") -> Float
         if places.isna().any() or places.duplicated().any():
             places = pd.Series(range(len(names)))
         labels = dict(zip(places, names, strict=True))
-    axes.xaxis.set_major_locator(_YearLocator(max(map(len, labels.values()), default=4)))
+    earlier = axes.xaxis.get_major_locator()
+    sampled = np.union1d(places.to_numpy(float), earlier.sampled if isinstance(earlier, _YearLocator) else [])
+    axes.xaxis.set_major_locator(_YearLocator(sampled, max(map(len, labels.values()), default=4)))
     axes.xaxis.set_major_formatter(_YearFormatter(labels))
     axes.set_xlabel(label)
     return np.append(places.to_numpy(float), np.nan)[codes]
 
 
 class _YearLocator(ticker.Locator):
-    """The smallest round step at which labels of a given length fit the axis."""
+    """The smallest round step at which labels of a given length fit; or if that misses the sampled years, those."""
 
-    def __init__(self, characters: int) -> None:
+    def __init__(self, sampled: Floats, characters: int) -> None:
+        self.sampled = sampled
         self.characters = characters
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
@@ -232,7 +251,16 @@ class _YearLocator(ticker.Locator):
         room = max(1.0, axis.axes.bbox.width / axis.axes.figure.dpi / (0.075 * self.characters + 0.16))
         steps = (digit * 10**power for power in range(309) for digit in (1, 2, 5))
         step = next(step for step in steps if (high - low) / step <= room)
-        return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * float(step)
+        sampled = self.sampled[(self.sampled >= low) & (self.sampled <= high)]
+        first, last = sampled[[0, -1]] if len(sampled) else (low, high)
+        regular = np.arange(math.ceil(first / step), math.floor(last / step) + 1) * float(step)
+        if (sampled % 1).any() or (len(regular) > 1 and np.isin(regular, sampled).all()) or not len(sampled):
+            return regular
+        ticks = [first]
+        for year in sampled:
+            if year - ticks[-1] >= (high - low) / room:
+                ticks.append(year)
+        return np.array(ticks)
 
 
 class _YearFormatter(ticker.Formatter):

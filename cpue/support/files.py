@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 from uuid import uuid4
 
@@ -12,6 +13,7 @@ from cpue.errors import OutputError
 PathLike = str | os.PathLike[str]
 
 _SPREADSHEET_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_STEP = re.compile(r"[+-] [^\"'!]+")
 _SIGNED_NUMBER = re.compile(r"\s*[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -33,12 +35,16 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     return path
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
-    """A table, without its index, as CSV that both R and Excel open correctly."""
+def csv_bytes(table: pd.DataFrame, steps: Collection[str] = ()) -> bytes:
+    """A table, without its index, as CSV that both R and Excel open correctly.
+
+    The columns in `steps` hold our own labels such as "+ area", which stay as they are.
+    """
     safe = table.rename(columns=_as_plain_text)
     for position, dtype in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            safe.isetitem(position, safe.iloc[:, position].astype("category").map(_as_plain_text, na_action="ignore"))
+            guard = _as_step if table.columns[position] in steps else _as_plain_text
+            safe.isetitem(position, safe.iloc[:, position].astype("category").map(guard, na_action="ignore"))
     text = safe.to_csv(index=False, lineterminator="\n")
     # Excel needs the byte-order mark to read accents; older R trips on it, so plain ASCII goes without.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
@@ -47,6 +53,11 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def write_csv(table: pd.DataFrame, path: PathLike) -> Path:
     """Write a table, without its index, as CSV."""
     return write_file(path, csv_bytes(table))
+
+
+def _as_step(cell: object) -> object:
+    """A term may hold a user's words, but without quotes or "!" they can reach nothing outside the sheet."""
+    return cell if isinstance(cell, str) and _STEP.fullmatch(cell) else _as_plain_text(cell)
 
 
 def _as_plain_text(cell: object) -> object:

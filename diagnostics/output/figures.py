@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from cpue.errors import CpueWarning
 from cpue.support.parallel import parallel_map
 from diagnostics.contents import Plot, excuse
 from diagnostics.style import styled
@@ -80,12 +81,10 @@ def _draw(task: tuple[int, Plot]) -> Drawing:
         page = _page(figure, f"Figure {number}. {plot.caption}")
     png = BytesIO()
     image.save(png, "png", dpi=(DPI, DPI), compress_level=2)
-    messages = (str(warning.message) for warning in caught if issubclass(warning.category, UserWarning))
     notes = dict.fromkeys(
-        "The figures' font lacks some characters of your labels, which show as boxes. The tables have them in full."
-        if "missing from" in message
-        else f"Figure {number}: {message}"
-        for message in messages
+        str(warning.message) if issubclass(warning.category, CpueWarning) else f"Figure {number}: {warning.message}"
+        for warning in caught
+        if issubclass(warning.category, UserWarning)
     )
     return Drawing(png.getvalue(), page, image.width, image.height, tuple(notes))
 

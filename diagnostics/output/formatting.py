@@ -1,12 +1,29 @@
 """How a table's values are shown, the same in the terminal, the report and the workbook."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 P_VALUE = "0.4f"  # a format with four decimals, in which anything smaller prints as <.0001
+_WORDS = {
+    **{name: name.upper() for name in ("aic", "auc", "cpue", "cv", "df", "edf", "rmse", "sd", "se", "ssb")},
+    "lcl": "lower limit",
+    "ucl": "upper limit",
+    "loglik": "log-likelihood",
+    "min": "minimum",
+    "max": "maximum",
+}
+
+
+def heading(column: str) -> str:
+    """One of our own columns' names in words. A single letter is a symbol, and any other name is the user's."""
+    if not re.fullmatch(r"[a-z][a-z0-9]+(_[a-z0-9]+)*|[a-z](_[a-z0-9]+)+", column):
+        return column
+    words = " ".join(_WORDS.get(word, word) for word in column.split("_"))
+    return words[0].upper() + words[1:]
 
 
 def flat_table(table: pd.DataFrame | pd.Series) -> pd.DataFrame:

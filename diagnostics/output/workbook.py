@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from io import BytesIO
 from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 import numpy as np
 from openpyxl import Workbook
@@ -16,47 +15,41 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
 
 from diagnostics.contents import Table
+from diagnostics.output.archive import undated
 from diagnostics.output.formatting import column_formats, is_missing, printed_table
 
 MOST_CELLS = 100_000  # in a sheet; a larger table is whole in its CSV file
 _BOLD, _LINK = Font(bold=True), Font(color="0072B2", underline="single")
-_DATES = re.compile(rb"<dcterms:(created|modified).*?</dcterms:\1>")
 _SHADE = PatternFill("solid", fgColor="E8EFF5")
 
 
-def workbook_bytes(title: str, tables: Sequence[Table]) -> bytes:
-    """A sheet of contents, then each table with its headings in the first row, where R and pandas look for them."""
+def workbook_bytes(title: str, tables: Mapping[Table, str]) -> bytes:
+    """A sheet of contents, then each table with its headings in the first row, where R and pandas look for them.
+
+    `tables` gives each its label in the report, if it has one.
+    """
     book = Workbook(write_only=True)
     contents = book.create_sheet("Contents")
     contents.column_dimensions["B"].width = 34
     contents.column_dimensions["C"].width = 120
     contents.append([_cell(contents, title, font=_BOLD)])
-    for number, table in enumerate(tables, 1):
+    for number, (table, label) in enumerate(tables.items(), 1):
         name = table.name
         if len(name) > 31 or name.casefold() in ("contents", "history"):  # Excel's limit, and a name it reserves
             name = f"{name[:25]} {number}"
         most_rows = MOST_CELLS // max(1, table.table.shape[1])
-        cut = f" Only the first {most_rows:,} rows are here; {table.name}.csv has all." * (len(table.table) > most_rows)
+        is_cut = len(table.table) > most_rows
+        cut = f" Only the first {most_rows:,} rows are here; {table.name}.csv has all." if is_cut else ""
         link = _cell(contents, name, font=_LINK)
         link.hyperlink = Hyperlink(ref=f"B{number + 1}", location=f"'{name}'!A1")
-        contents.append([f"Table {number}", link, _cell(contents, table.caption + cut)])
+        contents.append([label, link, _cell(contents, table.caption + cut)])
         sheet = book.create_sheet(name)
         _fill(sheet, table, most_rows)
         if cut:
             sheet.append([_cell(sheet, cut.strip(), font=_BOLD)])
     content = BytesIO()
     book.save(content)
-    return _undated(content)
-
-
-def _undated(workbook: BytesIO) -> bytes:
-    """Without the time of writing, so that the same tables make the same file."""
-    content = BytesIO()
-    with ZipFile(workbook) as dated, ZipFile(content, "w") as undated:
-        for name in dated.namelist():
-            part = _DATES.sub(b"", dated.read(name)) if name == "docProps/core.xml" else dated.read(name)
-            undated.writestr(ZipInfo(name), part, ZIP_DEFLATED)
-    return content.getvalue()
+    return undated(content)
 
 
 def _fill(sheet: Any, table: Table, most_rows: int) -> None:

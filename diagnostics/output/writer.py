@@ -8,10 +8,12 @@ from cpue.errors import OutputError, warn
 from cpue.support.files import csv_bytes
 from cpue.support.messages import listing
 from diagnostics.confidential.screen import screened
-from diagnostics.contents import Contents, Item, Plot, Table, Text
+from diagnostics.contents import Contents, Item, Plot, Table
 from diagnostics.output.figures import draw_all, pdf_bytes
 from diagnostics.output.folder import replace_files
-from diagnostics.output.report import report_html
+from diagnostics.output.paper.outline import Outline
+from diagnostics.output.paper.quarto import quarto_files
+from diagnostics.output.paper.web import report_html
 from diagnostics.output.workbook import workbook_bytes
 
 
@@ -24,24 +26,33 @@ def write_pack(pack: Contents, folder: Path, *, report: bool, n_jobs: int, progr
         remarks = list(map(rules.names.struck_finding, remarks))
     pack = _with_plots(pack, drawn, [warn(note) for note in remarks])
     paths = {item: _path(item, pack) for item in pack.items()}
-    tables = [item for item in paths if isinstance(item, Table)]
-    plots, drawings = list(drawn), list(drawn.values())
-
     files: dict[str, str | bytes] = {}
-    if tables and report:
-        files["tables.xlsx"] = workbook_bytes(pack.title, tables)
-    if plots and report:
-        files["figures.pdf"] = pdf_bytes(pack.title, plots, drawings)
-    downloads = [*files, *pack.files]
-    files |= {paths[table]: csv_bytes(table.table) for table in tables}
-    files |= {paths[plot]: drawing.png for plot, drawing in drawn.items()}
-    files |= {path: item.text.rstrip() + "\n" for item, path in paths.items() if isinstance(item, Text)}
+    for item, path in paths.items():
+        if isinstance(item, Table):
+            files[path] = csv_bytes(item.table, item.steps)
+        else:
+            files[path] = drawn[item].png if isinstance(item, Plot) else item.text.rstrip() + "\n"
     if report:
-        files["report.html"] = report_html(pack, paths, drawn, downloads)
+        files |= _reports(Outline(pack, paths, drawn))
     if clashes := [name for name in pack.files if name in files]:
         raise OutputError(f"The pack would write {listing(clashes)} twice. Give the extra file another name.")
     replace_files(folder, files | dict(pack.files))
     return folder / "report.html" if report else folder
+
+
+def _reports(outline: Outline) -> dict[str, str | bytes]:
+    from diagnostics.output.paper.word import word_bytes
+
+    pack, entries = outline.pack, outline.entries
+    tables = [item for item in pack.items() if isinstance(item, Table)]
+    files: dict[str, str | bytes] = {"report.docx": word_bytes(outline), **quarto_files(outline)}
+    if tables:
+        labels = {table: entries[table].label if table in entries else "" for table in tables}
+        files["tables.xlsx"] = workbook_bytes(pack.title, labels)
+    if outline.drawings:
+        files["figures.pdf"] = pdf_bytes(pack.title, list(outline.drawings), list(outline.drawings.values()))
+    unshown = [outline.paths[table] for table in tables if table not in entries]
+    return files | {"report.html": report_html(outline, [*files, *unshown, *pack.files])}
 
 
 def _with_plots(pack: Contents, drawn: Collection[Plot], notes: Sequence[str]) -> Contents:

@@ -70,7 +70,7 @@ def test_the_folder_has_every_file(folder):
     assert {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()} == {
         *["report.html", "tables.xlsx", "figures.pdf", "index.csv", "assessment/index.dat", ".cpue-files.json"],
         *["tables/long.csv", "tables/wide.csv", "tables/empty.csv", "text/summary.txt"],
-        *["figures/levels.png", "figures/dense.png"],
+        *["figures/levels.png", "figures/dense.png", "report.docx", "report.qmd"],
     }
 
 
@@ -115,7 +115,7 @@ def test_report_stands_alone_in_a_browser(folder, tmp_path):
     printed = PdfReader(tmp_path / "printed.pdf")
     text = "".join("".join(page.extract_text().split()) for page in printed.pages)
     text = unicodedata.normalize("NFKC", text)  # undoes the font's ligatures
-    expected = ["Grouper <b>", "Table 1.", "33.3%", *AWKWARD[1:], "<b> is sparse", "Converged", "Once <b>", "Second."]
+    expected = ["Grouper <b>", "<b> is sparse", "Converged", "Once <b>", "Table 1.", "33.3%", *AWKWARD[1:], "Second."]
     expected += ["Figure 1.", "Figure 2.", "first 200 of 1,234 rows", "2009", "No rows.", "(Intercept)"]
     places = [text.index("".join(words.split())) for words in expected]
     assert places == sorted(places)
@@ -132,13 +132,13 @@ def test_report_needs_no_network(folder):
 def test_workers_draw_the_same_figures(pack, folder, tmp_path, monkeypatch):
     monkeypatch.setattr(figures, "_WORTH_WORKERS", 2)
     pack.write(tmp_path, n_jobs=2)
-    for name in ["figures/levels.png", "figures/dense.png", "figures.pdf", "tables.xlsx"]:
+    for name in ["figures/levels.png", "figures/dense.png", "figures.pdf", "tables.xlsx", "report.docx"]:
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
 
 
 def test_characters_that_the_font_lacks_earn_one_note(tmp_path):
     with pytest.warns(CpueWarning, match="font lacks") as caught:
-        report = Pack("T", headline=[Plot("p", "C.", partial(bars, ["東京"]))]).write(tmp_path)
+        report = Pack("T", headline=[Plot("p", "C.", partial(bars, ["\u0378"]))]).write(tmp_path)
     assert len(caught) == 1
     assert "font lacks" in report.read_text(encoding="utf-8")
 
