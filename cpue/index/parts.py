@@ -75,6 +75,11 @@ class Part:
         return ()
 
     @property
+    def when_all_ones(self) -> float:
+        """Its factor of expected CPUE in a cell whose responses are all 1."""
+        return 1.0
+
+    @property
     def reference_offset(self) -> float:
         """The offset at which the index is taken: that of one unit of effort."""
         return 0.0
@@ -204,8 +209,15 @@ class CatchPart(Part):
 
     @property
     def exact_outcomes(self) -> tuple[int, ...]:
-        """No catch at all, if the family has zeros."""
+        """No catch at all, if the family has zeros; or nothing but single fish, if it is truncated."""
+        if self.fit.family.truncated:
+            return (1,)
         return (0,) if self.family.admits_zeros else ()
+
+    @property
+    def when_all_ones(self) -> float:
+        """One fish for a typical effort."""
+        return float(np.exp(-self.typical_offset))
 
     @property
     def loglik(self) -> float:

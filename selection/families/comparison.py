@@ -121,7 +121,7 @@ def _with_an_index(models: Mapping[str, IndexModel]) -> tuple[list[str], list[st
     for name, model in models.items():
         try:
             with quietly():
-                notes += model.parts.catch.mean_notes()
+                notes += model.specification.family.mean_notes(model.positive)
             usable.append(name)
         except FitError as error:
             notes.append(f"The {name} family cannot be chosen. {error}")

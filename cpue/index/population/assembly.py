@@ -125,6 +125,7 @@ def _survey(evaluator: Evaluator) -> tuple[Floats, list[str], bool]:
     population = evaluator.population
     lost = np.zeros(population.sizes.size)
     certain: dict[int, dict[str, None]] = {0: {}, 1: {}}
+    single: dict[str, None] = {}
     adrift = {position: set[int]() for position, each in enumerate(evaluator.components) if each.part.fit.runaway.any()}
     directions = {position: _runaway_directions(evaluator.components[position]) for position in adrift}
     modeless: dict[str, set[int]] = {}
@@ -133,7 +134,8 @@ def _survey(evaluator: Evaluator) -> tuple[Floats, list[str], bool]:
         lost += np.bincount(points.group, points.share * block.is_gap, len(lost))
         for position, (each, factor) in enumerate(zip(evaluator.components, block.factors, strict=True)):
             for outcome in () if each.fills else certain:
-                certain[outcome] |= dict.fromkeys(factor.settled[outcome][1])
+                cells = single if each.part.fit.family.truncated else certain[outcome]
+                cells |= dict.fromkeys(factor.settled[outcome][1])
             if position in adrift:
                 drifting = factor.design.leaks(directions[position], each.coefficients.scale)
                 adrift[position].update(np.unique(points.year[drifting & factor.active & wanted]))
@@ -141,6 +143,9 @@ def _survey(evaluator: Evaluator) -> tuple[Floats, list[str], bool]:
                 modeless.setdefault(effect.label, set()).update(np.unique(points.year[unfitted & wanted]))
     covered = np.where((population.sizes.ravel() > 0) & (lost < 1 - 1e-9), 1 - lost, 0).reshape(population.sizes.shape)
     notes = list(_findings(evaluator, certain, adrift, modeless))
+    if single:
+        named = listing(single, _MOST_NAMED)
+        notes.append(warn(f"Every catch in {named} is a single fish: the positive mean is 1 there, with no variance."))
     return covered, notes, any(adrift.values())
 
 
@@ -182,7 +187,7 @@ def _runaway_directions(component: Component) -> Floats:
 
 def _rows_of(part: Part) -> str:
     """A single model of data without zeros has positive rows alone, as a delta model's second part has."""
-    return part.name if part.exact_outcomes or part.name == "presence" else "positive"
+    return part.name if 0 in part.exact_outcomes or part.name == "presence" else "positive"
 
 
 def _weights_described(estimator: Estimator) -> list[str]:

@@ -157,6 +157,7 @@ class Averaging:
         notes: list[str] = [Remark(f"In {self.part.title}: {line}") for line in self.departures()]
         for outcome, (names, _) in self._left_out.items():
             found, limit = ("Only positives", "1") if outcome else ("No positives", "0")
+            found = "Only single fish" if self.part.fit.family.truncated else found
             average = "presence average" if self.part.name == "presence" else "average"
             message = f"{found} in {listing(names)}: left out of the {average}, which would be driven to {limit}."
             notes.append(warn(message, SeparationWarning))

@@ -31,7 +31,7 @@ class Component:
 
 @dataclass(frozen=True, eq=False)
 class PartFactor:
-    """A component's factor of expected CPUE. It is one outside `active`; `gaps` are the points it cannot estimate."""
+    """A component's factor of expected CPUE. It is `rest` outside `active`; `gaps` are points it cannot estimate."""
 
     part: Part
     design: Design
@@ -39,12 +39,13 @@ class PartFactor:
     active: Bools
     gaps: Bools
     settled: dict[int, tuple[Bools, list[str]]]
+    rest: Floats
 
     def at(self, moves: dict[str, Floats | float], dispersion: Floats | float | None = None) -> Floats:
         """The factor with some linear predictors moved, with a replicate in each row if they have several."""
         etas = {name: eta + moves.get(name, 0) for name, eta in self.etas.items()}
         with np.errstate(all="ignore"):
-            return np.where(self.active, self.part.expected(etas, dispersion), 1)
+            return np.where(self.active, self.part.expected(etas, dispersion), self.rest)
 
     @cached_property
     def values(self) -> Floats:
@@ -111,7 +112,9 @@ class Evaluator:
             open_points = served & ~settled[0][0] & ~settled[1][0]
             missing = design.unseen | design.leaks(each.coefficients.null_space, each.coefficients.scale)
             etas = design.etas(each.coefficients.values)
-            factors.append(PartFactor(each.part, design, etas, open_points & ~missing, open_points & missing, settled))
+            rest = np.where(served & settled[1][0], each.part.when_all_ones, 1)
+            active = open_points & ~missing
+            factors.append(PartFactor(each.part, design, etas, active, open_points & missing, settled, rest))
             if each.fills:
                 gaps[-1] = np.zeros(len(points), bool)
             gaps.append(factors[-1].gaps)
