@@ -140,7 +140,7 @@ class FieldBlock(Block):
         reach = np.log(_RANGE_SLACK * max(surface.extent, surface.spacing) / self.domain.middle_range)
         parameters = [
             spread_parameter(f"sigma_{self.suffix}", self.pieces[0], score, information),
-            Parameter(self.range_name, 0.0, reach),
+            Parameter(self.range_name, -0.5, reach),
         ]
         if self.dynamics == "ar1":
             parameters.append(Parameter("rho", 0.3, _RHO_LIMIT))

@@ -12,7 +12,7 @@ from cpue.formula.language.syntax import Name
 from cpue.formula.language.terms import Formula
 from cpue.models.families.base import Family, Gaussian
 from cpue.models.fields.blocks import STRETCH, Domain, FieldBlock, field_blocks
-from cpue.models.fields.likelihoods import PRESENCE, DeltaLikelihood, MeanLognormal, groups_in_a_catch
+from cpue.models.fields.likelihoods import PRESENCE, DeltaLikelihood, Encounters, MeanLognormal, groups_in_a_catch
 from cpue.models.fields.options import Choice
 from cpue.models.fields.planning import ByYear
 from cpue.models.latent.assembly import Assembly
@@ -94,7 +94,7 @@ class Member:
     @property
     def is_presence(self) -> bool:
         """Whether it is the first of two parts that are fitted together."""
-        return self.delta is not None and self.draft.likelihood is self.delta.presence
+        return bool(self.prefix)
 
     def name(self, parameter: str) -> str:
         """The name of one of its parameters in the problem."""
@@ -129,7 +129,8 @@ def alone(draft: Draft) -> tuple[Laplace, list[Member]]:
 def together(presence: Draft, positive: Draft, caught: Ints, poisson_link: bool) -> tuple[Laplace, list[Member]]:
     """The problem of two parts that share their anisotropy, or whose likelihoods the Poisson link ties."""
     size = len(presence.frame)
-    delta = DeltaLikelihood(presence.likelihood, positive.likelihood, caught, poisson_link)
+    chance = Encounters(presence.assembly.sample) if poisson_link else presence.likelihood
+    delta = DeltaLikelihood(chance, positive.likelihood, caught, poisson_link)
     first = {block: _Lifted(block, PRESENCE, _PREFIX, np.arange(size), size) for block in presence.blocks}
     second = {block: _Lifted(block, block.predictor, "", caught, size) for block in positive.blocks}
     offsets = np.zeros((len(delta.predictors), size))

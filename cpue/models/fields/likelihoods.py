@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cpue.models.families.base import Sample
 from cpue.models.latent.core.rows import FamilyLikelihood, RowLikelihood, Rows
 from cpue.support.arrays import Floats, Ints
 
@@ -51,6 +52,38 @@ class _Shifted(Rows[MeanLognormal]):
 
     def weight_slopes(self, covariances: Floats) -> Floats:
         return np.zeros_like(self.etas)
+
+
+class Encounters(RowLikelihood):
+    """Whether any of a Poisson number of groups was met: the cloglog binomial, without the limits that R puts on it."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    def at(self, shape: Floats, etas: Floats) -> Rows:
+        """The rows at some values."""
+        return _Met(self, shape, etas)
+
+
+class _Met(Rows[Encounters]):
+    @property
+    def value(self) -> float:
+        return float(self._terms[0].sum())
+
+    @property
+    def score(self) -> Floats:
+        return self._terms[1][None]
+
+    @property
+    def weights(self) -> Floats:
+        return -self._terms[2][None, None]
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """Each row's log-likelihood, with its first two derivatives."""
+        eta, sample = self.etas[0], self.likelihood.sample
+        log_mean, slope, bend = groups_in_a_catch(eta)
+        return sample.weights * np.where(sample.y > 0, [eta - log_mean, 1 - slope, -bend], -np.exp(eta))
 
 
 class DeltaLikelihood(RowLikelihood):
@@ -116,18 +149,24 @@ class _DeltaRows(Rows[DeltaLikelihood]):
 
     @cached_property
     def weights(self) -> Floats:
-        weights = self._joined(self.presence.weights, self.positive.weights)
-        weights[0, 0, self.likelihood.caught] -= self.positive.score[0] * self._coupling[1]
-        return weights
+        return self._joined(self._presence_weights, self.positive.weights)
 
     @property
     def safe_weights(self) -> Floats:
-        return self._joined(self.presence.safe_weights, self.positive.safe_weights)
+        positive = self.positive.weights if (self.positive.weights[0, 0] >= 0).all() else self.positive.safe_weights
+        return self._joined(np.maximum(self._presence_weights, 0), positive)
+
+    @cached_property
+    def _presence_weights(self) -> Floats:
+        """With the bend that the Poisson link adds, which turns some negative where a catch is far above its mean."""
+        weights = self.presence.weights[0, 0].copy()
+        weights[self.likelihood.caught] -= self.positive.score[0] * self._coupling[1]
+        return weights
 
     def _joined(self, presence: Floats, positive: Floats) -> Floats:
         weights = np.zeros((len(self.etas), *self.etas.shape))
         weights[:, :, self.likelihood.caught] = np.einsum("kan,kln,lbn->abn", self._jacobian, positive, self._jacobian)
-        weights[0, 0] += presence[0, 0]
+        weights[0, 0] += presence
         return weights
 
     @cached_property

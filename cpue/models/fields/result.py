@@ -19,11 +19,12 @@ from cpue.models.families.likelihood import limit_notes
 from cpue.models.families.response import response_notes
 from cpue.models.fields.checks import curvature_findings, estimate_findings
 from cpue.models.fields.joint import Draft, Member, alone
+from cpue.models.fields.search import search
 from cpue.models.fields.solved import SolvedFields
 from cpue.models.glm.solved import solution_notes
 from cpue.models.inference.wald import coefficient_table
 from cpue.models.latent.coefficients import LatentCoefficients
-from cpue.models.latent.core.estimation import Uncertainty, maximize
+from cpue.models.latent.core.estimation import Uncertainty
 from cpue.models.latent.core.laplace import Laplace
 from cpue.models.latent.random.checks import boundary_notes, design_notes
 from cpue.models.numerics.working_columns import is_negligible
@@ -172,8 +173,8 @@ def fit_members(problem: Laplace, members: Sequence[Member], effort: Effort) -> 
     """Maximize the likelihood, and warn of anything that makes the result doubtful."""
     response = members[-1].draft.frame.formula.response
     try:
-        with working(f"Fitting the model of {response}" if effort.progress else None):
-            estimate, converged = maximize(problem, effort.maxit)
+        label = f"Fitting the model of {response}" if effort.progress else None
+        estimate, converged = search(problem, effort.maxit, label)
     except np.linalg.LinAlgError:
         raise FitError(
             f"The model of {response} has no valid fit with these fields. Check that it varies within years and "

@@ -85,7 +85,8 @@ class SolvedFields(Fit):
         estimate = self.estimate
         if self.member.delta is None:
             return -estimate.value
-        own = self.draft.likelihood.at(self.member.shape(estimate.shape), self.member.etas(estimate.etas))
+        likelihood = self.member.delta.presence if self.member.is_presence else self.member.delta.positive
+        own = likelihood.at(self.member.shape(estimate.shape), self.member.etas(estimate.etas))
         return own.value - (estimate.value + estimate.modes.rows.value) / 2
 
     @property
