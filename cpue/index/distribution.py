@@ -7,15 +7,20 @@ from cpue.formula.levels import level_values
 from cpue.formula.values import as_numbers
 from cpue.index.estimator import Estimator, Totals
 from cpue.index.population.position import position_of
+from cpue.models.fields.blocks import Domain
 from cpue.support.arrays import Floats
 from cpue.tables.meanings import words_of
 
 
-def centre_and_extent(estimator: Estimator, has_areas: bool) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+def centre_and_extent(
+    estimator: Estimator, has_areas: bool, domain: Domain | None
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     """Both tables, for a model with a surface. The area occupied needs the areas of a grid's cells."""
     coordinates = _coordinates(estimator)
     if not coordinates:
         return None, None
+    if domain is not None:
+        coordinates[0] = domain.surface.projection.continuous(coordinates[0])
     years = level_values(estimator.population.years)
     total = Totals(estimator.summed(estimator.area_means + estimator.constant), estimator.gradients)
     centre = pd.DataFrame({"year": years})

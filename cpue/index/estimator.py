@@ -172,5 +172,5 @@ def _cross_covariance(reduced: Fitted, functions: Floats, full: Fitted, others: 
     smaller = basis.working(reduced.frame.matrix)
     products = (smaller.tocsr().T @ full.frame.matrix.tocsr().multiply(weights[:, None])).toarray()
     projected = basis.functions(functions[:, : len(basis.scale)]) @ np.linalg.solve(smaller.gram(weights), products)
-    both = full.coefficients.covariance(np.vstack([padded(projected, full.coefficients), others]))
+    both = full.coefficients.covariance(np.vstack([padded(projected, full), others]))
     return both[: len(functions), len(functions) :]

@@ -27,7 +27,7 @@ def finney(m: int, t: Floats) -> Floats:
 def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...]) -> Index:
     """The presence part is quasibinomial with equal margins, and the positive part has the observed margins."""
     if any(map(latent_effects, parts.fits)):
-        raise OptionError("Lo's method is for models without random terms. Call index().")
+        raise OptionError("Lo's method is for models without random terms, smooths or fields. Call index().")
     if parts.presence is not None:
         fit = parts.presence.fit
         with quietly():

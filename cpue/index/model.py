@@ -18,6 +18,7 @@ from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
 from cpue.index.lo import lo_index
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
+from cpue.index.population.region import with_cells
 from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
 from cpue.index.prediction import predict
@@ -128,7 +129,8 @@ class IndexModel:
             n_jobs: The number of parallel workers, or -1 for every core.
             progress: Whether to show a progress bar.
             grid: A table or file with a row for each cell, or "observed" for the rows used, of all years. With a year
-                column, each year has its own cells. Variables that it lacks are averaged.
+                column, each year has its own cells. Variables that it lacks are averaged. GeoJSON polygons are cut
+                into cells. A model with fields has its sampled footprint by default.
             cell_area: The grid's column of cell areas, or the areas themselves. Without it, cells weigh the same.
             total: Sum area times CPUE over the cells, in place of taking their weighted mean.
             at: A value for some predictors, as in `{"depth": 100}`.
@@ -145,7 +147,7 @@ class IndexModel:
             [2011, 2012, 2013]
         """
         method = Variance(variance, group, exact, replicates, seed, n_jobs, progress)
-        request = Request(area, area_weights, empty_cells, grid, cell_area, total, at)
+        request = with_cells(Request(area, area_weights, empty_cells, grid, cell_area, total, at), self.parts)
         with one_blas_thread():  # the same last digits here as in a worker
             estimator = estimator_of(self.parts, request)
             index = estimator.index()
@@ -160,7 +162,7 @@ class IndexModel:
             result = Index.of(
                 self.parts.years, index, spread, self._title(), described, notes, estimator.by_area(means)
             )
-            centre, occupied = centre_and_extent(estimator, has_areas=cell_area is not None)
+            centre, occupied = centre_and_extent(estimator, request.cell_area is not None, self.parts.domain)
         return replace(result, centre=centre, occupied=occupied)
 
     def predict(self, new: TableLike | None = None, se: bool = False) -> pd.Series | pd.DataFrame:
@@ -191,6 +193,8 @@ class IndexModel:
 
         `covariance=False` leaves the covariance of the two parts out of the variance, as NOAA's R port does.
         """
+        if self.specification.is_poisson_linked:
+            raise OptionError("Lo's method has no Poisson link. Refit with the logit link, or call index().")
         if self.family != "lognormal":
             raise OptionError(f'Lo\'s method is for the lognormal family, not "{self.family}". Refit, or call index().')
         with one_blas_thread():
@@ -250,7 +254,10 @@ class IndexModel:
         family = self.family.replace("_", " ").replace("gaussian", "Gaussian")
         family = f"zero-inflated {family}" if self.specification.catch.zero else family
         title = family.capitalize() if self.specification.presence is None else f"Delta-{family}"
-        return f"{title} model of {self.specification.catch.response}"
+        if self.specification.is_poisson_linked:
+            title = f"Poisson-link {title[0].lower()}{title[1:]}"
+        fields = "" if self.parts.domain is None else ", with fields"
+        return f"{title} model of {self.specification.catch.response}{fields}"
 
     def _fits(self) -> dict[str, Fitted]:
         return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}

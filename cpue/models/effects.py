@@ -88,9 +88,10 @@ def dense(functions: Functions) -> Floats:
     return functions if isinstance(functions, np.ndarray) else functions.toarray()
 
 
-def padded(functions: Floats, coefficients: Coefficients) -> Floats:
-    """Functions of the fixed coefficients alone, as functions of all."""
-    return np.pad(functions, ((0, 0), (0, len(coefficients.scale) - functions.shape[1])))
+def padded(functions: Floats, fit: Fitted) -> Floats:
+    """Functions of the fixed coefficients alone, as functions of all. Those of a part fitted jointly may not lead."""
+    start = min(effect.span.start for effect in fit.effects) if fit.effects else 0
+    return np.pad(functions, ((0, 0), (start, len(fit.coefficients.scale) - start - functions.shape[1])))
 
 
 def effect_rows(

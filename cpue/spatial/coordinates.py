@@ -50,7 +50,7 @@ class Positions:
             notes += self._stray_notes(units == "degrees")
         if units == "degrees":
             return EqualArea.around(self.x, self.y), notes
-        return Plane(0.001 if units == "m" else 1.0), notes
+        return Plane(units), notes
 
     def _require_degrees(self) -> None:
         """Refuse what cannot be a longitude and a latitude."""

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy import sparse
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.spatial.coordinates import UNITS, Positions, find_coordinates
@@ -92,6 +90,8 @@ def footprint(points: Floats, cell_size: float | None = None) -> tuple[Floats, F
     The disc's radius is three times the step that joins nine in ten samples to the rest, so it suits both fixed
     stations and scattered trips.
     """
+    from scipy import ndimage
+
     natural = _round_size(_hull_area(points))
     size = cell_size or natural
     radius = 3 * _joining_step(np.unique(np.floor(points / natural), axis=0)) * natural / size  # in cells
@@ -107,6 +107,8 @@ def footprint(points: Floats, cell_size: float | None = None) -> tuple[Floats, F
 
 
 def _hull_area(points: Floats) -> float:
+    from scipy.spatial import ConvexHull, QhullError
+
     least = (np.hypot(*np.ptp(points, axis=0)) / 10) ** 2  # for samples along a line
     try:
         return max(ConvexHull(points).volume, least)
@@ -119,6 +121,9 @@ def _round_size(area: float) -> float:
 
 
 def _joining_step(cells: Floats) -> float:
+    from scipy.sparse.csgraph import minimum_spanning_tree
+    from scipy.spatial import KDTree
+
     distances, neighbours = KDTree(cells).query(cells, min(len(cells), 16))
     owners = np.repeat(np.arange(len(cells)), neighbours.shape[1])
     graph = sparse.csr_array((distances.ravel(), (owners.astype(np.int32), neighbours.ravel().astype(np.int32))))

@@ -5,7 +5,6 @@ the mesh depends neither on the platform nor on the order of the rows.
 """
 
 import numpy as np
-from scipy.spatial import ConvexHull, Delaunay
 
 from cpue.errors import OptionError
 from cpue.spatial.mesh import Mesh
@@ -37,6 +36,8 @@ def default_cutoff(points: Floats) -> float:
 
 def lattice_mesh(points: Floats, cutoff: float, margin: float = 0.0) -> Mesh:
     """A mesh with sides of `cutoff` around the points. It covers their convex hull and at least `margin` beyond."""
+    from scipy.spatial import ConvexHull, Delaunay
+
     fine = _corners(_on_lattice(points, cutoff))
     hull = ConvexHull(fine @ _AXES)
     reach = _REACH + margin / cutoff

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky_banded
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from cpue.spatial.mesh import Mesh
 from cpue.support.arrays import Floats, Ints, entries_of
@@ -58,6 +57,8 @@ class Matern:
     @cached_property
     def _band(self) -> tuple[Ints, Ints]:
         """Each entry's distance below the diagonal, and its column, in an order that keeps the band narrow."""
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+
         links = sparse.csr_array((np.ones(len(self._from)), (self._from.astype(np.int32), self._to.astype(np.int32))))
         place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
         return place[self._from] - place[self._to], place[self._to]

@@ -15,6 +15,10 @@ class Projection(Protocol):
     """A map on which areas are true."""
 
     @property
+    def units(self) -> str:
+        """Those of the coordinates: "degrees", "km" or "m"."""
+
+    @property
     def description(self) -> str:
         """A sentence for the methods, or nothing."""
 
@@ -32,8 +36,13 @@ class Projection(Protocol):
 class Plane:
     """Coordinates that are projected already."""
 
-    kilometres: float = 1.0  # in one of their units
+    units: str = "km"
     description: str = ""
+
+    @property
+    def kilometres(self) -> float:
+        """In one of its units."""
+        return 0.001 if self.units == "m" else 1.0
 
     def forward(self, x: Floats, y: Floats) -> Floats:
         """A row of two kilometres for each position."""
@@ -57,6 +66,7 @@ class EqualArea:
 
     longitude: float
     latitude: float
+    units: str = "degrees"
 
     @classmethod
     def around(cls, longitudes: Floats, latitudes: Floats) -> "EqualArea":

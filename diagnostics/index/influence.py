@@ -19,7 +19,7 @@ from cpue.index.years import year_numbers
 from cpue.models.effects import effect_rows, latent_effects, padded
 from cpue.models.inference.axes import columns_of
 from cpue.models.numerics.regression import Regression
-from cpue.models.protocol import Coefficients
+from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats, uneven
 from cpue.support.messages import listing, notes_paragraphs
 from diagnostics.index.inputs import parts_of, require_index_model
@@ -102,19 +102,17 @@ def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
             notes.append(f"In {part.title}, the {len(levels):,} levels of {term} are too many to be given limits.")
             se = np.full(len(levels), np.nan)
         else:
-            se = _standard_errors(_averaging(levels, weights) @ matrix, centre, share, coefficients)
+            se = _standard_errors(_averaging(levels, weights) @ matrix, centre, share, part.fit)
         yield _term_influence(part, str(term), levels, matrix @ (share @ beta), se)
     if arbitrary:
         notes.append(f"In {part.title}, aliasing makes the split of influence among {listing(arbitrary)} arbitrary.")
 
 
-def _standard_errors(
-    means: sparse.csr_array, centre: Floats, share: sparse.csr_array, coefficients: Coefficients
-) -> Floats:
+def _standard_errors(means: sparse.csr_array, centre: Floats, share: sparse.csr_array, fit: Fitted) -> Floats:
     """Of a term's centred contribution in each level, given the levels' mean rows."""
     starts = range(0, means.shape[0], _LEVELS_AT_A_TIME)
     chunks = ((means[start : start + _LEVELS_AT_A_TIME] @ share).toarray() - centre @ share for start in starts)
-    return np.sqrt(np.concatenate([coefficients.variances(padded(chunk, coefficients)) for chunk in chunks]))
+    return np.sqrt(np.concatenate([fit.coefficients.variances(padded(chunk, fit)) for chunk in chunks]))
 
 
 def _latent_terms_of(part: Part) -> Iterator[TermInfluence]:

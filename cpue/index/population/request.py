@@ -29,12 +29,10 @@ class Request:
     at: Mapping[str, object] | None = None
     lenient: bool = False
     by_year_alone: bool = False
+    notes: tuple[str, ...] = ()  # on a grid that was made for it
 
     def __post_init__(self) -> None:
         require_choice("empty_cells", self.empty_cells, ("error", "main_effects", "reweight"))
-        if self.grid is None and (self.cell_area is not None or self.total):
-            name = "total" if self.total else "cell_area"
-            raise OptionError(f"The option {name} is for the cells of a grid. Give one with the option grid.")
         if self.total and self.area_weights is not None:
             raise OptionError(
                 "A total weighs each cell by its own area. Leave out the option area_weights, or the option total."

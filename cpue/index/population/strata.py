@@ -18,6 +18,7 @@ from cpue.index.parts import Part, Parts
 from cpue.index.population.grid import beyond_the_data, grid_cells, grid_method, has_columns
 from cpue.index.population.points import Cells, Population, Stratum
 from cpue.index.population.position import position_of
+from cpue.index.population.region import with_cells
 from cpue.index.population.request import Request
 from cpue.index.population.sources import YEAR, Sources, is_constant_within, is_crossing, levels_of, positions_on
 from cpue.index.population.weights import weight_matrix
@@ -31,7 +32,9 @@ from cpue.tables.columns import match_column
 
 def reference_population(parts: Parts, request: Request) -> tuple[Population, list[Sources]]:
     """The population, and the sources of each part's effects that count in it."""
+    request = with_cells(request, parts)
     cells, notes = grid_cells(parts, request)
+    notes += request.notes
     area = _area(parts, request, cells)
     everyones = [Sources(part, counted_effects(part, cells, _in_rows(parts, area))) for part in parts]
     _require_a_use(everyones, cells, request)

@@ -41,11 +41,16 @@ class Variance:
         """The standard errors of the index and of the scaled index."""
         if self.method == "delta":
             return delta_spread(estimator)
+        if parts.domain is not None:
+            raise OptionError(
+                f"The {self.method} does not apply to a model with fields: neighbouring rows are not independent, and "
+                'no resampling of them shows the error in places that were not fished. Use the variance "delta".'
+            )
         label = self.method.capitalize() if self.progress else None
         if self.method == "jackknife" and self.group is None:
-            if any(effect.kind in ("random", "field") for fit in parts.fits for effect in fit.effects):
+            if any(effect.kind == "random" for fit in parts.fits for effect in fit.effects):
                 raise OptionError(
-                    "The row jackknife does not apply to a model with random terms or fields, whose rows are not "
+                    "The row jackknife does not apply to a model with random terms, whose rows are not "
                     'independent. Use the variance "delta", or the "jackknife" or "bootstrap" with a group such as the '
                     "vessel."
                 )

@@ -42,6 +42,7 @@ class Draft:
         cls, frame: Frame, family: Family, domain: Domain | None, choice: Choice, offset: Floats | None = None
     ) -> "Draft":
         """`offset` serves only to find the coefficients' starts."""
+        frame.formula.require_no_smooths()
         if domain is not None:
             frame = frame.widened(Formula(None, domain.terms))
         start = frame

@@ -92,7 +92,7 @@ class ReferenceGrid:
 def estimable_functions(fit: Fitted, functions: Floats) -> Floats:
     """Functions of the fixed coefficients as functions of all, with NaN for any that is not estimable."""
     exists = ~np.isnan(functions).any(axis=1)
-    functions = padded(np.nan_to_num(functions), fit.coefficients)
+    functions = padded(np.nan_to_num(functions), fit)
     return np.where((exists & estimable(functions, fit.coefficients))[:, None], functions, np.nan)
 
 

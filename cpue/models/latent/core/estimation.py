@@ -37,7 +37,13 @@ def maximize(
         x = problem.start
         if near is not None:
             x = np.concatenate([near.coefficients[problem.model.outer_places], near.x[near.problem.rank :]])
-        best, converged = minimize(problem, problem.at(x, near if near and near.problem.model is problem.model else None), maxit, lambda point: point.information, report)
+        best, converged = minimize(
+            problem,
+            problem.at(x, near if near and near.problem.model is problem.model else None),
+            maxit,
+            lambda point: point.information,
+            report,
+        )
         beta, working, shape = problem.split(best.x)
         vanished = np.array([each.unit is not None for each in problem.parameters], bool) & (abs(working) < _ZERO)
         if vanished.any():
