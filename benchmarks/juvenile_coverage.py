@@ -50,7 +50,7 @@ def one_fleet(options: dict[str, float], rng: np.random.Generator) -> pd.DataFra
 
 STUDIES = {
     "survey": (one_survey, [{}, {"patchiness": 0.7}, {"z_sd": 0.03}]),
-    "bycatch": (one_fleet, [{}, {"patchiness": 0.7}, {"older_age": 2}]),
+    "bycatch": (one_fleet, [{}, {"patchiness": 0.7}, {"older_age": 2, "older_share": 0.03}]),
 }
 
 

@@ -19,7 +19,8 @@ from cpue.support.arrays import Floats
 
 _BY_TRIMESTER, _BY_AREA, _BY_DEPTH = np.array([0.35, 1, 2]), np.array([0.3, 0.6, 1.3, 1.8]), np.array([0.6, 1.4])
 _FIRST_DAY, _DAYS = np.array([1, 122, 245]), np.array([120, 122, 121])
-_TOWS_A_TRIP, _MOST_MEASURED, _OLD = 6, 30, 0.004
+_TOWS_A_TRIP = 6
+_MOST_MEASURED = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +44,7 @@ def simulate_shrimp_fleet(
     patchiness: float = 0.0,
     seed: Seed = 1,
     older_age: int = 3,
+    older_share: float = 0.004,
 ) -> ShrimpFleet:
     """Simulate a shrimp fleet in four areas and two depths from 1992, and its observer programme.
 
@@ -56,6 +58,7 @@ def simulate_shrimp_fleet(
         seed: The seed of the random draws.
         older_age: The age of the few older fish. At 3 they are clear of the 300 mm limit of age 1, and at 2 many are
             below it.
+        older_share: Their share of the bycatch.
 
     Returns:
         The observers' `tows` and `lengths`, the fleet's `effort`, and the `truth`.
@@ -83,8 +86,10 @@ def simulate_shrimp_fleet(
     coverage = np.array([0.3, 1, 1])[trimester] * np.array([0.4, 0.7, 1, 1.5])[area] * rng.gamma(1, 1, len(cells))
     chances = (coverage.reshape(years, -1).T / coverage.reshape(years, -1).sum(axis=1)).T
     trips_in_cell = rng.multinomial(trips, chances).ravel()
-    tows, lengths = _observe(cells.loc[cells.index.repeat(trips_in_cell)], trip_sd, patchiness, older_age, rng)
-    return ShrimpFleet(tows, lengths, cells[[*CELL, "hours", "nets"]], _truth(cells, patchiness))
+    tows, lengths = _observe(
+        cells.loc[cells.index.repeat(trips_in_cell)], trip_sd, patchiness, older_age, older_share, rng
+    )
+    return ShrimpFleet(tows, lengths, cells[[*CELL, "hours", "nets"]], _truth(cells, patchiness, older_share))
 
 
 def simulate_cell_quantiles(*, seed: Seed = 1) -> pd.DataFrame:
@@ -134,21 +139,25 @@ def _pattern(cells: pd.DataFrame) -> np.ndarray:
     return _BY_TRIMESTER[cells["trimester"] - 1] * _BY_AREA[cells["area"] - 1] * _BY_DEPTH[cells["depth"] - 1]
 
 
-def _age_shares(share0: np.ndarray) -> np.ndarray:
-    return np.column_stack([share0 * (1 - _OLD), (1 - share0) * (1 - _OLD), np.full(len(share0), _OLD)])
+def _age_shares(share0: np.ndarray, older_share: float) -> np.ndarray:
+    return np.column_stack(
+        [share0 * (1 - older_share), (1 - share0) * (1 - older_share), np.full(len(share0), older_share)]
+    )
 
 
-def _truth(cells: pd.DataFrame, patchiness: float) -> pd.DataFrame:
+def _truth(cells: pd.DataFrame, patchiness: float, older_share: float) -> pd.DataFrame:
     first, days = _FIRST_DAY[cells["trimester"] - 1], _DAYS[cells["trimester"] - 1]
     after_influx = ((first + days - cells["influx"].to_numpy()) / days).clip(0, 1)
     nodes, weights = np.polynomial.hermite_e.hermegauss(20)
     share0 = 1 / (1 + np.exp(-cells[["logit0"]].to_numpy() - patchiness * nodes)) @ weights / weights.sum()
-    at_age = (cells["rate"] * cells["hours"] * cells["nets"]).to_numpy()[:, None] * _age_shares(share0 * after_influx)
+    at_age = (cells["rate"] * cells["hours"] * cells["nets"]).to_numpy()[:, None] * _age_shares(
+        share0 * after_influx, older_share
+    )
     return cells[CELL].join(pd.DataFrame(at_age, columns=AGES))
 
 
 def _observe(
-    trips: pd.DataFrame, trip_sd: float, patchiness: float, older_age: int, rng: np.random.Generator
+    trips: pd.DataFrame, trip_sd: float, patchiness: float, older_age: int, older_share: float, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     trips = trips.reset_index(drop=True).assign(
         trip=np.arange(len(trips)) + 1,
@@ -162,7 +171,7 @@ def _observe(
     other_net = 0.6 ** (brd.astype(int) - tows["brd"].astype(int))
     expected = (tows["rate"] * tows["nets"] * other_net).to_numpy() * hours * rng.gamma(1.2, 1 / 1.2, len(tows))
     share0 = (day >= tows["influx"].to_numpy()) / (1 + np.exp(-tows["logit0"].to_numpy()))
-    caught = rng.poisson(expected[:, None] * _age_shares(share0))
+    caught = rng.poisson(expected[:, None] * _age_shares(share0, older_share))
 
     tow, age = subsample(caught, _MOST_MEASURED, rng)
     years_grown = np.array([0, 1, older_age])[age] + day[tow] / 365.25 - tows["t0"].to_numpy()[tow]

@@ -9,7 +9,7 @@ from cpue.ageing.compositions import WHOLE, LengthSample
 from cpue.ageing.dated import DatedBoundaries
 from cpue.bycatch.result import BycatchAtAge, z_from_fractions
 from cpue.bycatch.strata import CELL
-from diagnostics.bycatch import figures
+from diagnostics.bycatch import figures, prose
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
 from diagnostics.contents import Check, Item, Plot, Section, Table, Text
 from diagnostics.juvenile_m.checks import boundary_check
@@ -20,8 +20,8 @@ _OLDER_FISH = Check(
     "Age 2+",
     "note",
     "It counts the fish above a fixed length, among which are large fish of age 1 and not the small ones of age 2.",
-    "Its limits leave out that error, and often miss the true number of older fish.",
-    "Treat it as a length class; it is too small a part of the bycatch to move ages 0 and 1.",
+    "Its limits leave out that error, and can miss the true number of older fish.",
+    "Treat it as a length class.",
 )
 
 
@@ -44,6 +44,10 @@ def bycatch_pack(
     caption = "Median bycatch at age in the whole fishery, and the total with its 95% limits."
     return Pack(
         "Bycatch at age",
+        summary=prose.summary(result, digits),
+        data=prose.data(result),
+        results=prose.results(result, digits),
+        headings=prose.HEADINGS,
         headline=[Table("bycatch", caption, result.overview(), digits), _at_age_plot(result, WHOLE)],
         checks=checks,
         methods=_methods(result),
@@ -70,12 +74,22 @@ def _at_age(result: BycatchAtAge, digits: str) -> Section:
         [
             Plot("totals", "Bycatch of all ages: median and 95% limits.", partial(figures.plot_totals, result.totals)),
             *(_at_age_plot(result, region) for region in result.regions[1:]),
-            Table("totals", "Annual bycatch of all ages.", result.totals, digits),
-            Table("at_age", "Annual bycatch at age. Age 2 holds all older fish.", result.table, digits),
-            Table("by_trimester", by_trimester, result.by_trimester, amounts | {"meanlog": ".3f", "sdlog": ".3f"}),
-            Table("correlations", "Correlations of log bycatch between ages.", result.correlations, ".3f"),
+            Table("totals", "Annual bycatch of all ages.", result.totals, digits, omit=["mc_error", "q25", "q75"]),
+            Table(
+                "at_age", "Annual bycatch at age. Age 2 holds all older fish.", result.table, digits, in_report=False
+            ),
+            Table(
+                "by_trimester",
+                by_trimester,
+                result.by_trimester,
+                amounts | {"meanlog": ".3f", "sdlog": ".3f"},
+                in_report=False,
+            ),
+            Table(
+                "correlations", "Correlations of log bycatch between ages.", result.correlations, ".3f", in_report=False
+            ),
         ],
-        "lcl and ucl are 95% limits. Means add up over ages and trimesters; medians do not.",
+        "Means add up over ages and trimesters; medians do not.",
     )
 
 
@@ -93,16 +107,36 @@ def _compositions(result: BycatchAtAge) -> Section:
             Table("age1_in_trimester_2", "The simulated fraction of age 1 in the second trimester.", age1, ".4f"),
             Table("pooled", "Age fractions with all years, areas and depths together.", result.pooled, ".4f"),
             Table("pooled_z", "Z as ln(age 0 / age 1) in the third trimester of the pooled samples.", pooled_z, ".2f"),
-            Table("sampled", "Age fractions of the samples, ignoring area and depth.", result.sampled, ".4f"),
-            Table("fractions", "The simulated fraction of each age in each trimester.", result.fractions, ".4f"),
-            Table("compositions", "Each cell's fractions, their source and sample size n.", result.compositions, ".4f"),
+            Table(
+                "sampled",
+                "Age fractions of the samples, ignoring area and depth.",
+                result.sampled,
+                ".4f",
+                in_report=False,
+            ),
+            Table(
+                "fractions",
+                "The simulated fraction of each age in each trimester.",
+                result.fractions,
+                ".4f",
+                in_report=False,
+            ),
+            Table(
+                "compositions",
+                "Each cell's fractions, their source and sample size n.",
+                result.compositions,
+                ".4f",
+                in_report=False,
+            ),
         ],
     )
 
 
 def _total(result: BycatchAtAge) -> Section:
     total = result.total
-    items: list[Item] = [Table("cells", f"Total bycatch in each cell, from {total.method}.", total.table, ".4g")]
+    items: list[Item] = [
+        Table("cells", f"Total bycatch in each cell, from {total.method}.", total.table, ".4g", in_report=False)
+    ]
     if total.comparison is not None:
         caption = (
             "Fitted over given quantiles (median over cells), the mean absolute log of those ratios, and the number of "

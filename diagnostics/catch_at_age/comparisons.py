@@ -29,7 +29,13 @@ def selectivity_section(result: ModelledCatch) -> Section:
         [
             Plot("selectivity_at_length", curves, partial(figures.plot_selectivity, table)),
             Plot("length_fits", fit, partial(figures.plot_length_fits, table)),
-            Table("selectivity_at_length", "Selectivity, and the observed and expected shares of fish.", table, ".3f"),
+            Table(
+                "selectivity_at_length",
+                "Selectivity, and the observed and expected shares of fish.",
+                table,
+                ".3f",
+                in_report=False,
+            ),
         ],
     )
 

@@ -1,5 +1,6 @@
 """Gather modelled catch at age, for one stock or several, into a pack."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +15,7 @@ from cpue.vpa.catch.modelled_catch import ModelledCatch
 from cpue.vpa.catch.shrimp import BYCATCH
 from cpue.vpa.model.parameters import LINK_COLUMNS
 from cpue.vpa.model.resampling import Bootstrap, Retrospective
-from diagnostics.catch_at_age import figures
+from diagnostics.catch_at_age import figures, prose
 from diagnostics.catch_at_age.comparisons import previous_section, selectivity_section, sensitivity
 from diagnostics.contents import Check, Item, Plot, Section, Table
 from diagnostics.pack import Pack
@@ -68,6 +69,10 @@ def catch_at_age_pack(
     )
     return Pack(
         packs[0].title,
+        summary="\n\n".join(pack.summary for pack in named),
+        data="\n\n".join(pack.data for pack in named),
+        results="\n\n".join(pack.results for pack in named),
+        headings=packs[0].headings,
         headline=[*named[0].headline, plot],
         checks=[check for pack in named for check in pack.checks],
         methods=packs[0].methods,
@@ -81,11 +86,19 @@ def catch_at_age_pack(
 
 
 def _named(pack: Pack, name: str) -> Pack:
+    prefix = re.sub(r"[^\w-]+", "_", name.lower()).strip("_-")
+
+    def told(text: str) -> str:
+        return f"{name}. " + re.sub(r"@(tbl|fig)-", rf"@\1-{prefix}_", text)
+
     def marked(items: Sequence[Item]) -> list[Item]:
-        return [replace(item, name=f"{name.lower()}_{item.name}", caption=f"{name}. {item.caption}") for item in items]
+        return [replace(item, name=f"{prefix}_{item.name}", caption=f"{name}. {item.caption}") for item in items]
 
     return replace(
         pack,
+        summary=told(pack.summary),
+        data=told(pack.data),
+        results=told(pack.results),
         headline=marked(pack.headline),
         checks=[replace(check, name=f"{name}: {check.name}") for check in pack.checks],
         sections=[replace(part, title=f"{name}: {part.title}", items=marked(part.items)) for part in pack.sections],
@@ -101,6 +114,10 @@ def _one_stock(
     return Pack(
         "Modelled catch at age",
         subtitle=fitted.subtitle,
+        summary=fitted.summary,
+        data=f"{prose.data(result)} {fitted.data}",
+        results=f"{prose.results(result, sensitive.cause)}\n\n{fitted.results}",
+        headings={**fitted.headings, **prose.HEADINGS},
         headline=[table, trends],
         checks=[_settled(result), _borrowed(result.strata), sensitive, *fitted.checks],
         methods=f"{_methods(result)}\n\n{fitted.methods}",
@@ -131,7 +148,13 @@ def _catch(result: ModelledCatch) -> Section:
         items.append(_proportions("by_fishery", caption, dict(fisheries[start : start + _FISHERIES_A_PAGE])))
     items += [
         Plot("fates", "Landings and dead discards, without bycatch.", partial(figures.plot_fates, fates.fillna(0))),
-        Table("by_fishery", "Dead fish and their weight by year, gear, region, fate and age.", last, ",.0f"),
+        Table(
+            "by_fishery",
+            "Dead fish and their weight by year, gear, region, fate and age.",
+            last,
+            ",.0f",
+            in_report=False,
+        ),
     ]
     if len(result.closed_season):
         caption = "Closed-season discards: as reported, raised to all trips, and as equation 1 predicts before scaling."
@@ -156,7 +179,10 @@ def _iterations(result: ModelledCatch) -> Section:
     items: list[Item] = [
         _proportions("by_iteration", "The whole catch in the first, second and last iterations.", panels),
         Table(
-            "iterations", "The largest share of a year's catch that moved, and the last year.", result.history, formats
+            "iterations",
+            "The largest share of a year's catch that changed age, and the last year.",
+            result.history,
+            formats,
         ),
     ]
     if len(result.fits) > 1:
@@ -177,6 +203,7 @@ def _inputs(result: ModelledCatch) -> Section:
                 "Each stratum, and the source of its lengths.",
                 result.strata.dropna(axis=1, how="all"),
                 formats,
+                in_report=False,
             ),
             *_for_a_vpa(result),
         ],
@@ -192,17 +219,19 @@ def _for_a_vpa(result: ModelledCatch) -> list[Item]:
         "fecundity": ("Spawning output per fish, with maturity included.", stock.fecundity),
     }
     items: list[Item] = [
-        by_age(name, caption, table) for name, (caption, table) in biology.items() if table is not None
+        by_age(name, caption, table, in_report=name == "weight")
+        for name, (caption, table) in biology.items()
+        if table is not None
     ]
     for index in stock.indices:
         if isinstance(index.partial_catch, pd.DataFrame) and index.name in result.repeats.cycle.fleets:
             caption = f'The landings at age that give the selectivity of index "{index.name}".'
-            items.append(by_age(f"partial_catch_{index.name}", caption, index.partial_catch))
+            items.append(by_age(f"partial_catch_{index.name}", caption, index.partial_catch, in_report=False))
     links = pd.DataFrame([(age, *link) for age, link in sorted(settings.linked.items())], columns=LINK_COLUMNS)
     items.append(Table("linked", "Each linked age's F in the last year, as a multiple of another's.", links, ".3f"))
     if settings.f_ratio is not None:
         ratios = settings.f_ratio.to_frame("f_ratio")
-        items.append(Table("f_ratio", "The plus group's F over that of the next age.", ratios, ".3f"))
+        items.append(Table("f_ratio", "The plus group's F over that of the next age.", ratios, ".3f", in_report=False))
     return items
 
 
@@ -237,10 +266,10 @@ def _methods(result: ModelledCatch) -> str:
     growth, plus = result.growth, result.vpa.n.columns[-1]
     text = (
         "Landings were raised to lengths by year, gear and region, and shared among ages in proportion to the normal "
-        "density of length at age, the recruitment index and survival to that age, after Goodyear as described by "
-        f"Turner et al. (2004). Growth has linf {growth.linf:g}, k {growth.k:g} and t0 {growth.t0:g}, a shift of "
-        f"{growth.shift:g} years and a CV of {growth.cv:g}. Ageing and the VPA alternated for "
-        f"{count(len(result.fits), 'iteration')}."
+        "density of length at age, the recruitment index and survival to that age, after Goodyear (1997) as "
+        f"described by Turner et al. (2004). Growth has linf {growth.linf:g}, k {growth.k:g} and t0 {growth.t0:g}, "
+        f"a shift of {growth.shift:g} years and a CV of {growth.cv:g}. Ageing and the VPA alternated "
+        f"for {count(len(result.fits), 'iteration')}."
     )
     if result.smooth_years > 1:
         text += f" The F fed back to the ageing was a running mean over {result.smooth_years} years."

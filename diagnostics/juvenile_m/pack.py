@@ -10,14 +10,13 @@ from cpue.errors import OptionError
 from cpue.survey.mortality import JuvenileMortality
 from cpue.survey.recruitment import RecruitmentIndex
 from diagnostics.contents import Item, Plot, Section, Table
-from diagnostics.juvenile_m import figures
+from diagnostics.juvenile_m import figures, prose
 from diagnostics.juvenile_m.checks import boundary_check, mortality_checks
 from diagnostics.pack import Pack
 
-_LIMITS = "lcl and ucl are 95% limits."
 _M_AT_AGE = (
     "M at age for an assessment. Age 1 has the median of the truncated prior with scatter. The surveys do not measure "
-    "the other ages: set them with age0_m and adult_m."
+    "the other ages: a recipe sets them with age0_m and adult_m."
 )
 _RECRUITMENT_METHODS = (
     "The recruitment index follows Turner et al. (2004). Each survey's index was multiplied by its fraction of age 1, "
@@ -61,6 +60,10 @@ def juvenile_pack(
     return Pack(
         "Recruitment index" if mortality is None else "Juvenile mortality",
         subtitle=_region(mortality),
+        summary=prose.summary(mortality, recruitment),
+        data=prose.data(mortality, recruitment),
+        results=prose.results(mortality, recruitment),
+        headings=prose.HEADINGS,
         headline=headline,
         checks=checks,
         methods="\n\n".join(methods),
@@ -76,13 +79,13 @@ def _region(mortality: JuvenileMortality | None) -> str:
 
 
 def _mortality_headline(result: JuvenileMortality) -> list[Item]:
-    caption = f"Mortality per month unless named annual, with the surveys' sampling error only; {_LIMITS}"
+    caption = "Mortality per month unless named annual, with the surveys' sampling error only."
     summary = Table("mortality", caption, result.summary.rename_axis("quantity"), ".4g")
     if result.with_scatter is None:
         return [summary]
     return [
         summary,
-        Table("annual_m", f"Annual M by each method; {_LIMITS}", result.comparison, ".3f"),
+        Table("annual_m", "Annual M by each method, with 95% limits.", result.comparison, ".3f"),
         Plot(
             "z_on_effort",
             "Median Z against effort, with 95% limits. The line meets the axis at M; the bars there are its 95% limits "
@@ -95,7 +98,7 @@ def _mortality_headline(result: JuvenileMortality) -> list[Item]:
 def _seasonal_z(result: JuvenileMortality) -> Section:
     items: list[Item] = [
         Plot("z", "Z per month: median, quartiles and 95% limits.", partial(figures.plot_z, result.z)),
-        Table("z", "Z per month. zero_draws counts the draws with no fish of an age.", result.z, ".4f"),
+        Table("z", "Z per month in each season.", result.z, ".4f", omit=["mean", "mc_error", "q25", "q75"]),
         Table("surveys", "The surveys used: index, CV, number measured and age fractions.", result.surveys, ".4g"),
     ]
     if len((draws := result.draws.dropna(axis=1)).columns):
@@ -115,7 +118,7 @@ def _regression(result: JuvenileMortality) -> Section:
         "on_medians_without_negative": "The regression through the medians, without the negative ones.",
     }
     tables: dict[str, pd.DataFrame | None] = {name: getattr(result, name) for name in runs}
-    prior = "Annual M for an assessment: a normal (normal_mean, normal_sd) cut off at zero, and what then remains."
+    prior = "Annual M for an assessment: a normal cut off at zero, and what then remains."
     return Section(
         title,
         [
@@ -132,7 +135,7 @@ def _regression(result: JuvenileMortality) -> Section:
 
 def _recruitment(result: RecruitmentIndex) -> list[Item]:
     figure = "The age-1 index by hatching year. Hollow points are predicted from the other survey."
-    steps = "The age-1 index, step by step. filled names a survey predicted from the other; mean_fraction, unaged ones."
+    steps = "The age-1 index, step by step. A season that was not aged takes the mean fraction of age 1."
     scaling = "The mean age-1 fractions, the means of the shared years, and the mean ratio of summer to fall."
     return [
         Plot("recruitment", figure, partial(figures.plot_recruitment, result.table)),

@@ -10,7 +10,7 @@ from cpue.vpa.model.parameters import Settings
 from cpue.vpa.model.resampling import Bootstrap, Retrospective
 from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.pack import Pack
-from diagnostics.vpa import figures
+from diagnostics.vpa import figures, prose
 from diagnostics.vpa.checks import vpa_checks
 
 _INDICES_A_PAGE = 12
@@ -41,15 +41,20 @@ def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Ret
     first, last = fit.settings.mean_f_ages
     source = "the bootstrap" if bootstrap else "the standard errors"
     trends = f"The stock by year, with 95% limits from {source}. Mean F is over ages {first} to {last}."
+    limits = bootstrap.table if bootstrap else fit.limits
     estimates = fit.table.filter(regex="(?<!_se)$")
     return Pack(
         "Virtual population analysis",
         subtitle=repr(fit.stock).splitlines()[0],
+        summary=prose.summary(limits),
+        data=prose.data(fit),
+        results=prose.results(fit, retrospective),
+        headings=prose.HEADINGS,
         headline=[
             Table(
                 "stock", f"The stock by year. Mean F is over ages {first} to {last}.", estimates, _formats(estimates)
             ),
-            Plot("trends", trends, partial(figures.plot_trends, bootstrap.table if bootstrap else fit.limits)),
+            Plot("trends", trends, partial(figures.plot_trends, limits)),
         ],
         checks=vpa_checks(fit, retrospective),
         methods=_methods(fit, bootstrap),
@@ -63,10 +68,11 @@ def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Ret
     )
 
 
-def by_age(name: str, caption: str, table: pd.DataFrame, plus_group: bool = True) -> Table:
+def by_age(name: str, caption: str, table: pd.DataFrame, plus_group: bool = True, *, in_report: bool = True) -> Table:
     """A table of years by ages, with the plus group marked."""
     labels = [*map(str, table.columns[:-1]), f"{table.columns[-1]}{'+' if plus_group else ''}"]
-    return Table(name, caption, table.set_axis(labels, axis=1), ",.0f" if table.max(axis=None) > 1e3 else ".3f")
+    digits = ",.0f" if table.max(axis=None) > 1e3 else ".3f"
+    return Table(name, caption, table.set_axis(labels, axis=1), digits, in_report=in_report)
 
 
 def _formats(table: pd.DataFrame) -> dict[str, str]:
@@ -86,8 +92,8 @@ def _population(fit: VPA) -> Section:
             Table("stock_se", "The stock by year, with standard errors.", fit.table, _formats(fit.table)),
             table("n", "Numbers at age on 1 January.", fit.n),
             table("f", "Fishing mortality at age.", fit.f),
-            table("n_se", "Standard errors of numbers at age.", fit.n_se),
-            table("f_se", "Standard errors of fishing mortality at age.", fit.f_se),
+            table("n_se", "Standard errors of numbers at age.", fit.n_se, in_report=False),
+            table("f_se", "Standard errors of fishing mortality at age.", fit.f_se, in_report=False),
             table("catch", "The catch at age that was fitted.", fit.stock.catch),
         ],
     )
@@ -114,8 +120,16 @@ def _tuning(fit: VPA) -> Section:
     components = fit.components.rename_axis("component").to_frame("objective")
     items += [
         Table("indices", "Each index's catchability, σ and root mean square log residual.", fit.indices, ".4g"),
-        Table("index_fits", "Every index value with its prediction and log residual.", fit.fits, ".4g"),
-        Table("index_selectivity", "Each index's selectivity at age.", fit.selectivity.rename(columns=str), ".2f"),
+        Table(
+            "index_fits", "Every index value with its prediction and log residual.", fit.fits, ".4g", in_report=False
+        ),
+        Table(
+            "index_selectivity",
+            "Each index's selectivity at age.",
+            fit.selectivity.rename(columns=str),
+            ".2f",
+            in_report=False,
+        ),
         Table("objective", f"The parts of the objective, which is {fit.objective:.4f}.", components, ".3f"),
         Table("starts", "Where the search from each start ended.", fit.starts, ".4f"),
     ]
@@ -143,8 +157,10 @@ def _retrospective(peels: Retrospective) -> Section:
         "Retrospective",
         [
             Plot("retrospective", "The fit as it would have been in earlier years.", plot),
-            Table("mohns_rho", "Mohn's rho: the mean relative error of each peel's last year.", rho, ".3f"),
-            Table("retrospective", "The stock by year in each peel.", peels.table, _formats(peels.table)),
+            Table("mohns_rho", "The rho of Mohn (1999): the mean relative error of each peel's last year.", rho, ".3f"),
+            Table(
+                "retrospective", "The stock by year in each peel.", peels.table, _formats(peels.table), in_report=False
+            ),
         ],
     )
 
