@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,10 @@ from cpue.bycatch.totals import TotalBycatch
 from cpue.errors import DataError, DataWarning, FitError, OptionError, quietly, warn
 from cpue.simulation.distributions import Lognormal
 from cpue.simulation.summaries import QUANTILES
+from cpue.support.arrays import Bools
 from cpue.support.messages import count, name_rows
 from cpue.tables.keyed import found_in, name_keys, refuse
+from cpue.tables.sources import TableLike
 
 if TYPE_CHECKING:
     from cpue.models.latent.result import GLMM
@@ -23,13 +25,28 @@ if TYPE_CHECKING:
 _WIDEST_SDLOG = 3  # beyond this the 95% limits differ 100,000-fold, and one cell would swamp the total
 
 
-def total_from_tows(observed: ObserverData, effort: Any, *, formula: str | None = None) -> TotalBycatch:
+def total_from_tows(observed: ObserverData, effort: TableLike, *, formula: str | None = None) -> TotalBycatch:
     """Fit a negative binomial mixed model to catch per net-hour, and raise each cell's rate by the fleet's effort.
 
-    `effort` has a row a cell: year, trimester, area, depth, hours (towed) and nets (the mean number a vessel tows).
-    `formula` is a right side in year, trimester, area, depth (all factors) and trip. The default has the four main
-    effects, with random effects of year and trimester together, of each cell and of each trip. Cells are drawn
-    jointly, so the error that they share does not cancel in the totals.
+    Cells are drawn jointly, so the error that they share does not cancel in the totals.
+
+    Args:
+        observed: The result of `observer_data`, from tows with `hours` and, if you have it, `trip`.
+        effort: A row for every cell, with year, trimester, area, depth, hours (towed) and nets (the mean number that a
+            vessel tows).
+        formula: A right side in year, trimester, area, depth (all factors) and trip. The default has the four main
+            effects, and random effects of year and trimester together, of each cell and of each trip.
+
+    Returns:
+        The total, for `catch_at_age`. Its `table` has each cell's observed and modelled rate, and `model` is the fit
+        before the corrections for bias.
+
+    Example:
+        >>> from cpue import bycatch, datasets
+        >>> fleet = datasets.simulate_shrimp_fleet(years=2, trips=20)
+        >>> observed = bycatch.observer_data(fleet.tows)
+        >>> len(bycatch.total_from_tows(observed, fleet.effort, formula="~ trimester + (1 | trip)").table)
+        48
     """
     from cpue.models.latent.api import glmm
 
@@ -87,7 +104,7 @@ def _with_factors(table: pd.DataFrame) -> pd.DataFrame:
     return table.astype(dict.fromkeys(CELL, "category"))
 
 
-def _rates(model: GLMM, cells: pd.DataFrame, fished: Any) -> Lognormal:
+def _rates(model: GLMM, cells: pd.DataFrame, fished: Bools) -> Lognormal:
     """The joint distribution of the cells' mean catch per net-hour; zero where the fleet did not fish."""
     meanlog, covariance = np.full(len(cells), -np.inf), np.zeros((len(cells), len(cells)))
     meanlog[fished], covariance[np.ix_(fished, fished)] = log_rates(model, _predictable(model, cells[fished]))
