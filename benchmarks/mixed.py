@@ -1,4 +1,5 @@
-"""Time the headboat presence model with random vessel and year:area against glmmTMB and lme4's glmer.
+"""Time two headboat models against glmmTMB: presence with random vessel and year:area, which lme4's glmer fits too,
+and a zero-inflated negative binomial with random vessels.
 
 Each program fits the model and gives its standard errors, from a table in memory. glmer runs second and is stopped
 once it has taken longer than glmmTMB, since it can then no longer be the faster peer. A peer that is stopped has no
@@ -6,13 +7,18 @@ time, only a lower bound, and is reported so.
 """
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
 import cpue
 from benchmarks.harness import report, run_r, seconds
+from cpue.models.latent.result import GLMM
 
 FORMULA = "cpue > 0 ~ factor(year) + area + factor(month) + type + party + (1 | vessel) + (1 | year:area)"
+COUNTS = "catch ~ factor(year) + area + factor(month) + type + offset(log(anglers)) + (1 | vessel)"
+ZEROS = "~ area + type"
 SAME_LOGLIK = 0.01
 
 _PEER = """
@@ -21,7 +27,7 @@ loadNamespace("{package}")
 start <- proc.time()[["elapsed"]]
 fit <- tryCatch({{
   setTimeLimit(elapsed = {limit})
-  fit <- {package}::{function}({formula}, trips, family = binomial)
+  fit <- {package}::{function}({formula}, trips, {options})
   vcov(fit)
   setTimeLimit()
   fit
@@ -31,9 +37,18 @@ if (taken >= {limit}) list(seconds = {limit}) else list(seconds = taken, loglik 
 """
 
 
-def time_peer(package: str, function: str, trips: pd.DataFrame, limit: float) -> dict[str, float]:
+def time_peer(
+    package: str,
+    function: str,
+    trips: pd.DataFrame,
+    limit: float,
+    formula: str = FORMULA,
+    options: str = "family = binomial",
+) -> dict[str, float]:
     """The peer's seconds and log-likelihood; or, if it was stopped, only the limit that it exceeded."""
-    return run_r(_PEER.format(package=package, function=function, formula=FORMULA, limit=limit), trips=trips)
+    return run_r(
+        _PEER.format(package=package, function=function, formula=formula, options=options, limit=limit), trips=trips
+    )
 
 
 def main() -> None:
@@ -43,14 +58,28 @@ def main() -> None:
     parser.add_argument("--trips", type=int, default=36_000, help="the size of the simulated logbook")
     parser.add_argument("--limit", type=float, default=900, help="the most seconds that either peer may take")
     parser.add_argument("--finish", action="store_true", help="let glmer run on to the limit")
+    parser.add_argument("--model", choices=["presence", "counts"], help="time only this one")
     options = parser.parse_args()
     trips = cpue.read_table(options.file) if options.file else cpue.datasets.simulate_headboat(trips=options.trips)
 
-    ours = seconds(lambda: cpue.glmm(FORMULA, trips, "binomial").se)
-    loglik = cpue.glmm(FORMULA, trips, "binomial").loglik
-    print(f"{len(trips):,} {'' if options.file else 'simulated '}trips; cpue's log-likelihood is {loglik:.4f}")
-    peers = {"glmmTMB": time_peer("glmmTMB", "glmmTMB", trips, options.limit)}
-    peers["glmer"] = time_peer("lme4", "glmer", trips, options.limit if options.finish else peers["glmmTMB"]["seconds"])
+    print(f"{len(trips):,} {'' if options.file else 'simulated '}trips")
+    if options.model != "counts":
+        peers = {"glmmTMB": time_peer("glmmTMB", "glmmTMB", trips, options.limit)}
+        peers["glmer"] = time_peer(
+            "lme4", "glmer", trips, options.limit if options.finish else peers["glmmTMB"]["seconds"]
+        )
+        compare("Presence with random vessel and year:area", lambda: cpue.glmm(FORMULA, trips, "binomial"), peers)
+    if options.model != "presence":
+        peer = time_peer(
+            "glmmTMB", "glmmTMB", trips, options.limit, COUNTS, f"family = glmmTMB::nbinom2, ziformula = {ZEROS}"
+        )
+        fit = partial(cpue.glmm, COUNTS, trips, "nbinom2", ziformula=ZEROS)
+        compare("Zero-inflated negative binomial with random vessels", fit, {"glmmTMB": peer})
+
+
+def compare(task: str, fit: Callable[[], GLMM], peers: dict[str, dict[str, float]]) -> None:
+    """Time our fit, and print it beside the peers'."""
+    ours, loglik = seconds(lambda: fit().se), fit().loglik
     for name, peer in peers.items():
         if "loglik" in peer:
             gap = loglik - peer["loglik"]
@@ -59,8 +88,8 @@ def main() -> None:
         else:
             print(f"{name}: stopped unfinished, so more than {peer['seconds']:.3g} s")
     faster = min(peers, key=lambda name: peers[name]["seconds"])
-    label = faster if "loglik" in peers[faster] else "either peer at least"
-    report("Presence with random vessel and year:area", ours, label, peers[faster]["seconds"])
+    label = faster if "loglik" in peers[faster] else "any peer at least"
+    report(task, ours, label, peers[faster]["seconds"])
 
 
 if __name__ == "__main__":

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from cpue.errors import FitError
+from cpue.errors import FitError, OptionError
 from cpue.formula.design.frame import Frame
-from cpue.models.effects import latent_effects
+from cpue.models.effects import is_glm_given_modes, latent_effects
 from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.tweedie import Tweedie
 from cpue.models.glm.result import GLM
@@ -99,6 +99,11 @@ def _search(
 def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM, list[str]]:
     """The first model, as a plain GLM: deviances compare only while nothing but the fixed terms changes."""
     notes, family = [], given.family
+    if not is_glm_given_modes(given):
+        raise OptionError(
+            "A model with extra zeros, a dispersion formula or a family that is no GLM's has no deviance per degree "
+            "of freedom. Choose its terms with step_aic."
+        )
     if latent_effects(given):
         notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
     if isinstance(family, NegativeBinomial | Tweedie) and family.estimated:

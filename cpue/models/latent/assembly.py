@@ -115,7 +115,7 @@ def _starts(frame: Frame, family: Family, sample: Sample) -> tuple[Family, dict[
 def _zero_start(frame: Frame, family: Family, sample: Sample) -> Solution:
     """Every zero is extra if the family has none. Otherwise half of them are, to begin with."""
     is_zero = (sample.y == 0).astype(float)
-    y = 0.01 + is_zero / 2 if family.supports(np.zeros(1))[0] else is_zero
+    y = 0.01 + is_zero / 2 if family.supports(np.zeros(1))[0] or not is_zero.any() else is_zero
     rows = Sample(y, (sample.weights > 0).astype(float), frame.offset, np.ones(len(y)))
     return solve(frame.matrix, rows, Binomial(LINKS["logit"]), Control(persevere=True))
 

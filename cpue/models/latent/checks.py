@@ -83,7 +83,8 @@ def _flattest(estimate: Estimate, hessian: Floats) -> tuple[float, Floats]:
     kept = np.concatenate([np.ones(problem.rank - skipped, bool), free_parameters(problem, estimate)])
     if not kept.any():
         return np.inf, np.zeros(len(kept))
-    sizes = np.sqrt(abs(hessian.diagonal())) + 1e-300
+    least = np.where(np.arange(len(hessian)) < problem.rank, 1e-300, 1)  # only coefficients have units
+    sizes = np.sqrt(np.maximum(abs(hessian.diagonal()), least))
     scaled = hessian / np.outer(sizes, sizes)
     cross = scaled[:skipped, skipped:]
     reduced = scaled[skipped:, skipped:] - cross.T @ np.linalg.lstsq(scaled[:skipped, :skipped], cross, rcond=1e-12)[0]
