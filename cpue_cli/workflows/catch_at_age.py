@@ -10,7 +10,7 @@ from cpue.ageing.compositions import WHOLE
 from cpue.support.messages import require_choice
 from cpue.vpa.inputs.indices import companion_files
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
-from cpue_cli.workflows.vpa import AtAge, Fit, Index, Uncertainty, given_options, source
+from cpue_cli.workflows.tuning import AtAge, Fit, Index, Uncertainty, given_options, source
 from diagnostics.catch_at_age.pack import catch_at_age_pack
 from diagnostics.pack import Pack
 

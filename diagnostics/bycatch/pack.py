@@ -13,6 +13,7 @@ from diagnostics.bycatch import figures, prose
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
 from diagnostics.contents import Check, Item, Plot, Section, Table, Text
 from diagnostics.juvenile_m.checks import boundary_check
+from diagnostics.juvenile_m.prose import DETAILS
 from diagnostics.pack import Pack
 
 _BOX = "median, quartiles and 95% limits"
@@ -104,7 +105,13 @@ def _compositions(result: BycatchAtAge) -> Section:
         [
             Plot("sources", "The samples from which each cell took its ages.", sources),
             Plot("age0_fractions", "The fraction of age 0 in the samples, ignoring area and depth.", age0),
-            Table("age1_in_trimester_2", "The simulated fraction of age 1 in the second trimester.", age1, ".4f"),
+            Table(
+                "age1_in_trimester_2",
+                "The simulated fraction of age 1 in the second trimester.",
+                age1,
+                ".4f",
+                omit=DETAILS,
+            ),
             Table("pooled", "Age fractions with all years, areas and depths together.", result.pooled, ".4f"),
             Table("pooled_z", "Z as ln(age 0 / age 1) in the third trimester of the pooled samples.", pooled_z, ".2f"),
             Table(
@@ -188,9 +195,9 @@ def _methods(result: BycatchAtAge) -> str:
     return (
         f"Total bycatch in each year, trimester, area and depth is from {result.total.method}. Ages follow Nichols "
         f"(2004). In each of {len(result.draws[WHOLE]):,} draws, a cell's total was multiplied by age fractions drawn "
-        f"from a multinomial of the number of fish measured. A cell with under {result.min_fish} fish measured took "
-        "the fractions of its year and trimester, or failing that of its trimester in all years, as a sample of "
-        f"{result.stand_in}. A region borrows from its own samples.\n\n"
+        f"from a multinomial of the number of fish measured, or of its effective size where given. A cell with under "
+        f"{result.min_fish} fish measured took the fractions of its year and trimester, or failing that of its "
+        f"trimester in all years, as a sample of {result.stand_in}. A region borrows from its own samples.\n\n"
         "Each trimester's catch at age is described as multivariate lognormal: meanlog is the log median, and sdlog "
         "the mean distance to the log 95% limits over 1.96. An age that is always zero has no lognormal; one that is "
         "sometimes zero is projected from its upper quantiles. The limits treat measured fish as independent, and "

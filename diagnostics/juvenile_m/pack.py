@@ -80,7 +80,7 @@ def _region(mortality: JuvenileMortality | None) -> str:
 
 def _mortality_headline(result: JuvenileMortality) -> list[Item]:
     caption = "Mortality per month unless named annual, with the surveys' sampling error only."
-    summary = Table("mortality", caption, result.summary.rename_axis("quantity"), ".4g")
+    summary = Table("mortality", caption, result.summary.rename_axis("quantity"), ".4g", omit=prose.DETAILS)
     if result.with_scatter is None:
         return [summary]
     return [
@@ -98,8 +98,14 @@ def _mortality_headline(result: JuvenileMortality) -> list[Item]:
 def _seasonal_z(result: JuvenileMortality) -> Section:
     items: list[Item] = [
         Plot("z", "Z per month: median, quartiles and 95% limits.", partial(figures.plot_z, result.z)),
-        Table("z", "Z per month in each season.", result.z, ".4f", omit=["mean", "mc_error", "q25", "q75"]),
-        Table("surveys", "The surveys used: index, CV, number measured and age fractions.", result.surveys, ".4g"),
+        Table("z", "Z per month in each season.", result.z, ".4f", omit=prose.DETAILS),
+        Table(
+            "surveys",
+            "The surveys used: index, CV, number measured and age fractions.",
+            result.surveys,
+            ".4g",
+            omit=["region", "nominal", "shared_cv"],
+        ),
     ]
     if len((draws := result.draws.dropna(axis=1)).columns):
         items.append(Plot("draws", "The draws, with their median and 95% limits.", partial(figures.plot_draws, draws)))
@@ -123,9 +129,9 @@ def _regression(result: JuvenileMortality) -> Section:
         title,
         [
             Plot("annual_m", "Annual M with 95% limits.", partial(figures.plot_estimates, result.comparison)),
-            Table("prior", prior, result.prior, ".3f"),
+            Table("prior", prior, result.prior, ".3f", omit=["mean", "sd"]),
             *(
-                Table(n, runs[n], table.rename_axis("quantity"), ".4g")
+                Table(n, runs[n], table.rename_axis("quantity"), ".4g", omit=prose.DETAILS)
                 for n, table in tables.items()
                 if table is not None
             ),
@@ -135,11 +141,11 @@ def _regression(result: JuvenileMortality) -> Section:
 
 def _recruitment(result: RecruitmentIndex) -> list[Item]:
     figure = "The age-1 index by hatching year. Hollow points are predicted from the other survey."
-    steps = "The age-1 index, step by step. A season that was not aged takes the mean fraction of age 1."
+    steps = "The age-1 index, step by step."
     scaling = "The mean age-1 fractions, the means of the shared years, and the mean ratio of summer to fall."
     return [
         Plot("recruitment", figure, partial(figures.plot_recruitment, result.table)),
-        Table("recruitment", steps, result.table, ".2f"),
+        Table("recruitment", steps, result.table, ".2f", omit=["fall", "summer", "year_class", "mean_fraction"]),
         Table("recruitment_scaling", scaling, result.scaling, ".3f"),
     ]
 

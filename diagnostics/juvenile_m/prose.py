@@ -4,6 +4,7 @@ from cpue.ageing.compositions import WHOLE
 from cpue.survey.mortality import JuvenileMortality
 from cpue.survey.recruitment import RecruitmentIndex
 
+DETAILS = ["mean", "mc_error", "q25", "q75"]  # the columns of a simulation's table that a report can do without
 SIMULATION_HEADINGS = {
     "mc_error": "Monte Carlo error",
     "q25": "Lower quartile",

@@ -94,7 +94,7 @@ def _population(fit: VPA) -> Section:
             table("f", "Fishing mortality at age.", fit.f),
             table("n_se", "Standard errors of numbers at age.", fit.n_se, in_report=False),
             table("f_se", "Standard errors of fishing mortality at age.", fit.f_se, in_report=False),
-            table("catch", "The catch at age that was fitted.", fit.stock.catch),
+            table("catch", "The catch at age that was fitted.", fit.stock.catch, in_report=False),
         ],
     )
 
@@ -131,7 +131,7 @@ def _tuning(fit: VPA) -> Section:
             in_report=False,
         ),
         Table("objective", f"The parts of the objective, which is {fit.objective:.4f}.", components, ".3f"),
-        Table("starts", "Where the search from each start ended.", fit.starts, ".4f"),
+        Table("starts", "Where the search from each start ended.", fit.starts, ".4f", in_report=False),
     ]
     return Section("Tuning", items)
 

@@ -22,10 +22,10 @@ from cpue.ageing.probabilistic import LengthKey, age_range, growth_notes, tidy
 from cpue.ageing.raising import CatchAtLength
 from cpue.ageing.selectivity import LengthLikelihood
 from cpue.bycatch.result import BycatchAtAge
-from cpue.errors import ConvergenceWarning, DataError, DataWarning, OptionError, Remark, warn
+from cpue.errors import ConvergenceWarning, DataError, DataWarning, OptionError, warn
 from cpue.simulation.draws import Seed, require_draws, spawn
 from cpue.support.arrays import Bools
-from cpue.support.messages import listing, quoted, require_choice
+from cpue.support.messages import listing, require_choice
 from cpue.support.parallel import one_blas_thread
 from cpue.tables.keyed import as_labels
 from cpue.tables.sources import TableLike
@@ -33,6 +33,7 @@ from cpue.vpa.catch.cycle import Cycle, Round, Spawning
 from cpue.vpa.catch.discards import Discards
 from cpue.vpa.catch.feedback import FEEDBACKS, Feedback
 from cpue.vpa.catch.modelled_catch import ModelledCatch, year_by_age
+from cpue.vpa.catch.notes import flat_top_note, list_notes, shape_note, unsettled_note
 from cpue.vpa.catch.repeats import Repeats
 from cpue.vpa.catch.rules import DiscardRules, discard_notes
 from cpue.vpa.catch.shrimp import bycatch_rows
@@ -155,7 +156,7 @@ def iterate(
     strength, notes = year_class_strength(recruitment, years, catch.regions)
     shrimp = None if bycatch is None else bycatch_rows(bycatch, bycatch_multiplier, catch, grid, growth, notes)
     notes += [*growth_notes(catch, growth), *discard_notes(discards, catch)]
-    notes += _list_notes(grid.columns, m=m, initial_f=initial_f, maturity=maturity, fecundity=fecundity)
+    notes += list_notes(grid.columns, m=m, initial_f=initial_f, maturity=maturity, fecundity=fecundity)
     for note in notes:  # now, since they may explain an error to come
         warn(note, DataWarning)
 
@@ -209,12 +210,12 @@ def iterate(
     if lengths is not None and (fitted := rounds[-1].prior.fitted) is not None:
         selectivity = lengths.table(fitted)
         notes += map(warn, tuning.disagreement(resolved_age))
-        notes.append(_flat_top_note(lengths, assumed=flat_topped is None))
+        notes.append(flat_top_note(lengths, assumed=flat_topped is None))
     elif feedback == "initial_f" and resolved_age < plus_age:
-        notes.append(warn(_shape_note(resolved_age)))
+        notes.append(warn(shape_note(resolved_age)))
     change = rounds[-1].change
     if change > (until or UNSETTLED):
-        notes.append(warn(_unsettled(len(rounds), change, feedback, bool(until)), ConvergenceWarning))
+        notes.append(warn(unsettled_note(len(rounds), change, feedback, bool(until)), ConvergenceWarning))
     return ModelledCatch(
         table=table,
         fits=tuple(fits),
@@ -295,43 +296,3 @@ def _history(fits: list[VPA], rounds: list[Round]) -> pd.DataFrame:
         }
     )
     return history.join(last_year[["mean_f", "biomass"]].add_prefix("last_"))
-
-
-def _list_notes(ages: pd.Index, **given: ByAge | None) -> list[str]:
-    """Lists here start at age 0, but those of `fit` at the first age, so one that suits `fit` may be a year out."""
-    return [
-        f"{name} has as many values as the ages {ages[0]} to {ages[-1]}, but a list starts at age 0. If yours starts "
-        f"at {ages[0]}, put values for the younger ages in front."
-        for name, values in given.items()
-        if ages[0] > 0 and isinstance(values, list | tuple | np.ndarray) and np.shape(values) == (len(ages),)
-    ]
-
-
-def _flat_top_note(lengths: LengthLikelihood, assumed: bool) -> str:
-    """Only a remark, unless no gear is there to show whether the one assumed flat is so."""
-    if not lengths.flat_topped:
-        return warn("No gear is flat-topped, so the lengths say little about how many old fish there are.")
-    note = (
-        f"Selectivity was estimated from the lengths, taking that of {quoted(lengths.flat_topped)} as about level at "
-        "large sizes. If it falls there, biomass is higher than estimated."
-    )
-    if assumed and len(lengths.gears) == 1:
-        return warn(f"{note} With one gear nothing can check this. If you accept it, name the gear in flat_topped.")
-    return Remark(note)
-
-
-def _shape_note(resolved_age: int) -> str:
-    return (
-        f"Above age {resolved_age}, where lengths hardly tell ages apart, F keeps the shape of initial_f. Biomass "
-        'depends on that assumption, and its limits do not cover it. feedback="lengths" estimates the shape.'
-    )
-
-
-def _unsettled(iterations: int, change: float, feedback: str, until_converged: bool) -> str:
-    way_out = "Lower resolved_age, or raise smooth_years." if until_converged else 'Use iterations="converge".'
-    if feedback == "turner":
-        way_out = 'Fed back as it is, F never settles; feedback="lengths" does.'
-    return (
-        f"Iteration {iterations} still moved {change:.2%} of a year's catch between ages, so the result depends on "
-        f"where it stopped. {way_out}"
-    )
