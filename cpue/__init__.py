@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cpue.index.exchange.exports import write_index
     from cpue.index.exchange.imports import read_index
     from cpue.index.result import scenario_table
+    from cpue.models.additive.api import gam
     from cpue.models.fields.options import Fields
     from cpue.models.glm.api import glm
     from cpue.models.latent.api import glmm
@@ -24,6 +25,7 @@ __all__ = [
     "Fields",
     "Mesh",
     "delta_glm",
+    "gam",
     "glm",
     "glmm",
     "make_grid",
@@ -39,6 +41,7 @@ _HOMES = {
     "Fields": "cpue.models.fields.options",
     "Mesh": "cpue.spatial.mesh",
     "delta_glm": "cpue.index.api",
+    "gam": "cpue.models.additive.api",
     "glm": "cpue.models.glm.api",
     "glmm": "cpue.models.latent.api",
     "make_grid": "cpue.spatial.grid",

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
-from cpue.formula.language.sides import with_sides
+from cpue.formula.language.sides import Knots, with_knots, with_sides
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily, negated
 from cpue.index.model import IndexModel, presence_formula
 from cpue.index.specification import Specification
@@ -29,6 +29,7 @@ def delta_glm(
     maxit: int = 25,
     fields: Fields | None = None,
     dispformula: str | None = None,
+    knots: Knots = None,
 ) -> IndexModel:
     """Fit a delta model: a binomial model of whether a trip caught anything, and a model of positive CPUE.
 
@@ -47,6 +48,7 @@ def delta_glm(
         fields: Spatial and yearly fields, as a `cpue.Fields`.
         dispformula: The model of the positive part's dispersion, such as "~ year". A lognormal's mean is then corrected
             by each year's own variance.
+        knots: The knots of the smooths of some variables, such as the ends of a cycle: `{"month": [0.5, 12.5]}`.
 
     Returns:
         The fitted model. Its `index()` gives the index.
@@ -60,7 +62,7 @@ def delta_glm(
     chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights)
     catch = rows.formula(formula)
     binary = presence_formula(presence, replace(catch, response=None, offsets=()))
-    catch = with_sides(catch, None, dispformula)
+    catch, binary = with_knots(with_sides(catch, None, dispformula), knots, binary), with_knots(binary, knots, catch)
     rows = screened(rows, catch, binary, year=year)
     return IndexModel.fit(
         Specification(
@@ -91,6 +93,7 @@ def single_glm(
     fields: Fields | None = None,
     ziformula: str | None = None,
     dispformula: str | None = None,
+    knots: Knots = None,
 ) -> IndexModel:
     """Fit one model to every row, for an index with the same table and options as a delta model's.
 
@@ -108,6 +111,7 @@ def single_glm(
         ziformula: The model of the chance of an extra zero, such as "~ area". With a delta family it models every
             zero, and the result is that of `delta_glm`.
         dispformula: The model of the dispersion, such as "~ year".
+        knots: The knots of the smooths of some variables, such as the ends of a cycle: `{"month": [0.5, 12.5]}`.
 
     Returns:
         The fitted model. The fit is its `positive`, and its `presence` is None.
@@ -121,7 +125,7 @@ def single_glm(
     """
     chosen = CatchFamily.named(family, FAMILIES_WITH_ZEROS + DELTA_FAMILIES)
     rows = choose_rows(data, subset, weights)
-    catch, binary = with_sides(rows.formula(formula), ziformula, dispformula), None
+    catch, binary = with_knots(with_sides(rows.formula(formula), ziformula, dispformula), knots), None
     if catch.zero and not chosen.admits_zeros:  # the logit of a catch is minus that of a zero
         binary = replace(catch.zero, offsets=negated(catch.zero.offsets))
         catch = replace(catch, zero=None)

@@ -137,6 +137,7 @@ class Specification:
             random=self.catch.random + other.random,
             subtracted=self.catch.subtracted + other.subtracted,
             slips=tuple(dict.fromkeys(self.catch.slips + other.slips)),
+            smooths=tuple(dict.fromkeys(self.catch.smooths + other.smooths)),
             zero=self.catch.zero,
             dispersion=self.catch.dispersion,
         )

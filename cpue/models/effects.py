@@ -114,6 +114,11 @@ def latent_effects(fit: Fitted) -> list[Effect]:
     return [effect for effect in fit.effects if effect.kind != "fixed"]
 
 
+def smooth_effects(fit: Fitted) -> list[Effect]:
+    """A model's curves and surfaces."""
+    return [effect for effect in fit.effects if effect.kind == "smooth"]
+
+
 def rank_of(fit: Fitted) -> int:
     """The number of fixed coefficients that are not aliased."""
     return len(fit.frame.design.names) - fit.coefficients.null_space.shape[1]

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, Self, TypeAlias, TypeGuard
 
+import pandas as pd
 from scipy import sparse
 
 from cpue.formula.design.frame import Frame
@@ -109,7 +110,7 @@ class LogLikelihood:
 
     value: float
     df: float
-    kind: Literal["ML", "REML", "quasi"]
+    kind: Literal["ML", "REML", "conditional", "quasi"]  # a conditional one takes random effects at their modes
     repeats: Floats  # how many times it counts each row's density, and so any Jacobian of the response
 
 
@@ -221,6 +222,28 @@ class Fitted(Protocol):
 
     def refit(self, frame: Frame, family: Family | None = None) -> Self:
         """The same kind of model with other terms, rows or weights, and perhaps another family."""
+
+
+class Additive(Fitted, Protocol):
+    """A fitted model that can test and check its smooths."""
+
+    @property
+    def smooths(self) -> pd.DataFrame:
+        """Each curve's edf, ref_df, statistic and p."""
+
+    def term_tests(self) -> pd.DataFrame:
+        """Each smooth term's df, chisq, p_chisq and p_f."""
+
+    def k_check(self) -> pd.DataFrame:
+        """Each curve's k, edf, k_index and p."""
+
+    def concurvity(self) -> pd.DataFrame:
+        """How much of each curve the other terms could give: the columns worst, observed and estimate."""
+
+
+def is_additive(fit: Fitted) -> TypeGuard[Additive]:
+    """Whether a fit offers that too."""
+    return set(dir(fit)).issuperset(name for name in vars(Additive) if not name.startswith("_"))
 
 
 def is_fitted(model: object) -> TypeGuard[Fitted]:

@@ -10,12 +10,11 @@ import pandas as pd
 
 from cpue.errors import FitError, OptionError, warn
 from cpue.formula.language.terms import Formula
-from cpue.models.effects import rank_of
 from cpue.models.protocol import Fitted
 from cpue.support.messages import require_choice
 from cpue.support.options import require_between
 from cpue.support.printing import Printout, anova_grid, number
-from selection.terms.neighbours import Change, Neighbour, neighbours, plain_shortcuts
+from selection.terms.neighbours import Change, Neighbour, df_between, neighbours, plain_shortcuts
 from selection.terms.scope import Labels, Scope, without
 from selection.terms.search import select
 from selection.terms.steps import START, Model, Steps, stacked
@@ -70,10 +69,10 @@ def search_aic(fit: Fitted, scope: Scope, *, direction: str, k: float, n_jobs: i
             break
         before, previous, fit = fit, aic, change.refit(fit)
         aic = _criterion(fit, k)
-        path.append(_path_row(str(change), abs(rank_of(fit) - rank_of(before)), fit, aic))
+        path.append(_path_row(str(change), df_between(before, fit), fit, aic))
         text.append(_heading("Step", aic, str(fit.frame.formula)))
         notes += _margin_notes(change, fit.frame.formula)
-        if not aic < previous + (_SAME_MODEL if rank_of(fit) == rank_of(before) else _NO_WORSE):
+        if not aic < previous + (_NO_WORSE if df_between(before, fit) else _SAME_MODEL):
             notes.append(
                 f'"{change}" looked best by its estimated AIC, but the refit raised the AIC from {previous:.2f} to '
                 f"{aic:.2f}. R stops here and returns this model, so we do too. The model before it has the lower AIC: "
@@ -112,7 +111,7 @@ def _options(fit: Fitted, scope: Scope, direction: str, n_jobs: int) -> list[Nei
     formula = fit.frame.formula
     # As in R, an interaction that is kept does not protect its margins.
     free = set(without(formula, scope.keep).droppable())
-    droppable = [term for term in formula.terms if term in free]
+    droppable = [term for term in formula.selectable if term in free]
     drops = neighbours(fit, droppable if direction != "forward" else [], adding=False, n_jobs=n_jobs)
     if direction == "backward" or any(drop.df == 0 for drop in drops):
         return drops
@@ -123,7 +122,7 @@ def _ranked(fit: Fitted, options: list[Neighbour], aic: float, k: float) -> tupl
     """The table in order of AIC, and the step to take. The last term that holds no degree of freedom goes first."""
     redundant = [option for option in options if option.df == 0 and not option.change.adding]
     shown = redundant[-1:] or [option for option in options if option.df > 0]
-    scores = np.array([aic, *(aic + o.misfit + k * (o.df if o.change.adding else -o.df) for o in shown)])
+    scores = np.array([aic, *(aic + o.misfit + k * o.gained for o in shown)])
     table = pd.DataFrame(
         {
             "step": ["<none>", *(str(option.change) for option in shown)],
@@ -139,7 +138,7 @@ def _ranked(fit: Fitted, options: list[Neighbour], aic: float, k: float) -> tupl
 
 
 def _margin_notes(change: Change, formula: Formula) -> list[str]:
-    holders = [term for term in formula.terms if change.term.within(term) and not change.adding]
+    holders = [term for term in formula.selectable if change.term.within(term) and not change.adding]
     return [
         f"{change.term} was dropped although {holder} is kept, as in R. To keep an interaction's margins too, write "
         f'keep=["{"*".join(map(str, holder.variables))}"].'

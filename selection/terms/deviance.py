@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,10 @@ from scipy import special
 
 from cpue.errors import FitError, OptionError
 from cpue.formula.design.frame import Frame
-from cpue.models.effects import is_glm_given_modes, latent_effects
+from cpue.models.additive.result import GAM
+from cpue.models.effects import is_glm_given_modes
+from cpue.models.engines import fit_additive
+from cpue.models.families.base import Family
 from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.tweedie import Tweedie
 from cpue.models.glm.result import GLM
@@ -64,8 +68,8 @@ def _search(
 ) -> Steps[Fitted]:
     formula = given.frame.formula
     if from_scratch:
-        needed = [term for term in formula.terms if any(term == kept or term.within(kept) for kept in scope.keep)]
-        formula = formula.with_terms(needed)
+        needed = [term for term in formula.selectable if any(term == kept or term.within(kept) for kept in scope.keep)]
+        formula = formula.with_selectable(needed)
     fit, notes = _comparable(given, given.frame.with_formula(formula), scope)
     null = fit.null_deviance
     path = [_row(START, np.nan, fit.df_residual, fit.deviance, np.nan, null, np.nan)]
@@ -84,8 +88,8 @@ def _search(
         text.append(f"Step:  {change}\n{wrapped(fit.formula)}")
     chosen = (
         fit
-        if plain_shortcuts(given)
-        else given.refit(given.frame.with_formula(formula.with_terms(fit.frame.formula.terms)))
+        if plain_shortcuts(given) and plain_shortcuts(fit)
+        else given.refit(given.frame.with_formula(formula.with_selectable(fit.frame.formula.selectable)))
     )
     method = (
         f"Forward selection: a term enters if it cuts the deviance per degree of freedom by {100 * share:g}% or more"
@@ -96,22 +100,24 @@ def _search(
     return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "stage"), trace, tuple(notes))
 
 
-def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM, list[str]]:
-    """The first model, as a plain GLM: deviances compare only while nothing but the fixed terms changes."""
+def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM | GAM, list[str]]:
+    """The first model, as a plain GLM or GAM: deviances compare only while nothing but the terms changes."""
     notes, family = [], given.family
     if not is_glm_given_modes(given):
         raise OptionError(
             "A model with extra zeros, a dispersion formula or a family that is no GLM's has no deviance per degree "
             "of freedom. Choose its terms with step_aic."
         )
-    if latent_effects(given):
+    engine: Callable[[Frame, Family, Control], GLM | GAM] = fit_additive if scope.upper.smooths else GLM.fit
+    control = given.shortcuts.control if given.shortcuts else Control()
+    if given.frame.formula.random or any(effect.kind == "field" for effect in given.effects):
         notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
     if isinstance(family, NegativeBinomial | Tweedie) and family.estimated:
-        largest = GLM.fit(fixed_part(given.frame.with_formula(scope.upper)), family)
+        largest = engine(fixed_part(given.frame.with_formula(scope.upper)), family, Control())
         held = f"theta, {largest.theta:.4g}" if largest.theta else f"power, {largest.power:.4g}"
         notes.append(f"Every deviance is at the largest model's {held}. The chosen model estimates its own.")
         family = replace(largest.family, estimated=False)  # type: ignore[call-arg]
-    fit = GLM.fit(fixed_part(start), family, given.shortcuts.control if given.shortcuts else Control())
+    fit = engine(fixed_part(start), family, control)
     if not fit.df_residual or not fit.deviance > 0:
         raise FitError(
             f"{fit.frame.formula} fits every row exactly, so there is no deviance to explain. Use fewer terms."
@@ -120,7 +126,7 @@ def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM, list[st
 
 
 def _ranked(
-    fit: GLM, options: list[Neighbour], null: float, share: float, alpha: float | None
+    fit: GLM | GAM, options: list[Neighbour], null: float, share: float, alpha: float | None
 ) -> tuple[pd.DataFrame, Change | None]:
     usable = {str(option.change): option for option in options if 0 < option.df < fit.df_residual}
     before = fit.deviance / fit.df_residual
@@ -134,14 +140,15 @@ def _ranked(
     return table, usable[passing.iloc[0]].change if len(passing) else None
 
 
-def _row(step: str, df: float, left: int, deviance: float, before: float, null: float, p: float) -> dict[str, object]:
+def _row(step: str, df: float, left: float, deviance: float, before: float, null: float, p: float) -> dict[str, object]:
     values = (df, left, deviance, deviance / left, 1 - deviance / left / before, 1 - deviance / null, p)
     return {"step": step, **dict(zip(_COLUMNS, values, strict=True))}
 
 
 def _grid(table: pd.DataFrame) -> str:
     def cell(name: str, value: float) -> str:
-        return "" if np.isnan(value) else "<.0001" if name == "p" and value < 1e-4 else format(value, _COLUMNS[name][1])
+        style = ".2f" if name == "df" and value % 1 else _COLUMNS[name][1]
+        return "" if np.isnan(value) else "<.0001" if name == "p" and value < 1e-4 else format(value, style)
 
     columns = {heading: [cell(name, value) for value in table[name]] for name, (heading, _) in _COLUMNS.items()}
     return grid(list(table["step"]), columns)

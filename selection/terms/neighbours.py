@@ -27,7 +27,9 @@ class Change:
 
     def of(self, formula: Formula) -> Formula:
         """The changed formula."""
-        return formula.with_terms([*formula.terms, self.term]) if self.adding else without(formula, [self.term])
+        if self.adding:
+            return formula.with_selectable([*formula.selectable, self.term])
+        return without(formula, [self.term])
 
     def refit(self, fit: Fitted) -> Fitted:
         """The changed model, on the same rows."""
@@ -36,10 +38,14 @@ class Change:
 
 @dataclass(frozen=True)
 class Neighbour:
-    """What a change would do. `df` is the coefficients gained or lost, and `misfit` the rise in -2 log-likelihood."""
+    """What a change would do. `df` is the coefficients gained or lost, and `misfit` the rise in -2 log-likelihood.
+
+    `gained` is the rise in what the AIC counts. With smooths that is not `df`, and may even have the other sign.
+    """
 
     change: Change
-    df: int
+    df: float
+    gained: float
     deviance: float
     misfit: float
     converged: bool
@@ -58,6 +64,8 @@ def neighbours(fit: Fitted, terms: Sequence[Term], *, adding: bool, n_jobs: int)
     changes = [Change(term, adding) for term in terms]
     if not changes:
         return []
+    if fit.shortcuts:
+        fit.frame.formula.with_selectable(terms).require_no_smooths()
     shortcuts = plain_shortcuts(fit)
     if shortcuts is None:
         return parallel_map(partial(_refitted, fit), changes, n_jobs=n_jobs)
@@ -77,14 +85,22 @@ def plain_shortcuts(fit: Fitted) -> Shortcuts | None:
     return shortcuts if shortcuts and shortcuts.holds_family else None
 
 
+def df_between(fit: Fitted, other: Fitted) -> float:
+    """How many coefficients two models differ by; with smooths, effective ones."""
+    if fit.frame.formula.smooths or other.frame.formula.smooths:
+        return round(abs(other.effective_df - fit.effective_df), 2)
+    return abs(rank_of(other) - rank_of(fit))
+
+
 def _refitted(fit: Fitted, change: Change) -> Neighbour:
     try:
         with quietly():
             other = change.refit(fit)
     except FitError as error:
-        return Neighbour(change, -1, np.nan, np.nan, False, str(error))
+        return Neighbour(change, -1, np.nan, np.nan, np.nan, False, str(error))
     misfit = 2 * (fit.likelihood.value - other.likelihood.value)
-    return Neighbour(change, abs(rank_of(other) - rank_of(fit)), other.deviance, misfit, other.converged)
+    gained = other.likelihood.df - fit.likelihood.df
+    return Neighbour(change, df_between(fit, other), gained, other.deviance, misfit, other.converged)
 
 
 def _from_columns(
@@ -93,7 +109,14 @@ def _from_columns(
     try:
         new_rank, new_deviance, converged = shortcuts.submodel(frame, frame.design.columns(change.of(formula).terms))
     except FitError as error:
-        return Neighbour(change, -1, np.nan, np.nan, False, str(error))
+        return Neighbour(change, -1, np.nan, np.nan, np.nan, False, str(error))
     with np.errstate(all="ignore"):
         old, new = shortcuts.misfit(np.array([deviance, new_deviance]))
-    return Neighbour(change, abs(new_rank - rank), new_deviance, float(new - old), converged)
+    return Neighbour(
+        change,
+        abs(new_rank - rank),
+        abs(new_rank - rank) * (1 if change.adding else -1),
+        new_deviance,
+        float(new - old),
+        converged,
+    )

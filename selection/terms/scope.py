@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from cpue.errors import OptionError
 from cpue.formula.design.frame import Frame
-from cpue.formula.language.syntax import Name
-from cpue.formula.language.terms import Formula, Term, read_formula, read_terms
+from cpue.formula.language.syntax import Name, is_call
+from cpue.formula.language.terms import Formula, SmoothTerm, Term, read_formula, read_terms
 from cpue.formula.values import Factor
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.support.messages import quoted, suggestion
@@ -39,16 +39,21 @@ def upper_formula(upper: Labels, formula: Formula, other_part: Formula | None = 
     written, other = read_formula(text if "~" in text else f"~ {text}", previous=formula), other_part or formula
     if {*written.random, *written.offsets} - {*formula.random, *formula.offsets, *other.random, *other.offsets}:
         raise OptionError("Offsets and random terms are not selected. Put them in the model, not only in upper.")
-    return formula.with_terms([*written.terms, *formula.terms])
+    plain = [node for node in formula.variables if is_call(node, "te")]
+    if plain and written.smooths:
+        raise OptionError(f"Beside the smooths of upper, {plain[0]} would change its meaning. Give it a k first.")
+    return formula.with_selectable([*written.selectable, *formula.selectable])
 
 
 def kept_terms(keep: Labels, frames: Sequence[Frame]) -> set[Term]:
-    """The terms that `keep` names, each of which must be in one of the frames. "year" also means factor(year)."""
+    """The terms that `keep` names, each of which must be in one of the frames. "year" also means factor(year),
+    and "s(depth)" any smooth of depth.
+    """
     kept = set()
-    for wanted in read_terms(() if keep is None else keep):
+    for wanted in read_terms(() if keep is None else keep, any(frame.formula.smooths for frame in frames)):
         found = [term for frame in frames for term in _terms_meant(wanted, frame)]
         if not found:
-            known = dict.fromkeys(str(term) for frame in frames for term in frame.formula.terms)
+            known = dict.fromkeys(str(term) for frame in frames for term in frame.formula.selectable)
             raise OptionError(
                 f'"{wanted}" cannot be kept, because the model lacks it.{suggestion(wanted, known)} '
                 f"The terms are {quoted(known, 30) or 'none'}."
@@ -71,7 +76,7 @@ def year_terms(frame: Frame, year: str | None) -> set[Term]:
 def without(formula: Formula, terms: Iterable[Term]) -> Formula:
     """A formula less some terms."""
     gone = set(terms)
-    return formula.with_terms(term for term in formula.terms if term not in gone)
+    return formula.with_selectable(term for term in formula.selectable if term not in gone)
 
 
 def fixed_part(frame: Frame) -> Frame:
@@ -80,8 +85,10 @@ def fixed_part(frame: Frame) -> Frame:
 
 
 def _terms_meant(wanted: Term, frame: Frame) -> list[Term]:
-    if wanted in frame.formula.terms:
+    if wanted in frame.formula.selectable:
         return [wanted]
+    if isinstance(wanted, SmoothTerm):
+        return [term for term in frame.formula.smooths if term.variables == wanted.variables]
     names = [node.name for node in wanted.variables if isinstance(node, Name)]
     columns = {match_column(frame.columns, name) for name in names}
     return [

@@ -7,6 +7,7 @@ from typing import Any
 from cpue.errors import DataWarning, OptionError, Remark, quietly, warn
 from cpue.formula.language.terms import Formula, Term
 from cpue.index.model import IndexModel
+from cpue.models.engines import fit_additive
 from cpue.models.protocol import Fitted, is_fitted
 from cpue.support.messages import count
 from cpue.support.printing import Printout
@@ -21,7 +22,7 @@ def select(model: Any, search: Search, upper: Labels, keep: Labels, year: str | 
     if not (isinstance(model, IndexModel) or is_fitted(model)):
         raise OptionError(
             f"Terms are selected from a fitted model, not from a {type(model).__name__}. "
-            "Fit one with cpue.glm, cpue.glmm, cpue.delta_glm or cpue.single_glm."
+            "Fit one with cpue.glm, cpue.glmm, cpue.gam, cpue.delta_glm or cpue.single_glm."
         )
     steps: Steps[Any]
     with quietly():
@@ -53,12 +54,14 @@ def _select_parts(
     uppers = {"presence": upper_formula(upper, presence, catch), "positive": upper_formula(upper, catch, presence)}
     parts = {}
     for name, fit in fits.items():
-        largest = fit.frame.formula.with_terms(uppers[name].terms)
-        parts[name] = search(
-            _widened(fit, largest), Scope(frozenset(kept | year_terms(fit.frame, start.year)), largest)
-        )
-    chosen = {name: steps.model.frame.formula.terms for name, steps in parts.items()}
-    if any(chosen[name] != fit.frame.formula.terms for name, fit in fits.items()):
+        largest = fit.frame.formula.with_selectable(uppers[name].selectable)
+        if largest.smooths and not fit.frame.formula.smooths and start.specification.fields is None:
+            first: Fitted = fit_additive(fit.frame.widened(largest), fit.family, start.specification.control)
+        else:
+            first = _widened(fit, largest)
+        parts[name] = search(first, Scope(frozenset(kept | year_terms(fit.frame, start.year)), largest))
+    chosen = {name: steps.model.frame.formula.selectable for name, steps in parts.items()}
+    if any(chosen[name] != fit.frame.formula.selectable for name, fit in fits.items()):
         start = _with_terms(start, chosen["positive"], chosen.get("presence", chosen["positive"]))
     return _rows_note(len(model.parts.table), len(start.parts.table)), _joined(start, parts)
 
@@ -88,12 +91,15 @@ def _on_rows_of_upper(model: IndexModel, upper: Labels) -> IndexModel:
     """The model without the rows that a variable of `upper` lacks, or puts in a level with too few positives."""
     catch, presence = _written(model)
     known = catch.variables + presence.variables
-    offered = upper_formula(upper, catch, presence).variables
-    new = tuple(Term((variable,)) for variable in offered if variable not in known)
+    offered = upper_formula(upper, catch, presence)
+    new = tuple(Term((variable,)) for variable in offered.variables if variable not in known)
+    new += tuple(term for term in offered.smooths if term not in catch.smooths + presence.smooths)
     if not new:
         return model
-    wide = _with_terms(model, catch.terms + new, presence.terms)
-    return model if len(wide.parts.table) == len(model.parts.table) else _with_terms(wide, catch.terms, presence.terms)
+    wide = _with_terms(model, catch.selectable + new, presence.selectable)
+    if len(wide.parts.table) == len(model.parts.table):
+        return model
+    return _with_terms(wide, catch.selectable, presence.selectable)
 
 
 def _written(model: IndexModel) -> tuple[Formula, Formula]:
@@ -104,8 +110,8 @@ def _written(model: IndexModel) -> tuple[Formula, Formula]:
 def _with_terms(model: IndexModel, positive: tuple[Term, ...], presence: tuple[Term, ...]) -> IndexModel:
     binary = model.specification.presence
     return model.update(
-        model.specification.catch.with_terms(positive),
-        presence=binary.with_terms(presence) if binary else None,
+        model.specification.catch.with_selectable(positive),
+        presence=binary.with_selectable(presence) if binary else None,
         same_rows=True,
     )
 

@@ -59,7 +59,7 @@ def _search(fit: Fitted, scope: Scope, *, alpha: float, test: str) -> Steps[Fitt
         ]
         # A term with nothing to test is spanned by the others, so it goes first.
         p = tests[f"p_{test.lower()}"].where(tests["df"] > 0, np.inf)
-        weak = [term for term in scope.droppable(fit.frame.formula) if p[str(term)] > alpha]
+        weak = [term for term in scope.droppable(fit.frame.formula) if p.get(str(term), 0) > alpha]
         if not weak:
             break
         change = Change(max(reversed(weak), key=lambda term: p[str(term)]), adding=False)
@@ -84,7 +84,7 @@ def _ingram_grid(tests: pd.DataFrame, fit: Fitted) -> str:
     def cell(name: str, value: float) -> str:
         if name.startswith("p_"):
             return "<.0001" if value < 1e-4 else f"{value:.4f}"
-        return f"{value:.0f}" if name.endswith("df") else f"{value:.2f}"
+        return f"{value:.0f}" if name == "den_df" or (name == "df" and not value % 1) else f"{value:.2f}"
 
     names = [name for name in HEADINGS if not (name.endswith("chisq") and isinstance(fit.family, Gaussian))]
     columns = {HEADINGS[name]: ["" if np.isnan(v) else cell(name, v) for v in tests[name]] for name in names}

@@ -36,9 +36,7 @@ class Likelihood:
     @property
     def limits(self) -> Floats:
         """How far each parameter may go from zero."""
-        return np.array(
-            [_THETA_LIMIT if self.family.truncated else np.inf, _POWER_LIMIT][: self.family.extra_parameters]
-        )
+        return np.array([_THETA_LIMIT if self.family.truncated else np.inf, _POWER_LIMIT][: self._size])
 
     @property
     def excess(self) -> float:
@@ -56,7 +54,7 @@ class Likelihood:
         values = [np.log(family.deviance(sample, mu) / rows)]
         if isinstance(family, Tweedie):
             values.append(np.clip(logit(family.power - 1), -2, 2))
-        return np.array(values[: family.extra_parameters])
+        return np.array(values[: self._size])
 
     def at(self, shape: Floats) -> tuple[Family, float]:
         """The family and the dispersion that these parameters stand for."""
@@ -79,6 +77,10 @@ class Likelihood:
             self._known[key] = self._saturated(family, dispersion)
         return self._known[key] - family.deviance(self.sample, mu) / (2 * dispersion)
 
+    @property
+    def _size(self) -> int:
+        return max(self.family.extra_parameters, self.family.quasi)
+
     @cached_property
     def _excess_scale(self) -> float:
         """What turns θ or its inverse into a typical row's excess of variance."""
@@ -96,6 +98,8 @@ class Likelihood:
 
     def _saturated(self, family: Family, dispersion: float) -> float:
         """The log-likelihood of a perfect fit: the costly part, and one that the means do not change."""
+        if family.quasi:  # the extended quasi-likelihood, but for a constant
+            return -float(np.log(dispersion / self.sample.weights).sum()) / 2
         if isinstance(family, Binomial):
             return family.loglik(self.sample, self.sample.y, 0.0)
         if isinstance(family, Tweedie) and self.precision:

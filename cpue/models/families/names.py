@@ -37,6 +37,7 @@ FAMILIES: dict[str, type[Family]] = {
     "quasipoisson": Poisson,
     "quasi": Gaussian,
 }
+_MGCV_NAMES = {"nb": "negative_binomial", "negbin": "negative_binomial", "tw": "tweedie"}
 _QUASI_VARIANCES = {"constant": Gaussian, "mu(1-mu)": Binomial, "mu": Poisson, "mu^2": Gamma, "mu^3": InverseGaussian}
 _LINK_POWERS = {"0": "log", "1": "identity", "0.5": "sqrt", "-1": "inverse"}  # how statmod's tweedie() names a link
 _POSITIONAL = {"negativebinomial": ("theta", "link"), "tweedie": ("power", "link.power")}
@@ -52,6 +53,7 @@ def find_family(family: str | Family, link: str | None = None) -> Family:
     if isinstance(family, Family):
         return family
     written, options = _read_call(str(family))
+    written = _MGCV_NAMES.get(written, written)
     name = next((known for known in FAMILIES if plain_name(known) == plain_name(written)), None)
     if name is None:
         advice = ' For lognormal errors, fit log(cpue) as "gaussian".' if plain_name(written) == "lognormal" else ""
@@ -95,6 +97,6 @@ def _read_call(text: str) -> tuple[str, dict[str, str]]:
     call = require_shallow(parse(text)) if "(" in text else None
     if not isinstance(call, Call):
         return text, {}
-    positional = iter(_POSITIONAL.get(plain_name(call.function), ("link", "variance")))
+    positional = iter(_POSITIONAL.get(plain_name(_MGCV_NAMES.get(call.function, call.function)), ("link", "variance")))
     pairs = [(keyword or next(positional, str(node)), node) for keyword, node in call.named_arguments()]
     return call.function, {keyword: str(node).strip('"').replace(" ", "") for keyword, node in pairs}

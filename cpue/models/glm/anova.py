@@ -36,6 +36,7 @@ def add1(fit: SolvedGLM, scope: str | Sequence[str], test: str | None, k: float)
     """Single term additions, all on the rows that are complete for every one of them."""
     formula, test = fit.frame.formula, _chosen_test(fit, test)
     terms, frame = terms_to_add(fit, scope)
+    formula.with_selectable(terms).require_no_smooths()
     fit = fit.refit(frame) if len(frame) < len(fit.frame) else fit
     wide = frame.with_formula(formula.with_terms([*formula.terms, *terms]))
     fits = {str(term): solve_terms(fit, wide, [*formula.terms, term]) for term in terms}

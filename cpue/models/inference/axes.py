@@ -12,7 +12,7 @@ from cpue.errors import OptionError
 from cpue.formula.design.frame import Frame
 from cpue.formula.design.matrix import cells_of
 from cpue.formula.language.syntax import Call, Name, Node, names_in
-from cpue.formula.language.terms import Term
+from cpue.formula.language.terms import Term, variables_of
 from cpue.formula.levels import level_label
 from cpue.formula.values import Factor, Value, as_factor, as_numbers, take
 from cpue.support.arrays import Ints
@@ -57,7 +57,7 @@ def require_axis(axes: Collection[str], name: str) -> str:
 
 
 def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -> dict[str, Axis]:
-    """An axis for each column in the fixed terms.
+    """An axis for each column in the fixed terms and the curves.
 
     emmeans gives a column inside cut() one grid point for each distinct value, which weights the bins by how finely
     they were measured. `bins_as_levels` gives it one for each bin.
@@ -66,7 +66,8 @@ def axes_of(frame: Frame, at: Mapping[str, Any], bins_as_levels: bool = False) -
         node: value for node, value in frame.values.items() if isinstance(value, Factor) and value.kind != "text"
     }
     axes = {}
-    for name in columns_of(frame, frame.formula.variables):
+    curves = [term for term in frame.formula.smooths if not term.smooth.is_random]
+    for name in columns_of(frame, variables_of([*frame.formula.terms, *curves])):
         column = frame.columns[name]
         users = {node: factors[node] for node in frame.formula.variables if node in factors and name in names_in(node)}
         if isinstance(column, Factor) and _read_as_numbers(frame, name, column):

@@ -65,6 +65,15 @@ def _require_comparable(fits: Sequence[Fit]) -> None:
             raise OptionError(
                 "REML likelihoods compare only REML fits with the same fixed terms. Refit without reml=True."
             )
+        conditional = [fit.likelihood.kind == "conditional" for fit in (first, other)]
+        if any(
+            fit.frame.formula.random and any(conditional) > own
+            for fit, own in zip((first, other), conditional, strict=True)
+        ):
+            raise OptionError(
+                "gam's likelihood takes random effects at their modes and glmm's integrates them out, so the two "
+                "cannot be compared. Fit both with cpue.gam, which takes a formula without smooths too."
+            )
         if type(first) is not type(other) and not first.family.unit_dispersion and (first.sample.weights != 1).any():
             raise OptionError(
                 "glm and glmm give weights different meanings in this family, so their likelihoods cannot be compared. "

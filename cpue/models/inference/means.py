@@ -12,13 +12,12 @@ from scipy import sparse
 
 from cpue.errors import DataError, OptionError
 from cpue.formula.design.frame import Frame
-from cpue.formula.language.terms import Term
 from cpue.formula.levels import level_values
 from cpue.formula.values import as_factor, as_numbers, is_missing, take
-from cpue.models.effects import estimable, padded
+from cpue.models.effects import estimable, fixed_effects, padded, smooth_effects
 from cpue.models.inference.axes import Axis, axes_of, columns_of, nesting, require_axis, terms_using, with_ancestors
 from cpue.models.inference.margins import MAX_POINTS, Combinations, Margins
-from cpue.models.protocol import Fitted
+from cpue.models.protocol import Effect, Fitted
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import listing, require_choice
 from cpue.support.printing import PrintedTable, grid, together
@@ -33,6 +32,7 @@ class ReferenceGrid:
     by: Sequence[str]
     margins: str = "equal"
     among: Bools | None = None
+    smooths: Sequence[Effect] = ()
 
     @cached_property
     def parents(self) -> dict[str, list[str]]:
@@ -48,12 +48,14 @@ class ReferenceGrid:
     def functions(self, cells: Mapping[str, Ints], size: int) -> Floats:
         """For each of `size` cells, its mean as a function of R's coefficients; NaN if the cell does not exist."""
         wanted = Combinations(dict(cells), np.ones(size))
-        total, exists = np.zeros((size, len(self.frame.design.names))), np.ones(size, bool)
-        for term in self.frame.design.spans:
-            points = self._margins.points_for(columns_of(self.frame, term.variables))
+        effects = [*fixed_effects(self.frame.design), *self.smooths]
+        total = np.zeros((size, max((effect.span.stop for effect in effects), default=0)))
+        exists = np.ones(size, bool)
+        for effect in effects:
+            points = self._margins.points_for(columns_of(self.frame, effect.term.variables))
             cell, point = wanted.pairs(points)
             average = sparse.csr_array((points.weights[point], (cell, point)), shape=(size, len(points)))
-            total += (average @ self._rows(term, points)).toarray()
+            total[:, effect.span] += (average @ self._rows(effect, points)).toarray()
             exists &= np.bincount(cell, minlength=size) > 0
         return np.where(exists[:, None], total, np.nan)
 
@@ -78,15 +80,15 @@ class ReferenceGrid:
     def _margins(self) -> Margins:
         return Margins(self.axes, self.by, self.parents, proportional=self.margins != "equal", among=self.among)
 
-    def _rows(self, term: Term, points: Combinations) -> sparse.csr_array:
+    def _rows(self, effect: Effect, points: Combinations) -> sparse.csr_array:
         columns = {name: take(self.axes[name].values, codes) for name, codes in points.codes.items()}
         scope = self.frame.scope(pd.DataFrame(index=range(len(points))), columns)
-        values = self.frame.encode(scope, term.variables)
+        values = self.frame.encode(scope, effect.term.variables)
         if any(is_missing(value).any() for value in values.values()):
             raise DataError(
-                f"{term} is undefined where the means are evaluated. Make it a column of the data, or use at."
+                f"{effect.term} is undefined where the means are evaluated. Make it a column of the data, or use at."
             )
-        return self.frame.design.matrix(values, len(points), [term]).tocsr()
+        return effect.rows(values, len(points))
 
 
 def estimable_functions(fit: Fitted, functions: Floats) -> Floats:
@@ -113,7 +115,7 @@ def marginal_means(fit: Fitted, by: Sequence[str], margins: str, at: Mapping[str
     ]
     if prod(len(axes[name].labels) for name in names) * len(fit.frame.design.names) > 100 * MAX_POINTS:
         raise OptionError(f"Means by {listing(by)} would be too many to hold. Ask for fewer factors.")
-    reference = ReferenceGrid(fit.frame, axes, [*parents, *names], margins)
+    reference = ReferenceGrid(fit.frame, axes, [*parents, *names], margins, smooths=smooth_effects(fit))
     names |= {name: name for name in parents}  # a nested level means nothing without its parent
     cells = reference.cells()
     size = max((len(codes) for codes in cells.values()), default=1)

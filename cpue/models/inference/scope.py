@@ -14,18 +14,17 @@ def terms_to_drop(fit: Fit, scope: str | Sequence[str] | None) -> list[Term]:
     formula = fit.frame.formula
     terms = formula.droppable() if scope is None else _scope(fit, scope)
     for term in terms:
-        if term not in formula.terms:
-            raise OptionError(
-                f'"{term}" is not a term.{suggestion(term, fit.terms)} The terms are {quoted(fit.terms, 30)}.'
-            )
+        if term not in formula.selectable:
+            known = [str(each) for each in formula.selectable]
+            raise OptionError(f'"{term}" is not a term.{suggestion(term, known)} The terms are {quoted(known, 30)}.')
     return terms
 
 
 def terms_to_add(fit: Fit, scope: str | Sequence[str]) -> tuple[list[Term], Frame]:
     """The terms of `scope` that can be added, and the model's frame on the rows that are complete for them."""
     formula = fit.frame.formula
-    named = [term for term in _scope(fit, scope) if term not in formula.terms]
-    upper = formula.with_terms([*formula.terms, *named])
+    named = [term for term in _scope(fit, scope) if term not in formula.selectable]
+    upper = formula.with_selectable([*formula.selectable, *named])
     terms = formula.addable(upper) if isinstance(scope, str) else named
     if not terms:
         raise OptionError('The scope has no term to add. Write it as in "~ . + depth".')
@@ -37,5 +36,5 @@ def terms_to_add(fit: Fit, scope: str | Sequence[str]) -> tuple[list[Term], Fram
 
 def _scope(fit: Fit, scope: str | Sequence[str]) -> list[Term]:
     if isinstance(scope, str):
-        return list(read_formula(scope if "~" in scope else f"~ {scope}", previous=fit.frame.formula).terms)
-    return list(read_terms(scope))
+        return list(read_formula(scope if "~" in scope else f"~ {scope}", previous=fit.frame.formula).selectable)
+    return list(read_terms(scope, additive=bool(fit.frame.formula.smooths)))

@@ -8,7 +8,7 @@ from scipy import special
 
 from cpue.errors import quietly
 from cpue.formula.values import Factor
-from cpue.models.protocol import Fitted
+from cpue.models.protocol import Fitted, is_additive
 from cpue.support.printing import PrintedTable, grid
 
 _WIDE = 300  # columns, beyond which a term's own covariance costs more than a regression on the others
@@ -33,6 +33,9 @@ def type3(fit: Fitted) -> pd.DataFrame:
     columns = {"df": df.astype(int), "den_df": fit.df_residual, "chisq": chisq, "f": f}
     columns |= {"p_chisq": special.chdtrc(df, chisq), "p_f": special.fdtrc(df, fit.df_residual, f)}
     table = pd.DataFrame(columns, [str(term) for term in frame.formula.terms])
+    if is_additive(fit) and frame.formula.smooths:
+        smooths = fit.term_tests()
+        table = pd.concat([table, smooths.assign(den_df=fit.df_residual, f=smooths["chisq"] / smooths["df"])])
     return PrintedTable.of(table, f"Type 3 tests of fixed effects\n\nModel:\n{frame.formula}\n{_as_sas(table)}")
 
 
@@ -65,12 +68,13 @@ def _as_sas(table: pd.DataFrame) -> str:
             for value in table[name]
         ]
 
-    columns = {"Num DF": cells("df", "d"), "Den DF": cells("den_df", "d"), "Chi-Square": cells("chisq", ".2f")}
+    degrees = ".2f" if (table["df"] % 1).any() else ".0f"
+    columns = {"Num DF": cells("df", degrees), "Den DF": cells("den_df", ".0f"), "Chi-Square": cells("chisq", ".2f")}
     columns |= {"F Value": cells("f", ".2f"), "Pr > ChiSq": cells("p_chisq", ".4f"), "Pr > F": cells("p_f", ".4f")}
     return grid(list(table.index), columns) if len(table) else "No terms"
 
 
-def coefficient_table(coef: pd.Series, se: pd.Series, df: int | None) -> pd.DataFrame:
+def coefficient_table(coef: pd.Series, se: pd.Series, df: float | None) -> pd.DataFrame:
     """Wald tests of the coefficients: t tests on `df` degrees of freedom, or z tests if that is None."""
     ratio, letter = coef / se, "z" if df is None else "t"
     tail = special.ndtr(-abs(ratio)) if df is None else special.stdtr(df, -abs(ratio))

@@ -16,7 +16,7 @@ from cpue.support.printing import PrintedTable, anova_grid
 
 def drop1(fit: SolvedGLMM, scope: str | Sequence[str] | None, test: str | None, k: float) -> pd.DataFrame:
     """Single term deletions."""
-    tested, terms = likelihood_ratio.wants_test(test), fit.frame.formula.terms
+    tested, terms = likelihood_ratio.wants_test(test), fit.frame.formula.selectable
     fits = {
         str(term): _with_terms(fit, fit.frame, [other for other in terms if other != term])
         for term in terms_to_drop(fit, scope)
@@ -29,7 +29,7 @@ def add1(fit: SolvedGLMM, scope: str | Sequence[str], test: str | None, k: float
     tested = likelihood_ratio.wants_test(test)
     terms, frame = terms_to_add(fit, scope)
     fit = fit.refit(frame) if len(frame) < len(fit.frame) else fit
-    fits = {str(term): _with_terms(fit, frame, [*frame.formula.terms, term]) for term in terms}
+    fits = {str(term): _with_terms(fit, frame, [*frame.formula.selectable, term]) for term in terms}
     return _single_terms(fit, fits, tested, k, adding=True)
 
 
@@ -44,19 +44,19 @@ def _with_terms(fit: SolvedGLMM, frame: Frame, terms: Sequence[Term]) -> SolvedG
     if fit.restricted:
         raise OptionError("REML likelihoods cannot compare fixed terms. Refit without reml=True, or use type3().")
     with quietly():
-        other = fit.refit(frame.with_formula(frame.formula.with_terms(terms)))
+        other = fit.refit(frame.with_formula(frame.formula.with_selectable(terms)))
     if fit.converged and not other.converged:
         warn(f"The fit of {other.formula} did not converge, so its test is unreliable.", ConvergenceWarning)
     return other
 
 
 def _single_terms(fit: SolvedGLMM, others: dict[str, SolvedGLMM], tested: bool, k: float, adding: bool) -> pd.DataFrame:
-    parameters, deviance = np.array([(each.parameters, each.deviance) for each in (fit, *others.values())]).T
-    df = np.append(np.nan, abs(parameters[1:] - fit.parameters))
+    parameters, deviance = np.array([(each.parameters, -2 * each.loglik) for each in (fit, *others.values())]).T
+    df = np.append(np.nan, (parameters[1:] - fit.parameters) * (1 if adding else -1) + 0.0)
     table = pd.DataFrame({"df": df, "deviance": deviance, "aic": deviance + k * parameters}, ["<none>", *others])
     headings = {"df": "Df", "aic": "AIC"}
     if tested:
-        statistic = np.append(np.nan, np.maximum((deviance[1:] - fit.deviance) * (-1 if adding else 1), 0))
+        statistic = np.append(np.nan, np.maximum((deviance[1:] - deviance[0]) * (-1 if adding else 1), 0))
         table["statistic"], table["p"] = statistic, likelihood_ratio.p_values(statistic, df)
         headings |= {"statistic": "LRT", "p": "Pr(>Chi)"}
     heading = f"Single term {'additions' if adding else 'deletions'}\n\nModel:\n{fit.formula}\n"

@@ -33,10 +33,10 @@ class Assembly:
     fixed: Mapping[str, Fixed]
 
     @classmethod
-    def of(cls, frame: Frame, family: Family, precision_weights: bool) -> "Assembly":
-        """Refuses a family that cannot have the frame's linear predictors."""
+    def of(cls, frame: Frame, family: Family, precision_weights: bool, quasi: bool = False) -> "Assembly":
+        """Refuses a family that cannot have the frame's linear predictors, or that has no likelihood unless `quasi`."""
         sample, sides = sample_of(frame, family), frame.formula.sides
-        _require_fittable(frame, family, sample)
+        _require_fittable(frame, family, sample, quasi)
         family, starts = _starts(frame, family, sample)
         fixed = {
             name: Fixed(
@@ -66,9 +66,9 @@ class Assembly:
         return Laplace.of([mean, *latent, *others], self.likelihood, self.offsets, method, used=used)
 
 
-def _require_fittable(frame: Frame, family: Family, sample: Sample) -> None:
+def _require_fittable(frame: Frame, family: Family, sample: Sample, quasi: bool) -> None:
     formula = frame.formula
-    if family.quasi:
+    if family.quasi and not (quasi and len(formula.sides) == 1):
         raise OptionError(
             f"The {family.name} family has no likelihood, which a mixed model needs. For counts that vary more than "
             'a Poisson\'s, use "negative_binomial"; or add a random term with a group for each row.'

@@ -11,10 +11,12 @@ from scipy.special import expit
 from cpue.errors import DataWarning, OptionError, warn
 from cpue.formula.language.syntax import Node
 from cpue.formula.values import Value, is_missing, take
+from cpue.models.effects import effect_rows, smooth_effects
 from cpue.models.latent.distribution import spread_of
 from cpue.models.latent.random.terms import RandomBlock
 from cpue.models.latent.solved import SolvedGLMM
 from cpue.models.numerics.working_columns import is_negligible
+from cpue.models.protocol import Effect
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import name_rows, require_choice
 
@@ -89,6 +91,7 @@ def _points(fit: SolvedGLMM, table: pd.DataFrame | None, predictors: list[str], 
     frame = fit.frame
     sides = [fit.sides[name] for name in predictors]
     fixed = [variable for side in sides for variable in side.variables]
+    fixed += [variable for effect in _smooths(fit, predictors) for variable in effect.term.variables]
     slopes = [v for block in blocks for v in block.term.effects.variables if v not in block.group_variables]
     if table is None:
         encoded = (frame.with_formula(side).predictors for side in (*sides, *(b.term.effects for b in blocks)))
@@ -110,7 +113,12 @@ def _functions(fit: SolvedGLMM, predictor: str, blocks: list[RandomBlock], point
             parts[span(block).start] = block.effect(0).rows(points.values, size)
     shape = size, len(fit.coefficients.scale)
     placed = (sparse.csr_array((own.data, own.indices + start, own.indptr), shape) for start, own in parts.items())
-    return sum(placed, sparse.csr_array(shape))
+    smooths = (effect_rows(effect, points.values, size, fit.coefficients) for effect in _smooths(fit, [predictor]))
+    return sum((*placed, *smooths), sparse.csr_array(shape))
+
+
+def _smooths(fit: SolvedGLMM, predictors: list[str]) -> list[Effect]:
+    return [effect for effect in smooth_effects(fit) if effect.predictor in predictors]
 
 
 def _offset(fit: SolvedGLMM, predictor: str, points: _Points) -> Floats:

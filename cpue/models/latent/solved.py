@@ -64,8 +64,10 @@ class SolvedGLMM(LatentFit):
                 f"{frame.formula.response}. Check that it varies within levels, or try the log link, another family "
                 "or fewer terms."
             ) from None
-        family = _fitted_family(assembly, estimate)
-        notes += _fit_notes(assembly, family, random, estimate, converged)
+        family = fitted_family(assembly, estimate)
+        doubts = fit_notes(assembly, family, random, estimate, converged)
+        if not (doubts or start.runaway.any()):
+            doubts = checks.singular_notes(estimate, random, frame.formula.response)
         return cls(
             frame=frame,
             family=family,
@@ -75,7 +77,7 @@ class SolvedGLMM(LatentFit):
             eta=estimate.etas[0],
             converged=converged,
             runaway=start.runaway,
-            notes=(*frame.notes, *notes),
+            notes=(*frame.notes, *notes, *doubts),
             estimate=estimate,
             assembly=assembly,
             random=random,
@@ -198,7 +200,7 @@ class SolvedGLMM(LatentFit):
         return " ".join(sentences)
 
 
-def _fitted_family(assembly: Assembly, estimate: Estimate) -> Family:
+def fitted_family(assembly: Assembly, estimate: Estimate) -> Family:
     """Under a dispersion formula, its θ is that of a typical row."""
     family = assembly.likelihood.family_at(estimate.shape)[0]
     if "dispersion" in assembly.fixed and isinstance(family, NegativeBinomial | BetaBinomial):
@@ -206,9 +208,10 @@ def _fitted_family(assembly: Assembly, estimate: Estimate) -> Family:
     return family
 
 
-def _fit_notes(
+def fit_notes(
     assembly: Assembly, family: Family, random: Sequence[RandomBlock], estimate: Estimate, converged: bool
 ) -> list[str]:
+    """Warn of an estimate that is on an edge, or was not reached."""
     frame, response = assembly.frame, assembly.frame.formula.response
     is_theta_modelled = frame.formula.dispersion and family.unit_dispersion
     notes = [] if is_theta_modelled else limit_notes(family, assembly.sample, response)
@@ -218,9 +221,9 @@ def _fit_notes(
         notes += checks.dispersion_notes(frame, family, estimate.etas[-1])
     if not converged:
         message = (
-            f"The mixed model of {response} did not converge, so its estimates are unreliable. "
+            f"The {'additive' if frame.formula.smooths else 'mixed'} model of {response} did not converge, so its "
+            "estimates are unreliable. "
             "Raise maxit, simplify the model, or try another family or link."
         )
         return [*notes, warn(message, ConvergenceWarning)]
-    notes += boundary_notes(random, estimate.parameters, family, response)
-    return notes or ([] if assembly.starts["mean"].runaway.any() else checks.singular_notes(estimate, random, response))
+    return notes + boundary_notes(random, estimate.parameters, family, response)

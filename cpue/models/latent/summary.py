@@ -16,7 +16,7 @@ def summarize(fit: SolvedGLMM) -> Printout:
     aliased = len(table) - fit.rank
     singular = f" ({aliased} not defined because of singularities)" if aliased else ""
     fixed = f"Fixed effects:{singular}\n{coefficient_grid(table)}" if len(table) else "No fixed effects"
-    others = [f"{title}:\n{coefficient_grid(side)}" for title, side in _sides(fit).items()]
+    others = [f"{title}:\n{coefficient_grid(side)}" for title, side in side_tables(fit).items()]
     printout = Printout("\n\n".join([*_opening(fit), fixed, *others, *notes_paragraphs(fit.notes)]))
     printout.coefficients = table
     return printout
@@ -28,12 +28,13 @@ def brief(fit: SolvedGLMM) -> str:
     fixed = "Fixed effects:\n" + wrapped_pairs(list(coef.index), together(coef, 4)) if len(coef) else "No fixed effects"
     others = [
         f"{title}:\n{wrapped_pairs(list(side.index), together(side['Estimate'], 4))}"
-        for title, side in _sides(fit).items()
+        for title, side in side_tables(fit).items()
     ]
     return "\n\n".join([*_opening(fit), fixed, *others, *notes_paragraphs(fit.notes)])
 
 
-def _sides(fit: SolvedGLMM) -> dict[str, pd.DataFrame]:
+def side_tables(fit: SolvedGLMM) -> dict[str, pd.DataFrame]:
+    """The coefficients of the other linear predictors, by title."""
     tables = {"Zero-inflation model": side_table(fit, "zero"), "Dispersion model": side_table(fit, "dispersion")}
     return {title: table for title, table in tables.items() if table is not None}
 
@@ -52,13 +53,14 @@ def _opening(fit: SolvedGLMM) -> list[str]:
         f"Mixed model fit by {method}\n Family: {fit.family.name}  ( {fit.family.link} )\n"
         f"Formula: {fit.formula}{others}{weights}",
         wrapped_pairs(["AIC", "BIC", "logLik", "deviance", "df.resid"], [*criteria, str(fit.df_residual)]),
-        f"{_variances(fit)}\nNumber of obs: {fit.nobs}{f', groups:  {groups}' if groups else ''}",
+        f"{variances_text(fit)}\nNumber of obs: {fit.nobs}{f', groups:  {groups}' if groups else ''}",
         _shape(fit),
     ]
     return list(filter(None, paragraphs))
 
 
-def _variances(fit: SolvedGLMM) -> str:
+def variances_text(fit: SolvedGLMM) -> str:
+    """The table of random effects."""
     if not fit.random:
         return "No random effects"
     table, related = variance_table(fit, residual=True), correlations(fit)

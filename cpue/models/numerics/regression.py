@@ -25,8 +25,12 @@ class Regression:
         working = basis.working(matrix)
         return cls(basis, working, weights, factorized(working, weights))
 
-    def misfit(self, values: Floats) -> float:
-        """The weighted sum of squares of what the columns leave of some values."""
+    def residuals(self, values: Floats) -> Floats:
+        """What the columns leave of some values."""
         for _ in range(2):  # the second turn takes out the rounding of the first
             values = values - self.matrix.dot(self.cholesky.solve(self.matrix.tdot(self.weights * values)))
-        return float(self.weights @ values**2)
+        return values
+
+    def misfit(self, values: Floats) -> float:
+        """The weighted sum of their squares."""
+        return float(self.weights @ self.residuals(values) ** 2)

@@ -44,11 +44,18 @@ def maximize(
             lambda point: point.information,
             report,
         )
-        beta, working, shape = problem.split(best.x)
-        vanished = np.array([each.unit is not None for each in problem.parameters], bool) & (abs(working) < _ZERO)
-        if vanished.any():
-            best = problem.at(np.concatenate([beta, np.where(vanished, 0, working), shape]), best)
+        best = without_vanished(best)
         return best, converged and bool(np.isfinite(best.value))
+
+
+def without_vanished(estimate: Estimate) -> Estimate:
+    """With zero for each SD that is too small to matter."""
+    problem = estimate.problem
+    beta, working, shape = problem.split(estimate.x)
+    vanished = np.array([each.unit is not None for each in problem.parameters], bool) & (abs(working) < _ZERO)
+    if not vanished.any():
+        return estimate
+    return problem.at(np.concatenate([beta, np.where(vanished, 0, working), shape]), estimate)
 
 
 @dataclass(frozen=True)

@@ -274,20 +274,23 @@ class Estimate:
 
     def _prior_gradient(self, in_eta: Floats) -> Floats:
         """First in each entry of Λ and of Q, and then through those in the parameters."""
-        problem, system, modes, u, pull = self.problem, self.problem.system, self.modes, self.modes.u, self._pull
+        system, modes, u, pull = self.problem.system, self.modes, self.modes.u, self._pull
         rows, columns = system.scale_rows, system.scale_columns
         in_scale = system.stack.tdot(in_eta)[rows] * u[columns] + modes.totals[rows] * pull[columns]
         in_scale += system.scale_slopes(modes.prior, modes.products, self.inverse)
         rows, columns = system.prior_rows, system.prior_columns
         in_precision = self.inverse[system.prior_entries] + u[rows] * (u - pull)[columns] - pull[rows] * u[columns]
-        in_precision *= system.prior_counts / 2
-        values, totals = self.parameters, dict.fromkeys(self.parameters, 0.0)
-        for (block, names), prior in zip(problem.names.items(), modes.prior.parts, strict=True):
+        return self.through_priors(in_scale, in_precision * system.prior_counts / 2, -0.5)
+
+    def through_priors(self, in_scale: Floats, in_precision: Floats, in_determinant: float) -> Floats:
+        """Derivatives in Λ's entries, in Q's and in log|Q|, as derivatives in the priors' parameters."""
+        problem, values, totals = self.problem, self.parameters, dict.fromkeys(self.parameters, 0.0)
+        for (block, names), prior in zip(problem.names.items(), self.modes.prior.parts, strict=True):
             own_scale, in_scale = np.split(in_scale, [len(prior.scale)])
             own_precision, in_precision = np.split(in_precision, [len(prior.precision)])
             for name, slope in zip(names, block.slopes(np.array([values[name] for name in names])), strict=True):
                 totals[name] += float(own_scale @ slope.scale + own_precision @ slope.precision)
-                totals[name] -= slope.log_determinant / 2
+                totals[name] += in_determinant * slope.log_determinant
         working = zip(problem.parameters, problem.split(self.x)[1], strict=True)
         return np.array([totals[parameter.name] * parameter.slope(value) for parameter, value in working])
 

@@ -1,0 +1,1 @@
+"""The bases and penalties of smooth terms, after Wood (2017), in the parameterization that mgcv reports."""

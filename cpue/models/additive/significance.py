@@ -1,0 +1,125 @@
+"""Test whether each smooth is zero: by Wood's (2013a) Wald test, or his (2013b) test of a variance component."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import minimize_scalar
+from scipy.sparse.linalg import splu
+
+from cpue.models.additive.solved import Component, SolvedGAM
+from cpue.models.numerics.optimizer import definite
+from cpue.support.arrays import Floats
+from cpue.support.parallel import one_blas_thread
+
+_MAX_TESTED = 3_000  # groups
+_NULL = np.finfo(float).eps ** 0.8
+_STEP, _REACH = 0.1, 70.0  # along the contour of the inversion
+
+_Test = tuple[float, float, float]  # the reference degrees of freedom, the chi-square and the p-value
+
+
+def smooth_table(fit: SolvedGAM) -> pd.DataFrame:
+    """Each smooth's edf, ref_df, statistic and p. The statistic is F where the dispersion is estimated."""
+    residual_df = max(round(fit.df_residual), 1) if fit.family.estimates_dispersion else None
+    rows = []
+    with one_blas_thread():
+        for component in fit.components:
+            test = _variance_test if _is_wholly_penalized(component) else _wald_test
+            df, statistic, p = test(fit, component, residual_df)
+            edf = fit.information.edf[component.places].sum()
+            rows.append((edf, df, statistic if residual_df is None else statistic / df, p))
+    labels = [component.label for component in fit.components]
+    return pd.DataFrame(rows, labels, ["edf", "ref_df", "statistic", "p"], dtype=float)
+
+
+def term_table(fit: SolvedGAM, smooths: pd.DataFrame) -> pd.DataFrame:
+    """The tests of whole terms. One with several curves has the least of their p-values, times their number."""
+    chisq = smooths["statistic"] * (smooths["ref_df"] if fit.family.estimates_dispersion else 1)
+    terms = smooths.assign(chisq=chisq).groupby(
+        np.array([str(component.term) for component in fit.components]), sort=False
+    )
+    p = (terms["p"].min() * terms.size()).clip(upper=1)
+    return pd.DataFrame({"df": terms["ref_df"].sum(), "chisq": terms["chisq"].sum(), "p_chisq": p, "p_f": p})
+
+
+def weighted_chi_square_tail(statistic: float, weights: Floats, residual_df: int | None) -> float:
+    """The chance that a weighted sum of chi-squares exceeds a statistic, whose scale may have been estimated.
+
+    The moment generating function is inverted along a contour through its saddle point, which keeps the digits of the
+    smallest chances.
+    """
+    if not (statistic > 0 and weights.max(initial=0) > 0):
+        return 1.0
+    statistic, weights = statistic / weights.max(), weights / weights.max()
+
+    def exponent(s: np.ndarray) -> np.ndarray:
+        own = -np.log(1 - 2 * np.multiply.outer(s, weights)).sum(axis=-1) / 2
+        if residual_df is None:
+            return own - s * statistic
+        return own - residual_df / 2 * np.log(1 + 2 * s * statistic / residual_df)
+
+    is_upper = statistic > weights.sum()
+    end = 0.5 if is_upper else -min(len(weights) + 2, residual_df or np.inf) / (2 * statistic)
+    share = minimize_scalar(lambda x: exponent(np.array(x * end)) - np.log(x), bounds=(0, 1), method="bounded").x
+    saddle = share * end
+    curvature = 2 * ((weights / (1 - 2 * saddle * weights)) ** 2).sum() + saddle**-2
+    width, along = min(curvature**-0.5, abs(end - saddle)), np.arange(_STEP / 2, _REACH, _STEP)
+    contour = saddle + width * ((np.cosh(along) - 1) / 2 + 1j * np.sinh(along))
+    slopes = width * (np.sinh(along) / 2 + 1j * np.cosh(along))
+    integral = float((np.exp(exponent(contour)) / contour * slopes).imag.sum() * _STEP / np.pi)
+    return float(np.clip(integral if is_upper else 1 + integral, 0, 1))
+
+
+def _is_wholly_penalized(component: Component) -> bool:
+    return component.curve is None or not component.curve.basis.free
+
+
+def _wald_test(fit: SolvedGAM, component: Component, residual_df: int | None) -> _Test:
+    """The fitted curve against a pseudoinverse of its covariance, whose rank is the reference degrees of freedom."""
+    information, places, curve = fit.information, component.places, component.curve
+    assert curve is not None and component.rotation is not None
+    modes, model = information.estimate.modes, information.estimate.problem.model
+    columns, scale = information.columns(places), modes.prior.diagonal[places]
+    rank = float(np.clip(information.reference_df(places, columns), 0, len(places)))
+    gram = information.gram[places][:, places].toarray()
+    root = definite(columns[places] * fit.dispersion_ratio).lower
+    values, vectors = np.linalg.eigh(root.T @ gram @ root)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    weights = model.in_all(information.weights[0, 0]) * curve.at_rows(slice(None))[:, 0] if len(places) > 1 else None
+    if weights is not None:  # as in mgcv, each direction's sign is that of its product with the first column
+        totals = np.bincount(curve.codes + 1, weights * (1 if curve.by is None else curve.by), len(curve.values) + 1)
+        vectors *= np.where((totals[1:] @ curve.values @ component.rotation * scale) @ root @ vectors < 0, -1, 1)
+    scores = vectors.T @ np.linalg.solve(root, modes.u[places])
+    whole, part = max(int(rank), 1), rank % 1 if rank > 1 else 0.0
+    if (usable := int((values > values[0] * np.finfo(float).eps ** 0.9).sum())) < whole + (part > 0):
+        whole, part, rank = usable, 0.0, float(usable)
+    if not part:
+        statistic = float(scores[:whole] @ scores[:whole])
+        return max(rank, 1.0), statistic, weighted_chi_square_tail(statistic, np.ones(whole), residual_df)
+    plain = scores[:whole] @ scores[:whole] + part * scores[whole] ** 2
+    cross = 2 * np.sqrt(part * (1 - part) / 2) * scores[whole - 1] * scores[whole]
+    larger = (1 + part + np.sqrt(1 - part**2)) / 2
+    null = np.array([*np.ones(whole - 1), larger, 1 + part - larger])
+    tails = [weighted_chi_square_tail(plain + sign * cross, null, residual_df) for sign in (1, -1)]
+    return rank, float(plain + cross), float(np.mean(tails))
+
+
+def _variance_test(fit: SolvedGAM, component: Component, residual_df: int | None) -> _Test:
+    """The likelihood ratio, against its distribution when the other random effects vary and the curves do not."""
+    information, places = fit.information, component.places
+    if len(places) > _MAX_TESTED:
+        return float(len(places)), np.nan, np.nan
+    columns = information.columns(places)
+    lower = definite(columns[places]).lower
+    whitened = np.linalg.solve(lower, columns.T).T
+    pulled = information.gram @ whitened
+    null = whitened.T @ pulled
+    others = np.setdiff1d([at for block in fit.random for at in fit.estimate.problem.span(block)], places).astype(int)
+    if len(others):
+        solve = splu(sparse.csc_array(information.precision[others][:, others])).solve
+        null += pulled[others].T @ solve(pulled[others])
+    values = np.linalg.eigvalsh(null)
+    values = values[values > _NULL * values[-1]]
+    scores = np.linalg.solve(lower, information.estimate.modes.u[places])
+    statistic = float(scores @ scores) / fit.dispersion_ratio
+    return float(len(values)), statistic, weighted_chi_square_tail(statistic, values, residual_df)
