@@ -32,10 +32,11 @@ if __name__ == "__main__":
     full = cpue.delta_glm("cpue ~ year * area + factor(month) * area + type + party + vessel", prepared.table)
     model = selection.step_aic(selection.compare_families(full).model).model
     equal, high = {"NCSC": 1, "NF": 1, "SF": 1}, {"NCSC": 2, "NF": 1, "SF": 1}
+    by_vessel = {"variance": "jackknife", "group": "vessel"}
     scenarios = {
-        "Equal weights": model.index(area="area", area_weights=equal, variance="jackknife"),
-        "No interaction": model.update(". ~ . - year:area").index(area="area", variance="jackknife"),
-        "Carolinas high": model.index(area="area", area_weights=high, variance="jackknife"),
+        "Equal weights": model.index(area="area", area_weights=equal, **by_vessel),
+        "No interaction": model.update(". ~ . - year:area").index(area="area", **by_vessel),
+        "Carolinas high": model.index(area="area", area_weights=high, **by_vessel),
         "Random interaction": model.update(". ~ . - year:area + (1 | year:area)").index(area="area"),
     }
     table = cpue.scenario_table(scenarios).assign(Truth=truth["scaled_index"])

@@ -12,11 +12,15 @@ from cpue.tables.columns import find_column, label
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Some records and the vessel of each, or -1 where it is unknown. With a `least` of zero, nothing is withheld."""
+    """Some records and the vessel of each, or -1 where it is unknown. With a `least` of zero, nothing is withheld.
+
+    Where a value is of catches, `caught` marks the records that had one. Enough vessels must then have caught some.
+    """
 
     records: pd.DataFrame
     vessels: Ints
     least: int
+    caught: Bools | None = None
 
     @classmethod
     def of(cls, records: pd.DataFrame, vessel: str | None = None, least: int = 0) -> "Fleet":
@@ -29,7 +33,8 @@ class Fleet:
 
     def take(self, rows: Ints | Bools) -> "Fleet":
         """Some of the records, such as those of one part of a model."""
-        return replace(self, records=self.records.iloc[rows], vessels=self.vessels[rows])
+        caught = None if self.caught is None else self.caught[rows]
+        return replace(self, records=self.records.iloc[rows], vessels=self.vessels[rows], caught=caught)
 
     def thin(self, cells: Ints, size: int) -> Bools:
         """Given each record's cell, which of `size` cells hold records of too few vessels. An empty cell does not."""
@@ -37,31 +42,45 @@ class Fleet:
             return np.zeros(size, bool)
         known = self.vessels >= 0
         pairs = np.unique(self.vessels[known].astype(np.int64) * size + cells[known])
-        return (np.bincount(pairs % size, minlength=size) < self.least) & (np.bincount(cells, minlength=size) > 0)
+        thin = (np.bincount(pairs % size, minlength=size) < self.least) & (np.bincount(cells, minlength=size) > 0)
+        if self.caught is None:
+            return thin
+        return thin | replace(self, caught=None).take(self.caught).thin(cells[self.caught], size)
 
-    def hidden(self, columns: Sequence[str]) -> Bools:
-        """The records whose combination of some columns has too few vessels."""
-        if not self.least:
-            return np.zeros(len(self.records), bool)
-        cells, keys = self._cells(columns)
-        return self.thin(cells, len(keys))[cells]
+    def runs(self, order: Ints) -> Ints:
+        """Cut the records, in some order, into the shortest runs with enough vessels. The last takes what is left."""
+        runs = np.zeros(len(order), int)
+        run = 0
+        seen = {-1}
+        for place, vessel in enumerate(self.vessels[order].tolist()):
+            runs[place] = run
+            seen.add(vessel)
+            if len(seen) > self.least:
+                run += 1
+                seen = {-1}
+        return np.minimum(runs, max(run - 1, 0))
 
-    def thin_keys(self, columns: Sequence[str], *, with_totals: bool = False) -> set[tuple[str, ...]]:
-        """Those combinations, as labels.
+    def hidden(self, columns: Sequence[str], *, with_totals: bool = False) -> Bools:
+        """The records whose combination of some columns has too few vessels.
 
         `with_totals` says that each level of the first column has a published total, from which its thin cells could
         be worked out. Its smallest other cell then goes too, unless the thin ones have enough vessels together.
         """
         if not self.least:
-            return set()
+            return np.zeros(len(self.records), bool)
         cells, keys = self._cells(columns)
         thin = self.thin(cells, len(keys))
         if with_totals:
             groups = pd.factorize(pd.Series([key[0] for key in keys]))[0]
             exposed = self.take(thin[cells]).thin(groups[cells[thin[cells]]], len(keys))
-            sizes = pd.Series(np.bincount(cells))[~thin & exposed[groups]]
+            sizes = pd.Series(np.bincount(cells, self.caught)).replace(0, np.inf)[~thin & exposed[groups]]
             thin[sizes.groupby(groups[sizes.index]).idxmin().to_numpy(int)] = True
-        return {keys[cell] for cell in np.flatnonzero(thin)}
+        return thin[cells]
+
+    def thin_keys(self, columns: Sequence[str], *, with_totals: bool = False) -> set[tuple[str, ...]]:
+        """Those combinations, as labels."""
+        hidden = self.hidden(columns, with_totals=with_totals)
+        return set(self.take(hidden)._cells(columns)[1]) if hidden.any() else set()
 
     def blanked(self, table: pd.DataFrame, by: Mapping[str, str]) -> tuple[pd.DataFrame, int]:
         """A table without the values of its thin rows, and the number of those rows.
@@ -72,7 +91,11 @@ class Fleet:
 
     def _cells(self, columns: Sequence[str]) -> tuple[Ints, list[tuple[str, ...]]]:
         names = [find_column(self.records, name) for name in columns]
-        cells = self.records.groupby(names, observed=True, dropna=False, sort=False).ngroup().to_numpy()
+        cells = (
+            self.records.groupby(list(dict.fromkeys(names)), observed=True, dropna=False, sort=False)
+            .ngroup()
+            .to_numpy()
+        )
         first = np.unique(cells, return_index=True)[1]
         return cells, _keys(self.records[names].iloc[first])
 

@@ -97,7 +97,9 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
     }
     for name, index in expected.items():
         assert_same(pack.tables[name], index)
-    assert '"plain" used the gamma family, the formula cpue ~ year + area and' in pack.methods
+    assert '"plain" used the gamma family and the formula cpue ~ year + area in both parts.' in pack.methods
+    assert re.search(r'"shallow" used the \d+ trips where depth < 90\.', pack.methods)
+    assert "quasibinomial presence part" in pack.methods
     assert any(note.startswith('Scenario "lo": ') for note in pack.notes)
     cpue_cli.run("out/run.json", out="again")
     for path in Path("out").rglob("*.csv"):
@@ -157,7 +159,7 @@ def test_weights_keep_their_area_when_selection_drops_the_interaction():
     model = cpue.delta_glm("cpue ~ year + area", TRIPS)
     assert_same(pack.tables["index"], model.index(area="area", area_weights=weights))
     assert_same(pack.tables["scenario_alike"], model.index(area="area"))
-    assert "made to keep area. In the presence part it dropped year:area." in pack.methods
+    assert all(words in pack.methods for words in ["keeping year and area", "dropped year:area in the presence part"])
 
 
 @pytest.mark.parametrize("tables", ["one long", "two"])
@@ -216,11 +218,11 @@ def test_errors_say_where_in_the_recipe_they_arise_and_what_to_type():
         pack_of(MODEL + """[[scenarios]]\nname = "gap"\nsubset = "year > 2011 | area != 'north'" """)
 
 
-def test_a_file_that_cannot_hold_the_index_is_a_note_unless_it_was_asked_for():
+def test_a_file_that_cannot_hold_the_index_is_an_error_only_if_it_was_asked_for():
     with_gap = START + '[model]\nformula = "cpue ~ year"\nsubset = "year != 2015"\n'
     pack = pack_of(with_gap)
     assert (len(pack.files), "assessment/index_bam.dat" in pack.files) == (4, False)
-    assert any(note.startswith("There is no file for BAM") for note in pack.notes)
+    assert not any("BAM" in note for note in pack.notes)
     assert pack.tables["filters"]["removed"].tolist() == [0, 70]
     with pytest.raises(OutputError, match="consecutive years"):
         pack_of(with_gap + '[outputs]\nprograms = ["bam"]')
@@ -231,7 +233,8 @@ def test_fishing_years_need_a_rule_for_the_assessment_files():
     recipe = START + '[model]\nformula = "cpue ~ year"\n'
     pack = pack_of(recipe)
     assert (pack.files, failures(pack)) == ({}, [])
-    assert sum('[outputs] fishing_year = "first"' in note for note in pack.notes) == 1
+    with pytest.raises(OutputError, match=re.escape('[outputs] fishing_year = "first"')):
+        pack_of(recipe + '[outputs]\nprograms = ["bam"]')
     assert "\n2012\n2021\n" in pack_of(recipe + '[outputs]\nfishing_year = "last"').files["assessment/index_bam.dat"]
 
 
@@ -275,7 +278,7 @@ def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monke
     pack = demo_pack("red_grouper")
     assert pack.tables["recovery"]["correlation"][0] > 0.9
     assert pack.tables["subset"]["region"].tolist() == ["north", "south"]
-    assert pack.methods.count("CVs: jackknife") == 3
+    assert re.search(r"CVs are from the jackknife, leaving out each of \d+ \w+.* vessel", pack.methods)
     assert all(words in pack.methods for words in ["60,000 records", "inverse gamma was used", "(1 | year:area)"])
     assert ("simulated" in pack.title, failures(pack)) == (True, [])
 

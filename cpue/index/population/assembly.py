@@ -41,7 +41,8 @@ def estimator_of(parts: Parts, request: Request) -> Estimator:
     ]
     notes += [note for each in evaluator.components if not each.fills for note in each.averaging.notes()]
     estimator = Estimator(evaluator, covered, parts.learnt.constant, (), (*notes, *findings, *remarks), arbitrary)
-    return replace(estimator, method=(*method, *population.method, *_weights_described(estimator)))
+    filled = [f"There were {remark[0].lower()}{remark[1:]}" for remark in remarks]
+    return replace(estimator, method=(*method, *population.method, *filled, *_weights_described(estimator)))
 
 
 def evaluator_of(population: Population, everyones: list[Sources], request: Request) -> tuple[Evaluator, list[str]]:

@@ -39,7 +39,11 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             truth=asked.truth.index_table() if asked.truth else None,
             lengths=asked.lengths.read() if asked.lengths else None,
         )
-    return replace(context, confidential=confidentiality(recipe, trips, vessel))
+    context = replace(context, confidential=confidentiality(recipe, trips, vessel))
+    if context.bag_limits is None or asked.bag_limit is None:
+        return context
+    by = {"year": recipe.model.year} | ({"region": asked.bag_limit.region} if asked.bag_limit.region else {})
+    return replace(context, bag_limits=context.fleet(trips.everything).blanked(context.bag_limits, by)[0])
 
 
 def _coordinates(table: pd.DataFrame, given: tuple[str, ...] | None) -> tuple[str, str] | None:

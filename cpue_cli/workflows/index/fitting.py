@@ -96,7 +96,8 @@ def estimate(model: IndexModel, settings: Estimate, recipe: Recipe) -> Estimated
     options = settings.model_dump(
         include={"variance", "group", "exact", "replicates", "total", "bias_correct"}, exclude_none=True
     )
-    return Estimated(model, model.index(**strata, **options, seed=recipe.seed, n_jobs=recipe.n_jobs), strata, lo=False)
+    index = model.index(**strata, **options, seed=recipe.seed, n_jobs=recipe.n_jobs)
+    return Estimated(model, index, strata, lo=False, group=settings.group)
 
 
 def _strata(model: IndexModel, settings: Estimate) -> dict[str, Any]:

@@ -99,8 +99,24 @@ def plot_nominal(
 ) -> Figure:
     """Mean CPUE and the share of trips that are positive, by year, overall and for each level of `by`."""
     rows = complete_columns(data, {"year": year, "by": by}, {"cpue": cpue})
-    overall = nominal_by(rows, ["year"])
-    groups = nominal_by(rows, ["year", "by"]).unstack().reindex(overall.index).sort_index(axis=1) if by else None
+    overall, groups = nominal_series(rows, rows, "year", "by" if by else None)
+    return draw_nominal(overall, groups, _mean_of(cpue), noun)
+
+
+def nominal_series(
+    everything: pd.DataFrame, grouped: pd.DataFrame, year: str, by: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The yearly summary of the column cpue in one table, and in each level of `by` in another."""
+    overall = nominal_by(complete_columns(everything, {"year": year}, {"cpue": "cpue"}), ["year"])
+    if by is None:
+        return overall, None
+    groups = nominal_by(complete_columns(grouped, {"year": year, "by": by}, {"cpue": "cpue"}), ["year", "by"])
+    return overall, groups.unstack().reindex(overall.index).sort_index(axis=1)
+
+
+@styled
+def draw_nominal(overall: pd.DataFrame, groups: pd.DataFrame | None, label: str, noun: str) -> Figure:
+    """The figure of `plot_nominal`, from those summaries."""
     figure, grid = new_panels(2, columns=1, xlabel="Year", sharex=True, height=4.8)
     for axes, measure in zip(grid, ("nominal", "frequency"), strict=True):
         x = year_axis(axes, overall.index, label="")
@@ -109,13 +125,17 @@ def plot_nominal(
         else:
             draw_lines(axes, x, groups[measure])
             axes.plot(x, overall[measure], color=BLACK, linewidth=2, label=f"All {noun}")
-    _label_nominal(grid[0], grid[1], cpue)
+    _label_nominal(grid[0], grid[1], label)
     legend(figure)
     return figure
 
 
-def _label_nominal(mean: Axes, share: Axes, cpue: str) -> None:
-    mean.set(ylabel=short_names([f"Mean {'CPUE' if cpue == 'cpue' else cpue}"], 26)[0])
+def _mean_of(cpue: str) -> str:
+    return short_names([f"Mean {'CPUE' if cpue == 'cpue' else cpue}"], 26)[0]
+
+
+def _label_nominal(mean: Axes, share: Axes, label: str) -> None:
+    mean.set_ylabel(label if len(label) <= 28 else label.replace(" (", "\n(", 1))
     for axes in (mean, share):
         axes.set_ylim(0, 1.06 * axes.dataLim.ymax or 1)
     share.set_ylabel("Share positive")
@@ -134,7 +154,7 @@ def plot_cpue_by(data: TableLike, column: str, *, cpue: str = "cpue", noun: str 
     count_axis(top)
     middle.plot(bins.means(x), bins.means(rows["cpue"].to_numpy()), **series(0))
     bottom.plot(bins.means(x), bins.means(rows["cpue"].to_numpy() > 0), **series(0))
-    _label_nominal(middle, bottom, cpue)
+    _label_nominal(middle, bottom, _mean_of(cpue))
     return figure
 
 
@@ -159,7 +179,7 @@ def plot_vessels(
         axes.tick_params(bottom=by is not None)
     grid[0].set(ylabel=capitalized(noun), ylim=(0, None))
     count_axis(grid[0])
-    _label_nominal(grid[1], grid[2], cpue)
+    _label_nominal(grid[1], grid[2], _mean_of(cpue))
     return figure
 
 

@@ -21,7 +21,19 @@ from diagnostics.index.figures.marks import (
     short_names,
 )
 from diagnostics.index.figures.residuals import Diagnosable, summary_of
-from diagnostics.style import BLACK, BLUE, COLOURS, GREY, SKY, WIDTH, blank_figure, legend, new_figure, styled
+from diagnostics.style import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREY,
+    SKY,
+    WIDTH,
+    blank_figure,
+    legend,
+    new_figure,
+    new_panels,
+    styled,
+)
 
 _MOST_BANDS = 4
 
@@ -33,7 +45,18 @@ def plot_density(model: Diagnosable, *, part: str | None = None) -> Figure:
     table = summary.density
     if table is None:
         raise OptionError("A binomial or quasi family predicts no density of catches. Use plot_calibration.")
-    figure, axes = new_figure(xlabel=capitalized(summary.response), ylabel="Share of rows", height=3.2)
+    tables = {capitalized(summary.response): table}
+    if summary.inverse_density is not None:
+        tables[f"1 / {capitalized(summary.response)}"] = summary.inverse_density
+    figure, panels = new_panels(len(tables), columns=1, height=1.0 + 2.2 * len(tables))
+    for axes, (label, shares) in zip(panels, tables.items(), strict=True):
+        axes.set(xlabel=label, ylabel="Share of observations")
+        _density(axes, shares.fillna({"observed": 0}))
+    legend(figure)
+    return figure
+
+
+def _density(axes: Axes, table: pd.DataFrame) -> None:
     if table["high"].iloc[0] == 0:  # zeros are a class of their own
         x, style = level_axis(axes, _classes(table), WIDTH - 0.9), "o"
         bars(axes, x, table["observed"], color=SKY, label="Observed")
@@ -47,8 +70,6 @@ def plot_density(model: Diagnosable, *, part: str | None = None) -> Figure:
             axes.set_xlabel(f"{axes.get_xlabel()} (log scale)")
     axes.plot(x, table["predicted"], style, color=BLACK, label="Predicted")
     percent_axis(axes)
-    legend(figure)
-    return figure
 
 
 def _classes(table: pd.DataFrame) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from cpue.models.base import Fit
 from cpue.models.inference.axes import require_axis
 from diagnostics.index.diagnosis import Diagnosis, diagnose
 from diagnostics.index.figures.marks import LINE, PALE, band, capitalized, group_axis, level_names, short_names
-from diagnostics.index.fit_summary import MOST_NAMED, QUANTILES, FitSummary
+from diagnostics.index.fit_summary import MOST_NAMED, QUANTILES, FitSummary, Scatter
 from diagnostics.style import BLACK, BLUE, GREY, RED, SKY, WIDTH, blank_figure, legend, new_figure, new_panels, styled
 
 Diagnosable = Diagnosis | IndexModel | Fit
@@ -42,7 +43,24 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
     """
     summary = summary_of(model, part)
     figure, (left, right) = new_panels(2, height=3.4)
-    cloud, quartiles = summary.cloud, summary.by_fitted
+    _scatter(left, right, summary)
+    legend(figure)
+    return figure
+
+
+@styled
+def draw_scatters(scatters: Mapping[str, Scatter]) -> Figure:
+    """The same for several models, a titled row each."""
+    figure, panels = new_panels(2 * len(scatters), columns=2, height=1.0 + 2.4 * len(scatters))
+    for left, right, (name, scatter) in zip(panels[::2], panels[1::2], scatters.items(), strict=True):
+        _scatter(left, right, scatter)
+        left.set_title(capitalized(name))
+    legend(figure)
+    return figure
+
+
+def _scatter(left: Axes, right: Axes, scatter: Scatter) -> None:
+    cloud, quartiles = scatter.cloud, scatter.by_fitted
     if cloud.counts is None:
         left.plot(cloud.x, cloud.y, "o", color=BLUE, markersize=2.5, markeredgewidth=0, alpha=0.5)
     else:
@@ -51,7 +69,7 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
         left.imshow(
             counts,
             _SHADES,
-            LogNorm(1, float(counts.max()) + 1),
+            LogNorm(1, float(cloud.counts.max()) + 1.1),
             aspect="auto",
             interpolation="none",
             origin="lower",
@@ -63,9 +81,7 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
     left.plot(quartiles["place"], quartiles[["lower", "upper"]], color=RED, linewidth=1.2)
     left.set(xlabel=short_names([cloud.label], 46)[0], ylabel=_LABEL)
     left.locator_params(nbins=6)
-    _qq(right, summary.qq)
-    legend(figure)
-    return figure
+    _qq(right, scatter.qq)
 
 
 @styled

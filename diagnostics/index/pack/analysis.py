@@ -5,11 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cpue.errors import quietly
+from cpue.formula.design.frame import model_frame
 from cpue.index.model import IndexModel
+from cpue.index.parts import Part
 from cpue.index.population.strata import crossed_with_year
 from cpue.index.result import Index
+from cpue.support.arrays import Floats
 from cpue.tables.preparation.steps import Preparation
 from diagnostics.confidential.fleet import Fleet
 from diagnostics.confidential.rules import Confidentiality
@@ -42,6 +47,10 @@ class Context:
         """The vessels behind some records. Unless they are confidential, it finds no cell too thin."""
         return self.confidential.fleet(records) if self.confidential else Fleet.of(records)
 
+    def identifies(self, column: str) -> bool:
+        """Whether a column's levels are names that must not be shown."""
+        return self.confidential is not None and bool(self.confidential.names.labels_of(column))
+
 
 @dataclass(frozen=True)
 class Estimated:
@@ -51,13 +60,15 @@ class Estimated:
     index: Index
     strata: Mapping[str, Any]
     lo: bool
+    group: str | None = None  # whose levels were left out or drawn whole
 
     def published(self, context: Context) -> "Estimated":
         """Without any year or area that is confidential."""
         if context.confidential is None:
             return self
         area = self.strata.get("area") or next(iter(crossed_with_year(self.model.parts)), None)
-        fleet = context.fleet(counted_rows(self.model))
+        rows, caught = counted_rows(self.model)
+        fleet = replace(context.fleet(rows), caught=caught)
         return replace(self, index=published(self.index, self.model, fleet, area))
 
 
@@ -73,8 +84,8 @@ class Analysis:
     start: IndexModel
     indices: Mapping[str, Estimated]
     condition: str | None = None
-    target: str | None = None
     subset: TripSubset | None = None
+    subset_region: str | None = None
     clusters: TripClusters | None = None
     families: FamilyComparison | None = None
     steps: Steps[IndexModel] | None = None
@@ -98,13 +109,32 @@ class Analysis:
         """The vessels behind the model's rows. Those of one part are `fleet.take(part.rows)`."""
         return self.context.fleet(self.model.parts.table)
 
+    @cached_property
+    def catching_fleet(self) -> Fleet:
+        """The same, for a value that tells what was caught."""
+        return replace(self.fleet, caught=self.model.parts.cpue > 0)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The model's parts, named as their files are."""
+        parts = [replace(part, seed=self.seed) for part in self.model.parts]
+        return parts if self.model.presence else [replace(parts[0], name="catch")]
+
+    @cached_property
+    def cpue(self) -> Floats:
+        """The response, for a unit of effort if the model has an offset."""
+        formula, parts = self.model.specification.catch, self.model.parts
+        with quietly():
+            offset = model_frame(formula.with_selectable([]), parts.table).offset if formula.offsets else 0
+        return parts.cpue / np.exp(offset)
+
     def filters(self) -> pd.DataFrame:
         """What each step did to the rows, up to the model's own rules."""
         lines = self.preparation.record[["description", "rows_out"]].to_numpy().tolist()
         if self.condition:
             lines.append([f"Kept the rows where {self.condition}", len(self.model.source.table)])
         if len(self.model.parts.table) < lines[-1][1]:
-            rule = "Left out any row with a missing value, with no weight, or in a level with too few positives"
+            rule = "Left out rows with a missing value, with no weight, or in a level with too few positives"
             lines.append([rule, len(self.model.parts.table)])
         table = pd.DataFrame(lines, columns=["step", "rows_left"])
         table.insert(1, "removed", -table["rows_left"].diff().fillna(0).astype(int))

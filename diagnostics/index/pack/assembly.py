@@ -10,7 +10,9 @@ from diagnostics.index.pack.data_section import data_section
 from diagnostics.index.pack.fit_sections import fit_sections, selection_section
 from diagnostics.index.pack.gathering import attempting
 from diagnostics.index.pack.headline import headline_pack
-from diagnostics.index.pack.methods import methods_text
+from diagnostics.index.pack.map_section import map_section
+from diagnostics.index.pack.prose.methods import data_text, methods_text
+from diagnostics.index.pack.prose.results import results_text, summary_text
 from diagnostics.index.pack.species_sections import species_sections
 from diagnostics.pack import Pack
 
@@ -24,6 +26,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     sections = [
         trend_sections.index_section(analysis),
         data_section(analysis),
+        map_section(analysis),
         *species_sections(analysis),
         selection_section(analysis),
         *fit_sections(analysis, diagnosis),
@@ -33,11 +36,15 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     step("Checking the index's stability")
     sections.append(trend_sections.stability_section(analysis))
     pack = headline_pack(analysis.main.index, analysis.context)
-    return replace(
+    pack = replace(
         pack,
         subtitle=f"From {analysis.source}",
         headline=[*pack.headline, *trend_sections.truth_items(analysis)],
         checks=diagnosis.checks if diagnosis else (),
+        data=data_text(analysis),
         methods=methods_text(analysis),
         sections=sections,
     )
+    with attempting("The summary and the results"):
+        pack = replace(pack, summary=summary_text(analysis, pack.checks), results=results_text(analysis, pack.tables))
+    return pack

@@ -1,21 +1,23 @@
 """The pack's account of the data: what was left out, and what remained."""
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from cpue.errors import quietly
-from cpue.formula.design.frame import model_frame
-from cpue.tables.columns import find_column
+from cpue.support.arrays import Bools
+from cpue.tables.columns import find_column, label
 from diagnostics.contents import Plot, Section, Table
 from diagnostics.index import data_tables
 from diagnostics.index.figures import data as figures
+from diagnostics.index.figures.marks import capitalized
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
+from diagnostics.index.pack.prose.words import in_units, of_species, with_noun
 from diagnostics.index.pack.roles import guess_column
 
 _MOST_AREAS = 12  # beyond which a table of pairs cannot be read
+_LENGTHS = {"min_length": "Shortest", "max_length": "Longest", "sd_length": "SD of length", "measured": "Fish measured"}
 
 
 def data_section(analysis: Analysis) -> Section:
@@ -25,7 +27,8 @@ def data_section(analysis: Analysis) -> Section:
         "The record of filters": data.filters,
         "The summary by year": data.by_year,
         "The tables by area": data.by_area,
-        "The figures of the data": data.figures,
+        "The figures of sample sizes": data.sample_sizes,
+        "The figures of nominal CPUE": data.nominal,
         "The share of trips at the bag limit": data.bag_limits,
     }
     return Section("Data", gather(pieces), f"Unless a caption says otherwise, these are the {data.noun} in the model.")
@@ -33,86 +36,131 @@ def data_section(analysis: Analysis) -> Section:
 
 class _Data:
     def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.context, self.model = analysis, analysis.context, analysis.model
-        self.table, self.noun = self.model.parts.table, self.context.noun
-        self.year = str(find_column(self.table, self.model.year))
-
-    @cached_property
-    def cpue(self) -> pd.Series:
-        """The response, for a unit of effort if the model has an offset."""
-        formula, response = self.model.specification.catch, self.model.parts.cpue
-        with quietly():
-            offset = model_frame(formula, self.table).offset if formula.offsets else 0
-        return pd.Series(response / np.exp(offset), self.table.index)
+        self.analysis = analysis
+        self.context = analysis.context
+        self.table = analysis.model.parts.table
+        self.fleet = analysis.catching_fleet
+        self.noun = self.context.noun
+        self.year = str(find_column(self.table, analysis.model.year))
 
     def rows(self, *columns: str | None) -> pd.DataFrame:
         """No more than a figure needs, since it may be sent to another process."""
-        return self.table[list(dict.fromkeys(filter(None, columns)))].assign(cpue=self.cpue.to_numpy())
+        return self.table[list(dict.fromkeys(filter(None, columns)))].assign(cpue=self.analysis.cpue)
+
+    def screened(self, first: str, second: str | None = None) -> tuple[pd.DataFrame, int]:
+        """The rows of the cells that may be shown, and the number of other cells."""
+        columns = list(dict.fromkeys(filter(None, [first, second])))
+        rows, hidden = self.rows(*columns), self.fleet.hidden(columns, with_totals=True)
+        return rows[~hidden], len(rows.loc[hidden, columns].drop_duplicates())
 
     def filters(self) -> Items:
-        formats = {"removed": ",d", "rows_left": ",d"}
-        yield Table("filters", f"The {self.noun} that each step removed.", self.analysis.filters(), formats)
+        table = self.analysis.filters()
+        yield Table(
+            "filters",
+            f"The {self.noun} that each step removed.",
+            table.assign(step=[with_noun(step, self.context) for step in table["step"]]),
+            {"removed": ",d", "rows_left": ",d"},
+            headings={"rows_left": f"{capitalized(self.noun)} left"},
+            in_report=len(table) > 1,
+            withheld=0,
+        )
 
     def by_year(self) -> Items:
-        lengths, amounts = self.context.lengths, self.table.select_dtypes("number")
-        collected = guess_column(amounts, "catch")
+        lengths = self.context.lengths
         if lengths is not None:
-            caption = "The lengths of all the fish that were measured."
+            caption = f"The lengths of all the {self.context.species or 'fish'} that were measured."
             yield Plot("lengths", caption, partial(figures.plot_length_frequency, lengths))
-        if collected is None:
+        if (collected := guess_column(self.table.select_dtypes("number"), "catch")) is None:
             return
+        if self.context.confidential:  # nothing tells which vessels the fish came from
+            lengths = None
         table = data_tables.survey_summary(self.table, lengths, year=self.year, catch=collected)
-        caption = f'By year, the {self.noun} and the sum of {collected} ("collected")'
-        caption += "." if lengths is None else ", with the fish measured and their lengths (as Ingram's Table 1)."
-        yield Table("summary_by_year", caption, table)
+        table, withheld = self.fleet.blanked(table, {"year": self.year})
+        caption = f"The {self.noun} and their total catch{of_species(self.context)} in each year"
+        caption += "." if lengths is None else ", with the fish that were measured and their lengths."
+        headings = {"stations": capitalized(self.noun), "collected": "Total catch", **_LENGTHS}
+        yield Table("summary_by_year", caption, table, headings=headings, withheld=withheld)
 
     def by_area(self) -> Items:
         if (area := self.context.area) is None:
             return
-        rows, names = self.rows(self.year, area), {"year": self.year, "area": area}
-        caption = f"Positive {self.noun} by year and {area} (as Conn's Table 2)."
-        yield Table("positives_by_area", caption, data_tables.positives_table(rows, **names))
+        names = {"year": self.year, "area": area}
+        table = data_tables.positives_table(self.rows(self.year, area), **names)
+        hidden = self._hidden_cells(table, area)
+        if hidden.any():
+            table = table.astype(dict.fromkeys(table.columns[1:], "Int64")).mask(hidden)
+        caption = f"The {self.noun} with a catch{of_species(self.context)}, by year and {area}."
+        as_typed = {name: name for name in table.columns}
+        yield Table("positives_by_area", caption, table, headings=as_typed, withheld=int(hidden.sum()))
+        rows, withheld = self.screened(self.year, area)
         if 2 <= rows[area].nunique() <= _MOST_AREAS:
             caption = (
-                f"Correlations between the yearly series of each {area}. A star marks one above zero at the 5% level "
-                "(as Conn's Table 3)."
+                f"Correlations between the yearly series of each {area}. A star marks one above zero at the 5% level."
             )
-            yield Table("area_correlations", caption, data_tables.area_correlations(rows, **names))
+            table = data_tables.area_correlations(rows, **names)
+            yield Table("area_correlations", caption, table, headings=as_typed, withheld=withheld)
 
-    def figures(self) -> Items:
-        year, area, month, vessel = self.year, self.context.area, self.context.month, self.context.vessel
-        rows, and_area = self.rows(year, area), f" and {area}" if area else ""
-        sizes = partial(figures.plot_sample_sizes, cpue="cpue", noun=self.noun)
-        counted = f"All and positive {self.noun}"
-        yield Plot("trips_by_year", f"{counted} by year{and_area}.", partial(sizes, rows, year=year, by=area))
+    def _hidden_cells(self, positives: pd.DataFrame, area: str) -> Bools:
+        """The thin cells of a table of years by areas, and the totals that would give them away."""
+        thin = self.fleet.thin_keys([self.year, area], with_totals=True)
+        years, areas = positives.iloc[:-1, 0].map(label), positives.columns[1:-1]
+        hidden = np.zeros(positives.shape, bool)
+        hidden[:-1, 1:-1] = [[(year, name) in thin for name in areas] for year in years]
+        thin_years = self.fleet.thin_keys([self.year])
+        hidden[np.flatnonzero([(year,) in thin_years for year in years]), 1:] = True
+        hidden[-1] = hidden.any(axis=0)
+        return hidden
+
+    def sample_sizes(self) -> Items:
+        area, month = self.context.area, self.context.month
+        layouts = {"year": (self.year, area)}
         if month:
-            draw = partial(sizes, self.rows(month, area), month=month, by=area)
-            yield Plot("trips_by_month", f"{counted} by {month}{and_area}.", draw)
+            layouts["month"] = month, area
         for name in self._changing_factors():
-            draw = partial(sizes, self.rows(year, name), year=year, by=name)
-            yield Plot(f"trips_by_{name}", f"{counted} by year and {name}.", draw)
-        draw = partial(figures.plot_nominal, rows, year=year, by=area, noun=self.noun)
-        yield Plot("nominal", f"Nominal CPUE and the share positive, by year{and_area}.", draw)
+            layouts.setdefault(name, (self.year, name))
+        for name, (along, by) in layouts.items():
+            rows, withheld = self.screened(along, by)
+            caption = f"All {self.noun}, and those with a catch, by {'year' if along == self.year else along}"
+            caption += f" and {by}." if by else "."
+            axis = {"year" if along == self.year else "month": along}
+            draw = partial(figures.plot_sample_sizes, rows, **axis, by=by, cpue="cpue", noun=self.noun)
+            yield Plot(f"trips_by_{name}", caption, draw, withheld=withheld if len(rows) else None)
+
+    def nominal(self) -> Items:
+        area, vessel = self.context.area, self.context.vessel
+        cpue = f"ominal CPUE{of_species(self.context)}"
+        overall, years = self.screened(self.year)
+        by_area, cells = self.screened(self.year, area)
+        caption = f"N{cpue} and the share of {self.noun} with a catch, by year{f' and {area}' if area else ''}."
+        series = figures.nominal_series(overall, by_area, self.year, area if len(by_area) else None)
+        draw = partial(figures.draw_nominal, *series, f"Mean CPUE{in_units(self.context)}", self.noun)
+        yield Plot("nominal", caption, draw, withheld=years + cells if area else years)
         if anglers := guess_column(self.table.select_dtypes("number"), "anglers"):
-            caption = f"The number of {anglers}, and how nominal CPUE and the share positive change with it."
-            yield Plot("anglers", caption, partial(figures.plot_cpue_by, self.rows(anglers), anglers, noun=self.noun))
+            rows, withheld = self.screened(anglers)
+            caption = f"The number of {anglers}, and how n{cpue} and the share with a catch change with it."
+            draw = partial(figures.plot_cpue_by, rows, anglers, noun=self.noun)
+            yield Plot("anglers", caption, draw, withheld=withheld if len(rows) else None)
         if vessel:
             caption = (
-                f"Each {vessel}'s {self.noun}, nominal CPUE and share positive. The bar spans the quartiles, and "
-                "the white mark is the median."
+                f"Each vessel's number of {self.noun}, n{cpue} and share with a catch. The bar spans the quartiles, "
+                "and the white mark is the median."
             )
             draw = partial(figures.plot_vessels, self.rows(vessel), vessel=vessel, noun=self.noun)
             yield Plot("vessels", caption, draw)
 
     def bag_limits(self) -> Items:
-        if (shares := self.context.bag_limits) is not None:
-            caption = "The share of trips that reached the bag limit, among all that were read."
-            yield Plot("bag_limits", caption, partial(figures.plot_bag_limits, shares))
-            yield Table("bag_limits", caption, shares, {"share": ".2%"})
+        if (shares := self.context.bag_limits) is None:
+            return
+        caption = f"The share of {self.noun} that reached the bag limit, among all that were read."
+        shown = shares.dropna(subset="share")
+        withheld = len(shares) - len(shown)
+        yield Plot("bag_limits", caption, partial(figures.plot_bag_limits, shown), withheld=withheld)
+        yield Table("bag_limits", caption, shares, {"share": ".2%"}, in_report=False, withheld=withheld)
 
     def _changing_factors(self) -> list[str]:
         """The model's other factors with few levels, such as the trip type."""
         shown = (self.year, self.context.area, self.context.month, self.context.vessel)
-        used = (str(find_column(self.table, name)) for name in self.model.positive.frame.columns if name[0] != "(")
+        columns = self.analysis.model.positive.frame.columns
+        used = (str(find_column(self.table, name)) for name in columns if name[0] != "(")
         text = self.table.select_dtypes(exclude="number")
         return [name for name in used if name not in shown and name in text and text[name].nunique() <= 4][:3]

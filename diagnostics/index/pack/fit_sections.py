@@ -1,86 +1,163 @@
 """How the model was chosen, and how well it fits."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
+from cpue.index.parts import Part
 from cpue.models.inference.wald import type3
-from cpue.models.protocol import Fitted
 from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.index.diagnosis import Diagnosis
+from diagnostics.index.effects import effect_curves
 from diagnostics.index.figures import predictions, residuals
+from diagnostics.index.figures.effects import draw_effects
+from diagnostics.index.fit_summary import FitSummary, Scatter
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
+from diagnostics.index.pack.prose.words import family_name
 from diagnostics.output.formatting import P_VALUE
+from selection.families.candidates import Candidate
+from selection.terms.steps import stacked
 from selection.terms.type3 import HEADINGS
+
+_MOST_REJECTED = 3
+_FAMILY_HEADINGS = {
+    "delta_aic": "ΔAIC",
+    "held_out_loglik": "Held-out log-likelihood",
+    "held_out_se": "SE of its difference from the best",
+}
+_STEP_HEADINGS = {
+    "df_residual": "Residual DF",
+    "reduction": "Fall in deviance per DF",
+    "explained": "Deviance explained",
+}
 
 
 def selection_section(analysis: Analysis) -> Section:
     """The comparison of families and the search for terms."""
-    return Section("Model selection", gather({"The tables of model selection": partial(_selection, analysis)}))
+    pieces = {"The comparison of families": _families, "The tables of the selection of terms": _terms}
+    return Section("Model selection", gather({what: partial(piece, analysis) for what, piece in pieces.items()}))
 
 
 def fit_sections(analysis: Analysis, diagnosis: Diagnosis | None) -> list[Section]:
     """A section for each part of the model."""
-    model = analysis.model
-    fits = {"presence": model.presence, "positive": model.positive} if model.presence else {"catch": model.positive}
-    summaries = list(diagnosis.parts) if diagnosis else []
     sections = []
-    for place, (name, fit) in enumerate(fits.items()):
-        part = "the model" if name == "catch" else f"the {name} part"
-        pieces = {f"The type 3 tests of {part}": partial(_tests, name, part, fit)}
+    for part in analysis.parts:
+        pieces = {
+            f"The type 3 tests of {part.title}": partial(_tests, part),
+            f"The effects in {part.title}": partial(_effects, part, analysis),
+        }
         if diagnosis:
-            # Each figure travels to a worker with its own part alone.
-            alone = Diagnosis((), {summaries[place]: diagnosis.parts[summaries[place]]})
-            pieces[f"The figures of {part}"] = partial(_figures, name, part, alone)
-        pieces[f"The summary of {part}"] = partial(_summary, name, part, fit)
-        sections.append(Section(f"Fit of {part}", gather(pieces), str(fit.frame.formula)))
+            summary = diagnosis.part(part.name if analysis.model.presence else None)
+            pieces[f"The figures of {part.title}"] = partial(_figures, part, summary, analysis)
+        pieces[f"The summary of {part.title}"] = partial(_summary, part)
+        sections.append(Section(f"Fit of {part.title}", gather(pieces), f"Its formula is {part.fit.frame.formula}."))
     return sections
 
 
-def _selection(analysis: Analysis) -> Items:
-    if families := analysis.families:
-        formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
-        yield Table("families", f"The families compared. {families.method}", families.table, formats)
-    if steps := analysis.steps:
-        formats = {"deviance": ".1f", "aic": ".1f", "p": P_VALUE, "reduction": ".2%", "explained": ".2%"}
-        yield Table("selection_steps", f"The steps taken. {steps.method}", steps.path, formats)
-        yield Table("selection_candidates", "Every term's score in every round.", steps.candidates, formats)
-        yield Text("selection_trace", "The trace of the selection.", str(steps.trace))
+def _families(analysis: Analysis) -> Items:
+    if (families := analysis.families) is None:
+        return
+    formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
+    caption = f"The families, compared by {families.method}"
+    yield Table("families", caption, families.table, formats, headings=_FAMILY_HEADINGS, withheld=0)
+    chosen = Candidate.of(analysis.model).name
+    scatters = {}
+    for name in [name for name in families.table["family"] if name != chosen][:_MOST_REJECTED]:
+        model = families.models[name]
+        part = replace(model.parts.catch, seed=analysis.seed)
+        scatters[family_name(name)] = Scatter.of(part, analysis.context.fleet(model.parts.table).take(part.rows))
+    if scatters:
+        caption = (
+            "Quantile residuals of the catch under the families that were not used, best first, with the terms that "
+            "selection started from. The red lines are their quartiles, and should follow the grey ones."
+        )
+        withheld = sum(scatter.withheld["residuals"] for scatter in scatters.values())
+        yield Plot("rejected_residuals", caption, partial(residuals.draw_scatters, scatters), withheld=withheld)
 
 
-def _tests(name: str, part: str, fit: Fitted) -> Items:
-    tests = pd.DataFrame(type3(fit)).rename_axis("Effect").rename(columns=HEADINGS)
+def _terms(analysis: Analysis) -> Items:
+    if (steps := analysis.steps) is None:
+        return
+    formats = {"deviance": ".1f", "aic": ".1f", "p": P_VALUE, "reduction": ".2%", "explained": ".2%"}
+    table = partial(Table, formats=formats, headings=_STEP_HEADINGS, steps=("step", "term"), withheld=0)
+    yield table("selection_steps", f"The steps that were taken. {steps.method}", steps.path)
+    yield table("selection_candidates", "Every term's score in every round.", steps.candidates, in_report=False)
+    yield Text("selection_trace", "The trace of the selection of terms.", str(steps.trace), withheld=0)
+
+
+def _tests(part: Part) -> Items:
+    tests = pd.DataFrame(type3(part.fit)).rename_axis("Effect").rename(columns=HEADINGS)
     formats = {"Chi-Square": ".2f", "F Value": ".2f", "Pr > ChiSq": P_VALUE, "Pr > F": P_VALUE}
-    caption = f"Type 3 tests of the fixed effects of {part} (as Ingram's Tables 2 and 3)."
-    yield Table(f"{name}_type3", caption, tests, formats)
+    yield Table(f"{part.name}_type3", f"Type 3 tests of the fixed effects of {part.title}.", tests, formats, withheld=0)
 
 
-def _figures(name: str, part: str, diagnosis: Diagnosis) -> Items:
-    summary = diagnosis.part()
+def _effects(part: Part, analysis: Analysis) -> Items:
+    curves = effect_curves(part, analysis.fleet.take(part.rows))
+    curves = [curve for curve in curves if not analysis.context.identifies(curve.column)]
+    if not curves:
+        return
+    scale = "CPUE"
+    if part.is_binomial:
+        link = part.fit.family.link.name
+        scale = "the odds of a catch" if link == "logit" else f"the exponential of the {link}"
+    caption = (
+        f"How each predictor multiplies {scale} in {part.title}, with 95% limits, against its mean effect over the "
+        f"{analysis.context.noun}."
+    )
+    if any(len(term.variables) > 1 for term in part.fit.frame.formula.terms):
+        caption += " An interaction is averaged over its other predictors."
+    withheld = sum(curve.withheld for curve in curves)
+    yield Plot(f"{part.name}_effects", caption, partial(draw_effects, curves, f"Effect on {scale}"), withheld=withheld)
+    table = stacked(((curve.column, curve.table.astype({"value": object})) for curve in curves), "predictor")
+    yield Table(f"{part.name}_effects", caption, table, in_report=False, withheld=withheld)
+
+
+def _figures(part: Part, summary: FitSummary, analysis: Analysis) -> Items:
+    context, name, noun = analysis.context, part.name, analysis.context.noun
+    if context.confidential:
+        summary = FitSummary.of(part, analysis.fleet.take(part.rows))
+        shown = {column: boxes for column, boxes in summary.by.items() if not context.identifies(column)}
+        pairs = {
+            pair: means
+            for pair, means in summary.interactions.items()
+            if not any(map(context.identifies, pair.split(":")))
+        }
+        summary = replace(summary, by=shown, interactions=pairs)
+    alone, withheld = Diagnosis((), {name: summary}), summary.withheld  # a figure travels to a worker with one part
+    caption = (
+        f"Randomized quantile residuals (Dunn and Smyth 1996) of {part.title}, against fitted values and as a normal "
+        "Q-Q plot. The red lines are their quartiles, and should follow the grey ones."
+    )
+    if context.confidential:
+        caption += f" Each point of the Q-Q plot is the mean of a run of {noun} from enough vessels."
+    yield Plot(f"{name}_residuals", caption, partial(residuals.plot_residuals, alone), withheld=withheld["residuals"])
     boxes = (
-        "Boxes span the quartiles and whiskers 95% of rows; under a true model they meet the grey lines. A red box "
+        f"Boxes span the quartiles and whiskers 95% of {noun}; under a true model they meet the grey lines. A red box "
         "has a mean that chance does not explain."
     )
-    caption = (
-        f"Randomized quantile residuals (Dunn and Smyth 1996) of {part}, against fitted values and as a normal Q-Q "
-        "plot. The red lines are their quartiles, and should follow the grey ones."
-    )
-    yield Plot(f"{name}_residuals", caption, partial(residuals.plot_residuals, diagnosis))
-    caption = f"Quantile residuals of {part} by each predictor. {boxes}"
-    yield Plot(f"{name}_residuals_by_predictor", caption, partial(residuals.plot_residuals_by, diagnosis))
+    caption = f"Quantile residuals of {part.title} by each predictor. {boxes}"
+    draw = partial(residuals.plot_residuals_by, alone)
+    yield Plot(f"{name}_residuals_by_predictor", caption, draw, withheld=withheld["by"])
     for factor in summary.crowded:
-        draw = partial(residuals.plot_residuals_by, diagnosis, factor)
-        yield Plot(f"{name}_residuals_by_{factor}", f"Quantile residuals of {part} by {factor}. {boxes}", draw)
+        caption = f"Quantile residuals of {part.title} by {factor}. {boxes}"
+        yield Plot(f"{name}_residuals_by_{factor}", caption, partial(draw, factor))
     if summary.density is not None:
-        caption = f"The observed distribution of the response, and the one that {part} predicts."
-        yield Plot(f"{name}_density", caption, partial(predictions.plot_density, diagnosis))
-    caption = f"Calibration of {part}: observed means with 95% limits, in groups of rows with like predictions."
-    yield Plot(f"{name}_calibration", caption, partial(predictions.plot_calibration, diagnosis))
+        caption = f"The observed distribution of the response, and the one that {part.title} predicts."
+        if summary.inverse_density is not None:
+            caption += " The lower panel shows its inverse, to which the model was fitted."
+        yield Plot(f"{name}_density", caption, partial(predictions.plot_density, alone), withheld=withheld["density"])
+    caption = f"Calibration of {part.title}: observed means with 95% limits, in groups of {noun} with like predictions."
+    draw = partial(predictions.plot_calibration, alone)
+    yield Plot(
+        f"{name}_calibration", caption, draw, withheld=withheld["calibration"] if len(summary.calibration) else None
+    )
     if summary.interactions:
-        caption = f"Marginal means of {part} across each interaction."
-        yield Plot(f"{name}_interactions", caption, partial(predictions.plot_interactions, diagnosis))
+        caption = f"Marginal means of {part.title} across each interaction."
+        draw = partial(predictions.plot_interactions, alone)
+        yield Plot(f"{name}_interactions", caption, draw, withheld=withheld["interactions"])
 
 
-def _summary(name: str, part: str, fit: Fitted) -> Items:
-    yield Text(f"{name}_summary", f"The coefficients of {part}.", str(fit.summary()))
+def _summary(part: Part) -> Items:
+    yield Text(f"{part.name}_summary", f"The coefficients of {part.title}.", str(part.fit.summary()))

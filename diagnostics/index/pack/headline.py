@@ -1,18 +1,19 @@
 """The index's table and plot, and its files for assessment models. Nothing here waits for matplotlib."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cpue.errors import OutputError, warn
+from cpue.errors import OutputError, quietly
 from cpue.index.exchange.exports import index_files
 from cpue.index.exchange.imports import PROGRAMS
 from cpue.index.result import Index
-from cpue.support.messages import listing
 from diagnostics.contents import Item, Plot, Table
 from diagnostics.index.pack.analysis import Context
+from diagnostics.index.pack.prose.words import in_units, of_species, source_of_cvs
 from diagnostics.index.pack.withholding import withheld_years
 from diagnostics.pack import Pack
 
@@ -20,43 +21,58 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BRIEF = ("year", "frequency", "n", "index", "scaled_nominal", "scaled_index", "cv", "lcl", "ucl")  # Ingram's Table 4
-_PROGRAM_NAMES = dict(zip(PROGRAMS, ("Stock Synthesis", "BAM", "JABBA", "VPA-2BOX"), strict=True))
 
 
 def headline_pack(index: Index, context: Context) -> Pack:
     """The index's table and plot."""
-    caption = f"The standardized index. CVs: {index.variance}. lcl and ucl are the 95% limits of the scaled index."
-    figure = "The standardized index with its 95% limits, and nominal CPUE, each scaled to a mean of one."
+    subject = f"The standardized index{of_species(context)}"
+    caption = (
+        f"{subject}. Scaled series have a mean of one, and the 95% limits are those of the scaled index. CVs are from "
+        f"{source_of_cvs(index, context)}."
+    )
+    figure = f"{subject} with its 95% limits, and nominal CPUE, each scaled to a mean of one."
     plot = Plot("index", figure, partial(_draw, index), optional=True, withheld=withheld_years(index))
     headline: list[Item] = [plot, index_table("index", caption, index)]
-    return Pack(index.title, headline=headline, notes=index.notes, confidential=context.confidential)
+    title = f"A standardized index of abundance for {context.species}" if context.species else index.title
+    return Pack(
+        title, headline=headline, notes=index.notes, headings=_headings(context), confidential=context.confidential
+    )
+
+
+def _headings(context: Context) -> dict[str, str]:
+    noun = context.noun[:1].upper() + context.noun[1:]
+    return {
+        "n": noun,
+        "trips": noun,
+        "positives": "With a catch",
+        "frequency": "Share with a catch",
+        "nominal": f"Nominal CPUE{in_units(context)}",
+        "index": f"Index{in_units(context)}",
+        "scaled_cv": "CV of scaled index",
+    }
 
 
 def index_table(name: str, caption: str, index: Index) -> Table:
     """An index's whole table."""
     formats = {name: ".3f" for name in index.table.select_dtypes("float") if name != "year"}
-    formats |= dict.fromkeys(("nominal", "index", "se"), unit(index))
-    return Table(name, caption, index.table, formats, _BRIEF, withheld=withheld_years(index))
+    formats |= dict.fromkeys(("nominal", "index", "se"), unit(index)) | dict.fromkeys(("n", "positives"), ",d")
+    return Table(name, caption, index.table, formats, _BRIEF, omit=("positives", "se"), withheld=withheld_years(index))
 
 
 def unit(index: Index) -> str:
-    """The format of amounts of CPUE: four decimals, or as many more as give a small index five digits."""
-    return f".{max(4, 4 - int(np.floor(np.log10(index.table['index'].max()))))}f"
+    """The format of amounts of CPUE: as many decimals as give the largest four digits."""
+    return f",.{max(0, 3 - int(np.floor(np.log10(index.table['index'].max()))))}f"
 
 
 def assessment_files(index: Index, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:
-    """The files of the listed programs. With no list, those of every program that can hold the series."""
+    """The files of the listed programs. With no list, those that can hold the series, and no word of the others."""
     files: dict[str, str] = {}
-    refusals: dict[str, list[str]] = {}
     for program in PROGRAMS if programs is None else programs:
-        try:
+        if programs is None:
+            with suppress(OutputError), quietly():
+                files |= index_files(index.table, program, **options)
+        else:
             files |= index_files(index.table, program, **options)
-        except OutputError as error:
-            if programs is not None:
-                raise
-            refusals.setdefault(str(error), []).append(_PROGRAM_NAMES[program])
-    for reason, names in refusals.items():
-        warn(f"There is no file for {listing(names)}. {reason}")
     return {f"assessment/{name}": text for name, text in files.items()}
 
 

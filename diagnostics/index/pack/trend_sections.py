@@ -1,5 +1,6 @@
 """The index beside other series: its scenarios, its areas, nominal CPUE, its peels, the last index and the truth."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,8 @@ from diagnostics.index.influence import influence
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.headline import index_table, unit
+from diagnostics.index.pack.prose.words import source_of_cvs
+from diagnostics.index.pack.withholding import in_published_years, withheld_years
 from diagnostics.index.peels import retrospective
 from diagnostics.index.steps import step_indices
 from diagnostics.style import BLACK, BLUE, legend, new_figure, series, styled, year_axis
@@ -29,7 +32,7 @@ _ENOUGH_INFLUENCE = 0.01
 def index_section(analysis: Analysis) -> Section:
     """The layouts of the working papers, the scenarios and the areas."""
     pieces = {
-        "Table 4": _layouts,
+        "The other layouts of the index": _layouts,
         "The scenarios": _scenarios,
         "Each area's trend": _areas,
         "The deletions": _deletions,
@@ -40,7 +43,7 @@ def index_section(analysis: Analysis) -> Section:
 def influence_section(analysis: Analysis) -> Section:
     """Step, influence and CDI plots."""
     pieces = {"The step plot": partial(_steps, analysis), "The terms' influence": partial(_influence, analysis)}
-    return Section("Why it differs from nominal CPUE", gather(pieces))
+    return Section("Why the index differs from nominal CPUE", gather(pieces))
 
 
 def stability_section(analysis: Analysis) -> Section:
@@ -57,29 +60,52 @@ def truth_items(analysis: Analysis) -> list[Item]:
 def _layouts(analysis: Analysis) -> Items:
     table = analysis.main.index.table4()
     formats = dict.fromkeys(table.columns[3:], ".5f") | {"Frequency": ".5f", "Index": unit(analysis.main.index)}
-    yield Table("table4_ingram", "The index in the layout of Ingram's Table 4.", table, formats)
+    caption = "The index, with fewer columns."
+    yield Table("table4_ingram", caption, table, formats, in_report=False, withheld=withheld_years(analysis.main.index))
     table = scenario_table({name: each.index for name, each in analysis.indices.items()})
     formats = {name: ".1f" if name.endswith("CV (%)") else ".2f" for name in table.columns[1:]}
-    yield Table("table4_conn", "Each index scaled to a mean of one, in the layout of Conn's Table 4.", table, formats)
+    yield Table(
+        "table4_conn",
+        "Each scenario's index, scaled to a mean of one, and its CV.",
+        table,
+        formats,
+        headings={name: name for name in table.columns},
+        omit=[*table.columns[1:3], "Nominal"],  # which the index's own table has
+        in_report=len(analysis.indices) > 1,
+        withheld=_withheld(analysis),
+    )
+
+
+def _withheld(analysis: Analysis) -> int:
+    return sum(withheld_years(each.index) for each in analysis.indices.values())
 
 
 def _scenarios(analysis: Analysis) -> Items:
     indices = {name: each.index for name, each in analysis.indices.items()}
     if len(indices) > 1:
-        yield Plot("scenarios", "The scenarios together.", partial(figures.plot_scenarios, indices))
+        caption = "The index and its scenarios, each scaled to a mean of one."
+        yield Plot("scenarios", caption, partial(figures.plot_scenarios, indices), withheld=_withheld(analysis))
         draw = partial(figures.plot_scenarios, indices, panels=True)
-        yield Plot("scenario_limits", "Each scenario with its 95% limits, and nominal CPUE.", draw)
+        yield Plot(
+            "scenario_limits",
+            "Each scenario with its 95% limits, and nominal CPUE.",
+            draw,
+            withheld=_withheld(analysis),
+        )
     for name, index in list(indices.items())[1:]:
-        yield index_table(f"scenario_{name}", f'The scenario "{name}". CVs: {index.variance}.', index)
+        caption = f'The scenario "{name}". CVs are from {source_of_cvs(index, analysis.context)}.'
+        yield replace(index_table(f"scenario_{name}", caption, index), in_report=False)
 
 
 def _areas(analysis: Analysis) -> Items:
     index = analysis.main.index
     if index.areas is not None:
         caption = "Each area's own trend with 95% limits by the delta method, against the whole index."
-        yield Plot("areas", caption, partial(figures.plot_areas, index))
+        withheld = int(index.areas["index"].isna().sum()) if analysis.context.confidential else 0
+        yield Plot("areas", caption, partial(figures.plot_areas, index), withheld=withheld)
         formats = {"weight": ".3f", "index": unit(index), "cv": ".3f", "scaled_index": ".3f"}
-        yield Table("areas", "Each area's weight and own index, with CVs by the delta method.", index.areas, formats)
+        caption = "Each area's weight and own index, with CVs by the delta method."
+        yield Table("areas", caption, index.areas, formats, in_report=False, withheld=withheld)
 
 
 def _deletions(analysis: Analysis) -> Items:
@@ -99,9 +125,12 @@ def _refit_options(analysis: Analysis) -> dict[str, Any]:
 def _steps(analysis: Analysis) -> Items:
     steps = step_indices(analysis.model, **_refit_options(analysis))
     caption = "The index as each term is added, against the step before and nominal CPUE (Bentley et al. 2012)."
-    yield Plot("steps", caption, partial(plot_steps, steps))
+    table, withheld = in_published_years(steps.table, analysis.main.index)
+    if withheld:
+        table = table.assign(**(table.iloc[:, 1:] / table.iloc[:, 1:].mean()))
+    yield Plot("steps", caption, partial(plot_steps, replace(steps, table=table)), withheld=withheld)
     caption = "Each step's AIC, and the mean distance of its scaled index from the step before."
-    yield Table("steps", caption, steps.summary, {"aic": ".1f", "change": ".1%"})
+    yield Table("steps", caption, steps.summary, {"aic": ".1f", "change": ".1%"}, steps=("step",), withheld=0)
 
 
 def _influence(analysis: Analysis) -> Items:
@@ -109,15 +138,21 @@ def _influence(analysis: Analysis) -> Items:
     if not result.terms:
         return
     caption = "Each term's influence by year. Above 1, it raised that year's nominal CPUE, or its odds of a catch."
-    yield Plot("influence", caption, partial(plot_influence, result))
-    caption = "Each term's overall influence, and its trend a year. The largest have figures of their own."
-    yield Table("influence", caption, result.table, {"overall": ".1%", "trend": "+.2%"})
+    shown = []
+    for each in result.terms:
+        by_year, withheld = in_published_years(each.by_year.rename_axis("year").reset_index(), analysis.main.index)
+        shown.append(replace(each, by_year=by_year.set_index("year").iloc[:, 0]))
+    draw = partial(plot_influence, replace(result, terms=tuple(shown)))
+    yield Plot("influence", caption, draw, withheld=withheld * len(shown))
+    caption = "The mean size of each term's influence on a year, and the trend in that influence."
+    headings = {"overall": "Overall influence", "trend": "Trend a year"}
+    yield Table("influence", caption, result.table, {"overall": ".1%", "trend": "+.2%"}, headings=headings, withheld=0)
     for part, terms in result.table.groupby("part", sort=False):
         leading = terms.nlargest(_MOST_CDI, "overall")
         for term in leading["term"][: max(1, (leading["overall"] >= _ENOUGH_INFLUENCE).sum())]:
             caption = (
                 f"The term {term} in the {'model' if part == 'catch' else f'{part} part'}: its effects (right), "
-                "how each year's rows fall among its levels (circles), and the influence that results (top)."
+                f"how each year's {analysis.context.noun} fall among its levels (circles), and its influence (top)."
             )
             yield Plot(f"cdi_{part}_{term}", caption, partial(plot_cdi, result, term, part=part))
 
@@ -127,20 +162,26 @@ def _peels(analysis: Analysis) -> Items:
     if peels == 0 or (peels is None and analysis.model.parts.years["estimated"].sum() < 3):
         return
     result = retrospective(analysis.model, peels=peels, **_refit_options(analysis))
-    rho = f"Mohn's rho is {result.rho:z.3f}."
+    table, withheld = in_published_years(result.table, analysis.main.index)
+    bias, last_years = in_published_years(result.bias, analysis.main.index)
+    result = replace(result, table=table, rho=bias["bias"].mean())
+    rho = f"Mohn's rho (Mohn 1999) is {result.rho:z.3f}."
     caption = f"The index refitted without its last years, with the same terms and family. {rho}"
-    yield Plot("retrospective", caption, partial(figures.plot_retrospective, result))
-    yield Table("retrospective", f"The last year of each peel, against the full series. {rho}", result.bias, ".3f")
+    yield Plot("retrospective", caption, partial(figures.plot_retrospective, result), withheld=withheld)
+    caption = f"The scaled index in the last year of each shortened series, against the full series. {rho}"
+    headings = {"peel": "Series", "base": "Full series", "estimate": "Shortened series", "bias": "Relative difference"}
+    yield Table("retrospective", caption, bias, ".3f", headings=headings, withheld=last_years)
 
 
 def _previous(analysis: Analysis) -> Items:
     if analysis.context.previous is None:
         return
     result = compare_indices(analysis.main.index, analysis.context.previous)
+    table, withheld = in_published_years(result.table, analysis.main.index)
     caption = "This index and the previous one, each scaled to a mean of one over their common years."
     caption += f" Their correlation is {result.correlation:.3f}."
-    yield Plot("previous", caption, partial(figures.plot_comparison, result))
-    yield Table("previous", caption, result.table, {"change": "+.1%"})
+    yield Plot("previous", caption, partial(figures.plot_comparison, replace(result, table=table)), withheld=withheld)
+    yield Table("previous", caption, table, {"change": "+.1%"}, headings={"current": "This index"}, withheld=withheld)
 
 
 def _truth(analysis: Analysis) -> Items:
@@ -159,10 +200,9 @@ def _truth(analysis: Analysis) -> Items:
         }
     )
     caption = "The data are simulated. How closely each scaled series follows the true trend."
-    yield Table("recovery", caption, table, {"correlation": ".3f", "mean_error": ".1%"})
-    yield Plot(
-        "recovery", "The index with its 95% limits, and the simulation's true trend.", partial(_draw_truth, both)
-    )
+    yield Table("recovery", caption, table, {"correlation": ".3f", "mean_error": ".1%"}, withheld=0)
+    caption = "The index with its 95% limits, and the simulation's true trend."
+    yield Plot("recovery", caption, partial(_draw_truth, both), withheld=withheld_years(index))
 
 
 @styled

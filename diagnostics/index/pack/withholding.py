@@ -2,21 +2,34 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, warn
+from cpue.errors import DataError, quietly, warn
+from cpue.formula.functions.evaluate import Scope
+from cpue.formula.values import Columns, as_numbers
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
+from cpue.support.arrays import Bools
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, label, match_column
 from diagnostics.confidential.fleet import Fleet, blanked
 
 
-def counted_rows(model: IndexModel) -> pd.DataFrame:
-    """The rows behind an index's table: those used, and all those of a year that has counts but no estimate."""
+def counted_rows(model: IndexModel) -> tuple[pd.DataFrame, Bools]:
+    """The rows behind an index's table, and which had a catch: those used, and those of years without an estimate."""
     source, years = model.source.table, model.parts.years
-    lost = source[find_column(source, model.year)].map(label).isin(years.index[~years["estimated"]])
-    return pd.concat([model.parts.table, source[lost.to_numpy()]]) if lost.any() else model.parts.table
+    is_lost = source[find_column(source, model.year)].map(label).isin(years.index[~years["estimated"]])
+    lost = source[is_lost.to_numpy()]
+    caught = model.parts.cpue > 0
+    if lost.empty:
+        return model.parts.table, caught
+    response = model.specification.catch.response
+    assert response is not None
+    with quietly():
+        value = Scope(lost, dict(model.parts.learnt.states)).variable(response)
+    amounts = value.values[:, 0] if isinstance(value, Columns) else as_numbers(value)  # cbind(fish, empty hooks)
+    return pd.concat([model.parts.table, lost]), np.append(caught, amounts > model.parts.learnt.constant)
 
 
 def published(index: Index, model: IndexModel, fleet: Fleet, area: str | None) -> Index:
@@ -56,6 +69,11 @@ def published(index: Index, model: IndexModel, fleet: Fleet, area: str | None) -
 def withheld_years(index: Index) -> int:
     """How many years of a published index are empty."""
     return int(index.table["n"].isna().sum())
+
+
+def in_published_years(table: pd.DataFrame, index: Index) -> tuple[pd.DataFrame, int]:
+    """Any table with a year column, empty in the years that an index withholds; and the number of those rows."""
+    return blanked(table, ["year"], {(label(year),) for year in index.table["year"][index.table["n"].isna()]})
 
 
 def _yearly(index: Index) -> dict[str, pd.DataFrame]:

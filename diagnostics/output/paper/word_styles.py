@@ -10,7 +10,7 @@ from docx.shared import Inches, Pt, RGBColor
 from docx.styles.style import ParagraphStyle
 
 TEXT_WIDTH = 6.5  # inches
-TABLE_POINTS = 9
+TABLE_POINTS = 8.5
 CELL_MARGIN = 0.05  # inches, on each side
 _FONT = "Times New Roman"
 _TABLE_STYLE = f"""

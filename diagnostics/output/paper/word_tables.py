@@ -37,10 +37,16 @@ def table_elements(grid: Grid) -> list[BaseOxmlElement]:
 
 
 def _inches(text: str, *, bold: bool = False) -> float:
-    """About what Times takes, with the cell's margins."""
-    ems = sum(0.27 if letter in " .,:il" else 0.52 if letter.islower() or letter.isdigit() else 0.75 for letter in text)
-    wide = sum(letter >= "\u2e80" for letter in text) * 0.3
-    return (ems + wide) * TABLE_POINTS / 72 * (1.04 if bold else 1) + 2 * CELL_MARGIN + 0.02
+    """With the cell's margins. It allows for DejaVu Serif, which is wider than Times and stands in for it on Linux."""
+    return sum(map(_ems, text)) * TABLE_POINTS / 72 * (1.1 if bold else 1) + 2 * CELL_MARGIN + 0.015
+
+
+def _ems(letter: str) -> float:
+    if letter in " .,:ijlft()-":
+        return 0.38
+    if letter in "mwMW%+<" or letter >= "\u2e80":
+        return 1.0
+    return 0.78 if letter.isupper() else 0.64
 
 
 def _least_widths(grid: Grid) -> Floats:

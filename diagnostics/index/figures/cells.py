@@ -1,0 +1,50 @@
+"""Maps of one value in square cells, a panel a period."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from cpue.support.arrays import Floats
+from diagnostics.index.figures.marks import log_axis
+from diagnostics.maps import Region, colour_bar, map_panels
+from diagnostics.style import styled
+
+_REACH = 3.5  # standard errors, at which the colours of residuals are full
+
+
+@dataclass(frozen=True, eq=False)
+class CellMaps:
+    """`values` is periods by rows by columns, between the edges `x` and `y`. An empty cell is NaN."""
+
+    region: Region
+    x: Floats
+    y: Floats
+    periods: list[str]
+    values: Floats
+
+
+@styled
+def draw_cells(maps: CellMaps, label: str, kind: Literal["amount", "residual"]) -> Figure:
+    """Amounts on a log scale, with zero in grey; or residuals from red below zero to blue above."""
+    figure, panels = map_panels(maps.region, maps.periods)
+    values, norm = maps.values, Normalize(-_REACH, _REACH)
+    colours = colormaps["RdBu"]
+    if kind == "amount":
+        amounts = values[values > 0] if (values > 0).any() else np.ones(1)
+        high = max(amounts.max(), 2 * amounts.min())
+        low = max(amounts.min(), high / 1e4)
+        values = np.where(values == 0, low / 10, np.maximum(values, low))
+        norm = LogNorm(low, high)
+        colours = colormaps["viridis_r"].with_extremes(under="#B5B5B5")
+    for axes, cells in zip(panels, values, strict=True):
+        mesh = axes.pcolormesh(maps.x, maps.y, np.ma.masked_invalid(cells), cmap=colours, norm=norm, rasterized=True)
+    bar = colour_bar(figure, mesh, label)
+    if kind == "amount":
+        log_axis(bar.ax.yaxis, low, high)
+    else:
+        bar.ax.yaxis.set_major_locator(ticker.MultipleLocator(1))
+    return figure

@@ -1,0 +1,257 @@
+"""The data and the methods."""
+
+import re
+from collections.abc import Sequence
+
+import cpue
+from cpue.index.model import IndexModel
+from cpue.support.messages import count, listing
+from cpue.tables.columns import label
+from diagnostics.index.pack.analysis import Analysis, Context, Estimated
+from diagnostics.index.pack.prose.words import continued, family_name, paragraphs, source_of_cvs, with_noun
+from selection.families.candidates import Candidate
+
+_FITTED_AS = {
+    "lognormal": "a Gaussian model of its logarithm",
+    "gamma": "a gamma model with a log link",
+    "inverse_gaussian": "an inverse Gaussian model with a log link",
+    "inverse_gamma": "a gamma model of its inverse, with a log link",
+    "poisson": "a Poisson model with a log link",
+    "quasipoisson": "a quasi-Poisson model with a log link",
+    "negative_binomial": "a negative binomial model with a log link",
+    "nbinom1": "a negative binomial model whose variance is proportional to its mean, with a log link",
+    "truncated_poisson": "a zero-truncated Poisson model with a log link",
+    "truncated_nbinom1": "a zero-truncated negative binomial model of linear variance, with a log link",
+    "truncated_nbinom2": "a zero-truncated negative binomial model with a log link",
+    "binomial": "a binomial model with a logit link",
+    "betabinomial": "a beta-binomial model with a logit link",
+    "tweedie": "a Tweedie model with a log link",
+}
+_CORRECTIONS = {
+    "lognormal": "The mean of the logarithms was back-transformed as exp(η + φ/2), with φ the residual variance.",
+    "inverse_gamma": "The mean of the inverses was back-transformed as exp(−η)/(1 − φ), with φ the dispersion.",
+}
+_PART = re.compile(r"(\w+) part: (.*)")
+_WITHOUT_SUBJECT = re.compile(r"(?:^|(?<=\. ))(Averaged|Evaluated|Summed|Set|Kept)(?= (\w+))")
+
+
+def data_text(analysis: Analysis) -> str:
+    """What the model was fitted to."""
+    context, model = analysis.context, analysis.model
+    rows, noun = model.parts.table, context.noun
+    table = analysis.main.index.table.dropna(subset="cv")
+    years = table["year"].map(label)
+    spread = [
+        count(rows[column].nunique(), word)
+        for column, word in ((context.vessel, "vessel"), (context.area, "area"))
+        if column
+    ]
+    sampled = f", and came from {' in '.join(spread)}" if spread else ""
+    fewest, most = table["n"].idxmin(), table["n"].idxmax()
+    sizes = f"from {table['n'][fewest]:,} in {years[fewest]} to {table['n'][most]:,} in {years[most]}"
+    catch = f"caught {context.species}" if context.species else "had a catch"
+    units = f", and CPUE is in {context.units}" if context.units else ""
+    return paragraphs(
+        [
+            f"The data are from {analysis.source}. The {len(rows):,} {noun} in the model span "
+            f"{count(len(model.parts.estimated_years), 'year')} from {model.parts.estimated_years[0]} to "
+            f"{model.parts.estimated_years[-1]}{sampled} [@tbl-positives_by_area; @fig-map_effort].",
+            f"Their number a year ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",
+            f"Of all {noun}, {table['positives'].sum() / table['n'].sum():.1%} {catch}.",
+            f"The response was {model.specification.catch.response}{units} [@fig-nominal; @fig-map_cpue].",
+        ]
+    )
+
+
+def methods_text(analysis: Analysis) -> str:
+    """Paragraphs on the choice of rows, the model, its selection, the index, its CVs and the scenarios."""
+    scenarios = list(analysis.indices)[1:]
+    return paragraphs(
+        _rows(analysis),
+        _model(analysis.main, analysis.context),
+        [*_families(analysis), *_terms(analysis)],
+        _index(analysis.main, analysis.context),
+        _uncertainty(analysis),
+        [sentence for name in scenarios for sentence in _scenario(name, analysis)],
+        [f"The analysis was run with cpue {cpue.__version__}, with seed {analysis.seed} for all random draws."],
+    )
+
+
+def _rows(analysis: Analysis) -> list[str]:
+    filters, context = analysis.filters(), analysis.context
+    steps = [
+        with_noun(continued(step), context) + (f", which removed {removed:,}" if removed else "")
+        for step, removed, _ in filters.iloc[1:].itertuples(index=False)
+    ]
+    start = f"Starting from {count(filters['rows_left'].iloc[0], 'record')}, we"
+    sentences = []
+    if len(steps) > 1:
+        *others, last = (f"({number}) {step}" for number, step in enumerate(steps, 1))
+        sentences.append(f"{start} {'; '.join(others)}; and {last} [@tbl-filters].")
+    elif steps:
+        sentences.append(f"{start} {steps[0]} [@tbl-filters].")
+    if subset := analysis.subset:
+        how = with_noun(continued(subset.method), context)
+        sentences.append(f"Following Stephens and MacCall (2004), the {context.noun} were chosen by {how}")
+    if analysis.clusters:
+        sentences.append(f"The {context.noun} were grouped into {with_noun(analysis.clusters.method, context)}")
+    return sentences
+
+
+def _model(main: Estimated, context: Context) -> list[str]:
+    model, noun = main.model, context.noun
+    specification, positive = model.specification, model.positive
+    how = f"{_FITTED_AS[model.family]} ({positive.frame.formula})"
+    if model.presence:
+        binomial = "quasibinomial" if main.lo else "binomial"
+        sentences = [
+            "CPUE was standardized with a delta model (Lo et al. 1992; Dick 2004), which has two parts.",
+            f"The presence part fitted the chance of a catch to all {noun}, by a {binomial} model with a "
+            f"{model.presence.family.link.name} link ({model.presence.frame.formula}).",
+            "Its dispersion was estimated from the Pearson residuals, as Lo's method requires." if main.lo else "",
+            f"The positive part fitted CPUE to the {noun} with a catch, by {how}.",
+        ]
+    else:
+        sentences = [f"CPUE was standardized by fitting the response of all {noun} with {how}."]
+    for shape in ("theta", "power"):
+        is_modelled = shape == "theta" and specification.catch.dispersion
+        if (value := getattr(positive.family, shape, None)) is not None and not is_modelled:
+            found = "fixed at" if specification.family.arguments else "estimated as"
+            sentences.append(f"Its {shape} was {found} {value:.3g}.")
+    sentences += _descriptions(model)
+    if specification.weights is not None:
+        sentences.append(f"The {noun} were weighted by {specification.weights}.")
+    least = count(specification.min_positives, "positive catch", "positive catches")
+    return [*sentences, f"Year was a factor, and a level of any factor needed {least} to stay in the model."]
+
+
+def _descriptions(model: IndexModel) -> list[str]:
+    """What the fits say of themselves, without what one part repeats of the other."""
+    own = {part.title: re.split(r"(?<!et al\.)(?<=\.) (?=[A-Z])", part.fit.description) for part in model.parts}
+    shared = [sentence for sentence in next(iter(own.values())) if all(sentence in each for each in own.values())]
+    apart = {title: " ".join(each for each in sentences if each not in shared) for title, sentences in own.items()}
+    return [*shared, *(f"In {title}, {continued(text)}" for title, text in apart.items() if text)]
+
+
+def _families(analysis: Analysis) -> list[str]:
+    if (families := analysis.families) is None:
+        return []
+    aic = families.table.set_index("family")["aic"]
+    chosen = Candidate.of(analysis.model).name
+    sentences = [f"We compared the {listing(list(map(family_name, aic.index)), 20)} families by {families.method}"]
+    if chosen in aic and len(aic) > 1:
+        rival = aic.drop(chosen).idxmin()
+        lead = aic[rival] - aic[chosen]
+        why = f"{'as' if lead >= 0 else 'although'} its AIC was {abs(lead):,.1f} {'below' if lead >= 0 else 'above'}"
+        verdict = f", {why} that of the {family_name(rival)}"
+    else:
+        verdict = ""
+    return [*sentences, f"The {family_name(chosen)} was used{verdict} [@tbl-families; @fig-rejected_residuals]."]
+
+
+def _terms(analysis: Analysis) -> list[str]:
+    if (steps := analysis.steps) is None:
+        return []
+    kept = listing(list(dict.fromkeys([analysis.model.year, *analysis.kept])), 30)
+    sentences = [
+        f"Starting from {analysis.start.formula}, and always keeping {kept}, we chose the terms through "
+        f"{continued(steps.method)}"
+    ]
+    outcomes = []
+    for part, path in steps.path.groupby("part", sort=False):
+        moves = {
+            verb: [step[2:] for step in path["step"] if step.startswith(sign)]
+            for verb, sign in (("dropped", "- "), ("added", "+ "))
+        }
+        done = (
+            " and ".join(f"{verb} {listing(terms, 30)}" for verb, terms in moves.items() if terms) or "changed nothing"
+        )
+        outcomes.append(f"{done} in the {part} part" if len(steps.parts) > 1 else done)
+    return [*sentences, f"This {', and '.join(outcomes)} [@tbl-selection_steps]."]
+
+
+def _index(main: Estimated, context: Context) -> list[str]:
+    model = main.model
+    product = "the chance of a catch times the mean positive CPUE" if model.presence else "the expected CPUE"
+    if main.strata.get("grid") is None and any(map(_PART.fullmatch, main.index.method)):
+        product += ", from marginal means on the link scale (Searle et al. 1980)"
+    correction = _CORRECTIONS.get(model.family, "")
+    if main.lo:
+        correction = "The mean of the logarithms was back-transformed with the bias correction of Lo et al. (1992)."
+    return [
+        f"Each year's index is {product}.",
+        *_as_prose(main.index.method, model, context),
+        correction,
+        "The index is for one unit of effort." if model.specification.catch.offsets else "",
+    ]
+
+
+def _as_prose(lines: Sequence[str], model: IndexModel, context: Context) -> list[str]:
+    """An index's printout has a line for each part, and leaves out the subject."""
+
+    def with_subject(match: re.Match[str]) -> str:
+        verb, following = match[1].lower(), match[2]
+        if verb == "evaluated":
+            return "The model was evaluated"
+        return f"We {verb} CPUE" if verb == "summed" and following == "over" else f"We {verb}"
+
+    by_part = {match[1].lower(): match[2] for line in lines if (match := _PART.fullmatch(line))}
+    if len(by_part) == 2 and len(set(by_part.values())) == 1:
+        places = {"both parts": by_part["presence"]}
+    else:
+        places = {f"the {part} part": text for part, text in by_part.items()}
+    sentences = []
+    for place, text in places.items():
+        text = _WITHOUT_SUBJECT.sub(with_subject, text)
+        sentences.append(f"In {place}, {continued(text)}" if model.presence else text)
+    sentences += [_WITHOUT_SUBJECT.sub(with_subject, line) for line in lines if not _PART.fullmatch(line)]
+    return [with_noun(sentence, context) for sentence in sentences]
+
+
+def _uncertainty(analysis: Analysis) -> list[str]:
+    main, context = analysis.main, analysis.context
+    choices = {
+        f"the choice of {context.noun} by their species": analysis.subset or analysis.clusters,
+        "the choice of family": analysis.families,
+        "the selection of terms": analysis.steps,
+        "any error in the area weights": main.index.areas is not None,
+        "any change in catchability that the terms do not describe": True,
+    }
+    left_out = listing([words for words, applies in choices.items() if applies])
+    is_grouped = main.group or any(effect.groups for fit in main.model.parts.fits for effect in fit.effects)
+    return [
+        f"CVs are from {source_of_cvs(main.index, context)}.",
+        f"They take the model as given, and so leave out {left_out}.",
+        "" if is_grouped else f"They also treat the {context.noun} as independent.",
+        "The scaled index has a mean of one over the years that have a CV, and its 95% limits are lognormal, with "
+        f"z = {2 if main.lo else 1.96}.",
+    ]
+
+
+def _scenario(name: str, analysis: Analysis) -> list[str]:
+    other, main, context = analysis.indices[name], analysis.main, analysis.context
+    model, base = other.model, main.model
+    changes = []
+    if condition := analysis.scenario_subsets.get(name):
+        changes.append(f"the {len(model.parts.table):,} {context.noun} where {condition}")
+    elif len(model.parts.table) != len(base.parts.table):
+        changes.append(f"{len(model.parts.table):,} {context.noun}")
+    if model.specification.family != base.specification.family:
+        changes.append(f"the {family_name(str(model.specification.family))} family")
+    if model.formula != base.formula:
+        changes.append(f"the formula {model.formula}")
+    if model.presence and model.presence.frame.formula != (base.presence and base.presence.frame.formula):
+        is_alike = str(model.presence.frame.formula).partition("~")[2] == model.formula.partition("~")[2]
+        if is_alike and model.formula != base.formula:
+            changes[-1] += " in both parts"
+        else:
+            changes.append(f"the presence part {model.presence.frame.formula}")
+    if other.lo != main.lo:
+        with_lo = "Lo's method, with a quasibinomial presence part and the bias correction of Lo et al. (1992)"
+        changes.append(with_lo if other.lo else "maximum likelihood in place of Lo's method")
+    sentences = [f'The scenario "{name}" used {listing(changes) or "the same model"}.']
+    sentences += [sentence for sentence in _descriptions(model) if sentence not in _descriptions(base)]
+    sentences += _as_prose([line for line in other.index.method if line not in main.index.method], model, context)
+    if other.index.variance != main.index.variance:
+        sentences.append(f"Its CVs are from {source_of_cvs(other.index, context)}.")
+    return sentences
