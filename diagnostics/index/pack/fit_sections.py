@@ -15,7 +15,7 @@ from diagnostics.index.figures.effects import draw_effects
 from diagnostics.index.fit_summary import FitSummary, Scatter
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
-from diagnostics.index.pack.prose.words import family_name
+from diagnostics.index.pack.prose.words import family_name, with_noun
 from diagnostics.output.formatting import P_VALUE
 from selection.families.candidates import Candidate
 from selection.terms.steps import stacked
@@ -60,7 +60,7 @@ def _families(analysis: Analysis) -> Items:
     if (families := analysis.families) is None:
         return
     formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
-    caption = f"The families, compared by {families.method}"
+    caption = f"The families, compared by {with_noun(families.method, analysis.context)}"
     yield Table("families", caption, families.table, formats, headings=_FAMILY_HEADINGS, withheld=0)
     chosen = Candidate.of(analysis.model).name
     scatters = {}
@@ -69,9 +69,10 @@ def _families(analysis: Analysis) -> Items:
         part = replace(model.parts.catch, seed=analysis.seed)
         scatters[family_name(name)] = Scatter.of(part, analysis.context.fleet(model.parts.table).take(part.rows))
     if scatters:
+        terms = ", before any term was selected" if analysis.steps else ""
         caption = (
-            "Quantile residuals of the catch under the families that were not used, best first, with the terms that "
-            "selection started from. The red lines are their quartiles, and should follow the grey ones."
+            f"Quantile residuals of the catch under the families that were not used, best first{terms}. "
+            "The red lines are their quartiles, and should follow the grey ones."
         )
         withheld = sum(scatter.withheld["residuals"] for scatter in scatters.values())
         yield Plot("rejected_residuals", caption, partial(residuals.draw_scatters, scatters), withheld=withheld)

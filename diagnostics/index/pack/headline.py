@@ -60,8 +60,8 @@ def index_table(name: str, caption: str, index: Index) -> Table:
 
 
 def unit(index: Index) -> str:
-    """The format of amounts of CPUE: as many decimals as give the largest four digits."""
-    return f",.{max(0, 3 - int(np.floor(np.log10(index.table['index'].max()))))}f"
+    """The format of amounts of CPUE: as many decimals as give the largest five digits."""
+    return f",.{max(0, 4 - int(np.floor(np.log10(index.table['index'].max()))))}f"
 
 
 def assessment_files(index: Index, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:

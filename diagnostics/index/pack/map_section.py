@@ -81,7 +81,7 @@ class _Grid:
         period = np.repeat(np.arange(len(runs)), list(map(len, runs)))[years.codes]
 
         # Enough cells to show a pattern, yet with several rows in most, and so several vessels.
-        across = np.clip(np.sqrt(self.placed.sum() / len(runs) / max(1, self.analysis.fleet.least)), 8, 40)
+        across = np.clip(np.sqrt(self.placed.sum() / len(runs) / (2 + self.analysis.fleet.least)), 8, 40)
         side = np.sqrt((region.east - region.west) * (region.north - region.south) * region.aspect) / across
         self.steps = _round(side), _round(side / region.aspect)
         column, self.x = _bins(region.continuous(x[self.placed]), self.steps[0])

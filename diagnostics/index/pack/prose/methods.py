@@ -138,7 +138,8 @@ def _families(analysis: Analysis) -> list[str]:
         return []
     aic = families.table.set_index("family")["aic"]
     chosen = Candidate.of(analysis.model).name
-    sentences = [f"We compared the {listing(list(map(family_name, aic.index)), 20)} families by {families.method}"]
+    how = with_noun(families.method, analysis.context)
+    sentences = [f"We compared the {listing(list(map(family_name, aic.index)), 20)} families by {how}"]
     if chosen in aic and len(aic) > 1:
         rival = aic.drop(chosen).idxmin()
         lead = aic[rival] - aic[chosen]
@@ -192,7 +193,7 @@ def _as_prose(lines: Sequence[str], model: IndexModel, context: Context) -> list
     def with_subject(match: re.Match[str]) -> str:
         verb, following = match[1].lower(), match[2]
         if verb == "evaluated":
-            return "The model was evaluated"
+            return "We evaluated the model"
         return f"We {verb} CPUE" if verb == "summed" and following == "over" else f"We {verb}"
 
     by_part = {match[1].lower(): match[2] for line in lines if (match := _PART.fullmatch(line))}
@@ -203,6 +204,7 @@ def _as_prose(lines: Sequence[str], model: IndexModel, context: Context) -> list
     sentences = []
     for place, text in places.items():
         text = _WITHOUT_SUBJECT.sub(with_subject, text)
+        text = text.replace(". We evaluated", ", and evaluated", 1) if text.startswith("We averaged") else text
         sentences.append(f"In {place}, {continued(text)}" if model.presence else text)
     sentences += [_WITHOUT_SUBJECT.sub(with_subject, line) for line in lines if not _PART.fullmatch(line)]
     return [with_noun(sentence, context) for sentence in sentences]

@@ -114,7 +114,7 @@ def _influence(table: pd.DataFrame | None, analysis: Analysis) -> str:
 
 def _fit(analysis: Analysis) -> str:
     pointers = "; ".join(f"@fig-{part.name}_residuals" for part in analysis.parts)
-    return f"The fit was checked with randomized quantile residuals (Dunn and Smyth 1996) [{pointers}]."
+    return f"The fit was checked with Dunn and Smyth's (1996) randomized quantile residuals [{pointers}]."
 
 
 def _scenarios(analysis: Analysis) -> str:
