@@ -9,7 +9,6 @@ import numpy as np
 from cpue.support.arrays import Floats
 
 _NULL = np.finfo(float).eps ** 0.8  # an eigenvalue below this share of the largest is zero
-_SHRINKAGE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +33,10 @@ class Penalized:
         """The same functions without a penalty."""
         return Penalized(self.columns, self.size, (), self.size)
 
-    def shrunk(self) -> "Penalized":
-        """With a slight penalty on the free functions, so that all of it can vanish (Marra and Wood 2011)."""
+    def shrunk(self, share: float) -> "Penalized":
+        """With a `share` of the least penalty on the free functions, so that all can vanish (Marra and Wood 2011)."""
         values, vectors = np.linalg.eigh(self.penalties[0])
-        values[: self.free] = _SHRINKAGE * values[self.free]
+        values[: self.free] = share * values[self.free]
         return Penalized(self.columns, self.size, ((vectors * values) @ vectors.T,), 0)
 
 

@@ -17,6 +17,8 @@ from cpue.support.messages import listing
 MAX_COLUMNS = 1_000
 _DEFAULT_K = 10
 _DEFAULT_PENALIZED = {1: 8, 2: 27}  # of a thin plate spline; 100 in more dimensions
+# mgcv gives the two free functions of "cs" 0.1 and 0.01, along axes that rounding error picks. This is the mean.
+_SHRINKAGE = {"ts": 0.1, "cs": 0.055}
 _LEAST_K = {"cr": 3, "cs": 3, "cc": 4}
 
 
@@ -90,7 +92,7 @@ def _margin(margin: Margin, sites: Sites, knots: Mapping[str, Sequence[float]], 
         built = _thin_plate(margin, sites, given)
     else:
         built = _spline(margin, sites.points[:, 0], None if given[0] is None else np.array(given[0]))
-    basis = built.basis.shrunk() if margin.basis in ("ts", "cs") else built.basis
+    basis = built.basis.shrunk(_SHRINKAGE[margin.basis]) if margin.basis in _SHRINKAGE else built.basis
     return Built(basis.unpenalized() if margin.unpenalized else basis, built.values, built.notes)
 
 

@@ -13,6 +13,7 @@ from cpue.formula.design.screening import screened
 from cpue.formula.language.sides import Knots, with_knots, with_sides
 from cpue.models.additive.result import GAM
 from cpue.models.families.names import find_family
+from cpue.models.families.tweedie import Tweedie
 from cpue.models.numerics.solver import Control
 from cpue.models.options import Options
 from cpue.support.messages import require_choice
@@ -47,7 +48,8 @@ def gam(
         link: The link, if it is not the family's default.
         method: How the smoothness is chosen: "GCV.Cp", "REML" or "ML". As in mgcv, a family with a shape to estimate
             takes REML in place of GCV.Cp.
-        weights: A column, an expression or one number a row.
+        weights: A column, an expression or one number a row. It divides the row's dispersion, but as in mgcv a
+            Tweedie's counts the row that many times.
         subset: A condition that chooses the rows.
         knots: The knots of some variables. For a cyclic smooth, two give the ends, as in `{"month": [0.5, 12.5]}`.
         select: Whether each smooth's straight-line part is penalized too, so that a useless smooth can vanish.
@@ -78,5 +80,11 @@ def gam(
     if method == "GCV.Cp" and (has_shape or not chosen.is_exponential or len(expanded.sides) > 1):
         method = "REML"
         notes += (Remark("GCV.Cp cannot estimate this model's other parameters, so REML was used, as in mgcv."),)
-    options = Options(reml=method == "REML", precision_weights=True, gcv=method == "GCV.Cp", select=select, gamma=gamma)
+    options = Options(
+        reml=method == "REML",
+        precision_weights=not isinstance(chosen, Tweedie),
+        gcv=method == "GCV.Cp",
+        select=select,
+        gamma=gamma,
+    )
     return GAM.fit(replace(frame, notes=notes + frame.notes), chosen, options, control.maxit)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag, rq
 
-from cpue.models.additive.criteria import prior_precision
+from cpue.models.additive.criteria import prior_precision, with_expected_weights
 from cpue.models.additive.penalty import LEAST_SD
 from cpue.models.additive.terms import SmoothSet
 from cpue.models.latent.coefficients import LatentCoefficients
@@ -37,18 +37,15 @@ class Information:
     @classmethod
     def of(cls, estimate: Estimate, expected: bool) -> "Information":
         """With Fisher's `expected` weights, as mgcv has them, or else with the observed ones."""
-        problem, system = estimate.problem, estimate.problem.system
+        problem = estimate.problem
         beta, working, shape = problem.split(estimate.x)
         vanished = np.array([each.unit is not None for each in problem.parameters], bool) & (working == 0)
         with one_blas_thread(), np.errstate(all="ignore"):
             if vanished.any():
                 estimate = problem.at(np.concatenate([beta, working + LEAST_SD * vanished, shape]), estimate)
-            modes = estimate.modes
             if not expected:
-                return cls(estimate, modes.rows.weights)
-            products = system.products.totals(modes.rows.safe_weights)
-            modes = replace(modes, products=products, factor=system.factorize(modes.prior, products))
-        return cls(replace(estimate, modes=modes), modes.rows.safe_weights)
+                return cls(estimate, estimate.modes.rows.weights)
+            return cls(replace(estimate, modes=with_expected_weights(estimate)), estimate.modes.rows.safe_weights)
 
     @cached_property
     def precision(self) -> sparse.csr_array:

@@ -12,6 +12,7 @@ from cpue.models.latent.assembly import Assembly
 from cpue.models.latent.core.blocks import Block
 from cpue.models.latent.core.estimation import maximize, without_vanished
 from cpue.models.latent.core.laplace import STEP, Estimate, Laplace
+from cpue.models.latent.core.modes import Modes
 from cpue.models.latent.core.rows import RowLikelihood, Rows
 from cpue.models.numerics.optimizer import minimize
 from cpue.models.options import Options
@@ -29,6 +30,15 @@ def estimated(assembly: Assembly, blocks: list[Block], options: Options, maxit: 
     if options.gamma != 1:
         problem = replace(problem, likelihood=Tempered(problem.likelihood, options.gamma))
     return maximize(problem, maxit)
+
+
+def with_expected_weights(estimate: Estimate) -> Modes:
+    """The modes with H from Fisher's weights, on which mgcv's degrees of freedom and errors rest."""
+    system, modes = estimate.problem.system, estimate.modes
+    if np.array_equal(modes.rows.safe_weights, modes.rows.weights):
+        return modes
+    products = system.products.totals(modes.rows.safe_weights)
+    return replace(modes, products=products, factor=system.factorize(modes.prior, products))
 
 
 def prior_precision(estimate: Estimate) -> sparse.csr_array:
@@ -167,13 +177,13 @@ class ErrorPoint:
         entries = system.structure.rows, system.structure.columns
         squared = 2 * in_trace * (self._inverse @ self._shrinkage)[entries]
         direct = (
-            in_loglik * modes.rows.score + modes.rows.weight_slopes(system.row_covariances(modes.prior, squared)) / 2
+            in_loglik * modes.rows.score + self._weight_slopes * system.row_covariances(modes.prior, squared)[0] / 2
         )
         pull = modes.factor.solve(modes.prior.standardized(system.stack.tdot(direct)))
         in_eta = direct - modes.rows.weights[0] * system.stack.dot(modes.prior.effects(pull))
         rows, columns = system.scale_rows, system.scale_columns
         in_scale = system.stack.tdot(in_eta)[rows] * modes.u[columns] + modes.totals[rows] * pull[columns]
-        in_scale += system.scale_slopes(modes.prior, modes.products, squared)
+        in_scale += system.scale_slopes(modes.prior, self._expected.products, squared)
         rows, columns = system.prior_rows, system.prior_columns
         in_precision = squared[system.prior_entries] - 2 * in_trace * self._inverse[rows, columns]
         in_precision -= modes.u[rows] * pull[columns] + pull[rows] * modes.u[columns]
@@ -190,8 +200,21 @@ class ErrorPoint:
         return family.deviance(self.criterion.sample, family.link.inverse(self.estimate.modes.rows.etas[0]))
 
     @cached_property
+    def _expected(self) -> Modes:
+        return with_expected_weights(self.estimate)
+
+    @property
+    def _weight_slopes(self) -> Floats:
+        """The derivative of each row's expected weight in its linear predictor."""
+        rows = self.estimate.modes.rows
+        family, eta = self.criterion.assembly.likelihood.family_at(rows.shape)[0], rows.etas[0]
+        mu = family.link.inverse(eta)
+        growth = family.link.slope(eta) * family.variance_slope(mu) / family.unit_variance(mu)
+        return rows.safe_weights[0] * (2 * family.link.bend(eta) - growth)
+
+    @cached_property
     def _inverse(self) -> Floats:
-        return self.estimate.modes.factor.solve(np.eye(self.estimate.problem.system.size))
+        return self._expected.factor.solve(np.eye(self.estimate.problem.system.size))
 
     @cached_property
     def _shrinkage(self) -> Floats:

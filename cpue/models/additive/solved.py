@@ -103,7 +103,9 @@ class SolvedGAM(GLMM):
     def score(self) -> float:
         """The criterion that was minimized: minus the log of the marginal likelihood, or the GCV or UBRE score."""
         if not self.options.gcv:
-            return self.estimate.value
+            return self.estimate.value + self.reml * len(self.estimate.problem.model.flat) * float(
+                np.log(self.options.gamma)
+            )
         criterion = PredictionError(self.estimate.problem, self.assembly, self.options.gamma)
         return ErrorPoint(criterion, self.estimate.x, self.estimate).score
 
@@ -193,13 +195,13 @@ class SolvedGAM(GLMM):
             return self.assembly.likelihood.at(self.estimate.shape, self.estimate.modes.rows.etas).value
         if family.quasi:
             return np.nan
+        sample, mu = self.sample.take(used), self.mu[used]
         dispersion = self.dispersion if self.options.gcv else self._own_dispersion
         if isinstance(family, Tweedie):
-            family = replace(family, phi=dispersion)
-        deviance = self.deviance if isinstance(family, Gaussian) else dispersion * self.sample.weights.sum()
-        return family.loglik(
-            self.sample.take(used), self.mu[used], deviance if has_free_scale(family) else self.deviance
-        )
+            repeats = self._repeats[used]
+            return float(repeats @ family.log_density(sample.y, mu, dispersion * repeats / sample.weights))
+        is_scaled = has_free_scale(family) and not isinstance(family, Gaussian)
+        return family.loglik(sample, mu, dispersion * sample.weights.sum() if is_scaled else self.deviance)
 
     @cached_property
     def parameters(self) -> float:  # type: ignore[override]
@@ -225,8 +227,8 @@ class SolvedGAM(GLMM):
             scales = ml_dispersion(self.family, sample.weights, self.deviance) / sample.weights
             value = float(log_density(self.family, sample.y, self.mu[used], scales).sum())
         if self.family.quasi:
-            return LogLikelihood(value, self.parameters, "quasi", used.astype(float))
-        return LogLikelihood(value, self.parameters, "conditional" if self.random else "ML", used.astype(float))
+            return LogLikelihood(value, self.parameters, "quasi", self._repeats)
+        return LogLikelihood(value, self.parameters, "conditional" if self.random else "ML", self._repeats)
 
     def predictive(self) -> Predictive:
         """The distribution of each row. A Tweedie's chance of a zero needs the φ that goes with its power."""
@@ -243,6 +245,11 @@ class SolvedGAM(GLMM):
             f"coefficients{', given that smoothness' if self._is_plain else ''}."
         )
         return f"{smoothing if self.smooth_set.terms else ''} {super().description}".strip()
+
+    @property
+    def _repeats(self) -> Floats:
+        weights = self.sample.weights
+        return (weights > 0).astype(float) if self.options.precision_weights else weights
 
     @property
     def _own_dispersion(self) -> float:
