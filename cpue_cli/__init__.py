@@ -1,7 +1,7 @@
 """Recipes and the `cpue` command. From Python, `cpue_cli.run("recipe.toml", out="results")` does what it does."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cpue_cli.demos import demo
@@ -13,7 +13,7 @@ __all__ = ["demo", "run"]
 _HOMES = {"demo": "cpue_cli.demos", "run": "cpue_cli.runner"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'cpue_cli' has no attribute {name!r}")

@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import typer
 
@@ -49,7 +48,7 @@ def tidy_notes() -> Iterator[None]:
     """Show each warning once, as a note without a file and line. Notices meant for programmers are left out."""
     seen = set()
 
-    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *_: object) -> None:
         if str(message) not in seen and not issubclass(category, DeprecationWarning | FutureWarning):
             seen.add(str(message))
             tell("Note", str(message), "yellow")
@@ -67,7 +66,8 @@ def survive_narrow_encodings() -> None:
             stream.reconfigure(errors="cpue_spell_out")
 
 
-def _spell_out(error: Any) -> tuple[str, int]:
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
     character = error.object[error.start]
     name = unicodedata.name(character, "")
     greek = name.split()[-1].lower() if name.startswith("GREEK") else ""

@@ -4,13 +4,12 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import name_rows, quoted, suggestion
 
 NUMBER = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
@@ -60,7 +59,7 @@ def numbers(table: pd.DataFrame, name: Hashable) -> Floats:
     return np.array([*parsed, np.nan], dtype=float)[codes]
 
 
-def distinct(column: pd.Series) -> tuple[Any, Any]:
+def distinct(column: pd.Series) -> tuple[Ints, np.ndarray]:
     """Each row's code, -1 where it is missing, and an object array of the values that the codes stand for."""
     try:
         codes, values = pd.factorize(column)

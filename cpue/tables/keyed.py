@@ -1,22 +1,22 @@
 """Take and check tables whose rows have keys, such as year and season. Each error names the table and its rows."""
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpue.errors import DataError
+from cpue.support.arrays import Bools
 from cpue.support.messages import listing, name_rows, quoted
 from cpue.tables.columns import distinct, find_column, folded, label, match_column, numbers
-from cpue.tables.sources import as_table
+from cpue.tables.sources import TableLike, as_table
 
 # The columns of whole numbers, and the most that each can plausibly be.
 _WHOLE = {"year": 2999, "month": 99, "trimester": 99, "count": 1e12}
 
 
-def take(source: Any, name: str, *, labels: Sequence[str] = (), amounts: Sequence[str] = ()) -> pd.DataFrame:
+def take(source: TableLike, name: str, *, labels: Sequence[str] = (), amounts: Sequence[str] = ()) -> pd.DataFrame:
     """A new table of just these columns, under these names: `labels` as text, `amounts` as numbers from zero up.
 
     A name that ends in "?" may be absent, and one that ends in "*" may have blanks.
@@ -68,18 +68,18 @@ def name_keys(table: pd.DataFrame, keys: Sequence[str], most: int = 6) -> str:
     return listing([" ".join(f"{v}" if key in bare else f"{key} {v}" for key, v in pair) for pair in pairs], most)
 
 
-def found_in(table: pd.DataFrame, other: pd.DataFrame, keys: Sequence[str]) -> Any:
+def found_in(table: pd.DataFrame, other: pd.DataFrame, keys: Sequence[str]) -> Bools:
     """For each row of `table`, whether `other` has a row with the same keys."""
     return pd.MultiIndex.from_frame(table[list(keys)]).isin(pd.MultiIndex.from_frame(other[list(keys)]))
 
 
-def as_labels(values: Any) -> list[str]:
+def as_labels(values: object) -> list[str]:
     """One level or several, as text, so that area 2, 2.0 and "2" are one area in every table."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    return [label(value).strip() for value in (values if several else [values])]
+    several = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return [label(value).strip() for value in several]
 
 
-def _labels(table: pd.DataFrame, column: str) -> Any:
+def _labels(table: pd.DataFrame, column: str) -> np.ndarray:
     codes, values = distinct(table[find_column(table, column)])
     text = [folded(value).replace("autumn", "fall") if column == "season" else label(value).strip() for value in values]
     return np.array([*(item or None for item in text), None], dtype=object)[codes]

@@ -1,8 +1,7 @@
 """A column's levels, found by the way an analyst writes them: 2, 2.0 and "2" are one level."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ class Levels:
         same, names = pd.factorize(np.array([label(value) for value in values], dtype=object))
         return cls(column, list(names), np.append(same, -1)[codes])
 
-    def among(self, values: Any) -> Bools:
+    def among(self, values: Level | Iterable[Level] | None) -> Bools:
         """Which levels are among `values`. A value that is no level is a slip that would otherwise pass unseen."""
         wanted = [label(value) for value in as_list(values)]
         if unknown := [name for name in wanted if name not in self.names]:
@@ -60,7 +59,7 @@ class Levels:
         """The levels that have rows."""
         return [name for name, rows in zip(self.names, self.counts(), strict=True) if rows]
 
-    def merged(self, groups: Any) -> Any:
+    def merged(self, groups: Mapping[str, Level | list[Level]]) -> pd.api.extensions.ExtensionArray:
         """The column with each group's members renamed. Factors and numbers give a factor in their own order."""
         require_mapping("groups", groups, '{half = ["half", "three-quarter"]}')
         renamed: dict[str, str] = {}

@@ -69,7 +69,22 @@ def names_record(name: object) -> bool:
 def names_effort(name: object) -> bool:
     """Whether a name like "hook_count" or "hours" promises effort. An hour or a day alone is a time."""
     words = set(words_of(name))
-    is_other = words & {"hour", "day", "per", "log", "ln", "size", "type", "id", "code", "depth", "between"}
+    is_other = words & {
+        "hour",
+        "day",
+        "per",
+        "log",
+        "ln",
+        "size",
+        "type",
+        "id",
+        "code",
+        "depth",
+        "between",
+        "width",
+        "height",
+        "mesh",
+    }
     is_catch = _has(name, _CATCHES) and not words & {"count", "number"}
     return _has(name, _EFFORTS) and not (is_other or is_catch or _has(name, _RATES))
 

@@ -2,9 +2,9 @@
 
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,12 +13,12 @@ from cpue.errors import OptionError
 FORMATS = 'text, Excel, R, SAS, Stata, SPSS or Parquet. Several files, or a pattern such as "trips*.csv", are stacked.'
 
 
-def flag(metavar: str, text: str) -> Any:
+def flag(metavar: str, text: str) -> typer.models.OptionInfo:
     """A flag that takes a value. Its default is the recipe's."""
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
-def switch(name: str, text: str) -> Any:
+def switch(name: str, text: str) -> typer.models.OptionInfo:
     """A flag that takes no value."""
     return typer.Option(name, help=text, show_default=False)
 
@@ -32,11 +32,12 @@ Switch = bool | None
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reading flags. It gets them as `reading`: the options of `read_table` that were given."""
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
-    shared = inspect.signature(_reading).parameters
+    read_flags: Callable[..., dict[str, object]] = _reading
+    shared = inspect.signature(read_flags).parameters
 
     @wraps(command)
-    def reading_command(**flags: Any) -> None:
-        reading = _reading(**{name: flags.pop(name) for name in shared})
+    def reading_command(**flags: object) -> None:
+        reading = read_flags(**{name: flags.pop(name) for name in shared})
         command(**flags, reading=without_blanks(reading))
 
     reading_command.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
@@ -63,7 +64,7 @@ def _reading(
     seasons: Annotated[Texts, flag("NAME=MONTHS", "Once for each season: wet=5,6,7,8,9.")] = None,
     rename: Annotated[Texts, flag("OLD=NEW", "Once for each column to rename: CNTEXP=catch.")] = None,
     origin: Annotated[Text, flag("COLUMN", "A new column for each row's sheet or file name.")] = None,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     return {
         "sheet": one_or_all(sheet) if sheet else None,
         "sep": sep,
@@ -97,7 +98,7 @@ def _new_names(given: Texts) -> dict[str, str]:
     return {old: new for old, (new,) in names.items()}
 
 
-def without_blanks(flags: dict[str, Any]) -> dict[str, Any]:
+def without_blanks(flags: Mapping[str, object]) -> dict[str, object]:
     """The flags that were given, and the sections that have any."""
     inner = {key: without_blanks(value) if isinstance(value, dict) else value for key, value in flags.items()}
     return {key: value for key, value in inner.items() if value is not None and value != {}}

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -82,7 +82,7 @@ def index(
     seed: Annotated[Whole, flag("N", "Of all random draws. Default: 1.")] = None,
     jobs: Annotated[Whole, flag("N", "Parallel workers. Default: -1, every core.")] = None,
     *,
-    reading: dict[str, Any],
+    reading: dict[str, object],
 ) -> None:
     """Standardize CPUE from a file and a formula."""
     if out is None and (table_only or programs):
@@ -142,7 +142,7 @@ def index(
     _run(without_blanks(flags), out)
 
 
-def _run(settings: dict[str, Any], out: Path | None) -> None:
+def _run(settings: dict[str, object], out: Path | None) -> None:
     from cpue_cli import runner
     from cpue_cli.recipe.record import portable_settings
     from cpue_cli.recipe.toml import toml_text

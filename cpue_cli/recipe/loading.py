@@ -1,10 +1,10 @@
 """From a recipe file, or the same settings in a dict, to a checked recipe."""
 
+import re
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -18,6 +18,8 @@ from cpue_cli.recipe.toml import read_toml
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
 from diagnostics.confidential.names import MARK
 
+BLANK = "FILL_IN"  # what a first recipe has for a column that could not be guessed
+
 
 def load_recipe(path: Path) -> BaseRecipe:
     """The recipe in a TOML file, or in the `run.json` of an earlier run."""
@@ -29,7 +31,7 @@ def load_recipe(path: Path) -> BaseRecipe:
         raise OptionError(f"There is no recipe file {path}.{suggestion(path, recipes)}")
     try:
         record = read_record(path) if path.suffix.lower() == ".json" else None
-        settings = record["recipe"] if record else read_toml(path)
+        settings = record.recipe if record else read_toml(path)
     except OSError as error:
         raise OptionError(f"Cannot read the recipe {path}: {error.strerror}.") from error
     recipe = parse_recipe(settings, path.parent, source=str(path))
@@ -38,7 +40,7 @@ def load_recipe(path: Path) -> BaseRecipe:
     return recipe
 
 
-def parse_recipe(settings: Mapping[str, Any], folder: Path, *, source: str = "The recipe") -> BaseRecipe:
+def parse_recipe(settings: Mapping[str, object], folder: Path, *, source: str = "The recipe") -> BaseRecipe:
     """Check every setting against its workflow's model. Paths start from `folder`."""
     version = settings.get("version", VERSION)
     if type(version) is not int or version < 1:
@@ -52,7 +54,9 @@ def parse_recipe(settings: Mapping[str, Any], folder: Path, *, source: str = "Th
             f"{source} is of a confidential run, and has {MARK} where it named a vessel or a trip. Put the names "
             "back in a copy, or run the recipe that it was made from."
         )
-    model = workflow_module(settings.get("workflow", DEFAULT_WORKFLOW)).Recipe
+    if re.search(rf"\b{BLANK}\b", repr(settings)):
+        raise OptionError(f"{source} still has {BLANK} where cpue init could not tell a column. Write its name there.")
+    model = workflow_module(str(settings.get("workflow", DEFAULT_WORKFLOW))).Recipe
     try:
         return model.model_validate(dict(settings), context={"folder": folder})
     except ValidationError as error:
@@ -66,7 +70,7 @@ def workflow_module(name: str) -> ModuleType:
     return import_module(WORKFLOWS[name])
 
 
-def _telling(problems: list[ErrorDetails], settings: Mapping[str, Any]) -> list[ErrorDetails]:
+def _telling(problems: list[ErrorDetails], settings: Mapping[str, object]) -> list[ErrorDetails]:
     """A setting that may take several forms fails once for each. Drop "wrong form" where one form got further."""
 
     def explained(problem: ErrorDetails) -> bool:
@@ -80,7 +84,7 @@ def _telling(problems: list[ErrorDetails], settings: Mapping[str, Any]) -> list[
     return [problem for problem in problems[:100] if not explained(problem)]
 
 
-def _place(problem: ErrorDetails, settings: Any) -> str:
+def _place(problem: ErrorDetails, settings: object) -> str:
     """'model.family' or 'scenarios[2].name', without the names that pydantic gives to the members of a union."""
     place = ""
     for part in problem["loc"]:
@@ -93,7 +97,7 @@ def _place(problem: ErrorDetails, settings: Any) -> str:
     return place.lstrip(".")
 
 
-def _describe(problem: ErrorDetails, settings: Mapping[str, Any]) -> str:
+def _describe(problem: ErrorDetails, settings: Mapping[str, object]) -> str:
     place, kind, given = _place(problem, settings), problem["type"], problem["input"]
     message = problem["msg"].removeprefix("Value error, ")
     if kind == "missing":

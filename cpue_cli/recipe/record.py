@@ -6,7 +6,7 @@ import os
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from pydantic_core import to_jsonable_python
 
@@ -32,7 +32,7 @@ def record_json(recipe: BaseRecipe, folder: Path) -> str:
     return json.dumps(record, indent=2) + "\n"
 
 
-def portable_settings(recipe: BaseRecipe, folder: Path) -> dict[str, Any]:
+def portable_settings(recipe: BaseRecipe, folder: Path) -> dict[str, object]:
     """The settings that were given, as plain values, with paths that start from `folder`."""
 
     def plain(value: object) -> object:
@@ -43,33 +43,37 @@ def portable_settings(recipe: BaseRecipe, folder: Path) -> dict[str, Any]:
     return json.loads(json.dumps(settings, default=plain))
 
 
-def read_record(path: Path) -> dict[str, Any]:
+class Record(NamedTuple):
+    """What an earlier run recorded. `hashes` is by file name."""
+
+    recipe: dict[str, object]
+    hashes: dict[str, str]
+    versions: dict[str, str]
+
+
+def read_record(path: Path) -> Record:
     """A record, checked to be one that this version understands."""
     try:
-        record = json.loads(path.read_bytes())
-        newer = record["version"] > _VERSION
-        if not newer:
-            record["recipe"], record["versions"] = dict(record["recipe"]), dict(record["versions"])
-            record["data"] = {entry["file"]: entry["sha256"] for entry in record["data"]}
+        stored = json.loads(path.read_bytes())
+        if stored["version"] <= _VERSION:
+            hashes = {entry["file"]: entry["sha256"] for entry in stored["data"]}
+            return Record(dict(stored["recipe"]), hashes, dict(stored["versions"]))
     except (ValueError, KeyError, TypeError, RecursionError):
         raise OptionError(f"{path} is not the {RECORD} of a cpue run. Give a TOML recipe or such a record.") from None
-    if newer:
-        raise OptionError(
-            f"{path} is a version {record['version']} record, and this cpue reads up to version {_VERSION}. "
-            "Upgrade cpue."
-        )
-    return record
+    raise OptionError(
+        f"{path} is a version {stored['version']} record, and this cpue reads up to version {_VERSION}. Upgrade cpue."
+    )
 
 
-def warn_of_changes(record: dict[str, Any], recipe: BaseRecipe, folder: Path) -> None:
+def warn_of_changes(record: Record, recipe: BaseRecipe, folder: Path) -> None:
     """Say why a rerun may not give the recorded run's numbers."""
     hashes = _hashes(recipe, folder)
-    if gone := [name for name in record["data"] if name not in hashes]:
+    if gone := [name for name in record.hashes if name not in hashes]:
         warn(f"The recorded run also read {listing(gone)}, so the results may differ.", DataWarning)
     for name, digest in hashes.items():
-        if record["data"].get(name) != digest:
+        if record.hashes.get(name) != digest:
             warn(f"{name} has changed since the recorded run, so the results may differ.", DataWarning)
-    then = record["versions"]
+    then = record.versions
     if changes := [
         f"{name} {then[name]} (now {now})" for name, now in _versions().items() if then.get(name, now) != now
     ]:

@@ -5,7 +5,6 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from cpue.errors import DataError, OptionError
 from cpue.tables.read.formats.decoding import read_text
@@ -27,7 +26,7 @@ _HINTS = (
 )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     """The settings in a TOML file."""
     try:
         text = _TOKEN.sub(_as_meant, read_text(path))
@@ -46,7 +45,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def toml_text(settings: Mapping[str, Any], *, sections: bool = True) -> str:
+def toml_text(settings: Mapping[str, object], *, sections: bool = True) -> str:
     """Settings as TOML, with a section for each mapping at the top unless `sections` is false."""
     headed = {name: value for name, value in settings.items() if sections and isinstance(value, Mapping)}
     lines = [_pair(key, value) for key, value in settings.items() if key not in headed]
@@ -55,7 +54,7 @@ def toml_text(settings: Mapping[str, Any], *, sections: bool = True) -> str:
     return "\n".join(lines) + "\n"
 
 
-def toml_value(value: Any) -> str:
+def toml_value(value: object) -> str:
     """One value as TOML, on one line."""
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_pair(str(key), inner) for key, inner in value.items()) + " }"
@@ -64,7 +63,7 @@ def toml_value(value: Any) -> str:
     return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
-def _pair(key: str, value: Any) -> str:
+def _pair(key: str, value: object) -> str:
     return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import fill
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,7 +50,7 @@ class TripClusters(Printed):
 
 
 def cluster_trips(
-    catch: Any,
+    catch: TableLike,
     target: str | None = None,
     *,
     clusters: int | Sequence[int] = (2, 3, 4, 5, 6),
@@ -133,7 +132,7 @@ def _k_means(points: Floats, sizes: list[int], rng: np.random.Generator) -> tupl
     return rank[labels], pd.DataFrame({"clusters": sizes, "silhouette": silhouettes})
 
 
-def _summary(cluster: pd.Series, composition: pd.DataFrame, positive: Any) -> pd.DataFrame:
+def _summary(cluster: pd.Series, composition: pd.DataFrame, positive: np.ndarray | None) -> pd.DataFrame:
     table = cluster.value_counts(sort=False).rename("trips").to_frame()
     if positive is not None:
         table["frequency"] = pd.Series(positive).groupby(cluster.array, observed=True).mean()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ _WEAK_AUC = 0.6
 
 
 def stephens_maccall(
-    catch: Any,
+    catch: TableLike,
     target: str,
     *,
     trips: TableLike | None = None,

@@ -16,7 +16,7 @@ from cpue.errors import DataError
 from cpue.index.exchange.lines import Line, Observation, own_names
 
 _INDEX = re.compile(r"(?i)cpue|index|indices|abundance")
-_REMOVALS = re.compile(r"(?i)landing|discard|released|removals|obs_[LD]_|comp(s\b|osition)")
+_REMOVALS = re.compile(r"(?i)landing|discard|released|removals|obs_[LD]_|agec|lenc|sample size|comp(s\b|osition)")
 _WORDING = re.compile(
     r"(?i)\b((starting|start|ending|end|and|of|the|for|years?|observed|obs|index|indices|cpue|cvs?|time series|vectors?"
     r"|respectively|values?|number|assumed|updated?)\b|numbers\b)|[^\w\s/+-]|-{2,}"

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.support.arrays import Floats
 from cpue.support.messages import count, name_rows, quoted
 from cpue.support.options import as_list
 from cpue.tables.columns import find_column
@@ -62,7 +61,9 @@ def bag_limit_share(
     return shares
 
 
-def _counted_catch(table: pd.DataFrame, catch: Any, trip: str | None, species: str | None, aggregate: Any) -> Any:
+def _counted_catch(
+    table: pd.DataFrame, catch: str | list[str], trip: str | None, species: str | None, aggregate: list[Level] | None
+) -> Floats:
     columns = [find_column(table, name) for name in as_list(catch)]
     if not columns or len(set(columns)) < len(columns):
         raise OptionError("catch must name each column that counts towards the limit, once.")

@@ -1,7 +1,6 @@
 """Columns computed from a trip's other columns: effort and quantile bins."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from cpue.support.arrays import Floats
 from cpue.support.messages import listing, name_rows, quoted, suggestion
 from cpue.support.options import as_list, require_number, require_whole
 from cpue.tables.columns import label, numbers
-from cpue.tables.levels import Levels
+from cpue.tables.levels import Level, Levels
 
 
 def amounts(table: pd.DataFrame, name: str) -> Floats:
@@ -35,7 +34,12 @@ def column_or_constant(table: pd.DataFrame, option: str, given: str | float) -> 
 
 
 def angler_hours(
-    table: pd.DataFrame, hours: Any, trip_type: str | None, anglers: str | None, days: str | None, per_day: Any
+    table: pd.DataFrame,
+    hours: Mapping[str, float] | str | float,
+    trip_type: str | None,
+    anglers: str | None,
+    days: str | None,
+    per_day: Level | list[Level] | None,
 ) -> tuple[Floats, str]:
     """Each trip's effort, and the rule in words."""
     if trip_type is None and (isinstance(hours, Mapping) or per_day is not None):
@@ -60,7 +64,7 @@ def angler_hours(
     return effort, "Set effort = " + " x ".join(map(str, factors))
 
 
-def _hours_by_type(types: Levels, hours: Mapping[Any, float]) -> Floats:
+def _hours_by_type(types: Levels, hours: Mapping[str, float]) -> Floats:
     given = {label(name): time for name, time in hours.items()}
     for name, time in given.items():
         require_number(f'The hours of "{name}"', time, positive=True)

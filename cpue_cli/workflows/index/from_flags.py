@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from cpue.errors import OptionError
 from cpue_cli.recipe.loading import parse_recipe
@@ -15,7 +14,7 @@ def in_flags(message: str) -> str:
     return for_command(message, SECTIONS)
 
 
-def checked_flags(settings: Mapping[str, Any]) -> Recipe:
+def checked_flags(settings: Mapping[str, object]) -> Recipe:
     """The recipe that a command's flags amount to."""
     try:
         recipe = parse_recipe(settings, Path())

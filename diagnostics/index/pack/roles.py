@@ -10,7 +10,7 @@ _NAMES = {
     "month": ("month", "mon", "mo"),
     "date": ("date",),
     "area": ("area", "zone", "region", "stratum", "strata", "state"),
-    "vessel": ("vessel", "boat", "ship", "skipper", "captain"),
+    "vessel": ("vessel", "boat", "ship", "ves", "vsl", "skipper", "captain"),
     "trip": ("trip", "set", "haul", "tow", "station"),
     "species": ("species", "spp", "sp", "taxon"),
     "anglers": ("anglers",),
@@ -18,8 +18,9 @@ _NAMES = {
     "catch": ("catch", "count", "landings", "number", "weight", "kg"),
     "effort": ("effort", "swept", "hooks", "hook", "skates", "hours", "duration"),
 }
+_MEASURES = ("swept", "length", "km", "size", "speed", "power", "hp", "tonnage", "sst", "temp", "depth", "sea")
 _NOT = {  # words that rule a role out, as in area_swept, vessel_length and hook_count
-    **dict.fromkeys(("area", "vessel", "month", "year"), ("swept", "length", "km")),
+    **dict.fromkeys(("area", "vessel", "month", "year"), _MEASURES),
     "catch": (*_NAMES["effort"], *_NAMES["vessel"], "angler", "anglers", "trip", "set", "station"),
 }
 
