@@ -120,7 +120,8 @@ def factor_columns(table: pd.DataFrame, year: pd.Series | None) -> list[str]:
         is_year = year is not None and (_determines(year, column) or _determines(column, year))
         if not (is_year or any(_determines(table[one], column) and _determines(column, table[one]) for one in chosen)):
             chosen.append(str(name))
-    return chosen
+    month = guess_column(table[chosen], "month")
+    return [name for name in chosen if month in (None, name) or not _determines(table[month], table[name])]
 
 
 def _determines(one: pd.Series, other: pd.Series) -> bool:
