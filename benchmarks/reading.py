@@ -53,6 +53,17 @@ def compare(task: str, path: Path, **told_to_pandas: Any) -> None:
     )
 
 
+def screening(task: str, path: Path) -> None:
+    """The screen of the records, as a share of the CPU time of reading them."""
+    trips = cpue.read_table(path)
+    steps: list[Callable[[], object]] = [
+        lambda: cpue.tables.screen(trips, factors=[name for name in ("area", "vessel") if name in trips]),
+        lambda: cpue.read_table(path),
+    ]
+    screen, read = (min(timeit.repeat(step, timer=time.process_time, number=1, repeat=5)) for step in steps)
+    print(f"{task}: the screen takes {screen / read:.2f} of the reader's CPU time (the aim is 0.2 at most)")
+
+
 def main() -> None:
     """Run the benchmark."""
     if len(sys.argv) > 1:
@@ -63,8 +74,11 @@ def main() -> None:
         path = Path(folder, "trips.csv")
         trips.to_csv(path, index=False)
         compare("3 million rows", path)
+        screening("3 million rows", path)
         trips.to_csv(path, index=False, sep=";", decimal=",", lineterminator="\r\n")
         compare("3 million rows, semicolons and decimal commas", path, sep=";", decimal=",")
+        cpue.datasets.simulate_headboat().to_csv(path, index=False)
+        screening("The headboat logbook", path)
 
 
 if __name__ == "__main__":

@@ -66,9 +66,28 @@ def cluster_trips(
 ) -> TripClusters:
     """Group trips by their species with k-means, to give a model a targeting factor in place of a subset.
 
-    The tables are read as in `stephens_maccall`. `target` takes no part, lest the factor absorb its trend. Of several
-    numbers of `clusters`, the one with the best silhouette is used. `transform` is "sqrt" (of each species' share of
-    the trip's catch), "share" or "presence". Trips with none of the species form the cluster "none".
+    Args:
+        catch: The catches of all species, long or wide.
+        target: The species of the index. It takes no part, lest the factor absorb its trend.
+        clusters: Their number, or several numbers of which the one with the best silhouette is used.
+        transform: "sqrt" (of each species' share of the trip's catch), "share" or "presence".
+        trips: A table of all trips, with those that caught nothing.
+        trip: The column of trip ids, or the columns that identify a trip together.
+        species: The column of species in a long table, or each species' column in a wide one.
+        amount: The column of numbers or weights in a long table.
+        year: The column of years, for the summary by year.
+        min_occurrence: The least share of trips in which a species must occur to count.
+        exclude: Species that do not count.
+        seed: Of the starting centres.
+
+    Returns:
+        The clusters. Trips with none of the species form the cluster "none".
+
+    Example:
+        >>> import cpue, selection
+        >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=500)
+        >>> len(selection.cluster_trips(catch, "Red grouper", trips=trips, clusters=3).cluster)
+        500
     """
     require_between("min_occurrence", min_occurrence, 0, 1, "0.05 for 5% of trips")
     require_choice("transform", transform, _TRANSFORMS)

@@ -45,14 +45,37 @@ def stephens_maccall(
     empty_trips: str = "keep",
     n_jobs: int = 1,
 ) -> TripSubset:
-    """Predict from the other species on each trip whether it caught `target`, and keep the likely trips.
+    """Predict from the other species on each trip whether it caught the target, and keep the likely trips.
 
-    `catch` is long, with the columns `trip`, `species` and `amount`; or wide, if `species` lists a column for each.
-    `trips` is an optional table of all trips, with those that caught nothing. Each level of the column `region` has its
-    own regression, on the species in at least `min_occurrence` of its trips and not in `exclude`, thinned by `backward`
-    AIC with penalty `k`. The cut keeps as many trips as caught the target, unless `threshold` fixes it. `grid` limits
-    it to multiples of a step, and `ties` takes the "lowest", "mean" or "highest" of equal cuts. `keep_positives`
-    adds every trip that caught the target. `empty_trips="drop"` sets aside the trips that caught nothing at all.
+    Args:
+        catch: The catches of all species, long or wide.
+        target: The species of the index.
+        trips: A table of all trips, with those that caught nothing.
+        trip: The column of trip ids, or the columns that identify a trip together.
+        species: The column of species in a long table, or each species' column in a wide one.
+        amount: The column of numbers or weights in a long table.
+        region: A column each of whose levels has its own regression.
+        year: The column of years, for the summary by year.
+        min_occurrence: The least share of trips in which a species must occur to be a predictor.
+        exclude: Species that are not predictors.
+        backward: Whether to thin the species by backward AIC.
+        k: That search's penalty for each species.
+        threshold: The probability at which to cut. By default, as many trips are kept as caught the target.
+        grid: Limits the cut to multiples of this step.
+        ties: Takes the "lowest", "mean" or "highest" of equally good cuts.
+        keep_positives: Whether to add every trip that caught the target.
+        empty_trips: "keep", or "drop" to set aside the trips that caught nothing at all.
+        n_jobs: Parallel workers.
+
+    Returns:
+        The subset, whose `trips` are ready for a model.
+
+    Example:
+        >>> import cpue, selection
+        >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=2000)
+        >>> subset = selection.stephens_maccall(catch, "Red grouper", trips=trips, backward=False)
+        >>> 0 < len(subset.trips) < len(trips)
+        True
     """
     require_between("min_occurrence", min_occurrence, 0, 1, "0.05 for 5% of trips")
     require_between("k", k, 0, np.inf, "2")

@@ -60,4 +60,5 @@ def _zone(lines: list[Line], path: Path) -> Iterator[Observation]:
 def _observation(row: Line, names: dict[int, str], switched_off: set[int]) -> Observation:
     number = int(row.values[0])
     year, value, cv = [*row.values, np.nan][1:4]
+    cv = -cv / value if cv < 0 < value else cv  # a minus sign marks a standard error
     return Observation(number, names.get(number, str(number)), year, value, cv, number not in switched_off)

@@ -29,11 +29,26 @@ def bag_limit_share(
 ) -> pd.DataFrame:
     """The share of trips whose catch reaches an aggregate bag limit, by year and region (Conn 2009).
 
-    A trip reaches the limit when the sum of the `catch` columns is at least `limit` (a number, or a column) times
-    `anglers`; with `anglers=None` the limit is per trip. For a long table, `trip` names the trip ids, and `aggregate`
-    lists the levels of the column `species` that count towards the limit.
+    Args:
+        data: A table or a file of all trips, before any are selected.
+        catch: The column, or the columns whose sum counts towards the limit.
+        limit: Fish for each angler: a number, or a column where it varies.
+        anglers: The column of anglers, or None for a limit on the trip.
+        year: The column of years.
+        region: A column by which to divide the trips.
+        trip: In a long table, the column of trip ids.
+        species: In a long table, the column of species.
+        aggregate: In a long table, the species that count towards the limit.
 
-    The result has the columns `year`, `region` (if given), `trips`, `at_limit` and `share`, and `attrs["notes"]`.
+    Returns:
+        A table of `year`, `region` (if given), `trips`, `at_limit` and `share`, with `attrs["notes"]`. A trip with a
+        missing catch is left out, with a warning.
+
+    Example:
+        >>> from cpue.tables import bag_limit_share
+        >>> trips = {"year": [2001, 2001], "anglers": [4, 5], "kept": [8, 3]}
+        >>> bag_limit_share(trips, catch="kept", limit=2)["share"].tolist()
+        [0.5]
     """
     table = as_table(data)
     trips = pd.DataFrame({"catch": _counted_catch(table, catch, trip, species, aggregate)})

@@ -54,8 +54,21 @@ class Preparation:
     ) -> Preparation:
         """Add `effort`, in angler-hours, and with `catch` also `cpue`.
 
-        `hours` gives the hours fished on each `trip_type`, or names a column, or is one number. The column `days`
-        multiplies the hours of the trip types in `per_day`, or of every trip if there is no such list.
+        Args:
+            hours: The hours fished on each `trip_type`, or a column, or one number.
+            trip_type: The column of trip types.
+            anglers: The column of anglers, or None for effort in hours.
+            days: A column that multiplies the hours.
+            per_day: The trip types whose hours `days` multiplies. By default, all.
+            catch: The column of catches.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> prepare({"anglers": [10, 20]}).effort(hours=5).table["effort"].tolist()
+            [50.0, 100.0]
         """
         effort, description = derived.angler_hours(self.table, hours, trip_type, anglers, days, per_day)
         columns, notes = {"effort": effort}, []
@@ -122,14 +135,43 @@ class Preparation:
     def merge_levels(
         self, column: str, groups: dict[str, Level | list[Level]], *, into: str | None = None
     ) -> Preparation:
-        """Merge levels, as in `{"half": ["half", "three-quarter"]}`. Others stay. `into` names a new column."""
+        """Merge levels. The others stay.
+
+        Args:
+            column: The column.
+            groups: Each new level, with the levels that it replaces.
+            into: The name of a new column. By default the column itself is changed.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> trips = prepare({"area": ["NC", "SC", "SF"]}).merge_levels("area", {"north": ["NC", "SC"]})
+            >>> trips.table["area"].tolist()
+            ['north', 'north', 'SF']
+        """
         merged = Levels.of(self.table, column).merged(groups)
         changes = "; ".join(f'{quoted(as_list(old), 30)} into "{new}"' for new, old in groups.items())
         description = f"Merged {column}{f' as {into}' if into else ''}: {changes}"
         return self._with_columns("merge_levels", description, {into or column: merged}, [], replacing=not into)
 
     def quantile_bins(self, column: str, bins: int = 4, *, into: str | None = None) -> Preparation:
-        """Add a factor (`<column>_bin` unless `into` names it) that cuts a column at its quantiles, as R does."""
+        """Add a factor that cuts a column at its quantiles, as R does.
+
+        Args:
+            column: The column.
+            bins: How many. Ties can give fewer, with a warning.
+            into: The factor's name. By default, `<column>_bin`.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> prepare({"depth": [10, 20, 30]}).quantile_bins("depth", 2).table["depth_bin"].tolist()
+            ['[10,20]', '[10,20]', '(20,30]']
+        """
         factor = derived.quantile_bins(self.table, column, bins)
         into, made = into or f"{column}_bin", len(factor.categories)
         tied = f'So many trips share a value of "{column}" that it has {count(made, "bin")} instead of {bins}.'
@@ -139,9 +181,22 @@ class Preparation:
     def min_trips(
         self, trips: int = 10, *, by: str = "vessel", trip: str | None = None, years: int = 1, year: str = "year"
     ) -> Preparation:
-        """Drop the vessels (or other levels of `by`) with fewer than `trips` trips, or in fewer than `years` years.
+        """Drop the vessels with too few trips or years. Rows without a vessel go too.
 
-        A row is a trip, unless `trip` names a column of trip ids. Rows without a vessel go too.
+        Args:
+            trips: The fewest trips that a vessel may have.
+            by: The column of vessels, or of any other levels.
+            trip: The column of trip ids. By default a row is a trip.
+            years: The fewest years that a vessel may have.
+            year: The column of years.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> prepare({"vessel": ["A", "B", "A"]}).min_trips(2).table["vessel"].tolist()
+            ['A', 'A']
         """
         require_whole("trips", trips)
         require_whole("years", years)
@@ -162,7 +217,22 @@ class Preparation:
         min: float | None = None,
         max: float | None = None,
     ) -> Preparation:
-        """Keep the rows with one of `values`, or from `min` to `max` inclusive. Rows with no value go."""
+        """Keep the rows with one of `values`, or within a range. Rows with no value go.
+
+        Args:
+            column: The column.
+            values: A level, or several.
+            min: The lowest value of the range, itself included.
+            max: The highest.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> prepare({"year": [1979, 1985, 1990]}).keep("year", min=1981).table["year"].tolist()
+            [1985, 1990]
+        """
         chosen, absent, rule = self._choose(column, values, min, max)
         return self._filtered("keep", f"Kept {rule}{_and_missing(absent, column)}", chosen)
 
@@ -174,18 +244,58 @@ class Preparation:
         min: float | None = None,
         max: float | None = None,
     ) -> Preparation:
-        """Drop the rows with one of `values`, or from `min` to `max` inclusive. Rows with no value stay."""
+        """Drop the rows with one of `values`, or within a range. Rows with no value stay.
+
+        Args:
+            column: The column.
+            values: A level, or several.
+            min: The lowest value of the range, itself included.
+            max: The highest.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> prepare({"area": ["NC", "SF"]}).drop("area", "SF").table["area"].tolist()
+            ['NC']
+        """
         chosen, _, rule = self._choose(column, values, min, max)
         return self._filtered("drop", f"Dropped {rule}", ~chosen)
 
     def drop_missing(self, columns: str | list[str]) -> Preparation:
-        """Drop the rows that lack a value in any of `columns`."""
+        """Drop the rows that lack a value.
+
+        Args:
+            columns: A column, or several that must all have one.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> prepare({"depth": [12.5, None]}).drop_missing("depth").table["depth"].tolist()
+            [12.5]
+        """
         names = as_list(columns)
         complete = self.table[[find_column(self.table, name) for name in names]].notna().all(axis=1).to_numpy()
         return self._filtered("drop_missing", f"Dropped rows with no {' or no '.join(map(str, names))}", complete)
 
     def where(self, condition: ArrayLike | Callable[[pd.DataFrame], ArrayLike], description: str) -> Preparation:
-        """Keep the rows where `condition` is true: a value for each row, or a function of the table that gives them."""
+        """Keep the rows where a condition is true.
+
+        Args:
+            condition: A value for each row, or a function of the table that gives them. A Series is matched by its index.
+            description: The rule, in words for the record.
+
+        Returns:
+            The next preparation.
+
+        Example:
+            >>> from cpue.tables import prepare
+            >>> len(prepare({"hours": [1, 8]}).where(lambda table: table["hours"] > 2, "Kept long trips").table)
+            1
+        """
         given = self._for_each_row(condition, "The condition")
         try:
             truth = pd.array(given, dtype="boolean")
@@ -251,7 +361,19 @@ class Preparation:
 
 
 def prepare(data: TableLike) -> Preparation:
-    """Start preparing a table or a file, which is not modified. Chain the methods of the result."""
+    """Start preparing trips. Chain the methods of the result.
+
+    Args:
+        data: A table or a file, which is not modified.
+
+    Returns:
+        A preparation with no steps yet.
+
+    Example:
+        >>> from cpue.tables import prepare
+        >>> prepare({"year": [1979, 1985, 1990]}).keep("year", min=1981).record["rows_out"].tolist()
+        [3, 2]
+    """
     table = as_table(data).copy()
     start = pd.DataFrame([("start", "All rows", len(table), len(table), 0)], columns=_RECORD)
     return Preparation(table, start, tuple(table.attrs.get("notes", ())))
