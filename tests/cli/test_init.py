@@ -37,7 +37,7 @@ def index_of(recipe):
 
 def test_the_recipe_runs_as_written_from_any_folder(init):
     recipe = init(TRIPS, "--out", "recipes", out="recipes/recipe.toml")
-    assert recipe.model.formula == "cpue ~ year + factor(month) + area + vessel"
+    assert recipe.model.formula == "cpue ~ year + factor(month) + area + vessel + s(depth)"
     assert index_of(recipe).equals(cpue.delta_glm(recipe.model.formula, "my trips.csv").index().table)
 
 

@@ -285,7 +285,7 @@ class Preparation:
         """Keep the rows where a condition is true.
 
         Args:
-            condition: A value for each row, or a function of the table that gives them. A Series is matched by its index.
+            condition: A value for each row, or a function of the table that gives them. A Series goes by its index.
             description: The rule, in words for the record.
 
         Returns:

@@ -1,7 +1,7 @@
 """A catch or an effort that is absurd beside the rest.
 
 Real catches have heavy tails, so size alone proves nothing. What a tail does not have is a gap: the log ratios of its
-successive largest values are about exponential, and the values below a gap tell their mean (Hill 1975).
+successive largest values are about exponential, and the values below a gap tell their mean, as in Hill's estimator.
 """
 
 from collections.abc import Hashable, Iterator
