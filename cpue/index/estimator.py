@@ -12,7 +12,7 @@ from cpue.formula.levels import level_values
 from cpue.index.population.blocks import Block, Component, Evaluator
 from cpue.index.population.points import Population
 from cpue.models.effects import padded
-from cpue.models.numerics.working_columns import find_basis
+from cpue.models.numerics.regression import Regression
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats
 from cpue.support.messages import listing
@@ -168,9 +168,8 @@ class Estimator:
 def _cross_covariance(reduced: Fitted, functions: Floats, full: Fitted, others: Floats) -> Floats:
     """Between functions of two nested fits. The smaller is, to first order, a weighted projection of the larger."""
     weights = full.family.information(full.sample, full.eta)
-    basis = find_basis(reduced.frame.matrix, weights > 0)
-    smaller = basis.working(reduced.frame.matrix)
-    products = (smaller.tocsr().T @ full.frame.matrix.tocsr().multiply(weights[:, None])).toarray()
-    projected = basis.functions(functions[:, : len(basis.scale)]) @ np.linalg.solve(smaller.gram(weights), products)
+    smaller = Regression.on(reduced.frame.matrix, weights)
+    responses = smaller.cholesky.solve(smaller.basis.functions(functions[:, : len(smaller.basis.scale)]).T)
+    projected = np.array([full.frame.matrix.tdot(weights * smaller.matrix.dot(each)) for each in responses.T])
     both = full.coefficients.covariance(np.vstack([padded(projected, full), others]))
     return both[: len(functions), len(functions) :]

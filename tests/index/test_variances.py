@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 import cpue
 from cpue.errors import DataError, OptionError
 from cpue.index.variance import jackknife, refitter
+from cpue.models.numerics.row_deletion import Deletions
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -164,3 +165,16 @@ def test_the_default_holds_for_a_few_overdispersed_counts(seed):
     model = cpue.single_glm("round(catch) ~ year + offset(log(hours))", trips, "negative_binomial")
     default, exact = (model.index(variance="jackknife", exact=exact).table["cv"] for exact in (False, True))
     assert_allclose(default, exact, rtol=1e-4)
+
+
+@pytest.mark.parametrize("grid", [None, {"vessel": ["V001"]}])
+def test_an_eliminated_vessels_last_zero_is_found_without_newtons_method(grid, monkeypatch):
+    trips = cpue.datasets.simulate_logbook(trips=3000, vessels=70, seed=2).query("year < 2016")
+    zeros = trips.index[(trips["vessel"] == "V007") & (trips["cpue"] == 0)]
+    model = cpue.delta_glm("cpue ~ year + vessel", trips.drop(zeros[1:]), presence_link="probit")
+    with monkeypatch.context() as patch:
+        patch.setattr(Deletions, "_full_newton", None)
+        index = model.index(variance="jackknife", grid=grid)
+    monkeypatch.setattr(Deletions, "_separating", lambda self, row: None)
+    assert_allclose(index.table["cv"], model.index(variance="jackknife", grid=grid).table["cv"], rtol=1e-5)
+    assert (zeros[0] in index.failed["row"].tolist()) == (grid is None)  # only an average over it has no limit

@@ -196,7 +196,7 @@ def _require_codable(formula: Formula, values: Mapping[Node, Value], dummies: se
         raise DataError(
             f"The model would have {sum(counted.values()):,} columns{aside} and the limit is {MAX_COLUMNS:,}. {widest} "
             f"alone has {widths[widest]:,}: is a trip id or a continuous column used as a factor? "
-            "Drop the term, or merge levels."
+            "Drop the term, or merge levels. One main effect with treatment contrasts may be of any size."
         )
     if eliminated and widths[eliminated] * sum(counted.values()) > MAX_COLUMNS**2:
         raise DataError(

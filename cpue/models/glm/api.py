@@ -27,10 +27,29 @@ def glm(
 ) -> GLM:
     """Fit a generalized linear model as R's `glm` does.
 
-    `data` is a DataFrame or a file. `family` is R's name for it, with R's default link unless `link` names another.
-    "negative_binomial" and "tweedie" estimate θ and the power, unless written as in "tweedie(power = 1.5)".
-    `weights` and `subset` are expressions in the formula's language, or one value for each row. Rows outside the subset
-    are set aside before anything is computed; incomplete rows are left out with a warning.
+    Incomplete rows are left out with a warning. The largest factor is eliminated, so it may have thousands of levels.
+
+    Args:
+        formula: The model as in R, such as "cpue ~ factor(year) + area + offset(log(hours))".
+        data: A DataFrame, a dict of columns or a file.
+        family: R's name for the family. "negative_binomial" and "tweedie" estimate θ and the power, unless written as
+            in "tweedie(power = 1.5)".
+        link: The link, if not R's default for the family.
+        weights: Prior weights: an expression in the formula's language, or one number for each row.
+        subset: The rows to use: an expression, or one truth value for each row. The others are set aside before
+            anything is computed.
+        maxit: The most iterations, as in `glm.control`.
+        epsilon: The relative change in deviance at which they stop.
+
+    Returns:
+        The fit, whose attributes and methods have R's names: `coef`, `se`, `summary()`, `predict()`, `drop1()`.
+
+    Example:
+        >>> import cpue
+        >>> trips = cpue.datasets.simulate_logbook()
+        >>> fit = cpue.glm("cpue ~ area + depth", trips, "Gamma", link="log", subset="cpue > 0")
+        >>> list(fit.coef.index)
+        ['(Intercept)', 'areanorth', 'areasouth', 'depth']
     """
     chosen, control = find_family(family, link), Control(epsilon, maxit)
     rows = choose_rows(data, subset, weights)

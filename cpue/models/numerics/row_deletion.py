@@ -13,6 +13,7 @@ import numpy as np
 from cpue.models.families.base import Sample
 from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.optimum import Optimum
+from cpue.models.numerics.reweighting import reweighted
 from cpue.models.numerics.secants import Secants
 from cpue.models.numerics.solver import newton
 from cpue.support.arrays import Floats, Ints
@@ -21,6 +22,7 @@ _STEP = 1e-4  # of central differences in the linear predictor
 _SOLE = 1 - 1e-8  # a leverage above this means that the row alone determines a coefficient
 _QUASI_NEWTON_REACH = 3.0  # a row that moves its own linear predictor further may be running away
 _QUASI_NEWTON_STEPS = 15
+_FAR = 1e4  # a drift that shows even in a mean over the largest fleet
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,8 @@ class Deletions:
         original = optimum.basis.original
         if self.leverage[row] > 0.5 and self._alone_decides(row, direction):
             return Deletion(optimum.polish, optimum.dispersion, original(direction / self._spread[row]), is_open=True)
+        if self.strain[row] > 0.5 and (deletion := self._separating(row)):
+            return deletion
         sample = replace(self.sample, weights=self.sample.weights.copy())
         sample.weights[row] = 0
         with np.errstate(all="ignore"):
@@ -137,6 +141,24 @@ class Deletions:
         """Whether some change of coefficients moves this row and no other."""
         others = np.delete(self.matrix.dot(direction), row)
         return bool(abs(others).max() < 1e-8 * abs(self._spread[row]))
+
+    def _separating(self, row: int) -> Deletion | None:
+        """The limit, if the row is the last zero or positive of a lone column, which then fits its others exactly."""
+        column = np.zeros(len(self.inverse))
+        column[self.inverse.lone] = self.matrix.row(row)[self.inverse.lone] != 0
+        entries = self.matrix.dot(column)
+        times = (entries == 0).astype(float)
+        entries[row] = 0
+        others = np.flatnonzero(entries * self.sample.weights)
+        ways = np.sign(entries[others] * self.optimum.score[others])
+        if not len(others) or np.ptp(ways) or not self.family.at_bound(self.sample.y[others]).all():
+            return None
+        try:
+            with np.errstate(all="ignore"):
+                rest = reweighted(self.optimum, times)
+        except np.linalg.LinAlgError:
+            return None
+        return Deletion(rest.change, rest.dispersion, _FAR * ways[0] * self.optimum.basis.original(column))
 
     def _quasi_newton(self, sample: Sample, row: int, direction: Floats, tolerance: float) -> Floats | None:
         """BFGS from the information of the other rows: one pass over the data a step, and no factorization."""
