@@ -22,6 +22,7 @@ _PHRASES = {
 }
 _FLAGS = {
     "n_jobs": "--jobs",
+    "units": "--coordinate-units",
     "selection.method": "--selection",
     "data.file": "FILE",
     "model.formula": "FORMULA",
@@ -56,7 +57,7 @@ def refusal_for_command(message: str) -> str:
     """The problems that checking a recipe finds, for one that was made from flags."""
     lines = [line.strip() for line in message.splitlines()[1:]]
     for place, line in enumerate(lines):
-        line = re.sub(r"^(?:data\.file|data|model|index|selection|outputs): ", "", line)
+        line = re.sub(r"^(?:data\.file|data|model|fields|index|selection|outputs): ", "", line)
         line = re.sub(r"^(\w+\.\w+|seed|n_jobs)(?:\.file|\[\d+\])?", lambda found: _flag(found[1]), line)
         lines[place] = line.replace(" Paths start from the recipe's folder.", "")
     return "\n".join(lines)

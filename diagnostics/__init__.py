@@ -14,6 +14,7 @@ _HOMES = {
     "area_correlations": "diagnostics.index.data_tables",
     "positives_table": "diagnostics.index.data_tables",
     "survey_summary": "diagnostics.index.data_tables",
+    "field_maps": "diagnostics.index.spatial.maps",
     "plot_bag_limits": "diagnostics.index.figures.data",
     "plot_cpue_by": "diagnostics.index.figures.data",
     "plot_length_frequency": "diagnostics.index.figures.data",

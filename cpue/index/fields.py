@@ -94,7 +94,7 @@ def time_doubts(fields: Fields, domain: Domain, has_year_term: bool) -> Iterator
             TIME,
             f"The years are unevenly spaced: there is no field for {listing(absent)}.",
             "Each gap counts as one step, however long, so the years on either side are tied too closely.",
-            f"Give extra_time=[{', '.join(absent)}].",
+            "List those years in the option extra_time.",
         )
     if not has_year_term and not kinds & {"ar1", "rw"}:
         yield Doubt(

@@ -34,12 +34,16 @@ def default_cutoff(points: Floats) -> float:
     return chosen
 
 
-def lattice_mesh(points: Floats, cutoff: float, margin: float = 0.0) -> Mesh:
-    """A mesh with sides of `cutoff` around the points. It covers their convex hull and at least `margin` beyond."""
+def lattice_mesh(points: Floats, cutoff: float, margin: float = 0.0, covering: Floats | None = None) -> Mesh:
+    """A mesh with sides of `cutoff` around the points. It covers their convex hull and at least `margin` beyond.
+
+    The hull takes in any further points in `covering`.
+    """
     from scipy.spatial import ConvexHull, Delaunay
 
     fine = _corners(_on_lattice(points, cutoff))
-    hull = ConvexHull(fine @ _AXES)
+    spanned = fine if covering is None else np.vstack([fine, _corners(_on_lattice(covering, cutoff))])
+    hull = ConvexHull(spanned @ _AXES)
     reach = _REACH + margin / cutoff
     covered = hull.volume + hull.area * reach + np.pi * reach**2
     if (needed := len(fine) + covered / (_COARSEST**2 * _AXES[1, 1])) > MOST_VERTICES:
@@ -48,8 +52,8 @@ def lattice_mesh(points: Floats, cutoff: float, margin: float = 0.0) -> Mesh:
             "most that can be fitted. Give a larger cutoff, a smaller margin, or neither."
         )
     border = 2 * reach + 2 * _COARSEST
-    low = np.floor((fine.min(axis=0) - border) / _COARSEST).astype(int)
-    high = np.ceil((fine.max(axis=0) + border) / _COARSEST).astype(int)
+    low = np.floor((spanned.min(axis=0) - border) / _COARSEST).astype(int)
+    high = np.ceil((spanned.max(axis=0) + border) / _COARSEST).astype(int)
     coarse = _COARSEST * np.mgrid[low[0] : high[0] + 1, low[1] : high[1] + 1].reshape(2, -1).T
     middle = 2 * _corners((fine[:, None] + _NEIGHBOURS).reshape(-1, 2) / 2)
     nodes = np.unique(np.vstack([fine, middle, coarse]), axis=0)

@@ -1,6 +1,6 @@
 """The ground that a model's fields cover: the user's coordinates, their projection and the mesh."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cpue.errors import DataError
 from cpue.spatial.coordinates import Positions
-from cpue.spatial.grid import cells_table, footprint
+from cpue.spatial.grid import AREA, cells_table, footprint
 from cpue.spatial.lattice import default_cutoff, lattice_mesh
 from cpue.spatial.mesh import Mesh
 from cpue.spatial.projection import Projection
@@ -54,13 +54,19 @@ class Surface:
         return float(np.median(np.linalg.norm(self.mesh.edges[triangles], axis=2)))
 
     @property
+    def finer_cutoff(self) -> float:
+        """A round spacing that would give about twice as many vertices."""
+        return float(f"{0.7 * self.spacing:.2g}")
+
+    @property
     def extent(self) -> float:
         """The diagonal of the sampled region."""
         return float(np.hypot(*np.ptp(self.sampled, axis=0)))
 
-    def remeshed(self, cutoff: float) -> "Surface":
-        """The same ground under our own mesh of another spacing."""
-        return replace(self, mesh=lattice_mesh(self.sampled, cutoff))
+    @property
+    def footprint_area(self) -> float:
+        """The area of the default grid."""
+        return float(self._footprint[AREA].sum())
 
     def default_grid(self) -> pd.DataFrame:
         """Cells that fill the sampled footprint: the two coordinates, and the area in km²."""
@@ -90,7 +96,7 @@ class Surface:
         elif len(x) == total:
             way_out = "The data, the mesh and any grid must be in the same units: all degrees, or one projection."
         else:
-            way_out = "Leave those out, or widen the mesh with the fields' option margin."
+            way_out = "Leave those out, or widen the mesh with the option margin."
         return DataError(
             f"The mesh does not cover {len(x):,} of {count(total, 'position')}{rows}, such as ({x[0]:g}, {y[0]:g}), so "
             f"the fields have no value there. It lies within ({west:.5g}, {south:.5g}) and ({east:.5g}, {north:.5g}). "

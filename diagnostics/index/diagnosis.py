@@ -24,6 +24,7 @@ from diagnostics.contents import Check
 from diagnostics.index.checks import design, dominance, reference, residuals
 from diagnostics.index.fit_summary import FitSummary
 from diagnostics.index.inputs import parts_of
+from diagnostics.index.spatial.checks import field_checks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +88,7 @@ def diagnose(
         design.aliasing(parts),
         design.sparse_levels(parts, index_model),
         design.empty_cells(parts, request),
+        *field_checks(index_model, estimator, request),
         residuals.dispersion(parts),
         residuals.distribution(parts),
         residuals.by_year(parts),

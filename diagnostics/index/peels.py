@@ -80,6 +80,7 @@ def retrospective(
         if result:
             notes.append(warn(f"The peel to {last} has no index, and is left out of Mohn's rho. {result}"))
             continue
+        peeled = np.where(np.arange(len(full)) < years, peeled, np.nan)  # yearly fields may run on past the data
         table[f"to {last}"] = peeled * full[np.isfinite(peeled)].mean() / np.nanmean(peeled)
     if table.shape[1] == 1:
         raise FitError(f"No peel has an index. {notes[0]}")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
 from cpue.formula.levels import level_values
+from cpue.index.correction import corrected_means, has_fields
 from cpue.index.model import IndexModel
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.request import Request
@@ -36,4 +37,6 @@ class Method:
                 if is_refit and estimator.arbitrary:
                     raise FitError("Separation leaves it without a finite estimate.")
                 index = estimator.index()
+                if has_fields(estimator):
+                    index = estimator.summed(corrected_means(estimator))
         return pd.Series(index / index.mean(), pd.Index(level_values(model.parts.year_factor().levels), name="year"))

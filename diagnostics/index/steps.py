@@ -17,6 +17,7 @@ from cpue.index.model import IndexModel
 from cpue.index.population.request import Request
 from cpue.index.population.strata import crossed_with_year
 from cpue.index.population.weights import AreaWeights
+from cpue.index.variants import without_fields
 from cpue.support.messages import notes_paragraphs
 from cpue.support.parallel import parallel_map
 from cpue.tables.columns import match_column
@@ -64,15 +65,19 @@ def step_indices(
     if area is None and area_weights is not None and len(crossed := crossed_with_year(model.parts)) == 1:
         area = crossed[0]
     method = Method(Request(area, area_weights, empty_cells, grid, cell_area, at=at), lo)
-    final, labels = method.scaled(model, is_refit=False), _labels(model)
-    tasks = [list(labels)[:size] for size in range(1, len(labels))]
+    final = method.scaled(model, is_refit=False)
+    with quietly():
+        plain = model if model.parts.domain is None else without_fields(model)
+    labels = _labels(plain)
+    steps = [*labels.values(), *([] if plain is model else ["+ fields"])]
+    tasks = [list(labels)[:size] for size in range(1, len(steps))]
     label = "Adding terms" if progress else None
-    results = [*parallel_map(partial(_step, model, method), tasks, n_jobs=n_jobs, progress=label), (final, model.aic)]
+    results = [*parallel_map(partial(_step, plain, method), tasks, n_jobs=n_jobs, progress=label), (final, model.aic)]
     years = model.parts.years
     nominal = years.loc[years["estimated"], "nominal"].to_numpy()
-    table = pd.DataFrame({"nominal": nominal / nominal.mean()}, final.index)
+    table = pd.DataFrame({"nominal": nominal / np.nanmean(nominal)}, final.index)
     rows, notes = [], []
-    for step, result in zip(labels.values(), results, strict=True):
+    for step, result in zip(steps, results, strict=True):
         if isinstance(result, str):
             notes.append(warn(f'The step "{step}" has no index. {result}'))
             continue

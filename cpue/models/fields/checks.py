@@ -37,13 +37,13 @@ def estimate_findings(fit: SolvedFields, title: str) -> Iterator[Finding]:
         surface = block.domain.surface
         subject = f"{block.label} of {title}"
         if values[f"sigma_{block.suffix}"] < _COLLAPSED:
-            option = "spatial=False" if block.dynamics is None else "spatiotemporal=None"
+            option = "spatial=False" if block.dynamics is None else 'spatiotemporal="off"'
             effect = "The index is that of the model without, and the AIC counts an idle parameter."
             yield Finding(VARIANCE, f"The SD of the {subject} collapsed to zero.", effect, f"Give {option}.", False)
             continue
         if block.dynamics == "ar1" and abs(values["rho"]) > _STUCK_RHO:
             cause = f"The {subject} have a correlation of {values['rho']:.3f} from year to year."
-            remedy = 'Give spatiotemporal="rw" or None.' if values["rho"] > 0 else 'Give spatiotemporal="iid".'
+            remedy = 'Give spatiotemporal="rw" or "off".' if values["rho"] > 0 else 'Give spatiotemporal="iid".'
             yield Finding(VARIANCE, cause, "It is at its limit, so its error means little.", remedy)
         if block.range_name in judged:
             continue
@@ -56,7 +56,7 @@ def estimate_findings(fit: SolvedFields, title: str) -> Iterator[Finding]:
                 f"{cause}, below the mesh's spacing of {surface.spacing:.3g} km.",
                 "The mesh cannot follow such small patches, so the range and SD mean little and the index may depend "
                 "on the mesh.",
-                f"Refit with cutoff={surface.spacing * 0.7:.2g}, and see whether the index moves.",
+                f"Refit with cutoff={surface.finer_cutoff:g}, and see whether the index moves.",
             )
         elif reach > 1.5 * surface.extent:
             yield Finding(

@@ -10,6 +10,7 @@ from scipy import sparse
 from cpue.formula.design.frame import Frame
 from cpue.formula.language.syntax import Name
 from cpue.formula.language.terms import Formula
+from cpue.models.additive.terms import SmoothSet
 from cpue.models.families.base import Family, Gaussian
 from cpue.models.fields.blocks import STRETCH, Domain, FieldBlock, field_blocks
 from cpue.models.fields.likelihoods import PRESENCE, DeltaLikelihood, Encounters, MeanLognormal, groups_in_a_catch
@@ -34,6 +35,7 @@ class Draft:
     domain: Domain | None
     choice: Choice
     assembly: Assembly
+    smooths: SmoothSet
     random: Sequence[RandomBlock]
     fields: Sequence[FieldBlock]
 
@@ -42,7 +44,6 @@ class Draft:
         cls, frame: Frame, family: Family, domain: Domain | None, choice: Choice, offset: Floats | None = None
     ) -> "Draft":
         """`offset` serves only to find the coefficients' starts."""
-        frame.formula.require_no_smooths()
         if domain is not None:
             frame = frame.widened(Formula(None, domain.terms))
         start = frame
@@ -50,7 +51,9 @@ class Draft:
             formula = replace(frame.formula, offsets=(_GROUPS,))
             start = replace(frame, formula=formula, values={**frame.values, _GROUPS: offset})
         fields = [] if domain is None else field_blocks(frame, domain, choice)
-        return cls(frame, domain, choice, Assembly.of(start, family, True), random_terms(frame), fields)
+        assembly = Assembly.of(start, family, precision_weights=True)
+        smooths = SmoothSet.of(frame, assembly.sample.weights)
+        return cls(frame, domain, choice, assembly, smooths, [*smooths.random, *random_terms(frame)], fields)
 
     @property
     def latent(self) -> list[RandomBlock | FieldBlock]:
@@ -61,7 +64,7 @@ class Draft:
     def blocks(self) -> list[Block]:
         """The mean's fixed terms, the latent blocks, and the fixed terms of any other predictor."""
         mean, *others = self.assembly.fixed.values()
-        return [mean, *self.latent, *others]
+        return [mean, *self.smooths.blocks, *self.latent, *others]
 
     @property
     def offsets(self) -> Floats:

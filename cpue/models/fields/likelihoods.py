@@ -1,7 +1,6 @@
 """Likelihoods that the families lack: a lognormal in its mean, and the two parts of a delta model as one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -31,12 +30,14 @@ class MeanLognormal(RowLikelihood):
 
     def at(self, shape: Floats, etas: Floats) -> Rows:
         """The rows at some values."""
-        return _Shifted(self, shape, etas, self.normal.at(shape, etas - self.normal.family_at(shape)[1] / 2))
+        return _Shifted(self, shape, etas)
 
 
-@dataclass(frozen=True, eq=False)
 class _Shifted(Rows[MeanLognormal]):
-    normal: Rows
+    @cached_property
+    def normal(self) -> Rows:
+        normal = self.likelihood.normal
+        return normal.at(self.shape, self.etas - normal.family_at(self.shape)[1] / 2)
 
     @property
     def value(self) -> float:
@@ -111,8 +112,7 @@ class DeltaLikelihood(RowLikelihood):
 
     def at(self, shape: Floats, etas: Floats) -> Rows:
         """The rows at some values."""
-        presence = self.presence.at(shape[:0], etas[:1])
-        return _DeltaRows(self, shape, etas, presence, self.positive.at(shape, self.positive_etas(etas)))
+        return _DeltaRows(self, shape, etas)
 
     def positive_etas(self, etas: Floats) -> Floats:
         """The linear predictors of the positive catches, as their own likelihood reads them."""
@@ -131,10 +131,14 @@ def groups_in_a_catch(eta: Floats) -> Sequence[Floats]:
     return log_mean, 1 - chance_slope, chance_slope * (count + chance_slope - 1)
 
 
-@dataclass(frozen=True, eq=False)
 class _DeltaRows(Rows[DeltaLikelihood]):
-    presence: Rows
-    positive: Rows
+    @cached_property
+    def presence(self) -> Rows:
+        return self.likelihood.presence.at(self.shape[:0], self.etas[:1])
+
+    @cached_property
+    def positive(self) -> Rows:
+        return self.likelihood.positive.at(self.shape, self.likelihood.positive_etas(self.etas))
 
     @cached_property
     def value(self) -> float:

@@ -8,17 +8,15 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from cpue.errors import ConvergenceWarning, FitError, OptionError, Remark, warn
 from cpue.formula.design.frame import Frame
-from cpue.formula.values import is_missing, take
-from cpue.models.effects import effect_rows
 from cpue.models.families.base import Family
 from cpue.models.families.likelihood import limit_notes
 from cpue.models.families.response import response_notes
 from cpue.models.fields.checks import curvature_findings, estimate_findings
 from cpue.models.fields.joint import Draft, Member, alone
+from cpue.models.fields.prediction import Predictor
 from cpue.models.fields.search import search
 from cpue.models.fields.solved import SolvedFields
 from cpue.models.glm.solved import solution_notes
@@ -27,8 +25,7 @@ from cpue.models.latent.coefficients import LatentCoefficients
 from cpue.models.latent.core.estimation import Uncertainty
 from cpue.models.latent.core.laplace import Laplace
 from cpue.models.latent.random.checks import boundary_notes, design_notes
-from cpue.models.numerics.working_columns import is_negligible
-from cpue.support.messages import notes_paragraphs, require_choice
+from cpue.support.messages import name_rows, notes_paragraphs, require_choice
 from cpue.support.printing import Printout, coefficient_grid, grid, number, together, wrapped_pairs
 from cpue.support.progress import working
 from cpue.tables.sources import TableLike, as_table
@@ -99,27 +96,15 @@ class FieldFit(SolvedFields):
         """
         require_choice("type of prediction", type, ("link", "response"))
         table = self.frame.data if new is None else as_table(new)
-        scope = self.frame.scope(table)
-        effects = [effect for effect in self.effects if effect.predictor == "mean"]
-        groups = {node: scope.variable(node) for effect in effects for node in effect.groups}
-        others = [node for effect in effects for node in effect.term.variables if node not in effect.groups]
-        values = groups | self.frame.encode(scope, others)
-        offset = sum((scope.numbers(node) for node in self.frame.formula.offsets), np.zeros(len(table)))
-        rows = np.flatnonzero(~np.any([np.isnan(offset), *map(is_missing, values.values())], axis=0))
-        values = {node: take(value, rows) for node, value in values.items()}
-        null_space, scale = self.shared.null_space, self.shared.scale
-        empty = sparse.csr_array((len(rows), len(scale)))
-        functions = sum((effect_rows(effect, values, len(rows), self.shared) for effect in effects), empty)
-        known = is_negligible(functions @ null_space, np.sqrt(functions.power(2) @ scale**-2.0), null_space, scale)
-        eta = np.full(len(table), np.nan)
-        eta[rows] = np.where(known, functions @ self.shared.values + offset[rows], np.nan)
-        eta += self.draft.median_offset(self.member.shape(self.estimate.shape))
+        predictor = Predictor.at(self, table)
+        eta = predictor.eta + self.draft.median_offset(self.member.shape(self.estimate.shape))
+        if (failed := np.isnan(eta)).any():
+            warn(f"No prediction for {name_rows(table.index[failed])}: a value is missing, or a level was not fitted.")
         link = self.family.link
         fit = pd.Series(link.inverse(eta) if type == "response" else eta, table.index, name="fit")
         if not se:
             return fit
-        errors = np.full(len(table), np.nan)
-        errors[rows] = np.where(known, np.sqrt(self.shared.variances(functions)), np.nan)
+        errors = np.where(failed, np.nan, np.sqrt(self.shared.variances(predictor.functions)))
         return pd.DataFrame({"fit": fit, "se": errors * abs(link.slope(eta)) if type == "response" else errors})
 
     def summary(self) -> Printout:
@@ -209,6 +194,7 @@ def _notes(fit: FieldFit) -> list[str]:
     frame, family, sample, random = fit.frame, fit.family, fit.sample, fit.draft.random
     start = replace(fit.draft.assembly.starts["mean"], converged=True, restarted=False)
     notes = response_notes(frame, family, sample) + design_notes(random, family, sample.weights > 0)
+    notes += fit.draft.smooths.notes
     notes += solution_notes(frame, family, sample.y, start)
     notes += limit_notes(family, sample, frame.formula.response)
     if not fit.converged:

@@ -76,8 +76,9 @@ class SolvedFields(Fit):
         for name, block in self.draft.assembly.fixed.items():
             design = self.frame.with_formula(self.frame.formula.sides[name]).design
             kind = _MeanEffect if name == "mean" else SideEffect
-            effects += [kind(design, term, predictor=name, start=self._start(block)) for term in design.spans]
-        return (*effects, *(term.effect(self._start(term)) for term in self.draft.latent))
+            effects += [kind(design, term, predictor=name, start=self._span(block).start) for term in design.spans]
+        effects += self.draft.smooths.effects(self._span)
+        return (*effects, *(term.effect(self._span(term).start) for term in self.draft.latent))
 
     @cached_property
     def loglik(self) -> float:
@@ -191,7 +192,7 @@ class SolvedFields(Fit):
         sentences = []
         if self.member.delta is not None and self.member.delta.poisson_link:
             sentences.append("The two parts were fitted together, with the Poisson link of Thorson (2018).")
-        if self.draft.latent:
+        if self.draft.latent or self.draft.smooths.terms:
             sentences.append("Parameters were estimated by maximum likelihood, with the Laplace approximation.")
         if domain is None or not self.draft.fields:
             return " ".join(sentences)
@@ -211,8 +212,8 @@ class SolvedFields(Fit):
         ]
         return listing(names) or "no fields"
 
-    def _start(self, block: Block) -> int:
-        return self.shared.span(self.member.placed[block]).start
+    def _span(self, block: Block) -> range:
+        return self.shared.span(self.member.placed[block])
 
     def _named(self, etas: Floats) -> dict[str, Floats]:
         return dict(zip(self.frame.formula.sides, self.member.etas(etas), strict=True))

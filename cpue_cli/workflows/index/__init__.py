@@ -74,9 +74,10 @@ def _prepared(recipe: Recipe, trips: Trips, step: Step) -> Trips:
 
 def _first_model(recipe: Recipe, trips: Trips, step: Step) -> IndexModel:
     step(f"Fitting the model to {len(trips.preparation.table):,} rows")
+    fields = recipe.fields.fields() if recipe.fields else None
     is_provisional = recipe.selection.families or recipe.selection.method
     with quietly() if is_provisional else nullcontext():  # its doubts may not be the final model's
-        return fitting.fit_model(recipe.model, trips.preparation.table)
+        return fitting.fit_model(recipe.model, trips.preparation.table, fields)
 
 
 def _warn_of_pooled_species(model: IndexModel) -> None:

@@ -10,6 +10,7 @@ from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
 from cpue_cli.recipe.tables import blamed_on
 from cpue_cli.workflows.index.confidential import confidentiality
+from cpue_cli.workflows.index.fields import FieldSettings
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips
 from diagnostics.index.pack.analysis import Context
@@ -22,6 +23,7 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
     """The columns and tables that [diagnostics] names, or that can be told by their names."""
     asked, table = recipe.diagnostics, trips.preparation.table
     few_values = table.loc[:, (table.nunique() <= _MOST_AREAS).to_numpy()] if recipe.has_report else table[[]]
+    fields = recipe.fields or FieldSettings()
     with blamed_on("[diagnostics]"):
         index_area = recipe.index.area and match_column(table.columns, recipe.index.area)
         vessel = _column(table, asked.vessel, guess_column(table, "vessel"))
@@ -32,8 +34,10 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             area=_column(table, asked.area, index_area or guess_column(few_values, "area")),
             month=_column(table, asked.month, guess_column(few_values, "month")),
             vessel=vessel,
-            coordinates=_coordinates(table, asked.coordinates),
+            coordinates=_coordinates(table, fields.coordinates if asked.coordinates is None else asked.coordinates),
             peels=asked.peels,
+            folds=fields.folds,
+            block_size=fields.block_size,
             bag_limits=_bag_limits(asked.bag_limit, trips, recipe.model.year) if asked.bag_limit else None,
             previous=asked.previous.index_table() if asked.previous else None,
             truth=asked.truth.index_table() if asked.truth else None,

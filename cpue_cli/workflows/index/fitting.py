@@ -10,8 +10,12 @@ from cpue.errors import OptionError, quietly
 from cpue.index.model import IndexModel
 from cpue.index.population.request import Request
 from cpue.index.population.strata import crossed_with_year, reference_population
+from cpue.index.variants import without_fields
+from cpue.models.fields.options import Fields
 from cpue.models.inference.axes import columns_of, find_axis
+from cpue.spatial.polygons import is_geojson
 from cpue.support.options import as_list
+from cpue.tables.sources import TableLike
 from cpue_cli.recipe import DataFile
 from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario, family_of
 from diagnostics.index.pack.analysis import Estimated
@@ -19,11 +23,13 @@ from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps
 
 
-def fit_model(settings: Model, trips: pd.DataFrame) -> IndexModel:
+def fit_model(settings: Model, trips: pd.DataFrame, fields: Fields | None = None) -> IndexModel:
     """A delta model, or a single one."""
     if settings.has_two_parts:
-        return cpue.delta_glm(data=trips, **settings.model_dump(exclude={"delta", "ziformula"}))
-    return cpue.single_glm(data=trips, **settings.model_dump(exclude={"delta", "presence", "presence_link"}))
+        return cpue.delta_glm(data=trips, fields=fields, **settings.model_dump(exclude={"delta", "ziformula"}))
+    return cpue.single_glm(
+        data=trips, fields=fields, **settings.model_dump(exclude={"delta", "presence", "presence_link"})
+    )
 
 
 def compare_families(model: IndexModel, recipe: Recipe) -> FamilyComparison:
@@ -66,6 +72,8 @@ def with_area_named(recipe: Recipe, model: IndexModel) -> Recipe:
 
 def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexModel:
     """A scenario's model, starting from the main one's rows and from the terms and family selected for it."""
+    if not scenario.fields and model.parts.domain is not None:
+        model = without_fields(model)
     family = scenario.family or str(model.specification.family)
     other_kind = family_of(family).admits_zeros != model.specification.family.admits_zeros
     catch = model.specification.catch
@@ -82,7 +90,7 @@ def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexM
             "delta": None if other_kind else settings.delta,
             "subset": scenario.subset,  # of the main model's rows
         }
-        model = fit_model(settings.model_copy(update=changes), model.data)
+        model = fit_model(settings.model_copy(update=changes), model.data, model.specification.fields)
     if scenario.formula or scenario.presence or family != str(model.specification.family):
         model = model.update(scenario.formula, presence=scenario.presence, family=family, same_rows=True)
     return model
@@ -100,10 +108,15 @@ def estimate(model: IndexModel, settings: Estimate, recipe: Recipe) -> Estimated
     return Estimated(model, index, strata, lo=False, group=settings.group)
 
 
+def _grid(file: DataFile) -> TableLike:
+    """Polygons stay a path, since the index cuts them into cells."""
+    return file.paths[0] if len(file.paths) == 1 and is_geojson(file.paths[0]) else file.read()
+
+
 def _strata(model: IndexModel, settings: Estimate) -> dict[str, Any]:
     """The options of `IndexModel.index` that decide the index itself."""
     area, weights = settings.area or None, settings.area_weights
-    grid = settings.grid.read() if isinstance(settings.grid, DataFile) else settings.grid
+    grid = _grid(settings.grid) if isinstance(settings.grid, DataFile) else settings.grid
     if weights == "equal":
         area = area or next(iter(crossed_with_year(model.parts)), None)
         if area is None:

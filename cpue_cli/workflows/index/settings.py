@@ -11,6 +11,7 @@ from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
 from cpue.simulation.draws import MAX_REPLICATES
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
 from cpue_cli.wording import for_recipe
+from cpue_cli.workflows.index.fields import FieldSettings
 from cpue_cli.workflows.index.previous import Previous
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 from selection.families.candidates import Candidate
@@ -144,6 +145,7 @@ class Scenario(Estimate):
     presence: str | None = None
     family: Family | None = None
     subset: str | None = None
+    fields: bool = Field(default=True, description="Set this to false for the model without the recipe's fields.")
 
     def estimate(self, main: Estimate) -> Estimate:
         """The main index's settings with these laid over them. Those of a method that is replaced fall away."""
@@ -248,6 +250,7 @@ class Recipe(BaseRecipe):
     catch: Catch | None = None
     prepare: list[PrepareStep] = Field(default_factory=list)
     model: Model
+    fields: FieldSettings | None = Field(default=None, description="Spatial and yearly random fields for the model.")
     selection: Selection = Selection()
     index: Estimate = Estimate()
     scenarios: list[Scenario] = Field(default_factory=list)
@@ -304,6 +307,7 @@ class Recipe(BaseRecipe):
 SECTIONS = {
     **dict.fromkeys(list(inspect.signature(cpue.read_table).parameters)[1:], "data"),
     **dict.fromkeys(Model.model_fields, "model"),
+    **dict.fromkeys(FieldSettings.model_fields.keys() - {"folds"}, "fields"),
     **dict.fromkeys(Estimate.model_fields, "index"),
     **dict.fromkeys(["direction", "unseen"], "selection"),
     **dict.fromkeys(["programs", "fleet", "fishing_year"], "outputs"),

@@ -37,6 +37,8 @@ class Context:
     vessel: str | None = None
     coordinates: tuple[str, str] | None = None
     peels: int | None = None
+    folds: int = 5  # of a model with fields, in spatial blocks
+    block_size: float | None = None
     previous: pd.DataFrame | None = None
     truth: pd.DataFrame | None = None
     lengths: pd.DataFrame | None = None

@@ -1,0 +1,1 @@
+"""The checks, maps and pack section of a model with fields."""
