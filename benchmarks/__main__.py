@@ -18,6 +18,7 @@ NAMES = (
     "vpa",
     "reading",
     "commands",
+    "fleet",
     "scale",
 )
 

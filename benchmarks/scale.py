@@ -11,7 +11,8 @@ import cpue
 from benchmarks import headboat
 from benchmarks.harness import seconds, with_peak_memory
 
-SIZES = ((36_000, 176), (360_000, 176), (3_600_000, 176), (360_000, 2_000))
+SIZES = ((36_000, 176), (360_000, 176), (3_600_000, 176), (360_000, 2_000), (3_600_000, 20_000))
+MOST_JACKKNIFED = 1e9  # trips times vessels
 
 
 def timings(trips: int, vessels: int) -> dict[str, float]:
@@ -19,12 +20,15 @@ def timings(trips: int, vessels: int) -> dict[str, float]:
     warnings.simplefilter("ignore")
     data = cpue.datasets.simulate_headboat(trips=trips, vessels=vessels)
     glm, delta_glm, models = cpue.glm, cpue.delta_glm, []
-    return {
+    times = {
         "presence fit (s)": seconds(lambda: glm(headboat.PRESENCE, data, "binomial"), 1),
         "delta model (s)": seconds(lambda: models.append(delta_glm(headboat.DELTA, data, "inverse_gamma")), 1),
         "index (s)": seconds(lambda: models[0].index(**headboat.AREAS), 1),
-        "jackknife (s)": seconds(lambda: models[0].index(**headboat.AREAS, variance="jackknife", progress=False), 1),
     }
+    if trips * vessels <= MOST_JACKKNIFED:
+        options = {"variance": "jackknife", "progress": False}
+        times["jackknife (s)"] = seconds(lambda: models[0].index(**headboat.AREAS, **options), 1)
+    return times
 
 
 def main() -> None:
