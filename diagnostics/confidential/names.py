@@ -17,7 +17,7 @@ MARK = "[withheld]"
 _WORD = re.compile(r"\d+(?:\.\d+)+|[^\W_]+")
 _QUOTED = r"\"[^\"]*\"|'[^']*'"
 _LABEL = r"[^\s,;()]*\d(?:[^\s,;()]*\w)?"
-_ROWS = re.compile(rf"\b([Rr]ows?|[Ll]ines?) {_LABEL}(?:(?:, | and ){_LABEL})*(?: more)?")
+_ROWS = re.compile(rf"\b([Rr]ows?) {_LABEL}(?:(?:, | and | to ){_LABEL})*(?: more)?")
 _AMOUNT = re.compile(
     r"(?<![\w.,])-?\d(?>[\d,]*\d|)(?>\.\d+)?(?>e[+-]?\d+)?+%?+"
     r"(?!\w| (?:of [\d,]+ )?(?:rows?|positives?|levels?|values?|coefficients?|more)\b)"
@@ -69,9 +69,9 @@ class Names:
         return re.sub(rf'"?{mark}"?(?:(?:, | and )"?{mark}"?)+', MARK, _AMOUNT.sub(MARK, struck))
 
     def struck_settings(self, value: object, labels: frozenset[str] = frozenset()) -> object:
-        """The same for a recipe's settings. `labels` are those of the column that the enclosing section names."""
+        """The same for a recipe's settings. `labels` are those of the column that the enclosing step is about."""
         if isinstance(value, dict):
-            named = labels.union(*(self.labels_of(each) for each in value.values() if isinstance(each, str)))
+            named = labels | self.labels_of(str(value.get("column", "")))
             return {
                 MARK if key in named else self.struck(key): self.struck_settings(each, named | self.labels_of(key))
                 for key, each in value.items()
@@ -125,7 +125,7 @@ def _is_telling(name: str, among: int) -> bool:
     if not any(map(str.isalpha, name)):
         digits = sum(map(str.isdigit, name))
         return digits >= _LONG_CODE and among <= _MOST_PLAIN_CODES * 10**digits
-    return len(name) > 2 or not name.isascii()
+    return len(name) > 2 or not (name.isascii() and name.isalpha())
 
 
 def _without_codes(text: str, column: str, labels: frozenset[str]) -> str:
@@ -135,12 +135,13 @@ def _without_codes(text: str, column: str, labels: frozenset[str]) -> str:
     text = re.sub(rf"({name}\)?\s*(?:[=!<>]=|[<>=]|%in%|, *(?:ref *= *)?(?=[\"']))\s*)(?:{value})", _compared, text)
 
     def listed(match: re.Match[str]) -> str:
-        return match[1] + re.sub(r"[\w-]+(?:\.\d+)?", lambda code: MARK if code[0] in labels else code[0], match[2])
+        return match[1] + MARK if re.split("[, ]", match[2])[0] in labels else match[0]
 
     def in_quotes(match: re.Match[str]) -> str:
         return MARK if labels.intersection(re.split(r" × |:", match[0][1:-1])) else match[0]
 
-    text = re.sub(rf"({name}\)?(?:s? (?:is |was |of |at )?)?)([\w-]+(?:(?:, | and | or )[\w-]+)*)", listed, text)
+    code = r"(?:\d+|[A-Za-z]{1,2})(?![\w%]|[.,]\d)"
+    text = re.sub(rf"({name}(?:\)|s? |(?!s\b)))({code}(?:(?:, | and | or ){code})*)", listed, text)
     return re.sub(r'"[^"]*"', in_quotes, text) if re.search(rf"{name}(?![^\W_])", text) else text
 
 

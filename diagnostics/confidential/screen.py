@@ -83,7 +83,9 @@ def _item(item: Item, names: Names, least: int) -> Item:
     item = replace(item, name=names.struck(item.name), caption=caption)
     if isinstance(item, Table):
         headings = {names.struck(name): names.struck(words) for name, words in item.headings.items()}
-        return replace(item, table=_table(item.table, names), headings=headings)
+        return replace(
+            item, table=_table(item.table, names), headings=headings, omit=list(map(names.struck, item.omit))
+        )
     if isinstance(item, Plot):
         return replace(item, draw=partial(_figure, item.draw, names.of_fleet()))
     return replace(item, text=names.struck(item.text))

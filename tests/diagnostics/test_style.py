@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from itertools import pairwise
 
 import matplotlib as mpl
@@ -69,3 +70,21 @@ def test_shared_panels_keep_labels_above_an_empty_place():
 
 def test_long_labels_are_cut_to_one_line():
     assert safe_text("a\nb" + "c" * 50, most=6) == "a bcc…"
+
+
+@pytest.mark.parametrize("years", [[2003, 2004, 2005, *range(2007, 2019, 2)], range(1977, 2020, 3), range(1978, 2009)])
+def test_ticks_stand_on_years_that_were_sampled(years):
+    _, panels = new_panels(2, columns=2)
+    panels[0].plot(year_axis(panels[0], years), np.ones(len(years)))
+    ticks = [int(label.get_text()) for label in visible_labels(panels[0].xaxis)]
+    assert len(ticks) >= 3
+    assert set(ticks) <= set(years)
+
+
+def test_an_installed_font_draws_what_ours_lacks_even_on_a_tick():
+    _, axes = new_figure()
+    axes.plot(year_axis(axes, ["early \u2322", "late \u23b0"]), [1, 2])  # matplotlib's STIX fonts have these
+    with warnings.catch_warnings(action="error"):
+        families = visible_labels(axes.xaxis)[-1].get_fontfamily()
+    assert families[0] == "DejaVu Sans"
+    assert len(families) > 1

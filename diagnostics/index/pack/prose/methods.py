@@ -3,8 +3,12 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
 import cpue
 from cpue.index.model import IndexModel
+from cpue.support.lognormal import log_sd
 from cpue.support.messages import count, listing
 from cpue.tables.columns import label
 from diagnostics.index.pack.analysis import Analysis, Context, Estimated
@@ -226,8 +230,17 @@ def _uncertainty(analysis: Analysis) -> list[str]:
         f"They take the model as given, and so leave out {left_out}.",
         "" if is_grouped else f"They also treat the {context.noun} as independent.",
         "The scaled index has a mean of one over the years that have a CV, and its 95% limits are lognormal, with "
-        f"z = {2 if main.lo else 1.96}.",
+        f"{_multiplier(main.index.table)}.",
     ]
+
+
+def _multiplier(table: pd.DataFrame) -> str:
+    """How many standard errors the limits lie from the estimate."""
+    widths = (np.log(table["ucl"] / table["scaled_index"]) / log_sd(table["cv"])).round(2)
+    low, high = widths.min(), widths.max()
+    if low < high:
+        return f"t from {low:g} to {high:g}"
+    return f"{'z' if low <= 2 else 't'} = {low:g}"
 
 
 def _scenario(name: str, analysis: Analysis) -> list[str]:
