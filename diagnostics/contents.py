@@ -32,9 +32,11 @@ class Table:
 
     `formats` maps a column to a format such as ".4f", ",.0f" or ".1%", or is one format for every column of decimals.
     It shapes what is shown; the CSV file and the workbook keep every digit. `brief` names the columns to print in a
-    terminal, if all would be too wide. `headings` gives the words that head a column in a report, and `omit` names the
-    columns that a report leaves out. With `in_report` false, the table is only a file and a sheet. `steps` names
-    the columns of our own labels such as "+ area", which the CSV file need not guard as it does users' text.
+    terminal, if all would be too wide.
+
+    In a report, `headings` gives the words for a column's name and `labels` those for a cell's text, and the columns in
+    `omit` are left out. With `in_report` false, the table is only a file and a sheet. `steps` names the columns of our
+    own labels such as "+ area", which the CSV file need not guard as it does users' text.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Table:
     brief: Sequence[str] = ()
     _: KW_ONLY
     headings: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
     omit: Sequence[str] = ()
     in_report: bool = True
     steps: Sequence[str] = ()

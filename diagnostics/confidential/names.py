@@ -19,7 +19,7 @@ _QUOTED = r"\"[^\"]*\"|'[^']*'"
 _LABEL = r"[^\s,;()]*\d(?:[^\s,;()]*\w)?"
 _ROWS = re.compile(rf"\b([Rr]ows?) {_LABEL}(?:(?:, | and | to ){_LABEL})*(?: more)?")
 _AMOUNT = re.compile(
-    r"(?<![\w.,])-?\d(?>[\d,]*\d|)(?>\.\d+)?(?>e[+-]?\d+)?+%?+"
+    r"(?<![\w.,])(?<!rows of )(?<!row of )-?\d(?>[\d,]*\d|)(?>\.\d+)?(?>e[+-]?\d+)?+%?+"
     r"(?!\w| (?:of [\d,]+ )?(?:rows?|positives?|levels?|values?|coefficients?|more)\b)"
 )
 _LONG_CODE = 5  # digits, beyond those of any year and of any count that a sentence writes without commas

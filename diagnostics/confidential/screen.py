@@ -7,7 +7,7 @@ whole. Every text then loses the names of vessels and trips, whoever wrote it.
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
@@ -46,7 +46,7 @@ def screened(pack: AnyPack) -> AnyPack:
     least, names = pack.confidential.least, pack.confidential.names
 
     def passed(items: Sequence[Item]) -> list[Item]:
-        return [_item(item, names, least) for item in items if item.withheld is not None]
+        return [_item(item, names) for item in items if item.withheld is not None]
 
     sections = [
         replace(
@@ -70,33 +70,38 @@ def screened(pack: AnyPack) -> AnyPack:
         sections=[*sections, Section("Confidentiality", [_tally(pack, names, least)])],
         checks=[_check(check, names) for check in pack.checks],
         notes=[names.struck_finding(note) for note in pack.notes],
-        headings={name: names.struck(words) for name, words in pack.headings.items()},
+        headings=_words(pack.headings, names),
         files={names.struck(path): _file(path, content, names) for path, content in pack.files.items()},
         confidential=None,
     )
 
 
-def _item(item: Item, names: Names, least: int) -> Item:
+def _item(item: Item, names: Names) -> Item:
     caption = names.struck(item.caption)
     if item.withheld:
-        caption += f" Withheld, as from fewer than {least} vessels: {_amount(item)}."
+        caption += f" Withheld as confidential: {_amount(item)}."
     item = replace(item, name=names.struck(item.name), caption=caption)
     if isinstance(item, Table):
-        headings = {names.struck(name): names.struck(words) for name, words in item.headings.items()}
+        formats = item.formats
         return replace(
-            item, table=_table(item.table, names), headings=headings, omit=list(map(names.struck, item.omit))
+            item,
+            table=_table(item.table, names),
+            formats=formats if isinstance(formats, str) else {names.struck(str(key)): formats[key] for key in formats},
+            headings=_words(item.headings, names),
+            labels=_words(item.labels, names),
+            omit=list(map(names.struck, item.omit)),
         )
     if isinstance(item, Plot):
         return replace(item, draw=partial(_figure, item.draw, names.of_fleet()))
     return replace(item, text=names.struck(item.text))
 
 
+def _words(words: Mapping[str, str], names: Names) -> dict[str, str]:
+    return {names.struck(key): names.struck(text) for key, text in words.items()}
+
+
 def _amount(item: Item) -> str:
-    if item.withheld is None:
-        return "all"
-    if isinstance(item, Table):
-        return count(item.withheld, "entry", "entries")
-    return count(item.withheld, "cell or point", "cells or points")
+    return "all" if item.withheld is None else count(item.withheld, "cell")
 
 
 def _tally(pack: Contents, names: Names, least: int) -> Table:
@@ -106,7 +111,7 @@ def _tally(pack: Contents, names: Names, least: int) -> Table:
         for item in pack.items()
         if item.withheld != 0
     ]
-    caption = f"What was withheld, because it rests or could rest on fewer than {least} vessels."
+    caption = f"What was withheld, because it rests on fewer than {least} vessels or could give away what does."
     return Table("withheld", caption, pd.DataFrame(rows, columns=["kind", "name", "withheld"]), withheld=0)
 
 

@@ -78,7 +78,7 @@ def test_no_file_names_a_vessel_a_skipper_or_a_trip(run):
         assert [secret for secret in secrets if secret in letters] == [], name
         assert not re.search(r"QZ-\d|\b[Rr]ows? \d|987,?654\b", text), name
     assert not [note for note in pack.notes if "could not be made" in note]
-    assert any("fewer than 2 positives: vessel [withheld]" in note for note in pack.notes)
+    assert any('fewer than 2 positives: vessel "[withheld]' in note for note in pack.notes)
 
 
 def test_a_thin_year_is_withheld_everywhere_and_the_rest_is_unchanged(run):
@@ -105,7 +105,7 @@ def test_a_thin_cell_cannot_be_worked_out_from_totals_and_is_counted(run):
     assert table.loc["2014", "north"] == len(USED.query("year == 2014 and area == 'north' and cpue > 0"))
     assert table.loc["Total"].isna().all()
     tally = pack.tables["withheld"].set_index(["kind", "name"])["withheld"]
-    assert tally["Table", "positives_by_area"] == f"{table.isna().sum(axis=None)} entries"
+    assert tally["Table", "positives_by_area"] == f"{table.isna().sum(axis=None)} cells"
     assert [tally["Figure", "vessels"], tally["Table", "influential"], tally["Listing", "positive_summary"]] == [
         "all"
     ] * 3
@@ -123,7 +123,13 @@ def test_a_map_shows_just_the_cells_with_three_vessels(run):
         shown = {cell: value for cell, value in np.ndenumerate(mesh.get_array().filled(0)) if value}
         assert shown == counts.query("nunique >= 3")["size"].to_dict() != {}
         withheld += (counts["nunique"] < 3).sum()
-    assert pack.tables["withheld"].set_index("name")["withheld"]["map_effort"] == f"{withheld} cells or points"
+    assert pack.tables["withheld"].set_index("name")["withheld"]["map_effort"] == f"{withheld} cells"
+
+
+def test_a_scenario_without_one_vessel_has_no_counts_to_subtract(run):
+    scenario = run[0].tables["scenario_No_withheld"]
+    assert scenario[["n", "positives", "nominal"]].isna().all(axis=None)
+    assert scenario["index"].count() == 5
 
 
 def test_a_record_that_lost_names_refuses_to_run(run):

@@ -97,7 +97,7 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
     }
     for name, index in expected.items():
         assert_same(pack.tables[name], index)
-    assert '"plain" used the gamma family and the formula cpue ~ year + area in both parts.' in pack.methods
+    assert '"plain" used the gamma family and a model without year:area in both parts.' in pack.methods
     assert re.search(r'"shallow" used the \d+ trips where depth < 90\.', pack.methods)
     assert "quasibinomial presence part" in pack.methods
     assert any(note.startswith('Scenario "lo": ') for note in pack.notes)
@@ -278,7 +278,7 @@ def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monke
     pack = demo_pack("red_grouper")
     assert pack.tables["recovery"]["correlation"][0] > 0.9
     assert pack.tables["subset"]["region"].tolist() == ["north", "south"]
-    assert re.search(r"CVs are from the jackknife, leaving out each of \d+ \w+.* vessel", pack.methods)
+    assert re.search(r"CVs are from the jackknife, leaving out each of \d+ vessels", pack.methods)
     assert all(words in pack.methods for words in ["60,000 records", "inverse gamma was used", "(1 | year:area)"])
     assert ("simulated" in pack.title, failures(pack)) == (True, [])
 

@@ -30,6 +30,7 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
         context = Context(
             species=asked.species or (str(recipe.catch.target) if recipe.catch else None),
             units=asked.units,
+            is_total=recipe.index.total,
             noun=asked.noun or guess_noun(table),
             area=_column(table, asked.area, index_area or guess_column(few_values, "area")),
             month=_column(table, asked.month, guess_column(few_values, "month")),

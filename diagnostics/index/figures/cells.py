@@ -35,11 +35,12 @@ def draw_cells(maps: CellMaps, label: str, kind: Literal["amount", "residual"]) 
     colours = colormaps["RdBu"]
     if kind == "amount":
         amounts = values[values > 0] if (values > 0).any() else np.ones(1)
-        high = max(amounts.max(), 2 * amounts.min())
-        low = max(amounts.min(), high / 1e4)
+        low, high = np.quantile(amounts, [0.01, 0.99], method="nearest")  # one cell must not take all the colours
+        high = max(high, 2 * low)
         values = np.where(values == 0, low / 10, np.maximum(values, low))
         norm = LogNorm(low, high)
         colours = colormaps["viridis_r"].with_extremes(under="#B5B5B5")
+        colours.colorbar_extend = "max" if amounts.max() > high else False  # type: ignore[assignment]
     for axes, cells in zip(panels, values, strict=True):
         mesh = axes.pcolormesh(maps.x, maps.y, np.ma.masked_invalid(cells), cmap=colours, norm=norm, rasterized=True)
     bar = colour_bar(figure, mesh, label)

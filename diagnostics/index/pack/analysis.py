@@ -31,6 +31,7 @@ class Context:
 
     species: str | None = None
     units: str | None = None
+    is_total: bool = False  # the index is summed over a grid, and so is not in those units
     noun: str = "trips"  # what the rows are called
     area: str | None = None
     month: str | None = None

@@ -12,20 +12,22 @@ from diagnostics.index.diagnosis import Diagnosis
 from diagnostics.index.effects import effect_curves
 from diagnostics.index.figures import predictions, residuals
 from diagnostics.index.figures.effects import draw_effects
+from diagnostics.index.figures.marks import capitalized
 from diagnostics.index.fit_summary import FitSummary, Scatter
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.prose.words import family_name, with_noun
 from diagnostics.output.formatting import P_VALUE
 from selection.families.candidates import Candidate
-from selection.terms.steps import stacked
+from selection.terms.steps import START, stacked
 from selection.terms.type3 import HEADINGS
 
 _MOST_REJECTED = 3
 _FAMILY_HEADINGS = {
     "delta_aic": "ΔAIC",
     "held_out_loglik": "Held-out log-likelihood",
-    "held_out_se": "SE of its difference from the best",
+    "held_out_se": "SE of its gap to the best",
+    "held_out_rmse": "Held-out RMSE",
 }
 _STEP_HEADINGS = {
     "df_residual": "Residual DF",
@@ -61,7 +63,17 @@ def _families(analysis: Analysis) -> Items:
         return
     formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
     caption = f"The families, compared by {with_noun(families.method, analysis.context)}"
-    yield Table("families", caption, families.table, formats, headings=_FAMILY_HEADINGS, withheld=0)
+    labels = {name: capitalized(family_name(name)) for name in families.table["family"]}
+    yield Table(
+        "families",
+        caption,
+        families.table,
+        formats,
+        headings=_FAMILY_HEADINGS,
+        labels=labels,
+        omit=["loglik"],
+        withheld=0,
+    )
     chosen = Candidate.of(analysis.model).name
     scatters = {}
     for name in [name for name in families.table["family"] if name != chosen][:_MOST_REJECTED]:
@@ -83,7 +95,7 @@ def _terms(analysis: Analysis) -> Items:
         return
     formats = {"deviance": ".1f", "aic": ".1f", "p": P_VALUE, "reduction": ".2%", "explained": ".2%"}
     table = partial(Table, formats=formats, headings=_STEP_HEADINGS, steps=("step", "term"), withheld=0)
-    yield table("selection_steps", f"The steps that were taken. {steps.method}", steps.path)
+    yield table("selection_steps", f"The steps that were taken. {steps.method}", steps.path, labels={START: "Start"})
     yield table("selection_candidates", "Every term's score in every round.", steps.candidates, in_report=False)
     yield Text("selection_trace", "The trace of the selection of terms.", str(steps.trace), withheld=0)
 

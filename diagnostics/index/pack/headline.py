@@ -47,7 +47,7 @@ def _headings(context: Context) -> dict[str, str]:
         "positives": "With a catch",
         "frequency": "Share with a catch",
         "nominal": f"Nominal CPUE{in_units(context)}",
-        "index": f"Index{in_units(context)}",
+        "index": "Index (total)" if context.is_total else f"Index{in_units(context)}",
         "scaled_cv": "CV of scaled index",
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from cpue.index.result import scenario_table
+from cpue.index.result import Index, scenario_table
 from cpue.tables.columns import label
 from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.index.comparison import compare_indices
@@ -27,6 +27,7 @@ from diagnostics.style import BLACK, BLUE, legend, new_figure, series, styled, y
 
 _MOST_CDI = 5  # for each part: the term with the most influence, and the next ones that have enough
 _ENOUGH_INFLUENCE = 0.01
+_NOMINAL = ("n", "positives", "frequency", "nominal", "scaled_nominal")
 
 
 def index_section(analysis: Analysis) -> Section:
@@ -37,7 +38,7 @@ def index_section(analysis: Analysis) -> Section:
         "Each area's trend": _areas,
         "The deletions": _deletions,
     }
-    return Section("The index", gather({what: partial(piece, analysis) for what, piece in pieces.items()}))
+    return Section("The index in detail", gather({what: partial(piece, analysis) for what, piece in pieces.items()}))
 
 
 def influence_section(analysis: Analysis) -> Section:
@@ -80,8 +81,16 @@ def _withheld(analysis: Analysis) -> int:
     return sum(withheld_years(each.index) for each in analysis.indices.values())
 
 
+def _without_nominal(index: Index) -> Index:
+    """Beside the main index's, a scenario's plain counts and means would give away those of the rows that it lacks."""
+    return replace(index, table=index.table.assign(**dict.fromkeys(_NOMINAL, np.nan)))
+
+
 def _scenarios(analysis: Analysis) -> Items:
     indices = {name: each.index for name, each in analysis.indices.items()}
+    for name, each in analysis.indices.items():
+        if analysis.context.confidential and len(each.model.parts.table) != len(analysis.model.parts.table):
+            indices[name] = _without_nominal(each.index)
     if len(indices) > 1:
         caption = "The index and its scenarios, each scaled to a mean of one."
         yield Plot("scenarios", caption, partial(figures.plot_scenarios, indices), withheld=_withheld(analysis))

@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 
 import pandas as pd
 
@@ -15,8 +16,9 @@ from diagnostics.output.formatting import heading, printed_table
 from diagnostics.output.paper.literature import Work, references
 
 MOST_PRINTED_ROWS = 100  # of a table in a section; its CSV file has all
+_MOST_PRINTED_LINES = 150  # of a listing
 _KINDS = {Table: ("Table", "tbl"), Plot: ("Figure", "fig"), Text: ("Listing", "lst")}
-_POINTER = re.compile(r" \[(@(?:tbl|fig|lst)-[^\]]*)\]")
+_POINTER = re.compile(r" \[(@(?:tbl|fig)-[^\]]*)\]")
 _NUMBER = re.compile(r"[-+<]?[\d,]*\.?\d+(e[-+]?\d+)?[%*]?|NA|")
 
 
@@ -97,6 +99,16 @@ class Outline:
             elif section.introduction and not entries and kind in (None, Table):
                 yield section, []
 
+    def apart(self) -> Iterator[tuple[str, type, list[tuple[Section, list[Entry]]]]]:
+        """The back of a printed paper: the title, kind and sections of its tables, figures and short listings."""
+        listings = []
+        numbers = count(1)
+        for section, entries in self.sections(Text):
+            if short := [replace(each, number=next(numbers)) for each in entries if _is_short(each.item)]:
+                listings.append((section, short))
+        parts = [("Tables", Table, list(self.sections(Table))), ("Figures", Plot, list(self.sections(Plot)))]
+        return (part for part in [*parts, ("Appendix", Text, listings)] if part[2])
+
     def introduction(self, section: Section, kind: type) -> list[Paragraph]:
         """A section's introduction, where tables, figures and listings stand apart: before the first that it has."""
         kinds = {type(item) for item in section.items if item in self.entries}
@@ -163,4 +175,9 @@ class Outline:
             for place, dtype in enumerate(kept.dtypes)
         ]
         headings = [words.get(name) or heading(name) for name in kept.columns]
-        return Grid(headings, numeric, printed.to_numpy().tolist(), len(kept))
+        rows = [[table.labels.get(cell, cell) for cell in row] for row in printed.to_numpy().tolist()]
+        return Grid(headings, numeric, rows, len(kept))
+
+
+def _is_short(item: Item) -> bool:
+    return isinstance(item, Text) and item.text.count("\n") < _MOST_PRINTED_LINES

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from urllib.parse import quote
 
-from diagnostics.contents import Plot, Table, Text
+from diagnostics.contents import Plot, Table
 from diagnostics.output.figures import DPI
 from diagnostics.output.paper.literature import citations
 from diagnostics.output.paper.outline import MOST_PRINTED_ROWS, Entry, Outline, Paragraph
@@ -33,10 +33,9 @@ def _blocks(outline: Outline) -> Iterator[str]:
         yield "\n".join(f"- {_prose(line)}" for line in lines)
     if outline.references:
         yield "# References\n\n::: {#refs}\n:::"
-    for kind, title in ((Table, "Tables"), (Plot, "Figures"), (Text, "Appendix")):
-        for place, (section, entries) in enumerate(outline.sections(kind)):
-            if not place:
-                yield f"# {title}"
+    for title, kind, sections in outline.apart():
+        yield f"# {title}"
+        for section, entries in sections:
             if section.title:
                 yield f"## {_plain(section.title)}"
             yield from map(_paragraph, outline.introduction(section, kind))

@@ -9,7 +9,7 @@ from docx.oxml.ns import qn
 from docx.shared import Inches
 from docx.text.paragraph import Paragraph as WordParagraph
 
-from diagnostics.contents import Plot, Table, Text
+from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.output.archive import undated
 from diagnostics.output.figures import DPI, Drawing
 from diagnostics.output.paper.outline import MOST_PRINTED_ROWS, Entry, Outline, Paragraph
@@ -17,7 +17,6 @@ from diagnostics.output.paper.word_styles import TEXT_WIDTH, blank_document
 from diagnostics.output.paper.word_tables import legal, table_elements
 
 _TALLEST = 7.4  # inches, so that a figure shares its page with two headings and its caption
-_MOST_LINES = 150  # of a listing
 
 
 def word_bytes(outline: Outline) -> bytes:
@@ -25,8 +24,9 @@ def word_bytes(outline: Outline) -> bytes:
     paper = _Paper(blank_document(), outline)
     paper.add_title()
     paper.add_prose()
-    for kind, title in ((Table, "Tables"), (Plot, "Figures"), (Text, "Appendix")):
-        paper.add_entries(kind, title)
+    for title, kind, sections in outline.apart():
+        paper.add("Heading 1", title).paragraph_format.page_break_before = True
+        paper.add_entries(kind, sections)
     content = BytesIO()
     paper.document.save(content)
     return undated(content)
@@ -65,10 +65,8 @@ class _Paper:
         for work in self.outline.references:
             self.add("Bibliography", str(work))
 
-    def add_entries(self, kind: type, title: str) -> None:
-        for place, (section, entries) in enumerate(self.outline.sections(kind)):
-            if not place:
-                self.add("Heading 1", title).paragraph_format.page_break_before = True
+    def add_entries(self, kind: type, sections: list[tuple[Section, list[Entry]]]) -> None:
+        for section, entries in sections:
             if section.title:
                 self.add("Heading 2", section.title)
             for written in self._add_paragraphs(self.outline.introduction(section, kind)):
@@ -117,13 +115,8 @@ class _Paper:
         self._add_caption(entry)
 
     def _add_listing(self, entry: Entry, listing: Text) -> None:
-        lines = listing.text.strip("\n").splitlines()
-        caption = self._add_caption(entry)
-        if len(lines) > _MOST_LINES:
-            caption.add_run(f" Its {len(lines):,} lines are in {entry.path}.")
-            return
-        caption.paragraph_format.keep_with_next = True
-        for line in lines:
+        self._add_caption(entry).paragraph_format.keep_with_next = True
+        for line in listing.text.strip("\n").splitlines():
             self.add("Listing", line)
 
 

@@ -10,7 +10,7 @@ from docx.shared import Inches, Pt, RGBColor
 from docx.styles.style import ParagraphStyle
 
 TEXT_WIDTH = 6.5  # inches
-TABLE_POINTS = 8.5
+TABLE_POINTS = {"Table Text": 9.0, "Small Table Text": 7.5}
 CELL_MARGIN = 0.05  # inches, on each side
 _FONT = "Times New Roman"
 _TABLE_STYLE = f"""
@@ -43,8 +43,9 @@ def blank_document() -> Document:
     _style(document, "Caption", 10, before=12, after=6).paragraph_format.keep_together = True
     _style(document, "List Bullet", 11, after=4)
     _style(document, "Footer", 9).paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
-    _style(document, "Table Text", TABLE_POINTS, before=1, after=1)
-    _style(document, "Table Note", TABLE_POINTS, before=3, after=6)
+    for name, points in TABLE_POINTS.items():
+        _style(document, name, points, before=1, after=1)
+    _style(document, "Table Note", 9, before=3, after=6)
     _style(document, "Listing", 7.5).font.name = "Courier New"
     figure = _style(document, "Figure", 11, before=12).paragraph_format
     figure.alignment = WD_ALIGN_PARAGRAPH.CENTER

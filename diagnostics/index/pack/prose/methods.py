@@ -1,17 +1,15 @@
 """The data and the methods."""
 
-import re
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 import cpue
-from cpue.index.model import IndexModel
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import count, listing
 from cpue.tables.columns import label
 from diagnostics.index.pack.analysis import Analysis, Context, Estimated
+from diagnostics.index.pack.prose.retelling import as_prose, descriptions, has_averages
+from diagnostics.index.pack.prose.scenarios import scenario_sentences
 from diagnostics.index.pack.prose.words import continued, family_name, paragraphs, source_of_cvs, with_noun
 from selection.families.candidates import Candidate
 
@@ -35,8 +33,6 @@ _CORRECTIONS = {
     "lognormal": "The mean of the logarithms was back-transformed as exp(η + φ/2), with φ the residual variance.",
     "inverse_gamma": "The mean of the inverses was back-transformed as exp(−η)/(1 − φ), with φ the dispersion.",
 }
-_PART = re.compile(r"(\w+) part: (.*)")
-_WITHOUT_SUBJECT = re.compile(r"(?:^|(?<=\. ))(Averaged|Evaluated|Summed|Set|Kept)(?= (\w+))")
 
 
 def data_text(analysis: Analysis) -> str:
@@ -54,7 +50,10 @@ def data_text(analysis: Analysis) -> str:
     fewest, most = table["n"].idxmin(), table["n"].idxmax()
     sizes = f"from {table['n'][fewest]:,} in {years[fewest]} to {table['n'][most]:,} in {years[most]}"
     catch = f"caught {context.species}" if context.species else "had a catch"
-    units = f", and CPUE is in {context.units}" if context.units else ""
+    response = str(model.specification.catch.response)
+    measure = f"CPUE is in {context.units}" if context.units else "CPUE is in the units of the data"
+    if response.casefold() != "cpue":
+        measure = f"The response was {response}, and {measure}"
     return paragraphs(
         [
             f"The data are from {analysis.source}. The {len(rows):,} {noun} in the model span "
@@ -62,21 +61,28 @@ def data_text(analysis: Analysis) -> str:
             f"{model.parts.estimated_years[-1]}{sampled} [@tbl-positives_by_area; @fig-map_effort].",
             f"Their number a year ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",
             f"Of all {noun}, {table['positives'].sum() / table['n'].sum():.1%} {catch}.",
-            f"The response was {model.specification.catch.response}{units} [@fig-nominal; @fig-map_cpue].",
+            f"{measure} [@fig-nominal; @fig-map_cpue].",
+            _bag_limit(context),
         ]
     )
 
 
+def _bag_limit(context: Context) -> str:
+    if context.bag_limits is None or (shares := context.bag_limits.dropna(subset="share")).empty:
+        return ""
+    share = shares["at_limit"].sum() / shares["trips"].sum()
+    return f"Of all the {context.noun} that were read, {share:.1%} reached the bag limit [@fig-bag_limits]."
+
+
 def methods_text(analysis: Analysis) -> str:
     """Paragraphs on the choice of rows, the model, its selection, the index, its CVs and the scenarios."""
-    scenarios = list(analysis.indices)[1:]
     return paragraphs(
         _rows(analysis),
         _model(analysis.main, analysis.context),
         [*_families(analysis), *_terms(analysis)],
         _index(analysis.main, analysis.context),
         _uncertainty(analysis),
-        [sentence for name in scenarios for sentence in _scenario(name, analysis)],
+        *(scenario_sentences(name, analysis) for name in list(analysis.indices)[1:]),
         [f"The analysis was run with cpue {cpue.__version__}, with seed {analysis.seed} for all random draws."],
     )
 
@@ -95,7 +101,8 @@ def _rows(analysis: Analysis) -> list[str]:
     elif steps:
         sentences.append(f"{start} {steps[0]} [@tbl-filters].")
     if subset := analysis.subset:
-        how = with_noun(continued(subset.method), context)
+        how = with_noun(continued(subset.method), context).removesuffix(".")
+        how += " [@tbl-subset; @fig-subset_species; @fig-subset_threshold]."
         sentences.append(f"Following Stephens and MacCall (2004), the {context.noun} were chosen by {how}")
     if analysis.clusters:
         sentences.append(f"The {context.noun} were grouped into {with_noun(analysis.clusters.method, context)}")
@@ -122,19 +129,11 @@ def _model(main: Estimated, context: Context) -> list[str]:
         if (value := getattr(positive.family, shape, None)) is not None and not is_modelled:
             found = "fixed at" if specification.family.arguments else "estimated as"
             sentences.append(f"Its {shape} was {found} {value:.3g}.")
-    sentences += _descriptions(model)
+    sentences += descriptions(model)
     if specification.weights is not None:
         sentences.append(f"The {noun} were weighted by {specification.weights}.")
     least = count(specification.min_positives, "positive catch", "positive catches")
     return [*sentences, f"Year was a factor, and a level of any factor needed {least} to stay in the model."]
-
-
-def _descriptions(model: IndexModel) -> list[str]:
-    """What the fits say of themselves, without what one part repeats of the other."""
-    own = {part.title: re.split(r"(?<!et al\.)(?<=\.) (?=[A-Z])", part.fit.description) for part in model.parts}
-    shared = [sentence for sentence in next(iter(own.values())) if all(sentence in each for each in own.values())]
-    apart = {title: " ".join(each for each in sentences if each not in shared) for title, sentences in own.items()}
-    return [*shared, *(f"In {title}, {continued(text)}" for title, text in apart.items() if text)]
 
 
 def _families(analysis: Analysis) -> list[str]:
@@ -158,9 +157,10 @@ def _terms(analysis: Analysis) -> list[str]:
     if (steps := analysis.steps) is None:
         return []
     kept = listing(list(dict.fromkeys([analysis.model.year, *analysis.kept])), 30)
+    method = next(reversed(list(steps.parts.values())), steps).method
     sentences = [
         f"Starting from {analysis.start.formula}, and always keeping {kept}, we chose the terms through "
-        f"{continued(steps.method)}"
+        f"{continued(method)}"
     ]
     outcomes = []
     for part, path in steps.path.groupby("part", sort=False):
@@ -178,40 +178,17 @@ def _terms(analysis: Analysis) -> list[str]:
 def _index(main: Estimated, context: Context) -> list[str]:
     model = main.model
     product = "the chance of a catch times the mean positive CPUE" if model.presence else "the expected CPUE"
-    if main.strata.get("grid") is None and any(map(_PART.fullmatch, main.index.method)):
+    if main.strata.get("grid") is None and has_averages(main.index.method):
         product += ", from marginal means on the link scale (Searle et al. 1980)"
     correction = _CORRECTIONS.get(model.family, "")
     if main.lo:
         correction = "The mean of the logarithms was back-transformed with the bias correction of Lo et al. (1992)."
     return [
         f"Each year's index is {product}.",
-        *_as_prose(main.index.method, model, context),
+        *as_prose(main.index.method, model, context),
         correction,
         "The index is for one unit of effort." if model.specification.catch.offsets else "",
     ]
-
-
-def _as_prose(lines: Sequence[str], model: IndexModel, context: Context) -> list[str]:
-    """An index's printout has a line for each part, and leaves out the subject."""
-
-    def with_subject(match: re.Match[str]) -> str:
-        verb, following = match[1].lower(), match[2]
-        if verb == "evaluated":
-            return "We evaluated the model"
-        return f"We {verb} CPUE" if verb == "summed" and following == "over" else f"We {verb}"
-
-    by_part = {match[1].lower(): match[2] for line in lines if (match := _PART.fullmatch(line))}
-    if len(by_part) == 2 and len(set(by_part.values())) == 1:
-        places = {"both parts": by_part["presence"]}
-    else:
-        places = {f"the {part} part": text for part, text in by_part.items()}
-    sentences = []
-    for place, text in places.items():
-        text = _WITHOUT_SUBJECT.sub(with_subject, text)
-        text = text.replace(". We evaluated", ", and evaluated", 1) if text.startswith("We averaged") else text
-        sentences.append(f"In {place}, {continued(text)}" if model.presence else text)
-    sentences += [_WITHOUT_SUBJECT.sub(with_subject, line) for line in lines if not _PART.fullmatch(line)]
-    return [with_noun(sentence, context) for sentence in sentences]
 
 
 def _uncertainty(analysis: Analysis) -> list[str]:
@@ -241,32 +218,3 @@ def _multiplier(table: pd.DataFrame) -> str:
     if low < high:
         return f"t from {low:g} to {high:g}"
     return f"{'z' if low <= 2 else 't'} = {low:g}"
-
-
-def _scenario(name: str, analysis: Analysis) -> list[str]:
-    other, main, context = analysis.indices[name], analysis.main, analysis.context
-    model, base = other.model, main.model
-    changes = []
-    if condition := analysis.scenario_subsets.get(name):
-        changes.append(f"the {len(model.parts.table):,} {context.noun} where {condition}")
-    elif len(model.parts.table) != len(base.parts.table):
-        changes.append(f"{len(model.parts.table):,} {context.noun}")
-    if model.specification.family != base.specification.family:
-        changes.append(f"the {family_name(str(model.specification.family))} family")
-    if model.formula != base.formula:
-        changes.append(f"the formula {model.formula}")
-    if model.presence and model.presence.frame.formula != (base.presence and base.presence.frame.formula):
-        is_alike = str(model.presence.frame.formula).partition("~")[2] == model.formula.partition("~")[2]
-        if is_alike and model.formula != base.formula:
-            changes[-1] += " in both parts"
-        else:
-            changes.append(f"the presence part {model.presence.frame.formula}")
-    if other.lo != main.lo:
-        with_lo = "Lo's method, with a quasibinomial presence part and the bias correction of Lo et al. (1992)"
-        changes.append(with_lo if other.lo else "maximum likelihood in place of Lo's method")
-    sentences = [f'The scenario "{name}" used {listing(changes) or "the same model"}.']
-    sentences += [sentence for sentence in _descriptions(model) if sentence not in _descriptions(base)]
-    sentences += _as_prose([line for line in other.index.method if line not in main.index.method], model, context)
-    if other.index.variance != main.index.variance:
-        sentences.append(f"Its CVs are from {source_of_cvs(other.index, context)}.")
-    return sentences

@@ -39,7 +39,12 @@ def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     index = _yearly(analysis)
     return paragraphs(
         [*_trend(index), _cvs(index)],
-        [_against_nominal(index), _influence(tables.get("influence"), analysis), _fit(analysis)],
+        [
+            _against_nominal(index),
+            _largest_step(tables.get("steps")),
+            _influence(tables.get("influence"), analysis),
+            _fit(analysis),
+        ],
         [_scenarios(analysis), _retrospective(tables.get("retrospective")), _previous(tables), _truth(tables)],
     )
 
@@ -80,10 +85,12 @@ def _against_nominal(index: pd.DataFrame) -> str:
     year, change = _furthest(index["scaled_index"], index["scaled_nominal"])
     if abs(change) < 0.005:
         return "Standardization left the nominal series almost as it was."
-    way = "raised" if change > 0 else "lowered"
-    return (
-        f"Standardization changed the nominal series most in {year}, which it {way} by {abs(change):.0%} [@fig-steps]."
+    way = (
+        f"{'raised' if change > 0 else 'lowered'} by {abs(change):.0%}"
+        if change < 1
+        else f"multiplied by {1 + change:,.1f}"
     )
+    return f"Standardization changed the nominal series most in {year}, which it {way}."
 
 
 def _furthest(series: pd.Series, base: pd.Series) -> tuple[str, float]:
@@ -93,6 +100,16 @@ def _furthest(series: pd.Series, base: pd.Series) -> tuple[str, float]:
     change = both.iloc[:, 0] / both.iloc[:, 1] - 1
     year = change.abs().idxmax()
     return year, change[year]
+
+
+def _largest_step(steps: pd.DataFrame | None) -> str:
+    if steps is None or len(steps) < 3:
+        return ""
+    step = steps.iloc[1:].nlargest(1, "change").iloc[0]
+    return (
+        f"When the terms were added in turn, {step['step'].removeprefix('+ ')} moved the index most, by "
+        f"{step['change']:.0%} of its mean in the average year [@tbl-steps; @fig-steps]."
+    )
 
 
 def _influence(table: pd.DataFrame | None, analysis: Analysis) -> str:
@@ -113,8 +130,14 @@ def _influence(table: pd.DataFrame | None, analysis: Analysis) -> str:
 
 
 def _fit(analysis: Analysis) -> str:
-    pointers = "; ".join(f"@fig-{part.name}_residuals" for part in analysis.parts)
-    return f"The fit was checked with Dunn and Smyth's (1996) randomized quantile residuals [{pointers}]."
+    def of_each_part(*pointers: str) -> str:
+        return "; ".join(pointer.format(part.name) for pointer in pointers for part in analysis.parts)
+
+    return (
+        f"We estimated and tested the effect of each term [{of_each_part('@tbl-{}_type3', '@fig-{}_effects')}], and "
+        "checked the fit with Dunn and Smyth's (1996) randomized quantile residuals "
+        f"[{of_each_part('@fig-{}_residuals', '@fig-map_{}_residuals')}]."
+    )
 
 
 def _scenarios(analysis: Analysis) -> str:

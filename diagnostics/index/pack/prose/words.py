@@ -32,6 +32,8 @@ def in_units(context: Context) -> str:
 
 def with_noun(text: str, context: Context) -> str:
     """A sentence of the library, with the rows called as the recipe calls them."""
+    if context.vessel:
+        text = re.sub(rf"(?<!the )\blevels of {re.escape(context.vessel)}\b", "vessels", text)
     return re.sub(r"\b(rows|trips)\b", lambda _: context.noun, text)
 
 
