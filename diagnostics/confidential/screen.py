@@ -80,7 +80,7 @@ def _item(item: Item, names: Names) -> Item:
     caption = names.struck(item.caption)
     if item.withheld:
         caption += f" Withheld as confidential: {_amount(item)}."
-    item = replace(item, name=names.struck(item.name), caption=caption)
+    item = replace(item, name=_name(item, names), caption=caption)
     if isinstance(item, Table):
         formats = item.formats
         return replace(
@@ -96,6 +96,10 @@ def _item(item: Item, names: Names) -> Item:
     return replace(item, text=names.struck(item.text))
 
 
+def _name(item: Item, names: Names) -> str:
+    return names.struck(item.name).replace(MARK, MARK.strip("[]"))
+
+
 def _words(words: Mapping[str, str], names: Names) -> dict[str, str]:
     return {names.struck(key): names.struck(text) for key, text in words.items()}
 
@@ -107,7 +111,7 @@ def _amount(item: Item) -> str:
 def _tally(pack: Contents, names: Names, least: int) -> Table:
     kinds = {Table: "Table", Plot: "Figure"}
     rows = [
-        (kinds.get(type(item), "Listing"), names.struck(item.name), _amount(item))
+        (kinds.get(type(item), "Listing"), _name(item, names), _amount(item))
         for item in pack.items()
         if item.withheld != 0
     ]
