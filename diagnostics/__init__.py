@@ -27,6 +27,7 @@ _HOMES = {
     "plot_calibration": "diagnostics.index.figures.predictions",
     "plot_density": "diagnostics.index.figures.predictions",
     "plot_interactions": "diagnostics.index.figures.predictions",
+    "plot_smooths": "diagnostics.index.smooths.figures",
     "plot_areas": "diagnostics.index.figures.index",
     "plot_comparison": "diagnostics.index.figures.index",
     "plot_index": "diagnostics.index.figures.index",

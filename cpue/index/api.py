@@ -62,7 +62,8 @@ def delta_glm(
     chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights)
     catch = rows.formula(formula)
     binary = presence_formula(presence, replace(catch, response=None, offsets=()))
-    catch, binary = with_knots(with_sides(catch, None, dispformula), knots, binary), with_knots(binary, knots, catch)
+    catch = with_knots(with_sides(catch, None, dispformula), knots, binary)
+    binary = replace(binary, knots=catch.knots)
     rows = screened(rows, catch, binary, year=year)
     return IndexModel.fit(
         Specification(

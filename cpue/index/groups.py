@@ -10,7 +10,8 @@ import pandas as pd
 from cpue.formula.design.frame import Frame
 from cpue.formula.design.matrix import cells_of
 from cpue.formula.language.syntax import Node
-from cpue.formula.values import Factor, as_factor
+from cpue.formula.language.terms import variables_of
+from cpue.formula.values import Factor, Logical, as_factor
 from cpue.models.inference.axes import columns_of
 from cpue.support.arrays import Floats, Ints
 
@@ -81,9 +82,11 @@ class Groups:
 def groups_of(frame: Frame, variables: Sequence[Node], bins: int = 12) -> dict[str, Groups]:
     """The groups that some variables make, under their columns' names: factor(month) is month."""
     found: dict[str, Groups] = {}
+    groupings = variables_of(term for side in frame.formula.sides.values() for term in side.random)
     for node in variables:
-        value, names = frame.predictors.get(node), columns_of(frame, [node])
-        if value is None or isinstance(value, Factor):  # the grouping of a random term is a factor, whatever its type
+        names = columns_of(frame, [node])
+        is_grouping = node in groupings and node not in frame.formula.covariates  # a factor, whatever its type
+        if is_grouping or isinstance(frame.values[node], Factor | Logical):
             factor = as_factor(frame.values[node])
             found.setdefault(names[0] if len(names) == 1 else str(node), Groups.of_factor(factor))
             continue

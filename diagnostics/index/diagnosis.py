@@ -24,6 +24,7 @@ from diagnostics.contents import Check
 from diagnostics.index.checks import design, dominance, reference, residuals
 from diagnostics.index.fit_summary import FitSummary
 from diagnostics.index.inputs import parts_of
+from diagnostics.index.smooths.checks import smooth_checks
 from diagnostics.index.spatial.checks import field_checks
 
 
@@ -93,6 +94,7 @@ def diagnose(
         residuals.distribution(parts),
         residuals.by_year(parts),
         residuals.by_covariate(parts),
+        *smooth_checks(parts),
         *reference.checks(index_model, estimator, request),
         dominance.trips(parts, estimator),
         dominance.vessels(parts[-1], vessel),

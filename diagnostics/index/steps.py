@@ -57,7 +57,7 @@ def step_indices(
     cell_area: str | ArrayLike | None = None,
     at: Mapping[str, object] | None = None,
 ) -> StepIndices:
-    """Refit on the same rows with the year alone, then with each further term in both parts, random terms last.
+    """Refit on the same rows with the year alone, then with each term in both parts, smooths and random terms last.
 
     `area`, `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
     """
@@ -92,6 +92,11 @@ def _key(model: IndexModel, term: Term, is_random: bool) -> _Key:
     return is_random, frozenset(str(column) for column in found if column is not None)
 
 
+def _smooth_key(term: Term) -> _Key:
+    """Each smooth is a step of its own."""
+    return False, frozenset([str(term)])
+
+
 def _labels(model: IndexModel) -> dict[_Key, str]:
     formulas = [fit.frame.formula for fit in model.parts.fits]
     year = (False, frozenset([str(match_column(model.parts.table.columns, model.year))]))
@@ -99,6 +104,8 @@ def _labels(model: IndexModel) -> dict[_Key, str]:
     labels: dict[_Key, str] = {}
     for term in fixed:
         labels.setdefault(_key(model, term, False), f"+ {term}")
+    for smooth in (term for formula in formulas for term in formula.smooths):
+        labels.setdefault(_smooth_key(smooth), f"+ {smooth}")
     for term in (term for formula in formulas for term in formula.random):
         labels.setdefault(_key(model, term, True), f"+ {term.label}")
     return {year: f"{model.year} only"} | {key: label for key, label in labels.items() if key != year}
@@ -108,7 +115,8 @@ def _step(model: IndexModel, method: Method, keys: list[_Key]) -> tuple[pd.Serie
     def reduced(formula: Formula) -> Formula:
         terms = tuple(term for term in formula.terms if _key(model, term, False) in keys)
         random = tuple(term for term in formula.random if _key(model, term, True) in keys)
-        return replace(formula, terms=terms, random=random, intercept=formula.intercept or not terms)
+        smooths = tuple(term for term in formula.smooths if _smooth_key(term) in keys)
+        return replace(formula, terms=terms, smooths=smooths, random=random, intercept=formula.intercept or not terms)
 
     catch, presence = model.specification.catch, model.specification.presence
     try:

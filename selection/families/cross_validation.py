@@ -14,7 +14,6 @@ from cpue.formula.design.rows import WEIGHTS
 from cpue.formula.language.syntax import Name
 from cpue.index.families import CatchFamily
 from cpue.index.model import IndexModel
-from cpue.models.effects import latent_effects
 from cpue.models.engines import fit_frame
 from cpue.models.families.continuous import has_free_scale, ml_dispersion
 from cpue.models.numerics.solver import Control
@@ -56,7 +55,7 @@ def cross_validate(
             f"{run.simplified.sum():,} of {len(cpue):,} held-out rows have a level of {listing(run.lost)} that their "
             f"fold never saw, and {fate}."
         )
-    if any(map(latent_effects, first.parts.fits)):
+    if any(side.random for fit in first.parts.fits for side in fit.frame.formula.sides.values()):
         notes.append("The cross-validation leaves out the random terms; the AIC has them.")
     return table, f"Held-out scores are for {count(scored.sum(), 'row')}, in {folds}.", notes
 

@@ -79,8 +79,8 @@ def test_mistakes_in_a_smooth(term, message):
 def test_what_stands_beside_the_formula():
     formula = read_formula("y ~ s(month, bs = 'cc')")
     knotted = with_knots(formula, {"Month": [0.5, 12.5]})
-    assert read_formula(". ~ . + area", previous=knotted).knots == (("month", (0.5, 12.5)),)
-    with pytest.raises(OptionError, match="no smooth has"):
+    assert read_formula(". ~ . + area", previous=knotted).knots == (("Month", (0.5, 12.5)),)
+    with pytest.warns(CpueWarning, match="no smooth has"):
         with_knots(formula, {"depth": [0, 1]})
     with pytest.raises(OptionError, match="two or more numbers"):
         with_knots(formula, {"month": 12})

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpue.errors import OptionError
+from cpue.errors import OptionError, warn
 from cpue.formula.language.terms import Formula, read_formula
 from cpue.support.messages import quoted
 from cpue.tables.columns import match_column
@@ -40,19 +40,20 @@ def _side(name: str, text: str | None, dot: Formula) -> Formula | None:
 
 
 def with_knots(formula: Formula, knots: Knots, *others: Formula | None) -> Formula:
-    """The formula with the knots of some variables, each of which is in one of its smooths or in those of `others`."""
+    """The formula with the knots of some variables, which should be in its smooths or in those of `others`."""
     if knots is None:
         return formula
     if not isinstance(knots, Mapping):
         raise OptionError(f'knots is {knots!r}. Give them by variable, as in {{"month": [0.5, 12.5]}}.')
     terms = [term for each in (formula, *others) if each for term in each.smooths]
     names = list(dict.fromkeys(str(node).strip("`") for term in terms for node in term.smooth.covariates))
-    found = []
+    found, unused = [], []
     for name, values in knots.items():
-        if (known := match_column(names, str(name))) is None:
-            raise OptionError(f'knots names "{name}", which no smooth has. They have {quoted(names) or "nothing"}.')
+        if match_column(names, str(name)) is None:
+            unused.append(name)
         numbers = np.asarray(values)
         if numbers.ndim != 1 or numbers.dtype.kind not in "iuf" or len(numbers) < 2 or not np.isfinite(numbers).all():
             raise OptionError(f'The knots of "{name}" are {values!r}. Give two or more numbers, as in [0.5, 12.5].')
-        found.append((str(known), tuple(map(float, numbers))))
-    return replace(formula, knots=tuple(found))
+        found.append((str(name), tuple(map(float, numbers))))
+    message = f"knots names {quoted(unused)}, which no smooth has, so those serve only a smooth that is added later."
+    return replace(formula, knots=tuple(found), slips=(*formula.slips, warn(message)) if unused else formula.slips)

@@ -13,6 +13,7 @@ from cpue.formula.smooths.thin_plate import MAX_KNOTS, free_functions, thin_plat
 from cpue.formula.values import Misuse, require_room
 from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import listing
+from cpue.tables.columns import match_column
 
 MAX_COLUMNS = 1_000
 _DEFAULT_K = 10
@@ -83,7 +84,7 @@ def build(smooth: SmoothCall, sites: Sites, knots: Mapping[str, Sequence[float]]
 
 
 def _margin(margin: Margin, sites: Sites, knots: Mapping[str, Sequence[float]], levels: int) -> Built:
-    given = [knots.get(str(variable).strip("`")) for variable in margin.variables]
+    given = [knots.get(str(match_column(knots, str(variable).strip("`")))) for variable in margin.variables]
     if margin.basis == "re":
         _require_size(levels, len(sites.points))
         basis = Penalized(partial(_indicators, levels), levels, (np.eye(levels),), 0)

@@ -9,9 +9,11 @@ from cpue.index.population.request import Request
 from cpue.index.result import Spread
 from cpue.index.specification import Specification
 from cpue.index.variance.delta import delta_spread
+from cpue.index.variance.held import held_jackknife
 from cpue.index.variance.jackknife import row_jackknife
 from cpue.index.variance.refitter import Refitter
 from cpue.index.variance.resampling import bootstrap, group_jackknife
+from cpue.models.effects import is_glm_given_modes, smooth_effects
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.simulation.draws import Seed, require_replicates
 from cpue.support.messages import listing, require_choice
@@ -57,10 +59,16 @@ class Variance:
             if all(fit.shortcuts for fit in parts.fits):
                 return row_jackknife(parts, estimator, self.exact, self.n_jobs, label)
         refitter = Refitter.of(specification, parts, estimator, request, self.exact, self.n_jobs, label)
+        has_smooths = any(map(smooth_effects, parts.fits))
+        can_hold = has_smooths and all(map(is_glm_given_modes, parts.fits))
+        if self.method == "jackknife" and self.group is None and can_hold and not self.exact:
+            return held_jackknife(refitter)
         if self.method == "jackknife":
             spread = group_jackknife(refitter, self.group)
         else:
             spread = bootstrap(refitter, self.group, self.replicates, self.seed)
+        if has_smooths:
+            spread = replace(spread, method=f"{spread.method}, with the smoothness estimated again each time")
         return replace(spread, notes=(*spread.notes, *self._unseen_variation(parts)))
 
     def _unseen_variation(self, parts: Parts) -> list[str]:

@@ -30,7 +30,7 @@ def group_jackknife(refitter: Refitter, group: str | None) -> Spread:
         codes = groups.codes
         names = pd.DataFrame({group: level_values(groups.levels), "rows": groups.counts().astype(int)})
         units = f"{count(len(names), 'level')} of {group}"
-    changes, failures = refitter.changes(Replicates(range(len(names)), partial(_without, codes)))
+    changes, failures = refitter.changes(Replicates(range(len(names)), partial(without_group, codes)))
     spread = summarize(
         index, changes, failures, names, f"jackknife, leaving out each of {units} in turn", jackknife=True
     )
@@ -57,7 +57,8 @@ def bootstrap(refitter: Refitter, group: str | None, replicates: int, seed: Seed
     return summarize(refitter.estimator.index(), changes, failures, names, method, jackknife=False)
 
 
-def _without(groups: Ints, group: int) -> Ints:
+def without_group(groups: Ints, group: int) -> Ints:
+    """How many times each row counts once one group is left out."""
     return (groups != group).astype(np.intp)
 
 

@@ -74,6 +74,10 @@ class Model(Settings):
     dispformula: str | None = Field(
         default=None, description='This formula, such as "~ year", models the dispersion of the catch.'
     )
+    knots: dict[str, list[float]] | None = Field(
+        default=None,
+        description="A variable's smooths have these knots. Two are the ends of a cycle: { month = [0.5, 12.5] }.",
+    )
 
     @property
     def has_two_parts(self) -> bool:

@@ -102,7 +102,7 @@ def by_covariate(parts: Sequence[Part]) -> Check | None:
                 worst = bins.labels[np.argmax(bins.sizes * means**2)]
                 cause = f"In {part.title}, the mean residual varies with {column}, most at {worst}."
                 effect = "A shift in where or when trips fish can leak into the index."
-                remedy = "Give it a spline with ns() or more degrees of freedom, or bin it with cut()."
+                remedy = "Give it a smooth with s() or a spline with ns(), raise its k or df, or bin it with cut()."
                 findings.append(Check(name, "warning", cause, effect, remedy))
     return combined(name, findings, f"No pattern is left along {listing(dict.fromkeys(tested))}.") if tested else None
 

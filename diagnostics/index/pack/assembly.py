@@ -14,6 +14,7 @@ from diagnostics.index.pack.map_section import map_section
 from diagnostics.index.pack.prose.methods import data_text, methods_text
 from diagnostics.index.pack.prose.results import results_text, summary_text
 from diagnostics.index.pack.species_sections import species_sections
+from diagnostics.index.smooths.section import smooths_section
 from diagnostics.index.spatial.section import field_sections
 from diagnostics.pack import Pack
 
@@ -31,6 +32,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
         *species_sections(analysis),
         selection_section(analysis),
         *fit_sections(analysis, diagnosis),
+        smooths_section(analysis),
         *field_sections(analysis, step),
     ]
     step("Finding each term's influence")

@@ -1,0 +1,1 @@
+"""The figures, tables and checks of penalized smooths."""

@@ -1,0 +1,70 @@
+"""Whether each smooth has room to bend, and whether the year could stand in for it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import pandas as pd
+
+from cpue.errors import OptionError
+from cpue.index.parts import Part
+from cpue.models.effects import smooth_effects
+from cpue.models.inference.axes import columns_of
+from cpue.models.protocol import Additive, is_additive
+from diagnostics.contents import Check
+from diagnostics.index.checks import combined
+
+_NEARLY_FULL = 0.8  # of the most degrees of freedom that a basis allows
+_UNLIKELY = 0.01
+_CONCURVED = 0.7  # of a fitted curve's variance
+_SLIGHT = 0.02  # an SD on the link scale
+_SIZES, _YEARS = "Basis sizes", "Smooths and years"
+
+
+def smooth_table(fit: Additive) -> pd.DataFrame:
+    """Each smooth's test, its check of k and, unless the model is too large, its observed concurvity."""
+    check = fit.k_check()
+    table = fit.smooths.assign(k=check["k"].to_numpy(), k_index=check["k_index"].to_numpy(), k_p=check["p"].to_numpy())
+    table["concurvity"] = float("nan")
+    with suppress(OptionError):
+        table["concurvity"] = fit.concurvity()["observed"].to_numpy()[-len(table) :]
+    return table
+
+
+def smooth_checks(parts: Sequence[Part]) -> list[Check]:
+    """Two lines for a model with curves or surfaces, and otherwise none."""
+    smoothed = [part for part in parts if smooth_effects(part.fit)]
+    checks = []
+    if any(is_additive(part.fit) for part in smoothed):
+        findings = [finding for part in smoothed for finding in _cramped(part)]
+        checks.append(combined(_SIZES, findings, "No smooth both fills its basis and leaves a pattern behind."))
+    if any(part.years for part in smoothed):
+        findings = [finding for part in smoothed for finding in _tied_to_year(part)]
+        checks.append(combined(_YEARS, findings, "No smooth varies mostly from year to year."))
+    return checks
+
+
+def _cramped(part: Part) -> Iterator[Check]:
+    if not is_additive(part.fit):
+        return
+    for row in part.fit.k_check().itertuples():
+        if row.edf > _NEARLY_FULL * row.k and row.p < _UNLIKELY:
+            cause = (
+                f"In {part.title}, {row.Index} uses {row.edf:.1f} of its {row.k} degrees of freedom, and neighbours' "
+                f"residuals are alike (k-index {row.k_index:.2f})."
+            )
+            effect = "A pattern that a smooth misses can leak into the index."
+            yield Check(_SIZES, "warning", cause, effect, "Double k, and see whether the index moves.")
+
+
+def _tied_to_year(part: Part) -> Iterator[Check]:
+    """Of all concurvity, only that with the year moves the index."""
+    frame, coefficients = part.fit.frame, part.fit.coefficients
+    for effect in smooth_effects(part.fit):
+        if part.years is None or any(map(part.is_year, columns_of(frame, effect.term.variables))):
+            continue
+        values = effect.rows(frame.values, len(frame)) @ coefficients.values[effect.span]
+        between = part.years.means(values)[part.years.codes].var()
+        if between > _CONCURVED * values.var() and values.std() > _SLIGHT:
+            cause = f"In {part.title}, {between / values.var():.0%} of the variance of {effect.label} is between years."
+            harm = "Little tells it from the year effects, so it can take up part of the trend."
+            yield Check(_YEARS, "warning", cause, harm, "Keep it only if it changes catchability and not abundance.")
