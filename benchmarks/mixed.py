@@ -17,7 +17,10 @@ from benchmarks.harness import report, run_r, seconds
 from cpue.models.latent.result import GLMM
 
 FORMULA = "cpue > 0 ~ factor(year) + area + factor(month) + type + party + (1 | vessel) + (1 | year:area)"
-COUNTS = "catch ~ factor(year) + area + factor(month) + type + offset(log(anglers)) + (1 | vessel)"
+COUNTS = (
+    "round(cpue * anglers * hours) ~ factor(year) + area + factor(month) + type + offset(log(anglers * hours)) "
+    "+ (1 | vessel)"
+)
 ZEROS = "~ area + type"
 SAME_LOGLIK = 0.01
 
