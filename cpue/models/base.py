@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -28,9 +28,6 @@ from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import name_rows, require_choice
 from cpue.support.printing import Printout
 from cpue.tables.sources import TableLike, as_table
-
-# For some rows of a table: what a prediction adds to its fixed part, and its whole variance if that is asked for.
-_Beyond = Callable[[pd.DataFrame | None, Ints, ModelMatrix, bool], tuple[Floats | float, Floats | None]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -225,7 +222,32 @@ class Fit:
 
         A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives some number.
         """
-        return self._predict(new, type, se, self._fixed_part)
+        require_choice("type of prediction", type, ("link", "response"))
+        rows: Ints
+        table = None if new is None else as_table(new)
+        if table is None:
+            index, rows, matrix = self.frame.index, np.arange(len(self.frame)), self.matrix
+            eta = matrix.dot(self.beta) + self.sample.offset
+        else:
+            rows, original, offset = self.frame.new_matrix(table)
+            estimable = self.basis.estimable_rows(original)
+            if not estimable.all():
+                warn(
+                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
+                    "combination of levels. Drop the aliased term or the interaction to predict there."
+                )
+            index, matrix = table.index, self.basis.working(original)
+            eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
+        link, result = self.family.link, np.full((len(index), 2), np.nan)
+        if type == "response" and link.name == "1/mu^2" and (invalid := eta <= 0).any():
+            warn(f"No prediction for {name_rows(index[rows[invalid]])}: the {link} link has no mean there. Try log.")
+            eta = np.where(invalid, np.nan, eta)
+        result[rows, 0] = link.inverse(eta) if type == "response" else eta
+        if not se:
+            return pd.Series(result[:, 0], index, name="fit")
+        spread = np.where(np.isnan(eta), np.nan, np.sqrt(np.maximum(self.compact_covariance.quadratic(matrix), 0)))
+        result[rows, 1] = spread * abs(link.slope(eta)) if type == "response" else spread
+        return pd.DataFrame(result, index, ["fit", "se"])
 
     def update(self, formula: str) -> Self:
         """Refit with a changed formula, such as ". ~ . - area". As in R, the complete rows are found again."""
@@ -249,40 +271,6 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
-
-    def _predict(self, new: TableLike | None, type: str, se: bool, beyond: _Beyond) -> pd.Series | pd.DataFrame:
-        require_choice("type of prediction", type, ("link", "response"))
-        rows: Ints
-        table = None if new is None else as_table(new)
-        if table is None:
-            index, rows, matrix = self.frame.index, np.arange(len(self.frame)), self.matrix
-            eta = matrix.dot(self.beta) + self.sample.offset
-        else:
-            rows, original, offset = self.frame.new_matrix(table)
-            estimable = self.basis.estimable_rows(original)
-            if not estimable.all():
-                warn(
-                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
-                    "combination of levels. Drop the aliased term or the interaction to predict there."
-                )
-            index, matrix = table.index, self.basis.working(original)
-            eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
-        effects, variance = beyond(table, rows, matrix, se)
-        link, eta, result = self.family.link, eta + effects, np.full((len(index), 2), np.nan)
-        if type == "response" and link.name == "1/mu^2" and (invalid := eta <= 0).any():
-            warn(f"No prediction for {name_rows(index[rows[invalid]])}: the {link} link has no mean there. Try log.")
-            eta = np.where(invalid, np.nan, eta)
-        result[rows, 0] = link.inverse(eta) if type == "response" else eta
-        if variance is None:
-            return pd.Series(result[:, 0], index, name="fit")
-        spread = np.where(np.isnan(eta), np.nan, np.sqrt(np.maximum(variance, 0)))
-        result[rows, 1] = spread * abs(link.slope(eta)) if type == "response" else spread
-        return pd.DataFrame(result, index, ["fit", "se"])
-
-    def _fixed_part(
-        self, table: pd.DataFrame | None, rows: Ints, matrix: ModelMatrix, se: bool
-    ) -> tuple[Floats | float, Floats | None]:
-        return 0.0, self.compact_covariance.quadratic(matrix) if se else None
 
     def _by_row(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self.frame.index, name=name, copy=True)

@@ -9,6 +9,8 @@ from cpue.models.families.base import Binomial, Family, Poisson, Sample, is_whol
 from cpue.support.arrays import Floats
 from cpue.support.messages import count, name_rows, quoted
 
+_FOR_FRACTIONS = {"poisson": "quasipoisson", "binomial": "quasibinomial", "betabinomial": "quasibinomial"}
+
 
 def sample_of(frame: Frame, family: Family) -> Sample:
     """The response, weights and offset. A response outside the family's range is an error that names the rows."""
@@ -52,9 +54,10 @@ def response_notes(frame: Frame, family: Family, sample: Sample) -> list[str]:
             warn(f"{count(unweighted.sum(), 'row')} of weight zero take no part in the fit: {rows}.", DataWarning)
         )
     if isinstance(family, Binomial | Poisson) and not family.quasi:
-        counts = sample.y * (sample.weights if isinstance(family, Binomial) and family.weights_are_trials else 1)
+        trials = sample.trials if (sample.trials > 1).any() else sample.weights
+        counts = sample.y * (trials if isinstance(family, Binomial) and family.weights_are_trials else 1)
         if (fractional := ~is_whole(counts)).any():
-            instead = "tweedie" if family.name == "negative_binomial" else f"quasi{family.name}"
+            instead = _FOR_FRACTIONS.get(family.name, "tweedie")
             message = (
                 f"{label} does not give whole counts in {name_rows(frame.index[fractional])}, so the likelihood and "
                 f'the AIC mean little. Use family="{instead}", or model the counts themselves.'

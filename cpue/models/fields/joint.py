@@ -46,6 +46,9 @@ class Draft:
         """`offset` serves only to find the coefficients' starts."""
         if domain is not None:
             frame = frame.widened(Formula(None, domain.terms))
+        if family.truncated and family.extra_parameters and not frame.formula.dispersion:
+            # The mean depends on θ, so its error must reach the index as a coefficient's does.
+            frame = frame.with_formula(replace(frame.formula, dispersion=Formula(None, ())))
         start = frame
         if offset is not None:
             formula = replace(frame.formula, offsets=(_GROUPS,))
