@@ -1,6 +1,6 @@
 """How an index model takes on fields: their ground and years, and the fitting of its parts with them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -21,6 +21,7 @@ from cpue.models.fields.blocks import Domain
 from cpue.models.fields.joint import Draft, alone, poisson_link_offset, together
 from cpue.models.fields.options import Choice, Fields
 from cpue.models.fields.result import Effort, fit_members
+from cpue.models.fields.search import Start
 from cpue.models.inference.axes import find_axis
 from cpue.models.numerics.solver import Control
 from cpue.models.protocol import Fitted
@@ -31,6 +32,7 @@ from cpue.support.messages import listing
 from cpue.tables.columns import find_column, numbers
 from cpue.tables.years import time_order
 
+PRESENCE, CATCH = "presence", "catch"
 TIME = "Years of the fields"
 _NO_FIELDS = Choice(spatial=False, yearly=None, share_range=True)
 _ITERATIONS = 4  # for each one that a GLM is allowed
@@ -117,34 +119,35 @@ class PartFitter:
     poisson_link: bool
     control: Control
     plain: Callable[[Frame, Family], Fitted]
+    starts: Mapping[str, Start]  # by part
 
     def single(self, catch: Wanted) -> Fitted:
         """The only part."""
-        return self._alone(catch, self._choices[1])
+        return self._alone(catch, self._choices[1], CATCH)
 
     def delta(self, presence: Wanted, catch: Wanted, caught: Ints) -> Sequence[Fitted]:
         """The presence part and the positive one, whose rows are `caught` among the first's."""
         first, second = self._choices
         shares_anisotropy = self.domain is not None and self.domain.anisotropy and first and second
         if not (self.poisson_link or shares_anisotropy):
-            positive = self._alone(catch, second)
-            return self._alone(presence, first), positive
+            positive = self._alone(catch, second, CATCH)
+            return self._alone(presence, first, PRESENCE), positive
         chance = Draft.of(*presence, self.domain, first)
         size = Draft.of(*catch, self.domain, second, poisson_link_offset(chance, caught) if self.poisson_link else None)
-        return fit_members(*together(chance, size, caught, self.poisson_link), self._effort)
+        return fit_members(*together(chance, size, caught, self.poisson_link), self._effort(CATCH))
 
-    def _alone(self, wanted: Wanted, choice: Choice) -> Fitted:
+    def _alone(self, wanted: Wanted, choice: Choice, part: str) -> Fitted:
         if not choice:
             return self.plain(*wanted)
-        return fit_members(*alone(Draft.of(*wanted, self.domain, choice)), self._effort)[0]
+        return fit_members(*alone(Draft.of(*wanted, self.domain, choice)), self._effort(part))[0]
 
     @property
     def _choices(self) -> tuple[Choice, Choice]:
         return (_NO_FIELDS, _NO_FIELDS) if self.fields is None else self.fields.choices
 
-    @property
-    def _effort(self) -> Effort:
-        return Effort(_ITERATIONS * self.control.maxit, self.fields is not None and self.fields.progress)
+    def _effort(self, part: str) -> Effort:
+        progress = self.fields is not None and self.fields.progress
+        return Effort(_ITERATIONS * self.control.maxit, progress, self.starts.get(part))
 
 
 def _coordinates(fields: Fields, table: pd.DataFrame) -> tuple[str, str]:

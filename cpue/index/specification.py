@@ -1,7 +1,7 @@
 """What an index model is asked to be, and how that becomes fitted parts on a table."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +29,7 @@ from cpue.models.families.names import find_family
 from cpue.models.families.response import sample_of
 from cpue.models.fields.blocks import Domain
 from cpue.models.fields.options import Fields
+from cpue.models.fields.search import Start
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.models.numerics.solver import Control
 from cpue.models.protocol import Fitted
@@ -50,6 +51,7 @@ class Specification:
     control: Control
     engine: Callable[[Frame, Family, Control], Fitted] = fit_frame
     fields: Fields | None = None
+    starts: Mapping[str, Start] = field(default_factory=dict)  # of the parts with fields, in a refit
 
     def __post_init__(self) -> None:
         if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
@@ -203,7 +205,7 @@ class Specification:
         self, joint: Frame, learnt: Learnt, domain: Domain | None, rows: Ints, caught: Ints, has_zeros: bool
     ) -> Sequence[Fitted]:
         """The fit of any presence part, and then that of the catch."""
-        fitter = PartFitter(self.fields, domain, self.is_poisson_linked, self.control, self._fit_plain)
+        fitter = PartFitter(self.fields, domain, self.is_poisson_linked, self.control, self._fit_plain, self.starts)
         frame_of = partial(self._part_frame, joint, learnt, () if domain is None else domain.terms)
         formula, family = self.family.fitted_formula(self.catch), self.family.glm_family()
         if self.presence is None or not has_zeros:

@@ -1,17 +1,31 @@
 """A model with fields, refitted without them or on another mesh, for comparison."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from cpue.formula.language.syntax import Name
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import Factor
+from cpue.index.fields import CATCH, PRESENCE
 from cpue.index.model import IndexModel
+from cpue.index.parts import Part
 from cpue.index.specification import Specification
+from cpue.models.fields.result import FieldFit
+from cpue.models.fields.search import Start
 from cpue.models.inference.axes import columns_of
 from cpue.spatial.lattice import lattice_mesh
 from cpue.spatial.mesh import Mesh
+
+
+def parts_with_fields(model: IndexModel) -> list[tuple[Part, FieldFit]]:
+    """Each part that has a field, and its fit."""
+    return [
+        (part, cast(FieldFit, part.fit))
+        for part in model.parts
+        if any(effect.kind == "field" for effect in part.fit.effects)
+    ]
 
 
 def without_fields(model: IndexModel) -> IndexModel:
@@ -31,7 +45,7 @@ def without_fields(model: IndexModel) -> IndexModel:
         random = tuple(term for term in formula.random if not is_yearly(term))
         return replace(formula, random=random).with_selectable([Term((Name(model.year),)), *kept])
 
-    new = replace(old, fields=None)
+    new = replace(old, fields=None, starts={})
     if not has_years:
         new = replace(new, catch=with_years(old.catch), presence=old.presence and with_years(old.presence))
     return _on_its_rows(new, model)
@@ -46,14 +60,19 @@ def on_coarser_mesh(model: IndexModel, factor: float) -> IndexModel:
 
 
 def with_mesh(model: IndexModel, mesh: Mesh | None = None) -> Specification:
-    """The model's specification with a mesh in km, by default its own, that no choice of rows can change."""
+    """The specification for refits: on a mesh in km, by default the model's own, and starting from its estimates."""
     old = model.specification
-    assert model.parts.domain is not None and old.fields is not None
+    if model.parts.domain is None or old.fields is None:
+        return old
     surface = model.parts.domain.surface
     mesh = mesh or surface.mesh
     given = Mesh(np.column_stack(surface.projection.inverse(mesh.vertices)), mesh.triangles)
     fields = replace(old.fields, mesh=given, cutoff=None, margin=0.0, units=surface.projection.units, progress=False)
-    return replace(old, fields=fields)
+    starts = {
+        CATCH if part is model.parts.catch else PRESENCE: Start.of(fit.estimate)
+        for part, fit in parts_with_fields(model)
+    }
+    return replace(old, fields=fields, starts=starts)
 
 
 def _on_its_rows(specification: Specification, model: IndexModel) -> IndexModel:

@@ -14,6 +14,7 @@ from cpue.errors import CpueError, FitError, OptionError, quietly, warn
 from cpue.index.model import IndexModel
 from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
+from cpue.index.variants import with_mesh
 from cpue.simulation.draws import require_draws
 from cpue.simulation.retrospective import mohns_rho, relative_bias
 from cpue.support.messages import count, notes_paragraphs
@@ -94,7 +95,7 @@ def _peel(model: IndexModel, method: Method, years: int) -> pd.Series | str:
     rows = np.flatnonzero(model.parts.year_factor().codes < years)
     try:
         with quietly():
-            peeled = IndexModel.fit(model.specification, replace(model.source, table=model.parts.table.take(rows)))
+            peeled = IndexModel.fit(with_mesh(model), replace(model.source, table=model.parts.table.take(rows)))
         return method.scaled(peeled)
     except CpueError as error:
         return str(error)

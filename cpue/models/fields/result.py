@@ -17,7 +17,7 @@ from cpue.models.families.response import response_notes
 from cpue.models.fields.checks import curvature_findings, estimate_findings
 from cpue.models.fields.joint import Draft, Member, alone
 from cpue.models.fields.prediction import Predictor
-from cpue.models.fields.search import search
+from cpue.models.fields.search import Start, search
 from cpue.models.fields.solved import SolvedFields
 from cpue.models.glm.solved import solution_notes
 from cpue.models.inference.wald import coefficient_table
@@ -33,10 +33,11 @@ from cpue.tables.sources import TableLike, as_table
 
 @dataclass(frozen=True)
 class Effort:
-    """How long to search, and whether to show it."""
+    """How long to search, whether to show it, and where to begin if a similar model was fitted."""
 
     maxit: int
     progress: bool
+    start: Start | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,7 @@ class FieldFit(SolvedFields):
                 "the whole model with update(), or choose its terms with the logit link and without anisotropy."
             )
         draft = Draft.of(frame, family or self.family, self.draft.domain, self.draft.choice)
-        return fit_members(*alone(draft), self.effort)[0]
+        return fit_members(*alone(draft), replace(self.effort, start=None if family else Start.of(self.estimate)))[0]
 
     def predict(self, new: TableLike | None = None, type: str = "link", se: bool = False) -> pd.Series | pd.DataFrame:
         """This part's predictions with all its effects, on the "link" or "response" scale. See also `model.predict`.
@@ -159,7 +160,7 @@ def fit_members(problem: Laplace, members: Sequence[Member], effort: Effort) -> 
     response = members[-1].draft.frame.formula.response
     try:
         label = f"Fitting the model of {response}" if effort.progress else None
-        estimate, converged = search(problem, effort.maxit, label)
+        estimate, converged = search(problem, effort.maxit, effort.start, label)
     except np.linalg.LinAlgError:
         raise FitError(
             f"The model of {response} has no valid fit with these fields. Check that it varies within years and "

@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 from cpue.support.arrays import Bools, Floats, Ints
 
 BORDER = -1
+_SMALL_TRIANGLE = 64
 _CHUNK_CELLS = 2_000_000
 
 
@@ -206,8 +207,22 @@ def _invert(upper: Floats) -> tuple[Floats, float]:
     if failed or not np.isfinite(lower.diagonal()).all():
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     log_determinant = 2 * float(np.log(lower.diagonal()).sum())
-    root = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
-    return root.T @ root, log_determinant
+    _invert_triangle(lower)
+    half = lapack.dlauum(lower, lower=True, overwrite_c=True)[0]
+    inverse = np.add(half, half.T, order="C")
+    np.fill_diagonal(inverse, half.diagonal())
+    return inverse, log_determinant
+
+
+def _invert_triangle(lower: Floats) -> None:
+    """In place and by halves, since matrix products run twice as fast as LAPACK's own routine."""
+    half = len(lower) // 2
+    if len(lower) <= _SMALL_TRIANGLE:
+        lower[:] = lapack.dtrtri(lower, lower=True)[0]
+        return
+    _invert_triangle(lower[:half, :half])
+    _invert_triangle(lower[half:, half:])
+    lower[half:, :half] = -lower[half:, half:] @ lower[half:, :half] @ lower[:half, :half]
 
 
 def _diagonal(first: sparse.csr_array, middle: Floats, second: sparse.csr_array) -> Floats:

@@ -1,7 +1,6 @@
 """The checks of a model with fields."""
 
 from collections.abc import Iterable, Iterator
-from typing import cast
 
 import numpy as np
 
@@ -10,12 +9,10 @@ from cpue.index.checks.doubt import Doubt
 from cpue.index.estimator import Estimator
 from cpue.index.fields import TIME
 from cpue.index.model import IndexModel
-from cpue.index.parts import Part
 from cpue.index.population.request import Request
 from cpue.index.result import Spread
-from cpue.index.variants import on_coarser_mesh
+from cpue.index.variants import on_coarser_mesh, parts_with_fields
 from cpue.models.fields import checks as found
-from cpue.models.fields.result import FieldFit
 from cpue.support.messages import listing
 from diagnostics.contents import Check
 from diagnostics.index.checks import combined
@@ -24,15 +21,6 @@ from diagnostics.index.refits import Method
 MESH, EXTREME_YEARS = "Mesh", "Years with all or no positives"
 _COARSER = 1.4  # times the spacing, which halves the number of vertices
 _SLIGHT = 0.05
-
-
-def parts_with_fields(model: IndexModel) -> list[tuple[Part, FieldFit]]:
-    """Each part that has a field, and its fit."""
-    return [
-        (part, cast(FieldFit, part.fit))
-        for part in model.parts
-        if any(effect.kind == "field" for effect in part.fit.effects)
-    ]
 
 
 def field_checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> Iterator[Check]:

@@ -17,6 +17,7 @@ from cpue.index.model import IndexModel
 from cpue.index.population.grid import grid_cells
 from cpue.index.population.region import with_cells
 from cpue.index.population.request import Request
+from cpue.index.variants import parts_with_fields
 from cpue.models.fields.blocks import Domain
 from cpue.spatial.surface import Surface
 from cpue.support.arrays import Floats, Ints
@@ -24,7 +25,6 @@ from cpue.support.messages import require_choice
 from cpue.tables.columns import match_column, numbers
 from cpue.tables.sources import TableLike
 from diagnostics.index.inputs import require_index_model
-from diagnostics.index.spatial.checks import parts_with_fields
 from diagnostics.maps import Region, colour_bar, map_panels
 from diagnostics.style import BLACK, BLUE, SEQUENTIAL, styled
 

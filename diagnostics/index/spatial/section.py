@@ -9,14 +9,13 @@ from matplotlib.figure import Figure
 from cpue.errors import quietly
 from cpue.index.population.request import Request
 from cpue.index.result import Z
-from cpue.index.variants import without_fields
+from cpue.index.variants import parts_with_fields, without_fields
 from diagnostics.contents import Plot, Section, Table
 from diagnostics.index.figures.marks import band, from_zero
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.withholding import withheld_years
 from diagnostics.index.refits import Method
-from diagnostics.index.spatial.checks import parts_with_fields
 from diagnostics.index.spatial.maps import field_maps
 from diagnostics.style import BLUE, legend, new_figure, new_panels, safe_text, series, styled, year_axis
 from selection.families.spatial_blocks import validate_blocks
