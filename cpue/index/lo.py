@@ -28,6 +28,8 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
     """The presence part is quasibinomial with equal margins, and the positive part has the observed margins."""
     if any(map(latent_effects, parts.fits)):
         raise OptionError("Lo's method is for models without random terms, smooths or fields. Call index().")
+    if parts.catch.fit.frame.formula.dispersion:
+        raise OptionError("Lo's method has one variance for all rows. Leave dispformula out, or call index().")
     if parts.presence is not None:
         fit = parts.presence.fit
         with quietly():

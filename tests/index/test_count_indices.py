@@ -96,6 +96,11 @@ def test_selection_and_updates_keep_the_other_formulas():
         selection.step_deviance(model)
 
 
+def test_los_method_refuses_a_dispersion_formula():
+    with pytest.raises(OptionError, match="one variance"):
+        MODELS["lognormal"]().lo_index()
+
+
 @pytest.mark.parametrize(
     ("formula", "family", "message"),
     [
