@@ -35,11 +35,27 @@ class Pack(Contents):
         return Contents.__str__(screened(self))
 
     def write(self, out: PathLike, *, report: bool = True, n_jobs: int = 1, progress: bool = False) -> Path:
-        """Write the pack into the folder `out`, whole or not at all, and return the path of its report.
+        """Write the pack into the folder `out`, whole or not at all.
 
         It replaces an earlier pack there. A file that cpue did not write, or that has been edited since, is never
-        overwritten or removed. With `n_jobs`, figures are drawn in parallel when there are enough for that to pay.
-        `report=False` leaves out the reports, the workbook and the PDF, and returns the folder.
+        overwritten or removed.
+
+        Args:
+            out: The folder.
+            report: Whether to write the reports, the workbook and the PDF too.
+            n_jobs: The workers that draw the figures, when there are enough for that to pay.
+            progress: Whether to show a progress bar.
+
+        Returns:
+            The path of report.html, or without `report`, the folder.
+
+        Example:
+            >>> import tempfile
+            >>> from diagnostics.contents import Table
+            >>> pack = Pack("Catches", headline=[Table("catch", "By year.", {"year": [2001], "tonnes": [5.2]})])
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     (pack.write(folder, report=False) / "catch.csv").read_text().split()
+            ['year,tonnes', '2001,5.2']
         """
         from diagnostics.output.writer import write_pack
 

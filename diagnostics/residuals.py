@@ -26,11 +26,24 @@ def quantile_residuals(model: IndexModel, *, seed: Seed = ..., statmod: bool = .
 def quantile_residuals(model: Fitted | IndexModel, *, seed: Seed = 1, statmod: bool = True) -> pd.Series | pd.DataFrame:
     """Randomized quantile residuals on the index of the rows used, as `statmod::qresiduals` gives them.
 
-    An index model gives a table with a column for each part, in which a positive residual means more fish than
-    predicted. A quasi family has no distribution, and gives scaled deviance residuals. A row of weight zero is NaN.
+    A quasi family has no distribution, and gives scaled deviance residuals. A row of weight zero is NaN.
 
-    statmod misreads the weights of inverse Gaussian and 0/1 models. A single fit follows it there with a warning,
-    unless `statmod` is False; an index model never does.
+    Args:
+        model: A fit or an index model.
+        seed: The seed of the randomization, which only discrete responses need.
+        statmod: Whether a single fit follows statmod, with a warning, where it misreads the weights of inverse Gaussian
+            and 0/1 models. An index model never does.
+
+    Returns:
+        A Series; or for an index model a table with a column for each part, in which a positive residual means more
+        fish than predicted.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> list(diagnostics.quantile_residuals(model))
+        ['presence', 'positive']
     """
     if isinstance(model, IndexModel):
         table = pd.DataFrame(index=model.parts.table.index)

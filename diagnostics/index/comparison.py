@@ -39,8 +39,21 @@ class Comparison:
 def compare_indices(index: Index, previous: Any, *, value: str | None = None) -> Comparison:
     """Put an index and an earlier one on one scale: each over its own mean in the years that both have.
 
-    `previous` is an index, a Series by year, or a table or file with a year column. `value` names its values, unless
-    they are called scaled_index or index, or are its only other column. Values of zero or less count as missing.
+    Args:
+        index: What `model.index()` or `model.lo_index()` returns.
+        previous: An index, a Series by year, or a table or file with a year column. Values of zero or less count as
+            missing.
+        value: Its column of values, unless that is called scaled_index or index, or is its only other column.
+
+    Returns:
+        The comparison, with a `table` of both series and their `correlation`.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.compare_indices(model.index(), cpue.datasets.true_index("logbook")).years
+        10
     """
     require_index(index)
     now = index.table.set_axis(index.table["year"].map(label))

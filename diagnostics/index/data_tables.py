@@ -66,7 +66,23 @@ def nominal_by(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def positives_table(data: TableLike, *, cpue: str = "cpue", year: str = "year", area: str = "area") -> pd.DataFrame:
-    """The number of trips that caught the species, by year and area, with totals (Conn's Table 2)."""
+    """The number of trips that caught the species, by year and area, with totals (Conn's Table 2).
+
+    Args:
+        data: A table or file with a row for each trip.
+        cpue: The column of CPUE.
+        year: The column of years.
+        area: The column of areas.
+
+    Returns:
+        A row for each year and a column for each area.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> list(diagnostics.positives_table(trips))
+        ['Year', 'central', 'north', 'south', 'Total']
+    """
     rows = complete_columns(data, {"year": year, "area": area}, {"cpue": cpue})
     counts = nominal_by(rows, ["year", "area"])["positives"].unstack(fill_value=0).sort_index().sort_index(axis=1)
     values = np.column_stack([counts, counts.sum(axis=1)])
@@ -81,8 +97,22 @@ def area_correlations(
 ) -> pd.DataFrame:
     """Pearson correlations between areas' yearly nominal CPUE, and between their shares positive (Conn's Table 3).
 
-    The "table3" layout is his triangle, as text, with a star where a correlation is above zero at the 5% level. The
-    "full" layout has a row a pair: measure, area, other, years, r and the one-sided p. A pair needs three common years.
+    Args:
+        data: A table or file with a row for each trip.
+        cpue: The column of CPUE.
+        year: The column of years.
+        area: The column of areas.
+        layout: "table3" is his triangle, as text, with a star where a correlation is above zero at the 5% level. "full"
+            has a row a pair: measure, area, other, years, r and the one-sided p.
+
+    Returns:
+        The table. A pair needs three common years.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> diagnostics.area_correlations(trips, layout="full").shape
+        (6, 6)
     """
     require_choice("layout", layout, ("table3", "full"))
     rows = complete_columns(data, {"year": year, "area": area}, {"cpue": cpue})
@@ -127,7 +157,22 @@ def survey_summary(
 ) -> pd.DataFrame:
     """By year, the stations, the fish collected and measured, and their lengths (Ingram's Table 1).
 
-    `catch` names the stations' column of fish. `lengths` has the year and a row a fish, or with `number`, that many.
+    Args:
+        stations: A table or file with a row for each station.
+        lengths: A table or file with the year and length of the fish that were measured.
+        year: The column of years.
+        catch: The stations' column of fish.
+        length: The column of lengths.
+        number: The column that counts the fish at each length. Without it, a row is one fish.
+
+    Returns:
+        A row for each year.
+
+    Example:
+        >>> import diagnostics
+        >>> stations = {"year": [2001, 2001, 2002], "count": [3, 0, 5]}
+        >>> diagnostics.survey_summary(stations)["collected"].tolist()
+        [3, 5]
     """
     tows = complete_columns(stations, {"year": year}, {"count": catch})
     table = tows.groupby(tows["year"].astype(str), sort=False)["count"].agg(stations="size", collected="sum")

@@ -43,10 +43,24 @@ def plot_sample_sizes(
     cpue: str | None = None,
     noun: str = "trips",
 ) -> Figure:
-    """The number of trips by year, or by `month` if it is named, with a panel for each level of `by`, such as an area.
+    """The number of trips by year or by month.
 
-    With `cpue`, the positive trips are marked. Over 12 levels are drawn as one shaded table of all trips.
-    `noun` is what the rows are called, such as "stations".
+    Args:
+        data: A table or file with a row for each trip.
+        year: The column of years.
+        month: A column of months, to take the place of the year.
+        by: A column, such as the area, with a panel for each level. Over 12 levels are drawn as one shaded table.
+        cpue: The column of CPUE, if the positive trips are to be marked.
+        noun: What the rows are called, such as "stations".
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> len(diagnostics.plot_sample_sizes(trips, by="area", cpue="cpue").axes)
+        3
     """
     key = "month" if month else "year"
     rows = complete_columns(data, {key: month or year, "by": by}, {"cpue": cpue})
@@ -97,7 +111,24 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, noun: str, *, is_
 def plot_nominal(
     data: TableLike, *, cpue: str = "cpue", year: str = "year", by: str | None = None, noun: str = "trips"
 ) -> Figure:
-    """Mean CPUE and the share of trips that are positive, by year, overall and for each level of `by`."""
+    """Mean CPUE and the share of trips that are positive, by year, overall and for each level of `by`.
+
+    Args:
+        data: A table or file with a row for each trip.
+        cpue: The column of CPUE.
+        year: The column of years.
+        by: A column, such as the area, by whose levels the rows are divided.
+        noun: What the rows are called, such as "stations".
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> diagnostics.plot_nominal(trips, by="area").axes[0].get_ylabel()
+        'Mean CPUE'
+    """
     rows = complete_columns(data, {"year": year, "by": by}, {"cpue": cpue})
     overall, groups = nominal_series(rows, rows, "year", "by" if by else None)
     return draw_nominal(overall, groups, _mean_of(cpue), noun)
@@ -144,7 +175,23 @@ def _label_nominal(mean: Axes, share: Axes, label: str) -> None:
 
 @styled
 def plot_cpue_by(data: TableLike, column: str, *, cpue: str = "cpue", noun: str = "trips") -> Figure:
-    """The distribution of a numeric column such as anglers, above mean CPUE and the share positive in bins of it."""
+    """The distribution of a numeric column such as anglers, above mean CPUE and the share positive in bins of it.
+
+    Args:
+        data: A table or file with a row for each trip.
+        column: The numeric column.
+        cpue: The column of CPUE.
+        noun: What the rows are called, such as "stations".
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> len(diagnostics.plot_cpue_by(trips, "depth").axes)
+        3
+    """
     rows = complete_columns(data, {}, {"x": column, "cpue": cpue})
     x = rows["x"].to_numpy()
     bins = Groups.of_numbers(x, int(np.clip(len(x) // 50, 3, 20)))
@@ -165,6 +212,22 @@ def plot_vessels(
     """Violins of the vessels' numbers of trips, mean CPUE and shares positive, for each level of `by` if named.
 
     A dot is a vessel, the bar spans the quartiles and the white mark is the median.
+
+    Args:
+        data: A table or file with a row for each trip.
+        cpue: The column of CPUE.
+        vessel: The column of vessels.
+        by: A column, such as the area, by whose levels the rows are divided.
+        noun: What the rows are called, such as "stations".
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> diagnostics.plot_vessels(trips).get_supxlabel()
+        '5 vessels'
     """
     rows = complete_columns(data, {"vessel": vessel, "by": by}, {"cpue": cpue})
     vessels = nominal_by(rows.assign(by=rows.get("by", "")), ["by", "vessel"])
@@ -198,7 +261,20 @@ def _violins(axes: Axes, samples: list[np.ndarray]) -> None:
 
 @styled
 def plot_bag_limits(shares: pd.DataFrame) -> Figure:
-    """The share of trips at the bag limit by year and region, from the table of `cpue.tables.bag_limit_share`."""
+    """The share of trips at the bag limit, by year and region.
+
+    Args:
+        shares: What `cpue.tables.bag_limit_share` returns.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import diagnostics
+        >>> shares = {"year": [2001, 2002], "share": [0.02, 0.05]}
+        >>> diagnostics.plot_bag_limits(shares).axes[0].get_ylabel()
+        'Trips at the bag limit'
+    """
     region = "region" if match_column(as_table(shares).columns, "region") else None
     rows = complete_columns(shares, {"year": "year", "by": region}, {"share": "share"})
     table = rows.assign(by=rows.get("by", "")).pivot_table("share", "year", "by", observed=True)
@@ -214,7 +290,24 @@ def plot_bag_limits(shares: pd.DataFrame) -> Figure:
 def plot_length_frequency(
     lengths: TableLike, *, length: str = "length", number: str | None = None, width: float | None = None, unit: str = ""
 ) -> Figure:
-    """A histogram of lengths, from a row a fish or with `number` that many. Bins are `width` wide, if it is given."""
+    """A histogram of lengths.
+
+    Args:
+        lengths: A table or file of the fish that were measured.
+        length: The column of lengths.
+        number: The column that counts the fish at each length. Without it, a row is one fish.
+        width: The width of a bin. By default there are about 60.
+        unit: The unit of length, for the axis.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import diagnostics
+        >>> fish = {"length": [120, 135, 135, 180]}
+        >>> diagnostics.plot_length_frequency(fish, unit="mm").axes[0].get_xlabel()
+        'Length (mm)'
+    """
     fish = measured_fish(lengths, length, number)
     values, numbers = fish["length"].to_numpy(), fish["number"].to_numpy()
     figure, axes = new_figure(xlabel=capitalized(length) + f" ({unit})" * bool(unit), ylabel="Fish", height=3.2)

@@ -25,7 +25,21 @@ _MOST_AREAS = 24
 
 @styled
 def plot_index(index: Index) -> Figure:
-    """The scaled index with its 95% limits, and the nominal series. A year without a CV is an open circle, if shown."""
+    """The scaled index with its 95% limits, and the nominal series. A year without a CV is an open circle, if shown.
+
+    Args:
+        index: What `model.index()` or `model.lo_index()` returns.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.plot_index(model.index()).axes[0].get_ylabel()
+        'Relative index (mean 1)'
+    """
     require_index(index)
     figure, axes = new_figure(ylabel=RELATIVE)
     table = index.table
@@ -43,7 +57,23 @@ def plot_index(index: Index) -> Figure:
 
 @styled
 def plot_scenarios(scenarios: Mapping[str, Index], *, panels: bool = False) -> Figure:
-    """Named indices together, with the first one's nominal series; or with `panels`, one above another with limits."""
+    """Several indices together, with the first one's nominal series.
+
+    Args:
+        scenarios: The indices, by name.
+        panels: Whether to give each a panel of its own, with its limits.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> indices = {"Delta": model.index(), "Lo": model.lo_index()}
+        >>> len(diagnostics.plot_scenarios(indices, panels=True).axes)
+        2
+    """
     with quietly():
         years = scenario_table(scenarios).iloc[:, 0].astype(str)
     tables = [index.table.set_axis(index.table["year"].astype(str)).reindex(years) for index in scenarios.values()]
@@ -73,7 +103,21 @@ def plot_scenarios(scenarios: Mapping[str, Index], *, panels: bool = False) -> F
 
 @styled
 def plot_areas(index: Index) -> Figure:
-    """Each area's own trend with 95% limits, against the whole index. Beyond 24 areas, they share one panel."""
+    """Each area's own trend with 95% limits, against the whole index. Beyond 24 areas, they share one panel.
+
+    Args:
+        index: An index that was made with `area`.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> len(diagnostics.plot_areas(model.index(area="area")).axes)
+        3
+    """
     require_index(index)
     if index.areas is None:
         raise OptionError('This index has no areas. Name them, as in model.index(area="area").')
@@ -109,7 +153,22 @@ def plot_areas(index: Index) -> Figure:
 
 @styled
 def plot_retrospective(result: Retrospective) -> Figure:
-    """The peels over the full series, each ending in a marker; below, how far each lies from it, and Mohn's rho."""
+    """The peels over the full series, each ending in a marker; below, how far each lies from it, and Mohn's rho.
+
+    Args:
+        result: What `retrospective` returns.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> peels = diagnostics.retrospective(model, peels=1, progress=False)
+        >>> len(diagnostics.plot_retrospective(peels).axes)
+        2
+    """
     require_result(result, Retrospective, "retrospective")
     figure, (top, bottom) = new_panels(2, columns=1, sharex=True, height=4.8)
     full, peels = result.table.iloc[:, 1], result.table.iloc[:, 2:]
@@ -135,7 +194,22 @@ def plot_retrospective(result: Retrospective) -> Figure:
 
 @styled
 def plot_comparison(comparison: Comparison) -> Figure:
-    """The index with its 95% limits and the last assessment's, each over its mean in their common years."""
+    """The index with its 95% limits and the last assessment's, each over its mean in their common years.
+
+    Args:
+        comparison: What `compare_indices` returns.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> both = diagnostics.compare_indices(model.index(), cpue.datasets.true_index("logbook"))
+        >>> diagnostics.plot_comparison(both).axes[0].get_xlabel()
+        'Year'
+    """
     require_result(comparison, Comparison, "compare_indices")
     figure, axes = new_figure(ylabel="Index over its mean in the common years")
     table = comparison.table

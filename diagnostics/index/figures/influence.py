@@ -25,7 +25,22 @@ _CLASSES = 20  # into which levels too many to name are pooled
 
 @styled
 def plot_steps(steps: StepIndices) -> Figure:
-    """The index after each term is added, against the step before and the nominal series, with the mean change."""
+    """The index after each term is added, against the step before and the nominal series, with the mean change.
+
+    Args:
+        steps: What `step_indices` returns.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> steps = diagnostics.step_indices(model, progress=False)
+        >>> len(diagnostics.plot_steps(steps).axes)
+        2
+    """
     require_result(steps, StepIndices, "step_indices")
     table = steps.table.iloc[:, 1:]
     count = table.shape[1] - 1
@@ -52,7 +67,21 @@ def plot_steps(steps: StepIndices) -> Figure:
 
 @styled
 def plot_influence(result: Influence | IndexModel) -> Figure:
-    """Each term's influence by year, a panel a part. Above 1, the term raised that year's nominal value."""
+    """Each term's influence by year, a panel a part. Above 1, the term raised that year's nominal value.
+
+    Args:
+        result: An index model, or what `influence` made of one.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> len(diagnostics.plot_influence(model).axes)
+        2
+    """
     terms = _terms(result)
     parts = list(dict.fromkeys(each.part for each in terms))
     overall = pd.Series([abs(np.log(each.by_year)).mean() for each in terms], [each.term for each in terms])
@@ -76,7 +105,22 @@ def plot_influence(result: Influence | IndexModel) -> Figure:
 def plot_cdi(result: Influence | IndexModel, term: str, *, part: str | None = None) -> Figure:
     """A term's coefficients (right), the share of each year's rows at each level (circles) and its influence (top).
 
-    By default it is the term in the catch part, if it is there. Over 45 levels are pooled into 20 classes by effect.
+    Over 45 levels are pooled into 20 classes by effect.
+
+    Args:
+        result: An index model, or what `influence` made of one.
+        term: A term of the model, such as "vessel".
+        part: "presence" or "positive". By default the catch part, if the term is there.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.plot_cdi(model, "area").axes[0].get_ylabel()
+        'Influence'
     """
     chosen = _find(_terms(result), term, part)
     levels, shares, label = _shown_levels(chosen)

@@ -40,7 +40,24 @@ _MOST_BANDS = 4
 
 @styled
 def plot_density(model: Diagnosable, *, part: str | None = None) -> Figure:
-    """The observed distribution of the catch, with the one that the model predicts for the same rows."""
+    """The observed distribution of the catch, with the one that the model predicts for the same rows.
+
+    The inverse gamma is fitted to 1/CPUE, which gets a second panel.
+
+    Args:
+        model: An index model, a plain fit, or what `diagnose` made of one, which is quicker for several figures.
+        part: "presence" or "positive". By default, the model of the catch.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.plot_density(model).axes[0].get_xlabel()
+        'CPUE (log scale)'
+    """
     summary = summary_of(model, part)
     table = summary.density
     if table is None:
@@ -81,7 +98,22 @@ def _classes(table: pd.DataFrame) -> list[str]:
 
 @styled
 def plot_calibration(model: Diagnosable, *, part: str | None = None) -> Figure:
-    """Observed against predicted means, in groups of rows with like predictions, with 95% limits on the observed."""
+    """Observed against predicted means, in groups of rows with like predictions, with 95% limits on the observed.
+
+    Args:
+        model: An index model, a plain fit, or what `diagnose` made of one, which is quicker for several figures.
+        part: "presence" or "positive". By default, the model of the catch.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.plot_calibration(model, part="presence").axes[0].get_xlabel()
+        'Predicted chance of a catch'
+    """
     summary = summary_of(model, part)
     table, (label,) = summary.calibration, short_names([summary.mean_label], 40)
     figure, axes = new_figure(xlabel=f"Predicted {label}", ylabel=f"Observed {label}", width=4.6, height=4.2)
@@ -100,7 +132,23 @@ def plot_calibration(model: Diagnosable, *, part: str | None = None) -> Figure:
 
 @styled
 def plot_interactions(model: Diagnosable, term: str | None = None, *, part: str | None = None) -> Figure:
-    """Marginal means across each two-way interaction, or the one named, with 95% limits where there are few lines."""
+    """Marginal means across each two-way interaction, or the one named, with 95% limits where there are few lines.
+
+    Args:
+        model: An index model, a plain fit, or what `diagnose` made of one, which is quicker for several figures.
+        term: The one interaction to show, such as "year:area". By default, all.
+        part: "presence" or "positive". By default, the model of the catch.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> fit = cpue.glm("log(cpue) ~ area * depth", trips[trips["cpue"] > 0])
+        >>> diagnostics.plot_interactions(fit).axes[0].get_xlabel()
+        'Depth'
+    """
     summary = summary_of(model, part)
     wanted = term and {piece.strip().removeprefix("factor(").removesuffix(")") for piece in term.split(":")}
     tables = [t for t in summary.interactions.values() if not wanted or wanted == {t.attrs["x"], t.attrs["line"]}]

@@ -40,6 +40,20 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
 
     The red lines are the residuals' quartiles, and should follow the grey ones. Over 1,500 rows are drawn as counts on
     a grid, in which a single row still shows.
+
+    Args:
+        model: An index model, a plain fit, or what `diagnose` made of one, which is quicker for several figures.
+        part: "presence" or "positive". By default, the model of the catch.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> fit = cpue.glm("log(cpue) ~ area", trips[trips["cpue"] > 0])
+        >>> len(diagnostics.plot_residuals(fit).axes)
+        2
     """
     summary = summary_of(model, part)
     figure, (left, right) = new_panels(2, height=3.4)
@@ -86,7 +100,22 @@ def _scatter(left: Axes, right: Axes, scatter: Scatter) -> None:
 
 @styled
 def plot_qq(model: Diagnosable, *, part: str | None = None) -> Figure:
-    """The normal Q-Q plot of the quantile residuals, with pointwise 95% limits. Only its dense middle is thinned."""
+    """The normal Q-Q plot of the quantile residuals, with pointwise 95% limits. Only its dense middle is thinned.
+
+    Args:
+        model: An index model, a plain fit, or what `diagnose` made of one, which is quicker for several figures.
+        part: "presence" or "positive". By default, the model of the catch.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> fit = cpue.glm("log(cpue) ~ area", trips[trips["cpue"] > 0])
+        >>> diagnostics.plot_qq(fit).axes[0].get_xlabel()
+        'Normal quantile'
+    """
     figure, axes = new_figure(width=4.6, height=4.2)
     _qq(axes, summary_of(model, part).qq)
     legend(figure)
@@ -99,6 +128,21 @@ def plot_residuals_by(model: Diagnosable, predictor: str | None = None, *, part:
 
     Boxes span the quartiles and whiskers 95% of rows; under a true model they meet the grey lines. A covariate is
     binned. A red box has a mean that chance does not explain.
+
+    Args:
+        model: An index model, a plain fit, or what `diagnose` made of one, which is quicker for several figures.
+        predictor: The one predictor to show. By default, all.
+        part: "presence" or "positive". By default, the model of the catch.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> fit = cpue.glm("log(cpue) ~ area", trips[trips["cpue"] > 0])
+        >>> diagnostics.plot_residuals_by(fit, "area").axes[0].get_xlabel()
+        'Area'
     """
     summary = summary_of(model, part)
     if not summary.by:

@@ -20,12 +20,42 @@ _ZOOM = 0.05  # of the threshold, either way
 
 
 def plot_species(subset: TripSubset, *, region: str | None = None) -> Figure:
-    """Each species' coefficient with 95% limits, a panel a region. Above zero, it goes with the target."""
+    """Each species' coefficient with 95% limits, a panel a region. Above zero, it goes with the target.
+
+    Args:
+        subset: What `selection.stephens_maccall` returns.
+        region: The one region to show. By default, all.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics, selection
+        >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=2000)
+        >>> subset = selection.stephens_maccall(catch, "Red grouper", trips=trips, backward=False)
+        >>> len(diagnostics.plot_species(subset).axes)
+        1
+    """
     return draw_species(_in_region(subset, "coefficients", region))
 
 
 def plot_threshold(subset: TripSubset, *, region: str | None = None) -> Figure:
-    """The gap between the numbers of predicted and observed positive trips, over all thresholds and near the chosen."""
+    """The gap between the numbers of predicted and observed positive trips, over all thresholds and near the chosen.
+
+    Args:
+        subset: What `selection.stephens_maccall` returns.
+        region: The one region to show. By default, all.
+
+    Returns:
+        The figure.
+
+    Example:
+        >>> import cpue, diagnostics, selection
+        >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=2000)
+        >>> subset = selection.stephens_maccall(catch, "Red grouper", trips=trips, backward=False)
+        >>> len(diagnostics.plot_threshold(subset).axes)
+        2
+    """
     return draw_threshold(_in_region(subset, "curve", region), subset.summary)
 
 
