@@ -120,6 +120,13 @@ def test_a_year_pasted_twice_and_then_sorted(as_counts):
     assert "chance" in only_note(stack(trips, trips.query("year == 2003")).sort_values(list(trips)))
 
 
+def test_a_pasted_block_of_a_rare_species_but_not_a_second_visit():
+    tows = logbook(200).drop(columns="trip")
+    tows["catch"] = tows["catch"].where(tows.index % 25 == 3, 0) + (tows.index % 25 == 3)
+    assert "(rows 200 to 229) repeat rows 50 to 79" in only_note(stack(tows, tows[50:80]))
+    assert screen(stack(tows, changed("catch", [70], 2, tows)[50:80])) == ()
+
+
 def test_a_block_in_a_long_table():
     trips = logbook(60_000).drop(columns="trip")
     assert "(rows 60000 to 60099) repeat rows 59000 to 59099" in only_note(stack(trips, trips[59_000:59_100]))

@@ -14,6 +14,7 @@ from cpue.tables.columns import label
 from cpue.tables.screening.records import Records, sampled
 
 _GAP_IN_MEANS = 8  # passed by about one Pareto tail in 2,000, and by far fewer lognormal ones
+_ANY_TAILS_GAP = 1000
 _LEAST_GAP = {"catch": 30, "effort": 15}
 _LEAST_YEARLY_GAP = {"catch": 200, "effort": 30}  # grams for kilograms, minutes for hours
 _TAIL = 50
@@ -64,7 +65,7 @@ def _edge_of_the_rest(values: Floats, sign: int, least_gap: float) -> float | No
     size = min(max(positives // 3, 8), _TAIL)
     for place in np.flatnonzero(gaps >= np.log(least_gap))[::-1]:
         rest = logs[place + 1 :][: size + 1]
-        if gaps[place] >= _GAP_IN_MEANS * np.mean(rest[:-1] - rest[-1]):
+        if gaps[place] >= min(_GAP_IN_MEANS * np.mean(rest[:-1] - rest[-1]), np.log(_ANY_TAILS_GAP)):
             return float(tail[place + 1])
     return None
 

@@ -10,17 +10,17 @@ import pandas as pd
 
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count
-from cpue.tables.columns import distinct
-from cpue.tables.meanings import names_label, names_record, names_time
+from cpue.tables.meanings import names_catch, names_label, names_rate, names_record, names_time
+from cpue.tables.screening.keys import MIXER, bits, exact_copies, mixed, row_keys, shared_keys
 from cpue.tables.screening.records import SAMPLE, Records, floats, run_starts, same_cells, sampled
 
 _ODDS = 1000  # against a block that matches by chance, anywhere in the table
 _TIMES_CHANCE = 30  # catches of like trips are more alike than two drawn at random
 _FEWEST_PAIRS = 15  # in a year all of whose rows come in pairs
+_FEWEST_ROWS = 10  # different ones, in a block that has few catches
 _MOST_LAGS = 40
 _HEAD = 2000
 _MOST_CATCHES = 20_000
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _EFFECT = "Repeats count as more data, so the errors come out too small. Remove them unless they are separate records."
 
 
@@ -28,7 +28,7 @@ def repeated_rows(records: Records) -> Iterator[str]:
     """Copies of an identified row; else copied blocks; else more scattered copies than chance gives."""
     ids = [name for name in records.columns if names_record(name) and _identifies_rows(records, name)]
     if ids and not any(_rises(records.columns[name]) for name in ids):
-        copies, originals = _copies(records, np.arange(len(records.table)))
+        copies, originals = exact_copies(records, np.arange(len(records.table)))
         if len(copies):
             yield _message(records, copies, originals, f'in every column, "{ids[0]}" included')
             return
@@ -41,9 +41,14 @@ def repeated_rows(records: Records) -> Iterator[str]:
         return
     if blocks := _copied_blocks(records, response, largest, _chance_of_a_match(sample), ids):
         yield blocks
-    elif not ids and _has_too_many_copies(records, largest[response[largest] >= _floor(response[largest], SAMPLE)]):
-        copies, originals = _copies(records, np.flatnonzero(response > 0))
-        yield _message(records, copies, originals, "in every column, catch included, far more often than chance would")
+    elif not ids:
+        rows = largest[response[largest] >= _floor(response[largest], SAMPLE)]
+        copies, originals = exact_copies(records, rows)
+        if blocks := _blocks_around(records, copies, originals):
+            yield blocks
+        elif _are_too_many(records, rows, copies, originals):
+            everywhere = exact_copies(records, np.flatnonzero(response > 0))
+            yield _message(records, *everywhere, "in every column, catch included, far more often than chance would")
 
 
 def _largest_catches(response: Floats) -> Ints:
@@ -78,49 +83,9 @@ def _identifies_rows(records: Records, name: Hashable) -> bool:
         return True
     head = np.arange(min(len(column), _HEAD))
     head = head[column.iloc[head].notna().to_numpy()]
-    different = np.setdiff1d(head, _copies(records, head)[0])
-    keys = _mixed(_bits(column.iloc[different]), _bits(pd.Series(records.years[different])))
+    different = np.setdiff1d(head, exact_copies(records, head)[0])
+    keys = mixed(bits(column.iloc[different]), bits(pd.Series(records.years[different])))
     return len(np.unique(keys)) >= max(0.95 * len(different), 0.3 * len(head), 2)
-
-
-def _bits(column: pd.Series) -> np.ndarray:
-    """A whole number for each cell, equal where the cells are."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
-        values = column.to_numpy()
-        return (values + 0.0 if values.dtype.kind == "f" else values).astype(f"{values.dtype.kind}8").view(np.uint64)
-    return distinct(column)[0].astype(np.uint64)
-
-
-def _mixed(keys: np.ndarray, more: np.ndarray) -> np.ndarray:
-    mixed = keys * _MIXER
-    mixed ^= more
-    mixed ^= mixed >> np.uint64(32)
-    return mixed
-
-
-def _shared(keys: np.ndarray) -> Bools:
-    """Which keys occur more than once. Sorting is much quicker than hashing where few do."""
-    ordered = np.sort(keys)
-    twice = ordered[1:][ordered[1:] == ordered[:-1]]
-    return pd.Series(keys).isin(twice).to_numpy() if len(twice) else np.zeros(len(keys), bool)
-
-
-def _keys(columns: list[pd.Series], rows: Ints) -> np.ndarray:
-    keys = np.zeros(len(rows), np.uint64)
-    for column in columns:
-        keys = _mixed(keys, _bits(column if len(rows) == len(column) else column.iloc[rows]))
-    return keys
-
-
-def _copies(records: Records, rows: Ints) -> tuple[Ints, Ints]:
-    """Among `rows`, those that equal an earlier one in every column, and that one. Numbers rule out most, cheaply."""
-    columns = list(records.columns.values())
-    rows = rows[_shared(_keys([column for column in columns if column.dtype.kind in "iuf"], rows))]
-    if not len(rows):
-        return rows, rows
-    _, first, codes = np.unique(_keys(columns, rows), return_index=True, return_inverse=True)
-    is_copy = first[codes] < np.arange(len(rows))
-    return rows[is_copy], rows[first[codes]][is_copy]
 
 
 def _chance_of_a_match(values: np.ndarray) -> float:
@@ -166,11 +131,11 @@ def _likely_lags(response: Floats, telling: Ints, needed: int) -> list[int]:
         return []
     if abs(np.sign(np.diff(response[telling])).mean()) > 1 / 3 + 1 / np.sqrt(len(telling)):
         return []  # sorted by catch, so that runs are alike by design
-    steps = _mixed(response[telling[1:]].view(np.uint64), np.diff(telling).astype(np.uint64))
-    steps *= _MIXER
+    steps = mixed(response[telling[1:]].view(np.uint64), np.diff(telling).astype(np.uint64))
+    steps *= MIXER
     sums = np.cumsum(steps)
     windows = sums[needed - 2 :] - sums[: 2 - needed or None] + steps[: 2 - needed or None]
-    shared = np.flatnonzero(_shared(windows))
+    shared = np.flatnonzero(shared_keys(windows))
     shared = shared[np.argsort(windows[shared], kind="stable")]
     lags, times = np.unique(np.diff(telling[shared])[np.diff(windows[shared]) == 0], return_counts=True)
     return lags[np.argsort(-times)[:_MOST_LAGS]].tolist()
@@ -184,9 +149,35 @@ def _in_long_runs(rows: Ints, is_telling: Bools, needed: int) -> Ints:
     return rows[np.repeat(is_long, np.diff(starts, append=len(rows)))]
 
 
-def _has_too_many_copies(records: Records, rows: Ints) -> bool:
-    """Whether a year has all these rows twice, or like trips share a catch far more often than unlike ones."""
-    copies, originals = _copies(records, rows)
+def _blocks_around(records: Records, copies: Ints, originals: Ints) -> str | None:
+    """A pasted run of mostly empty rows shows by its other columns. Stations visited twice differ in some catch."""
+    if not len(copies):
+        return None
+    steps = np.arange(1, _FEWEST_ROWS // 2)
+    is_catch = {name: name in records.catches or names_catch(name) or names_rate(name) for name in records.columns}
+    details = [column for name, column in records.columns.items() if not is_catch[name]]
+    numbers = [column.to_numpy() for column in details if isinstance(column.dtype, np.dtype) and column.dtype != object]
+    has_like_neighbours = np.zeros(len(copies), bool)
+    for side in (steps, -steps):
+        one, other = ((rows[:, None] + side) % len(records.table) for rows in (copies, originals))
+        differing = [(values[one] != values[other]) & (values[one] == values[one]) for values in numbers]
+        has_like_neighbours |= ~np.any(differing, axis=(0, 2)) if differing else False
+    lags, times = np.unique((copies - originals)[has_like_neighbours], return_counts=True)
+    for lag in lags[np.argsort(-times)][: _MOST_LAGS // 10]:
+        rows = np.arange(lag, len(records.table))
+        for column in details:
+            rows = rows[same_cells(column.iloc[rows], column.iloc[rows - lag])]
+        for run in np.split(rows, run_starts(rows - np.arange(len(rows)))[1:]) if len(rows) else []:
+            is_candidate = _FEWEST_ROWS <= len(run) <= lag and np.isin(run, copies).any()
+            if is_candidate and len(np.unique(row_keys(details, run))) >= max(_FEWEST_ROWS, len(run) / 2):
+                catches = (column for name, column in records.columns.items() if is_catch[name])
+                if all(same_cells(column.iloc[run], column.iloc[run - lag]).all() for column in catches):
+                    return _message(records, run, run - lag, "in the same order, and in every column")
+    return None
+
+
+def _are_too_many(records: Records, rows: Ints, copies: Ints, originals: Ints) -> bool:
+    """Whether a year has all of `rows` twice, or like trips share a catch far more often than unlike ones."""
     if len(copies) < 3:
         return False
     different = np.setdiff1d(rows, copies, assume_unique=True)
@@ -199,6 +190,6 @@ def _has_too_many_copies(records: Records, rows: Ints) -> bool:
         for name, column in records.columns.items()
         if column.dtype.kind not in "iuf" or name == records.year or names_label(name)
     ]
-    like_pairs = _chance_of_a_match(_keys(labels, rows)) * len(rows) * (len(rows) - 1) / 2
+    like_pairs = _chance_of_a_match(row_keys(labels, rows)) * len(rows) * (len(rows) - 1) / 2
     catches = floats(records.columns[records.catches[0]].iloc[different])
     return len(copies) > _TIMES_CHANCE * like_pairs * max(_chance_of_a_match(catches), 1 / len(rows) ** 2)

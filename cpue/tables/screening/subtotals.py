@@ -14,7 +14,7 @@ from cpue.tables.screening.records import Records, floats, run_starts, sampled
 _FEWEST_TERMS = 3  # that are not zero, in a sum that is more than a coincidence
 _MOST_AMOUNTS = 4
 _MOST_PATTERNS = 20
-_HEAD = 2000
+_HEAD = 1000
 
 
 def subtotal_rows(records: Records) -> Ints:
@@ -96,8 +96,8 @@ def _label_starts(records: Records, size: int) -> Ints:
     """Where the year or any factor changes."""
     same = records.years[1:size] == records.years[:size][:-1]
     for name in records.factors:
-        column = records.columns[name].iloc[:size]
-        same &= np.diff(distinct(column)[0]) == 0
+        if name != records.year and same.mean() > 0.5:  # or the runs are too short to have totals anyway
+            same &= np.diff(distinct(records.columns[name].iloc[:size])[0]) == 0
     return run_starts(np.cumsum(np.append(False, ~same)))
 
 
