@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import listing
 from cpue.tables.columns import distinct
 from cpue.tables.meanings import names_label
@@ -90,12 +90,6 @@ def run_starts(values: np.ndarray) -> Ints:
 def sampled(values: np.ndarray) -> np.ndarray:
     """Evenly spaced values, about `SAMPLE` at most."""
     return values[:: len(values) // SAMPLE + 1]
-
-
-def same_cells(one: pd.Series, other: pd.Series) -> Bools:
-    """Cell by cell, with two blanks alike."""
-    codes, _ = distinct(pd.concat([one, other], ignore_index=True))
-    return codes[: len(one)] == codes[len(one) :]
 
 
 def _is_plain(column: pd.Series) -> bool:

@@ -11,8 +11,8 @@ import pandas as pd
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count
 from cpue.tables.meanings import names_catch, names_label, names_rate, names_record, names_time
-from cpue.tables.screening.keys import MIXER, bits, exact_copies, mixed, row_keys, shared_keys
-from cpue.tables.screening.records import SAMPLE, Records, floats, run_starts, same_cells, sampled
+from cpue.tables.screening.keys import exact_copies, mixed, row_keys, same_cells, shared_keys
+from cpue.tables.screening.records import SAMPLE, Records, run_starts, sampled
 
 _ODDS = 1000  # against a block that matches by chance, anywhere in the table
 _TIMES_CHANCE = 30  # catches of like trips are more alike than two drawn at random
@@ -84,7 +84,7 @@ def _identifies_rows(records: Records, name: Hashable) -> bool:
     head = np.arange(min(len(column), _HEAD))
     head = head[column.iloc[head].notna().to_numpy()]
     different = np.setdiff1d(head, exact_copies(records, head)[0])
-    keys = mixed(bits(column.iloc[different]), bits(pd.Series(records.years[different])))
+    keys = mixed(row_keys([column], different), records.years[different].astype(np.uint64))
     return len(np.unique(keys)) >= max(0.95 * len(different), 0.3 * len(head), 2)
 
 
@@ -109,8 +109,8 @@ def _copied_blocks(records: Records, response: Floats, largest: Ints, chance: fl
     for lag in lags:
         rows: Ints = lag + np.flatnonzero((response[lag:] == response[:-lag]) | np.isnan(response[lag:]))
         for column in [None, *(column for name, column in columns.items() if name not in free)]:
-            if column is not None:
-                rows = rows[same_cells(column.iloc[rows], column.iloc[rows - lag])]
+            if column is not None and len(rows):
+                rows = rows[same_cells(column, rows, rows - lag)]
             rows = _in_long_runs(rows, is_telling, needed - 1)
         originals[rows] = rows - lag
     copies = np.flatnonzero(originals >= 0)
@@ -119,7 +119,7 @@ def _copied_blocks(records: Records, response: Floats, largest: Ints, chance: fl
     changed = [
         f'"{name}"'
         for name, column in columns.items()
-        if name in free and not same_cells(column.iloc[copies], column.iloc[originals[copies]]).all()
+        if name in free and not same_cells(column, copies, originals[copies]).all()
     ]
     how = f"in every column but {' and '.join(changed)}" if changed else "in every column"
     return _message(records, copies, originals[copies], f"in the same order, and {how}")
@@ -132,9 +132,9 @@ def _likely_lags(response: Floats, telling: Ints, needed: int) -> list[int]:
     if abs(np.sign(np.diff(response[telling])).mean()) > 1 / 3 + 1 / np.sqrt(len(telling)):
         return []  # sorted by catch, so that runs are alike by design
     steps = mixed(response[telling[1:]].view(np.uint64), np.diff(telling).astype(np.uint64))
-    steps *= MIXER
-    sums = np.cumsum(steps)
-    windows = sums[needed - 2 :] - sums[: 2 - needed or None] + steps[: 2 - needed or None]
+    windows = np.zeros(len(steps) - needed + 2, np.uint64)
+    for place in range(needed - 1):
+        windows = mixed(windows, steps[place : place + len(windows)])
     shared = np.flatnonzero(shared_keys(windows))
     shared = shared[np.argsort(windows[shared], kind="stable")]
     lags, times = np.unique(np.diff(telling[shared])[np.diff(windows[shared]) == 0], return_counts=True)
@@ -166,12 +166,12 @@ def _blocks_around(records: Records, copies: Ints, originals: Ints) -> str | Non
     for lag in lags[np.argsort(-times)][: _MOST_LAGS // 10]:
         rows = np.arange(lag, len(records.table))
         for column in details:
-            rows = rows[same_cells(column.iloc[rows], column.iloc[rows - lag])]
+            rows = rows[same_cells(column, rows, rows - lag)]
         for run in np.split(rows, run_starts(rows - np.arange(len(rows)))[1:]) if len(rows) else []:
             is_candidate = _FEWEST_ROWS <= len(run) <= lag and np.isin(run, copies).any()
             if is_candidate and len(np.unique(row_keys(details, run))) >= max(_FEWEST_ROWS, len(run) / 2):
                 catches = (column for name, column in records.columns.items() if is_catch[name])
-                if all(same_cells(column.iloc[run], column.iloc[run - lag]).all() for column in catches):
+                if all(same_cells(column, run, run - lag).all() for column in catches):
                     return _message(records, run, run - lag, "in the same order, and in every column")
     return None
 
@@ -191,5 +191,5 @@ def _are_too_many(records: Records, rows: Ints, copies: Ints, originals: Ints) -
         if column.dtype.kind not in "iuf" or name == records.year or names_label(name)
     ]
     like_pairs = _chance_of_a_match(row_keys(labels, rows)) * len(rows) * (len(rows) - 1) / 2
-    catches = floats(records.columns[records.catches[0]].iloc[different])
+    catches = records.amounts[records.catches[0]][different]
     return len(copies) > _TIMES_CHANCE * like_pairs * max(_chance_of_a_match(catches), 1 / len(rows) ** 2)

@@ -34,20 +34,12 @@ def levels_spelt_twice(records: Records) -> Iterator[str]:
         column = records.columns[name]
         if column.dtype.kind != "O" or name == records.year:
             continue
-        levels = [label(level) for level in column.unique().dropna().tolist()] if _is_typed(column) else _levels(column)
+        levels = [label(level) for level in column.array.unique().dropna().to_numpy(object)]
         if len(levels) > _MOST_LEVELS:
             continue
         key = _month_key if names_time(name) else _key
         if groups := _alike(levels, key) + _misspelt(levels, column):
             yield _message(records, name, groups)
-
-
-def _is_typed(column: pd.Series) -> bool:
-    return not isinstance(column.dtype, np.dtype)
-
-
-def _levels(column: pd.Series) -> list[str]:
-    return [label(level) for level in distinct(column)[1]]
 
 
 def _key(level: str) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from cpue.support.arrays import Bools, Floats, Ints
-from cpue.tables.columns import distinct
 from cpue.tables.meanings import names_catch, names_effort
+from cpue.tables.screening.keys import bits
 from cpue.tables.screening.records import Records, floats, run_starts, sampled
 
 _FEWEST_TERMS = 3  # that are not zero, in a sum that is more than a coincidence
@@ -97,7 +97,7 @@ def _label_starts(records: Records, size: int) -> Ints:
     same = records.years[1:size] == records.years[:size][:-1]
     for name in records.factors:
         if name != records.year and same.mean() > 0.5:  # or the runs are too short to have totals anyway
-            same &= np.diff(distinct(records.columns[name].iloc[:size])[0]) == 0
+            same &= np.diff(bits(records.columns[name], slice(size))) == 0
     return run_starts(np.cumsum(np.append(False, ~same)))
 
 
