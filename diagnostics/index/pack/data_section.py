@@ -31,7 +31,8 @@ def data_section(analysis: Analysis) -> Section:
         "The figures of nominal CPUE": data.nominal,
         "The share of trips at the bag limit": data.bag_limits,
     }
-    return Section("Data", gather(pieces), f"Unless a caption says otherwise, these are the {data.noun} in the model.")
+    introduction = f"Unless a caption says otherwise, these are the {data.noun} in the model."
+    return Section("The data in detail", gather(pieces), introduction)
 
 
 class _Data:

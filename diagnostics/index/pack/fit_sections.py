@@ -29,6 +29,15 @@ _FAMILY_HEADINGS = {
     "held_out_se": "SE of its gap to the best",
     "held_out_rmse": "Held-out RMSE",
 }
+_TEST_HEADINGS = {
+    "Effect": "Term",
+    "Num DF": "DF",
+    "Den DF": "Residual DF",
+    "Chi-Square": "χ²",
+    "F Value": "F",
+    "Pr > ChiSq": "p of χ²",
+    "Pr > F": "p of F",
+}
 _STEP_HEADINGS = {
     "df_residual": "Residual DF",
     "reduction": "Fall in deviance per DF",
@@ -103,7 +112,8 @@ def _terms(analysis: Analysis) -> Items:
 def _tests(part: Part) -> Items:
     tests = pd.DataFrame(type3(part.fit)).rename_axis("Effect").rename(columns=HEADINGS)
     formats = {"Chi-Square": ".2f", "F Value": ".2f", "Pr > ChiSq": P_VALUE, "Pr > F": P_VALUE}
-    yield Table(f"{part.name}_type3", f"Type 3 tests of the fixed effects of {part.title}.", tests, formats, withheld=0)
+    caption = f"Type 3 tests of the fixed effects of {part.title}."
+    yield Table(f"{part.name}_type3", caption, tests, formats, headings=_TEST_HEADINGS, withheld=0)
 
 
 def _effects(part: Part, analysis: Analysis) -> Items:

@@ -155,7 +155,9 @@ def _influence(analysis: Analysis) -> Items:
     yield Plot("influence", caption, draw, withheld=withheld * len(shown))
     caption = "The mean size of each term's influence on a year, and the trend in that influence."
     headings = {"overall": "Overall influence", "trend": "Trend a year"}
-    yield Table("influence", caption, result.table, {"overall": ".1%", "trend": "+.2%"}, headings=headings, withheld=0)
+    formats = {"overall": ".1%", "trend": "+.2%"}
+    omit = [] if analysis.model.presence else ["part"]
+    yield Table("influence", caption, result.table, formats, headings=headings, omit=omit, withheld=0)
     for part, terms in result.table.groupby("part", sort=False):
         leading = terms.nlargest(_MOST_CDI, "overall")
         for term in leading["term"][: max(1, (leading["overall"] >= _ENOUGH_INFLUENCE).sum())]:

@@ -131,7 +131,7 @@ class Outline:
             paragraph: Paragraph = [first]
             for pointers, after in zip(rest[::2], rest[1::2], strict=True):
                 entries = [by_key[key] for pointer in pointers.split("; ") if (key := pointer[1:]) in by_key]
-                for place, entry in enumerate(entries):
+                for place, entry in enumerate(sorted(entries, key=lambda each: (each.kind != "Table", each.number))):
                     paragraph += ["; " if place else " (", entry]
                 paragraph.append(f"){after}" if entries else after)
             paragraphs.append(paragraph)

@@ -63,6 +63,7 @@ def data_text(analysis: Analysis) -> str:
             f"Of all {noun}, {table['positives'].sum() / table['n'].sum():.1%} {catch}.",
             f"{measure} [@fig-nominal; @fig-map_cpue].",
             _bag_limit(context),
+            _lengths(context),
         ]
     )
 
@@ -72,6 +73,12 @@ def _bag_limit(context: Context) -> str:
         return ""
     share = shares["at_limit"].sum() / shares["trips"].sum()
     return f"Of all the {context.noun} that were read, {share:.1%} reached the bag limit [@fig-bag_limits]."
+
+
+def _lengths(context: Context) -> str:
+    if context.lengths is None or context.confidential:
+        return ""
+    return f"Lengths were recorded for {len(context.lengths):,} fish [@tbl-summary_by_year; @fig-lengths]."
 
 
 def methods_text(analysis: Analysis) -> str:
@@ -119,7 +126,7 @@ def _model(main: Estimated, context: Context) -> list[str]:
             "CPUE was standardized with a delta model (Lo et al. 1992; Dick 2004), which has two parts.",
             f"The presence part fitted the chance of a catch to all {noun}, by a {binomial} model with a "
             f"{model.presence.family.link.name} link ({model.presence.frame.formula}).",
-            "Its dispersion was estimated from the Pearson residuals, as Lo's method requires." if main.lo else "",
+            "Its dispersion was estimated for Lo's CVs, and held at one in tests and residuals." if main.lo else "",
             f"The positive part fitted CPUE to the {noun} with a catch, by {how}.",
         ]
     else:
