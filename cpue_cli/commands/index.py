@@ -87,6 +87,7 @@ def index(
     month: Annotated[float | None, flag("N", "The index's timing in Stock Synthesis. Default: 7.")] = None,
     fishing_year: Annotated[Text, flag("first|last", "Which year of 2003/04 goes in those files.")] = None,
     title: Annotated[Text, flag("TEXT", "The report's title.")] = None,
+    confidential: Annotated[Switch, switch("--confidential", "Withhold names, and what under 3 vessels did.")] = None,
     seed: Annotated[Whole, flag("N", "Of all random draws. Default: 1.")] = None,
     jobs: Annotated[Whole, flag("N", "Parallel workers. Default: -1, every core.")] = None,
     *,
@@ -101,6 +102,7 @@ def index(
         context.fail('Give the files, then the whole formula in double quotes: "cpue ~ year + area".')
     flags = {
         "title": title,
+        "confidential": confidential,
         "seed": seed,
         "n_jobs": jobs,
         "data": {"file": one_or_all(words), **reading},

@@ -68,10 +68,28 @@ def diagnose(
     cell_area: str | ArrayLike | None = None,
     at: Mapping[str, object] | None = None,
 ) -> Diagnosis:
-    """Check a model from `delta_glm`, `single_glm`, `glm` or `glmm`, and summarize its fit for the figures.
+    """Check a model, and summarize its fit for the figures.
 
-    `area`, `area_weights` and `empty_cells` are those given to `index`. `vessel` names the column of vessels, which
-    need not be in the model; by default it is the one called vessel, if any. `seed` is for the quantile residuals.
+    Args:
+        model: An index model or a plain fit.
+        area: As given to `index`.
+        area_weights: As given to `index`.
+        empty_cells: As given to `index`.
+        vessel: The column of vessels, which need not be in the model. By default it is the one called vessel, if any.
+        seed: The seed of the quantile residuals.
+        grid: As given to `index`.
+        cell_area: As given to `index`.
+        at: As given to `index`.
+
+    Returns:
+        The diagnosis. It prints a line for each of its `checks`.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.diagnose(model).checks[0].status
+        'ok'
     """
     request = Request(area, area_weights, empty_cells, grid, cell_area, at=at)
     with quietly():

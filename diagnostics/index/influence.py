@@ -73,6 +73,19 @@ def influence(model: IndexModel) -> Influence:
 
     An interaction or a nested factor keeps only what its margins or parent cannot explain, so the result does not
     depend on reference levels. Terms that contain the year are part of the index, and have no influence on it.
+
+    Args:
+        model: What `delta_glm` or `single_glm` returns.
+
+    Returns:
+        The influences. `table` has a row for each part and term, and `by_year` one for each year too.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.influence(model).table["term"].tolist()
+        ['area', 'area']
     """
     require_index_model(model)
     terms: list[TermInfluence] = []

@@ -57,10 +57,32 @@ def retrospective(
     cell_area: str | ArrayLike | None = None,
     at: Mapping[str, object] | None = None,
 ) -> Retrospective:
-    """Refit without the last 1, 2, ... `peels` years: by default five, or as many as leave half of the series.
+    """Refit without the last year, then without the last two, and so on.
 
-    An index is relative, so each peel is scaled to the full series' mean over the peel's own years. `area`,
-    `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
+    An index is relative, so each peel is scaled to the full series' mean over the peel's own years.
+
+    Args:
+        model: What `delta_glm` or `single_glm` returns.
+        peels: The most years to leave out. By default five, or as many as leave half of the series.
+        area: As given to `index`.
+        area_weights: As given to `index`.
+        empty_cells: As given to `index`.
+        lo: Whether to use Lo's method in place of `index`.
+        n_jobs: The number of parallel workers, or -1 for every core.
+        progress: Whether to show a progress bar.
+        grid: As given to `index`.
+        cell_area: As given to `index`.
+        at: As given to `index`.
+
+    Returns:
+        The peels, with each one's `bias` and Mohn's `rho`.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.retrospective(model, peels=2, progress=False).bias["year"].tolist()
+        [2019, 2018]
     """
     require_index_model(model)
     method = Method(Request(area, area_weights, empty_cells, grid, cell_area, at=at), lo)

@@ -57,9 +57,29 @@ def step_indices(
     cell_area: str | ArrayLike | None = None,
     at: Mapping[str, object] | None = None,
 ) -> StepIndices:
-    """Refit on the same rows with the year alone, then with each term in both parts, smooths and random terms last.
+    """Refit on the same rows with the year alone, then with each further term in both parts, random terms last.
 
-    `area`, `area_weights` and `empty_cells` are those given to `index`; `lo` asks for Lo's method instead.
+    Args:
+        model: What `delta_glm` or `single_glm` returns.
+        area: As given to `index`.
+        area_weights: As given to `index`.
+        empty_cells: As given to `index`.
+        lo: Whether to use Lo's method in place of `index`.
+        n_jobs: The number of parallel workers, or -1 for every core.
+        progress: Whether to show a progress bar.
+        grid: As given to `index`.
+        cell_area: As given to `index`.
+        at: As given to `index`.
+
+    Returns:
+        The steps. `table` has each one's scaled index, and `summary` its AIC and the change that it makes.
+
+    Example:
+        >>> import cpue, diagnostics
+        >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
+        >>> model = cpue.delta_glm("cpue ~ year + area", trips)
+        >>> diagnostics.step_indices(model, progress=False).summary["step"].tolist()
+        ['year only', '+ area']
     """
     require_index_model(model)
     if area is None and area_weights is not None and len(crossed := crossed_with_year(model.parts)) == 1:

@@ -10,6 +10,7 @@ from cpue.tables.columns import find_column, label
 from diagnostics.contents import Plot, Section, Table
 from diagnostics.index import data_tables
 from diagnostics.index.figures import data as figures
+from diagnostics.index.figures import spread
 from diagnostics.index.figures.marks import capitalized
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
@@ -70,7 +71,7 @@ class _Data:
         lengths = self.context.lengths
         if lengths is not None:
             caption = f"The lengths of all the {self.context.species or 'fish'} that were measured."
-            yield Plot("lengths", caption, partial(figures.plot_length_frequency, lengths))
+            yield Plot("lengths", caption, partial(spread.plot_length_frequency, lengths))
         if (collected := guess_column(self.table.select_dtypes("number"), "catch")) is None:
             return
         if self.context.confidential:  # nothing tells which vessels the fish came from
@@ -139,14 +140,14 @@ class _Data:
         if anglers := guess_column(self.table.select_dtypes("number"), "anglers"):
             rows, withheld = self.screened(anglers)
             caption = f"The number of {anglers}, and how n{cpue} and the share with a catch change with it."
-            draw = partial(figures.plot_cpue_by, rows, anglers, noun=self.noun)
+            draw = partial(spread.plot_cpue_by, rows, anglers, noun=self.noun)
             yield Plot("anglers", caption, draw, withheld=withheld if len(rows) else None)
         if vessel:
             caption = (
                 f"Each vessel's number of {self.noun}, n{cpue} and share with a catch. The bar spans the quartiles, "
                 "and the white mark is the median."
             )
-            draw = partial(figures.plot_vessels, self.rows(vessel), vessel=vessel, noun=self.noun)
+            draw = partial(spread.plot_vessels, self.rows(vessel), vessel=vessel, noun=self.noun)
             yield Plot("vessels", caption, draw)
 
     def bag_limits(self) -> Items:
