@@ -63,6 +63,16 @@ def test_a_trend_in_the_extra_zeros_reaches_the_index():
     assert not [check for check in diagnostics.diagnose(model).checks if check.status == "warning"]
 
 
+def test_an_area_without_extra_zeros_does_not_erase_the_others():
+    rng = np.random.default_rng(3)
+    year, area = np.tile(np.arange(4), 600), np.repeat(list("abc"), 800)
+    catch = rng.binomial(6, 0.5, 2400) * (rng.random(2400) > expit(year - 2) * (area != "b"))
+    trips = pd.DataFrame({"year": year, "area": area, "catch": catch})
+    with pytest.warns(CpueWarning, match='vanishes for area "b"'):
+        index = cpue.single_glm("catch ~ year + area", trips, "poisson", ziformula="~ year + area").index()
+    assert_allclose(index.table["index"], trips.groupby("year")["catch"].mean(), rtol=0.02)
+
+
 def test_each_year_of_a_lognormal_is_corrected_by_its_own_variance():
     rng = np.random.default_rng(1)
     year = rng.integers(0, 4, 6000)

@@ -29,6 +29,8 @@ from cpue.support.arrays import Floats
 from cpue.support.messages import count, listing, name_rows, quoted, suggestion
 from cpue.tables.columns import match_column
 
+_RAN_OFF = 12  # between two levels, on the logit or the log scale
+
 
 def reference_population(parts: Parts, request: Request) -> tuple[Population, list[Sources]]:
     """The population, and the sources of each part's effects that count in it."""
@@ -46,6 +48,8 @@ def reference_population(parts: Parts, request: Request) -> tuple[Population, li
     factors = {node: sources for node, sources in crossed.items() if node in sources.axes}
     covariates = {node: sources for node, sources in (crossed | position).items() if node not in factors}
     strata = {node: _everywhere(node, sources, parts) for node, sources in (factors | covariates).items()}
+    edges = {node: sources for node, sources in _lacking(_on_an_edge(everyones), cells).items() if node not in strata}
+    strata |= {node: _everywhere(node, sources, parts) for node, sources in edges.items()}
     if area is None and factors:
         area = _implicit_area(factors, request)
     elif area is None and request.area_weights is not None and not request.lenient:
@@ -67,6 +71,10 @@ def reference_population(parts: Parts, request: Request) -> tuple[Population, li
         notes.append(warn(f"{differs} get equal weights. Choose with area_weights."))
     if others := [name for name in unweighted if name != population.area_name]:
         method.append(f"Summed over {listing(others)} with equal weights.")
+    if names := listing(dict.fromkeys(sources.name(node) for node, sources in edges.items() if node != area)):
+        method.append(
+            f"Summed over {names} with equal weights, since a level's extra zeros or dispersion is at a limit."
+        )
     if covariates:
         names = listing(dict.fromkeys(sources.name(node) for node, sources in covariates.items()))
         where = f"the values of {names} in all {count(len(parts.table), 'row')} used, the same in every year"
@@ -121,6 +129,18 @@ def _crossed(everyones: Sequence[Sources]) -> dict[Node, Sources]:
             if YEAR in (free := sources.free(effect.term.variables)):
                 found |= {node: sources for node in free if node != YEAR and node not in found}
     return found
+
+
+def _on_an_edge(everyones: Sequence[Sources]) -> dict[Node, Sources]:
+    """The factors of ziformula or dispformula with a level that ran off, which makes a link-scale mean arbitrary."""
+    return {
+        node: sources
+        for sources in everyones
+        for effect in sources.effects
+        if effect.predictor != "mean" and np.ptp([0, *sources.part.fit.coefficients.values[effect.span]]) > _RAN_OFF
+        for node in sources.free(effect.term.variables)
+        if node != YEAR and node in sources.axes
+    }
 
 
 def _lacking(wanted: dict[Node, Sources], cells: Cells) -> dict[Node, Sources]:
