@@ -121,6 +121,16 @@ def test_random_terms(index):
 
 
 @pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
+def test_the_formulas_of_zeros_and_dispersion_reach_the_model(index):
+    formula = "fish ~ year + offset(log(hours))"
+    model = cpue.single_glm(formula, TRIPS, "nbinom1", ziformula="~ area", dispformula="~ depth")
+    flags = ["--family", "nbinom1", "--ziformula", "~ area", "--dispformula", "~ depth"]
+    assert_same(index("trips.csv", formula, *flags), model.index())
+    hurdle = cpue.delta_glm(formula, TRIPS, "truncated_poisson")
+    assert_same(index("trips.csv", formula, "--family", "truncated_poisson"), hurdle.index())
+
+
 def test_reading_flags(index):
     messy = TRIPS.assign(day="03/" + TRIPS["month"].astype(str) + "/" + TRIPS["year"].astype(str))
     messy = messy.drop(columns=["year", "month"])

@@ -46,26 +46,77 @@ class GLMM(SolvedGLMM):
         return components.side_table(self, "dispersion")
 
     def ranef(self) -> pd.DataFrame:
-        """The conditional modes: the columns term, level, mode and sd. The sd allows for the estimated parameters."""
+        """The conditional modes.
+
+        Returns:
+            The columns term, level, mode and sd. The sd allows for the estimated parameters.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> list(fit.ranef().columns)
+            ['term', 'level', 'mode', 'sd']
+        """
         return components.modes(self)
 
     def joint_vcov(self) -> pd.DataFrame:
-        """The covariance of the coefficients and then the modes, in the order of `coef` and of `ranef()`."""
+        """The covariance of the coefficients and the modes together, for simulating from the fit.
+
+        Returns:
+            A square table, in the order of `coef` and then of `ranef()`.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> len(fit.joint_vcov()) == len(fit.coef) + len(fit.ranef())
+            True
+        """
         return components.joint_covariance(self)
 
     def predict(
         self, new: TableLike | None = None, type: str = "link", se: bool = False, *, random: bool = True
     ) -> pd.Series | pd.DataFrame:
-        """Predictions on the "link" or "response" scale; with `se`, the columns fit and se.
+        """Predictions that take in each row's modes.
 
-        They take in each row's modes. A group that was not fitted has an effect of zero, with a warning, and adds its
-        term's variance. `random=False` predicts for a typical group, as R's `re.form = NA`, and needs no group columns.
-        As in glmmTMB, the type may also be "conditional" (without extra zeros), "zprob", "zlink" or "disp".
+        A group that was not fitted has an effect of zero, with a warning, and adds its term's variance.
+
+        Args:
+            new: A table with the predictors. By default, the rows used.
+            type: "link" or "response". As in glmmTMB, also "conditional" (the mean without extra zeros), "zprob",
+                "zlink" or "disp".
+            se: Whether to add standard errors.
+            random: False predicts for a typical group, as R's `re.form = NA`, and needs no group columns.
+
+        Returns:
+            A Series on the table's index, or with `se` a table with the columns fit and se.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> fit.predict(trips.head(3), "response", se=True).shape
+            (3, 2)
         """
         return prediction.predict(self, None if new is None else as_table(new), type, se, random)
 
     def residuals(self, type: str = "deviance") -> pd.Series:
-        """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used."""
+        """The residuals, given the modes.
+
+        Args:
+            type: "deviance", "pearson", "working" or "response".
+
+        Returns:
+            A Series on the index of the rows used.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> len(fit.residuals("pearson")) == fit.nobs
+            True
+        """
         if is_glm_given_modes(self) or type not in ("deviance", "pearson"):
             return super().residuals(type)
         predictive, y = self.predictive(), self.sample.y
@@ -74,19 +125,77 @@ class GLMM(SolvedGLMM):
         return self._by_row(np.sign(y - self.mu) * np.sqrt(np.where(repeats > 0, repeats * squares, 0)), type)
 
     def summary(self) -> Printout:
-        """The fit, laid out as glmmTMB's summary. Its `coefficients` holds the table as numbers."""
+        """The fit, laid out as glmmTMB's summary.
+
+        Returns:
+            The text. Its `coefficients` holds the table as numbers.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> fit.summary().coefficients.columns[0]
+            'Estimate'
+        """
         return summary.summarize(self)
 
     def anova(self, *others: Fit, test: str | None = "Chisq") -> pd.DataFrame:
-        """Likelihood-ratio tests: of the fixed terms in order, or of this model and `others` on the same rows."""
+        """Likelihood-ratio tests: of the fixed terms in order, or of several models.
+
+        Args:
+            *others: Other fits to the same rows, to compare with this one.
+            test: "Chisq" for likelihood-ratio tests, or None for none.
+
+        Returns:
+            A row for each model, from the fewest parameters to the most.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> list(fit.anova().index)
+            ['NULL', 'area']
+        """
         return likelihood_ratio.compare([self, *others], test) if others else anova.sequential(self, test)
 
     def drop1(self, scope: str | Sequence[str] | None = None, test: str | None = None, k: float = 2) -> pd.DataFrame:
-        """The effect of dropping each fixed term that no interaction contains, or each one in `scope`."""
+        """The effect of dropping each fixed term, with every parameter estimated again.
+
+        Args:
+            scope: The terms to try. By default, those that no interaction contains.
+            test: "Chisq" for likelihood-ratio tests, or None for none.
+            k: The penalty for each parameter in the AIC.
+
+        Returns:
+            A row for the model, and one for each term.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> list(fit.drop1(test="Chisq").index)
+            ['<none>', 'area']
+        """
         return anova.drop1(self, scope, test, k)
 
     def add1(self, scope: str | Sequence[str], test: str | None = None, k: float = 2) -> pd.DataFrame:
-        """The effect of adding each fixed term in `scope`: a list of labels, or a formula such as "~ . + depth"."""
+        """The effect of adding each of some fixed terms, with every parameter estimated again.
+
+        Args:
+            scope: A list of labels, or a formula such as "~ . + depth".
+            test: "Chisq" for likelihood-ratio tests, or None for none.
+            k: The penalty for each parameter in the AIC.
+
+        Returns:
+            A row for the model, and one for each term.
+
+        Example:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
+            >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
+            >>> list(fit.add1("~ . + depth").index)
+            ['<none>', 'depth']
+        """
         return anova.add1(self, scope, test, k)
 
     def __repr__(self) -> str:
