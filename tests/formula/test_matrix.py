@@ -55,3 +55,6 @@ def test_the_gram_matrix_of_large_factors_equals_the_dense_product(right_side):
     for chosen in (matrix, matrix.select(random.permutation(matrix.shape[1])[:100]), matrix.with_column(7, w)):
         x = chosen.tocsr().toarray()
         np.testing.assert_allclose(chosen.gram(w), x.T * w @ x, atol=1e-9)
+        np.testing.assert_allclose(chosen.take(np.arange(40)).gram(w[:40]), x[:40].T * w[:40] @ x[:40], atol=1e-9)
+        b = random.random(x.shape[1])
+        np.testing.assert_allclose(chosen.quadratic(np.outer(b, b)), (x @ b) ** 2, atol=1e-9)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 import cpue
 from cpue.errors import DataError, OptionError
 from cpue.index.variance import jackknife, refitter
+from cpue.models.numerics import row_deletion
 from cpue.models.numerics.row_deletion import Deletions
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
@@ -178,3 +179,13 @@ def test_an_eliminated_vessels_last_zero_is_found_without_newtons_method(grid, m
     monkeypatch.setattr(Deletions, "_separating", lambda self, row: None)
     assert_allclose(index.table["cv"], model.index(variance="jackknife", grid=grid).table["cv"], rtol=1e-5)
     assert (zeros[0] in index.failed["row"].tolist()) == (grid is None)  # only an average over it has no limit
+
+
+def test_following_a_vessels_own_rows_first_changes_no_deletion(monkeypatch):
+    trips = cpue.datasets.simulate_logbook(trips=1500, vessels=70, seed=2)
+    deletions = Deletions(cpue.glm("cpue > 0 ~ factor(year) + vessel", trips, "binomial").shortcuts.optimum())
+    row = int(np.argmin(abs(deletions.strain - 0.5)))
+    exact, rough = deletions.solve(row, 1e-8).change, deletions.solve(row, 1).change
+    monkeypatch.setattr(row_deletion, "_NEAR_PAYS_FROM", 0)
+    assert_allclose(deletions.solve(row, 1e-8).change, exact, atol=1e-8)
+    assert abs(deletions.solve(row, 1).change - exact).max() < abs(rough - exact).max()

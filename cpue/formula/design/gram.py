@@ -54,7 +54,7 @@ class Gram:
             position[self.lone[lone]],
             position[self.border[border]],
             self.spine[lone],
-            self.cross.T[border].take(lone, axis=1).T,
+            self.cross[lone] if len(border) == len(self.border) else self.cross[lone][:, border],
             self.corner[border].take(border, axis=1),
         )
 

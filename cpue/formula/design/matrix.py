@@ -91,6 +91,8 @@ class ModelMatrix:
     def bordered_gram(self, weights: Floats) -> Gram:
         """X' W X, from a weighted table of counts for each pair of blocks."""
         shares, width = self._shares, len(self._shares.border)
+        if len(self.dense) < len(shares.lone):
+            return self._gram_of_few_rows(weights)
         corner, cross = np.empty((width, width)), np.empty((width, len(shares.lone)))
         spine = np.zeros(len(shares.lone))
         counts: dict[int, np.ndarray] = {}
@@ -171,6 +173,13 @@ class ModelMatrix:
 
     def __getstate__(self) -> dict[str, object]:
         return {"blocks": self.blocks, "dense": self.dense, "coding": self.coding}
+
+    def _gram_of_few_rows(self, weights: Floats) -> Gram:
+        """From the rows themselves, where they are fewer than the lone columns and the tables would be nearly empty."""
+        rows, lone, border = self.tocsr(), self._shares.lone, self.border
+        in_lone, in_border = rows[:, lone].T, rows[:, border].toarray()
+        weighted = in_border * weights[:, None]
+        return Gram(self.shape[1], lone, border, in_lone.power(2) @ weights, in_lone @ weighted, in_border.T @ weighted)
 
     def _pair_cells(self, first: int, second: int) -> Ints:
         """Each row's place in a table of one block's cells within another's. They are kept if they are few."""

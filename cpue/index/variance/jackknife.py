@@ -62,7 +62,7 @@ class _Piece:
         return self.by_model_row(abs(self.deletions.leverage))
 
     def by_model_row(self, values: Floats, elsewhere: float = 0.0) -> Floats:
-        return np.append(values, elsewhere)[self.position]
+        return values if len(values) == len(self.position) else np.append(values, elsewhere)[self.position]
 
 
 def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, progress: str | None) -> Spread:
@@ -159,16 +159,18 @@ def _beyond_budget(change: Floats, error: Floats, chosen: Bools) -> Bools:
     allowed = _ERROR_BUDGET * np.sum(change[~chosen] ** 2)
     if harm.sum() <= allowed:
         return np.zeros(len(harm), bool)
-    ordered = np.sort(harm)
-    return harm >= ordered[np.searchsorted(np.cumsum(ordered), allowed, "right")]
+    is_slight = harm <= allowed / len(harm) / 2  # these fit in the budget together, so they need no sorting
+    ordered = np.sort(harm[~is_slight])
+    least = np.searchsorted(np.cumsum(ordered), allowed - harm[is_slight].sum(), "right")
+    return harm >= ordered[min(least, len(ordered) - 1)]
 
 
 def _tolerances(changes: Floats, rows: Ints) -> Floats:
-    """How closely to solve each of some rows: loosely where all like it stay within a tenth of the budget."""
+    """How closely to solve each of some rows: loosely if it matters little. The error is far below the last step."""
     is_finite = np.isfinite(changes.sum(axis=1))
     totals = np.array([np.square(change[is_finite]).sum() for change in changes.T])
     shares = np.max(changes[rows] ** 2 / totals, axis=1)
-    return np.clip(np.nan_to_num(_ERROR_BUDGET / 10 / (len(rows) * shares)), 1e-3, 0.1)
+    return np.clip(np.nan_to_num(_ERROR_BUDGET / (len(rows) * shares)), 1e-3, 0.1)
 
 
 def _solved(

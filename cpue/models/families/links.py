@@ -36,15 +36,15 @@ def _named(name: str) -> Link:
 
 
 def _odds(eta: Floats) -> Floats:
-    odds = np.exp(np.minimum(eta, 40))
-    if eta.size and not (eta.min() >= -30 and eta.max() <= 30):
-        return np.where(eta < -30, EPSILON, np.where(eta > 30, 1 / EPSILON, odds))
-    return odds
+    if not eta.size or (eta.min() >= -30 and eta.max() <= 30):
+        return np.exp(eta)
+    return np.where(eta < -30, EPSILON, np.where(eta > 30, 1 / EPSILON, np.exp(np.minimum(eta, 40))))
 
 
 def _logistic(eta: Floats) -> Floats:
     odds = _odds(eta)
-    return odds / (1 + odds)
+    odds /= 1 + odds
+    return odds
 
 
 def _logistic_slope(eta: Floats) -> Floats:

@@ -19,7 +19,7 @@ _TOLERANCE = 3e-4  # on the error left, as a share of the first step
 _SETTLED = 0.05  # the last step of any linear predictor must be below this; a separated row's stays near 1
 _SLOW = 0.15  # the ratio of one step to the one before
 _LONGEST_STEP = 2.0
-_FURTHEST = 12.0
+_FURTHEST = 15.0  # the sum of the longest steps
 _STEPS = 30
 
 
@@ -36,30 +36,33 @@ def reweighted(optimum: Optimum, times: Floats) -> Reweighted:
     """The fit with each of `optimum.rows` counted so many times. Raises LinAlgError if it does not settle."""
     matrix, family, eta = optimum.matrix, optimum.family, optimum.sample.offset
     sample = replace(optimum.sample, weights=optimum.sample.weights * times)
-    gram, gradient = _at_the_start(optimum, times)
+    is_curved = family.link.name != "identity"
+    changed = np.flatnonzero(times != 1)
+    gram, gradient = _at_the_start(optimum, times, changed)
     kept, cholesky, drift = _factorized(optimum, gram, times)
     change, step = np.zeros((2, gram.size))
     sizes: list[float] = []
-    last, used = np.inf, times > 0
+    unused = changed[times[changed] == 0]
+    last, travelled = np.inf, 0.0
     for _ in range(_STEPS):
         step[kept] = cholesky.solve(gradient[kept])
-        move = matrix.dot(step) * used
+        move = matrix.dot(step)
+        move[unused] = 0
         longest = max(move.max(), -move.min())
-        share = min(1, _LONGEST_STEP / longest) if longest and family.link.name != "identity" else 1
+        share = min(1, _LONGEST_STEP / longest) if longest and is_curved else 1
         change += share * step
-        eta = eta + share * move
+        eta = eta + (move if share == 1 else share * move)
+        travelled += share * longest
         sizes.append(float(step @ gradient))
+        if not np.isfinite(longest) or (is_curved and travelled > _FURTHEST):
+            raise np.linalg.LinAlgError("some rows run away")
         if _has_settled(sizes, longest):
             break
-        if not np.isfinite(longest) or (share < 1 and abs(eta - sample.offset).max() > _FURTHEST):
-            raise np.linalg.LinAlgError("some rows run away")
         if longest > min(_SLOW * last, 1):
             cholesky = BorderedCholesky.of(matrix.bordered_gram(optimum.information_at(eta) * times).select(kept))
         gradient, last = matrix.tdot(family.score(sample, eta)), longest
     else:
         raise np.linalg.LinAlgError("the steps do not settle")
-    if abs(eta - sample.offset).max() > _FURTHEST and family.link.name != "identity":
-        raise np.linalg.LinAlgError("some rows run away")
     dispersion = 1.0
     if family.estimates_dispersion:
         df = optimum.df_residual + (times.sum() - len(times)) + (gram.size - len(kept))
@@ -68,9 +71,8 @@ def reweighted(optimum: Optimum, times: Floats) -> Reweighted:
     return Reweighted(optimum.polish + basis.original(change), basis.drift + basis.original(drift), dispersion)
 
 
-def _at_the_start(optimum: Optimum, times: Floats) -> tuple[Gram, Floats]:
+def _at_the_start(optimum: Optimum, times: Floats, changed: Ints) -> tuple[Gram, Floats]:
     """The information and the gradient at the full fit, whose own gradient is zero."""
-    changed = np.flatnonzero(times != 1)
     if len(changed) > len(times) / 4:
         return optimum.matrix.bordered_gram(optimum.information * times), optimum.matrix.tdot(optimum.score * times)
     few, extra = optimum.matrix.take(changed), times[changed] - 1

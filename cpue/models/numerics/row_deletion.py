@@ -22,6 +22,8 @@ _STEP = 1e-4  # of central differences in the linear predictor
 _SOLE = 1 - 1e-8  # a leverage above this means that the row alone determines a coefficient
 _QUASI_NEWTON_REACH = 3.0  # a row that moves its own linear predictor further may be running away
 _QUASI_NEWTON_STEPS = 15
+_NEAR = 0.1  # of a row's own move, and at most this share of the rows
+_NEAR_PAYS_FROM = 20_000  # rows
 _FAR = 1e4  # a drift that shows even in a mean over the largest fleet
 
 
@@ -106,7 +108,7 @@ class Deletions:
         `curvature` is the quantity's own second derivative in each row's linear predictor.
         """
         bend = self._skew * self.matrix.dot(response)
-        return self._reach**2 / 2 * (self.inverse.sandwiched(self.matrix, curvature - bend) + bend * self._spread**2)
+        return (self._reach**2 * self.inverse.sandwiched(self.matrix, curvature - bend) + bend * self.own_move**2) / 2
 
     def dispersions(self) -> Floats:
         """The Pearson dispersion without each row, to second order."""
@@ -163,20 +165,37 @@ class Deletions:
     def _quasi_newton(self, sample: Sample, row: int, direction: Floats, tolerance: float) -> Floats | None:
         """BFGS from the information of the other rows: one pass over the data a step, and no factorization."""
         downdate = self.optimum.information[row] / (1 - self.leverage[row])
-        step = change = self._reach[row] * direction
-        values = self.matrix.row(row)
+        moves, values = self.matrix.dot(direction), self.matrix.row(row)
+        reach = self._best_reach(sample, row, moves)
+        step = change = reach * direction
         gradient = -self.optimum.score[row] * values
-        size = step @ gradient
+        size, eta = step @ gradient, sample.offset + reach * moves
         secants = Secants(lambda pull: self.inverse.dot(pull) + direction * (downdate * (direction @ pull)))
         for _ in range(_QUASI_NEWTON_STEPS):
             previous = gradient
-            gradient = self.matrix.tdot(self.family.score(sample, sample.offset + self.matrix.dot(change)))
+            gradient = self.matrix.tdot(self.family.score(sample, eta))
             secants.learn(step, previous - gradient)
             step = secants.step(gradient)
             change = change + step
             if 0 <= step @ gradient <= tolerance**2 * size + 1e-24:
                 return change if abs(values @ change) < _QUASI_NEWTON_REACH else None
+            eta = sample.offset + self.matrix.dot(change)
         return None
+
+    def _best_reach(self, sample: Sample, row: int, moves: Floats) -> float:
+        """A better a: the few rows that move much, such as its vessel's, are followed exactly, the rest linearly."""
+        near = np.flatnonzero(abs(moves) >= _NEAR * abs(moves[row]))
+        reach = float(self._reach[row])
+        if len(near) > _NEAR * len(moves) or len(moves) < _NEAR_PAYS_FROM:
+            return reach
+        sample, moves = sample.take(near), moves[near]
+        far_slope = -self.optimum.score[near] @ moves
+        far_bend = self._spread[row] - self.optimum.information[near] @ moves**2
+        for _ in range(2):
+            eta = sample.offset + reach * moves
+            slope = self.family.score(sample, eta) @ moves + far_slope - reach * far_bend
+            reach += slope / (self.family.information(sample, eta, observed=True) @ moves**2 + far_bend)
+        return reach if 0.2 < reach / self._reach[row] < 5 else float(self._reach[row])
 
     def _full_newton(self, sample: Sample) -> tuple[Floats, Floats | None]:
         """The optimum, and how far it still moves once the deviance has settled: whatever does is running away."""
