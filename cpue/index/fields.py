@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from cpue.errors import OptionError
+from cpue.errors import DataError, OptionError
 from cpue.formula.design.frame import Frame
 from cpue.formula.language.syntax import Name, names_in
 from cpue.formula.language.terms import Formula, Term
@@ -18,7 +18,7 @@ from cpue.index.families import CatchFamily
 from cpue.index.years import year_numbers
 from cpue.models.families.base import Family
 from cpue.models.fields.blocks import Domain
-from cpue.models.fields.joint import Draft, alone, poisson_link_offset, together
+from cpue.models.fields.joint import Draft, joint_problem, own_problem, poisson_link_offset
 from cpue.models.fields.options import Choice, Fields
 from cpue.models.fields.result import Effort, fit_members
 from cpue.models.fields.search import Start
@@ -58,7 +58,9 @@ def with_fields(formula: Formula, fields: Fields, table: pd.DataFrame, year: str
     """With a term for each coordinate and the year, so that a frame holds them and leaves out rows that lack them."""
     coordinates = _coordinates(fields, table)
     for name in coordinates:
-        numbers(table, name)  # refuses text
+        if table[name].dtype.kind not in "iuf":
+            numbers(table, name)  # names any cell that is not a number
+            raise DataError(f'Column "{name}" holds numbers stored as text. Convert it to numbers first.')
     named = [name for node in (*formula.covariates, *formula.groups) for name in names_in(node)]
     spelt = find_axis(dict.fromkeys(named), year) or str(find_column(table, year))
     return replace(formula, terms=(*formula.terms, *(Term((Name(name),)) for name in (*coordinates, spelt))))
@@ -134,12 +136,12 @@ class PartFitter:
             return self._alone(presence, first, PRESENCE), positive
         chance = Draft.of(*presence, self.domain, first)
         size = Draft.of(*catch, self.domain, second, poisson_link_offset(chance, caught) if self.poisson_link else None)
-        return fit_members(*together(chance, size, caught, self.poisson_link), self._effort(CATCH))
+        return fit_members(*joint_problem(chance, size, caught, self.poisson_link), self._effort(CATCH))
 
     def _alone(self, wanted: Wanted, choice: Choice, part: str) -> Fitted:
         if not choice:
             return self.plain(*wanted)
-        return fit_members(*alone(Draft.of(*wanted, self.domain, choice)), self._effort(part))[0]
+        return fit_members(*own_problem(Draft.of(*wanted, self.domain, choice)), self._effort(part))[0]
 
     @property
     def _choices(self) -> tuple[Choice, Choice]:

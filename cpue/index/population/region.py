@@ -51,7 +51,9 @@ def with_cells(request: Request, parts: Parts) -> Request:
             f"The cells do not differ in {listing(lacking)}, which is right for what bears on catchability. For what "
             "bears on density, as depth may, give a grid with that column."
         )
-    return replace(request, grid=cells, cell_area=areas, notes=(Remark(" ".join(notes)),))
+    return replace(
+        request, grid=cells, cell_area=areas, is_footprint=request.grid is None, notes=(Remark(" ".join(notes)),)
+    )
 
 
 def _averaged_columns(part: Part) -> list[str]:

@@ -29,6 +29,7 @@ class Request:
     at: Mapping[str, object] | None = None
     lenient: bool = False
     by_year_alone: bool = False
+    is_footprint: bool = False
     notes: tuple[str, ...] = ()  # on a grid that was made for it
 
     def __post_init__(self) -> None:

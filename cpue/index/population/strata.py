@@ -40,7 +40,8 @@ def reference_population(parts: Parts, request: Request) -> tuple[Population, li
     area = _area(parts, request, cells)
     everyones = [Sources(part, counted_effects(part, cells, _in_rows(parts, area))) for part in parts]
     _require_a_use(everyones, cells, request)
-    notes += [] if request.is_observed and not request.at else beyond_the_data(parts, everyones, cells, request)
+    if request.at or not (request.is_observed or request.is_footprint):
+        notes += beyond_the_data(parts, everyones, cells, request)
     method = grid_method(request, cells)
 
     crossed = {} if request.by_year_alone else _lacking(_crossed(everyones), cells)
@@ -161,7 +162,8 @@ def _lacking_position(everyones: Sequence[Sources], cells: Cells) -> dict[Node, 
 def _require_a_use(everyones: Sequence[Sources], cells: Cells, request: Request) -> None:
     """A grid whose columns are all named otherwise would silently give the index without one."""
     wanted = dict.fromkeys(name for sources in everyones for node in sources.values for name in sources.columns(node))
-    if request.grid is None or request.lenient or not wanted or any(has_columns(cells.table, [n]) for n in wanted):
+    is_ours = request.grid is None or request.notes  # a grid that we made has said what it lacks
+    if is_ours or request.lenient or not wanted or any(has_columns(cells.table, [n]) for n in wanted):
         return
     raise DataError(
         f"The grid has none of the model's predictors, {quoted(wanted, 20)}. Its columns are "

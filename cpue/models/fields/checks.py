@@ -10,6 +10,7 @@ from cpue.models.numerics.optimizer import Curvature, free_parameters
 
 GRADIENT, HESSIAN, VARIANCE, RANGE = "Gradient", "Hessian", "Field variance", "Field range"
 _COLLAPSED = 0.01  # an SD on the link scale, which moves CPUE by 1%
+_SLIGHT = 0.05  # an SD of the fitted field over the rows, below which its range cannot bear on the index
 _RESOLVED = 0.75  # of the mesh's spacing: below it, even neighbouring vertices are all but independent
 _FAR_FROM_OPTIMUM = 0.01  # standard errors
 _STUCK_RHO = 0.995
@@ -49,6 +50,7 @@ def estimate_findings(fit: SolvedFields, title: str) -> Iterator[Finding]:
             continue
         judged.add(block.range_name)
         reach = values[f"range_{block.suffix}"]
+        matters = block.pieces[0].dot(fit.shared.values[fit.span(block)]).std() > _SLIGHT
         cause = f"The range of the {subject} is {reach:,.1f} km"
         if reach < _RESOLVED * surface.spacing:
             yield Finding(
@@ -57,6 +59,7 @@ def estimate_findings(fit: SolvedFields, title: str) -> Iterator[Finding]:
                 "The mesh cannot follow such small patches, so the range and SD mean little and the index may depend "
                 "on the mesh.",
                 f"Refit with cutoff={surface.finer_cutoff:g}, and see whether the index moves.",
+                matters,
             )
         elif reach > 1.5 * surface.extent:
             yield Finding(
@@ -64,6 +67,7 @@ def estimate_findings(fit: SolvedFields, title: str) -> Iterator[Finding]:
                 f"{cause}, beyond the sampled region's {surface.extent:,.0f} km.",
                 "Such a field is nearly level, and competes with the intercept or the years' effects.",
                 "Give the trend over space or years a term in the formula, or turn that field off.",
+                matters,
             )
 
 

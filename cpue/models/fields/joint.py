@@ -97,6 +97,7 @@ class Member:
     placed: Mapping[Block, Block]
     prefix: str = ""
     delta: DeltaLikelihood | None = None
+    partner: Draft | None = None
 
     @property
     def is_presence(self) -> bool:
@@ -126,14 +127,14 @@ class Member:
         return etas[:1] if self.is_presence else self.delta.positive_etas(etas)
 
 
-def alone(draft: Draft) -> tuple[Laplace, list[Member]]:
+def own_problem(draft: Draft) -> tuple[Laplace, list[Member]]:
     """The problem of one part."""
     planner = ByYear({block: block.steps for block in draft.fields})
     problem = Laplace.of(draft.blocks, draft.likelihood, draft.offsets, "ML", planner)
     return problem, [Member(draft, {block: block for block in draft.blocks})]
 
 
-def together(presence: Draft, positive: Draft, caught: Ints, poisson_link: bool) -> tuple[Laplace, list[Member]]:
+def joint_problem(presence: Draft, positive: Draft, caught: Ints, poisson_link: bool) -> tuple[Laplace, list[Member]]:
     """The problem of two parts that share their anisotropy, or whose likelihoods the Poisson link ties."""
     size = len(presence.frame)
     chance = Encounters(presence.assembly.sample) if poisson_link else presence.likelihood
@@ -146,7 +147,7 @@ def together(presence: Draft, positive: Draft, caught: Ints, poisson_link: bool)
     placed = first | second
     planner = ByYear({placed[block]: block.steps for block in (*presence.fields, *positive.fields)}, poisson_link)
     problem = Laplace.of(list(placed.values()), delta, offsets, "ML", planner)
-    return problem, [Member(presence, first, _PREFIX, delta), Member(positive, second, "", delta)]
+    return problem, [Member(presence, first, _PREFIX, delta, positive), Member(positive, second, "", delta, presence)]
 
 
 def poisson_link_offset(presence: Draft, caught: Ints) -> Floats:

@@ -15,7 +15,7 @@ from cpue.models.families.base import Family
 from cpue.models.families.likelihood import limit_notes
 from cpue.models.families.response import response_notes
 from cpue.models.fields.checks import curvature_findings, estimate_findings
-from cpue.models.fields.joint import Draft, Member, alone
+from cpue.models.fields.joint import Draft, Member, joint_problem, own_problem, poisson_link_offset
 from cpue.models.fields.prediction import Predictor
 from cpue.models.fields.search import Start, search
 from cpue.models.fields.solved import SolvedFields
@@ -75,14 +75,24 @@ class FieldFit(SolvedFields):
         return pd.Series(sds, name="sd", dtype=float)
 
     def refit(self, frame: Frame, family: Family | None = None) -> FieldFit:
-        """The same fields and settings on another frame."""
-        if self.member.delta is not None:
+        """The same fields and settings on another frame. A part that is tied to the other is refitted with it."""
+        member, draft = self.member, self.draft
+        effort = replace(self.effort, start=None if family else Start.of(self.estimate))
+        if member.delta is None or member.partner is None:
+            return fit_members(
+                *own_problem(Draft.of(frame, family or self.family, draft.domain, draft.choice)), effort
+            )[0]
+        if not frame.index.equals(self.frame.index):
             raise OptionError(
-                "The Poisson link and anisotropy tie a delta model's parts, so neither can be refitted alone. Change "
-                "the whole model with update(), or choose its terms with the logit link and without anisotropy."
+                "The Poisson link and anisotropy tie a delta model's parts, so one cannot be refitted to other rows. "
+                "Refit the whole model, without the rows that have missing values."
             )
-        draft = Draft.of(frame, family or self.family, self.draft.domain, self.draft.choice)
-        return fit_members(*alone(draft), replace(self.effort, start=None if family else Start.of(self.estimate)))[0]
+        caught, linked = member.delta.caught, member.delta.poisson_link
+        offset = poisson_link_offset(member.partner, caught) if linked and not member.is_presence else None
+        new = Draft.of(frame, family or self.family, draft.domain, draft.choice, offset)
+        presence, positive = (new, member.partner) if member.is_presence else (member.partner, new)
+        fits = fit_members(*joint_problem(presence, positive, caught, linked), effort)
+        return replace(fits[0 if member.is_presence else 1], partner_loglik=-self.estimate.value - self.loglik)
 
     def predict(self, new: TableLike | None = None, type: str = "link", se: bool = False) -> pd.Series | pd.DataFrame:
         """This part's predictions with all its effects, on the "link" or "response" scale. See also `model.predict`.
@@ -175,6 +185,9 @@ def _fit(member: Member, shared: LatentCoefficients, converged: bool, effort: Ef
     draft, estimate = member.draft, shared.estimate
     start = draft.assembly.starts["mean"]
     shape = member.shape(estimate.shape)
+    runaway = start.runaway
+    if member.is_presence and member.delta is not None and member.delta.poisson_link:
+        runaway = runaway & (draft.assembly.sample.y == 0)  # where all are positive, the catches fix the product
     return FieldFit(
         frame=draft.frame,
         family=draft.assembly.likelihood.family_at(shape)[0],
@@ -183,7 +196,7 @@ def _fit(member: Member, shared: LatentCoefficients, converged: bool, effort: Ef
         beta=estimate.coefficients[estimate.problem.span(member.placed[draft.blocks[0]])],
         eta=member.etas(estimate.etas)[0] + draft.median_offset(shape),
         converged=converged,
-        runaway=start.runaway,
+        runaway=runaway,
         notes=(),
         member=member,
         shared=shared,

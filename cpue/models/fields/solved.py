@@ -46,6 +46,7 @@ class SolvedFields(Fit):
 
     member: Member
     shared: LatentCoefficients
+    partner_loglik: float | None = None  # held in a refit, so that the whole change falls to the part that changed
 
     @property
     def draft(self) -> Draft:
@@ -76,9 +77,9 @@ class SolvedFields(Fit):
         for name, block in self.draft.assembly.fixed.items():
             design = self.frame.with_formula(self.frame.formula.sides[name]).design
             kind = _MeanEffect if name == "mean" else SideEffect
-            effects += [kind(design, term, predictor=name, start=self._span(block).start) for term in design.spans]
-        effects += self.draft.smooths.effects(self._span)
-        return (*effects, *(term.effect(self._span(term).start) for term in self.draft.latent))
+            effects += [kind(design, term, predictor=name, start=self.span(block).start) for term in design.spans]
+        effects += self.draft.smooths.effects(self.span)
+        return (*effects, *(term.effect(self.span(term).start) for term in self.draft.latent))
 
     @cached_property
     def loglik(self) -> float:
@@ -86,6 +87,8 @@ class SolvedFields(Fit):
         estimate = self.estimate
         if self.member.delta is None:
             return -estimate.value
+        if self.partner_loglik is not None:
+            return -estimate.value - self.partner_loglik
         likelihood = self.member.delta.presence if self.member.is_presence else self.member.delta.positive
         own = likelihood.at(self.member.shape(estimate.shape), self.member.etas(estimate.etas))
         return own.value - (estimate.value + estimate.modes.rows.value) / 2
@@ -212,7 +215,8 @@ class SolvedFields(Fit):
         ]
         return listing(names) or "no fields"
 
-    def _span(self, block: Block) -> range:
+    def span(self, block: Block) -> range:
+        """Where one of its blocks stands among the coefficients."""
         return self.shared.span(self.member.placed[block])
 
     def _named(self, etas: Floats) -> dict[str, Floats]:

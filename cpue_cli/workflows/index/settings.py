@@ -161,7 +161,7 @@ class Scenario(Estimate):
             inherited = {key: value for key, value in inherited.items() if key not in ("group", "exact", "replicates")}
         if own.get("area", main.area) != main.area and (main.area is not None or not own["area"]):
             inherited.pop("area_weights", None)
-        if own.get("grid") == "observed":
+        if own.get("grid") == "observed" or not (self.fields or main.grid or own.get("grid")):
             inherited = {key: value for key, value in inherited.items() if key not in ("cell_area", "total")}
         return Estimate(**inherited | own)
 

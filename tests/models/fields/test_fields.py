@@ -116,6 +116,19 @@ def test_parts_fitted_together_have_the_gradient_of_their_likelihood(options):
     assert model.presence.parameters + model.positive.parameters == len(estimate.x)
 
 
+def test_refitting_one_tied_part_changes_its_aic_as_the_whole_models_changes():
+    model = cpue.delta_glm("density ~ year + depth", TOWS, "gamma", presence_link="poisson")
+    change = model.update(presence="~ year").aic - model.aic
+    assert model.presence.update(". ~ . - depth").aic - model.presence.aic == pytest.approx(change, abs=1e-5)
+
+
+def test_under_the_poisson_link_a_year_of_positives_has_its_mean():
+    tows = TOWS.assign(density=TOWS["density"] + (TOWS["year"] == 2012))
+    index = cpue.delta_glm("density ~ year", tows, "gamma", presence_link="poisson").index()
+    np.testing.assert_allclose(index.table["index"], index.table["nominal"], rtol=1e-4)
+    assert not [note for note in index.notes if note.startswith("The index in")]
+
+
 def test_order_names_and_the_date_line_change_nothing(tweedie):
     moved = TOWS.sample(frac=1, random_state=1).rename(columns={"lon": "Long_DD", "lat": "Lat_DD", "year": "YEAR"})
     moved["Long_DD"] = (moved["Long_DD"] + 306 + 180) % 360 - 180
