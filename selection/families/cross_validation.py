@@ -57,6 +57,10 @@ def cross_validate(
         )
     if any(side.random for fit in first.parts.fits for side in fit.frame.formula.sides.values()):
         notes.append("The cross-validation leaves out the random terms; the AIC has them.")
+    if first.parts.domain is not None:
+        notes.append("The cross-validation leaves out the fields; the AIC has them.")
+    if first.specification.is_poisson_linked:
+        notes.append("The cross-validation unties the Poisson link's parts, with any offset in presence alone.")
     return table, f"Held-out scores are for {count(scored.sum(), 'row')}, in {folds}.", notes
 
 
