@@ -20,8 +20,10 @@ _LABEL = r"[^\s,;()]*\d(?:[^\s,;()]*\w)?"
 _ROWS = re.compile(rf"\b([Rr]ows?) {_LABEL}(?:(?:, | and | to ){_LABEL})*(?: more)?")
 _AMOUNT = re.compile(
     r"(?<![\w.,])(?<!rows of )(?<!row of )-?\d(?>[\d,]*\d|)(?>\.\d+)?(?>e[+-]?\d+)?+%?+"
-    r"(?!\w| (?:of [\d,]+ )?(?:rows?|positives?|levels?|values?|coefficients?|more)\b)"
+    r"(?!\w| (?:of [\d,]+ )?(?:rows?|trips?|positives?|levels?|values?|coefficients?|more)\b)"
 )
+# Trips that are in no table of ours can be listed too: "3 trips with catches are left out: 17, 18 and 25."
+_LISTED = re.compile(r"(\b(?:trips?|vessels?)\b[^.:]*: )(?=\S*\d|\")(?:[^.]|\.(?! |$))*")
 _LONG_CODE = 5  # digits, beyond those of any year and of any count that a sentence writes without commas
 _MOST_PLAIN_CODES = 0.01  # the share of all numbers of their length that codes may take up, and still be told from them
 
@@ -62,7 +64,7 @@ class Names:
 
     def struck_finding(self, text: str) -> str:
         """The same for a note or a check. One that names a vessel or a row also loses the amounts that it quotes."""
-        struck = self.struck(text)
+        struck = self.struck(_LISTED.sub(rf"\1{MARK}", text))
         if struck == text:
             return text
         mark = re.escape(MARK)
@@ -133,6 +135,8 @@ def _without_codes(text: str, column: str, labels: frozenset[str]) -> str:
     name = rf"(?i:(?<![^\W_]){re.escape(column)})`?"
     value = rf"c\((?:{_QUOTED}|[^()])*\)|{_QUOTED}|\d[\d.:]*(?<![.:])"
     text = re.sub(rf"({name}\)?\s*(?:[=!<>]=|[<>=]|%in%|, *(?:ref *= *)?(?=[\"']))\s*)(?:{value})", _compared, text)
+
+    text = re.sub(rf'({name}"?:? )"[^"]*"(?:(?:, | and )"[^"]*")*', _compared, text)
 
     def listed(match: re.Match[str]) -> str:
         return match[1] + MARK if re.split("[, ]", match[2])[0] in labels else match[0]

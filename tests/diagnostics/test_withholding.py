@@ -29,7 +29,11 @@ NAMES = Names.of(
         ("Without SEA HAWK, or scenario_Sea_Hawk", "Without #, or scenario_#"),
         ("vesselV012 0.3, factor(vessel)12 0.1, vessel7", "vessel# 0.3, factor(vessel)# 0.1, vessel#"),
         ('"第三幸丸" and 604881 left', '"#" and # left'),
-        ('In vessel "12" and "B", but not "2003"', 'In vessel # and #, but not "2003"'),
+        ('In vessel "12" and "B", but not "2003"', 'In vessel #, but not "2003"'),
+        (
+            'Dropped vessel "Not Read"; its levels trend apart ("7" up)',
+            "Dropped vessel #; its levels trend apart (# up)",
+        ),
         ("!(vessel %in% c(12, 99)) & vessel != 'Gone' & depth < 12", "!(vessel %in% #) & vessel != # & depth < 12"),
         ("vessels 12, 7 and B; trip 4410", "vessels #; trip #"),
         ("in rows 5, 8 to 11 and 3 more of a.csv", "in rows # of a.csv"),
@@ -45,6 +49,8 @@ def test_a_finding_about_one_trip_loses_its_amounts_but_keeps_its_counts():
     finding = "3 rows of the catch are 9,999.5 in rows 4, 5 and 6, which raises 2003 by 40%."
     expected = "3 rows of the catch are # in rows #, which raises # by #."
     assert NAMES.struck_finding(finding).replace("[withheld]", "#") == expected
+    unread = "3 trips with catches left out: X.17, 99999 and 3 more. Check them."
+    assert NAMES.struck_finding(unread) == "3 trips with catches left out: [withheld]. Check them."
     assert NAMES.struck_finding("2003 is 40% up.") == "2003 is 40% up."
 
 

@@ -55,13 +55,13 @@ def _headings(context: Context) -> dict[str, str]:
 def index_table(name: str, caption: str, index: Index) -> Table:
     """An index's whole table."""
     formats = {name: ".3f" for name in index.table.select_dtypes("float") if name != "year"}
-    formats |= dict.fromkeys(("nominal", "index", "se"), unit(index)) | dict.fromkeys(("n", "positives"), ",d")
+    formats |= {"nominal": unit(index, "nominal"), "index": unit(index), "se": unit(index), "n": ",d"}
     return Table(name, caption, index.table, formats, _BRIEF, omit=("positives", "se"), withheld=withheld_years(index))
 
 
-def unit(index: Index) -> str:
+def unit(index: Index, column: str = "index") -> str:
     """The format of amounts of CPUE: as many decimals as give the largest five digits."""
-    return f",.{max(0, 4 - int(np.floor(np.log10(index.table['index'].max()))))}f"
+    return f",.{max(0, 4 - int(np.floor(np.log10(index.table[column].max()))))}f"
 
 
 def assessment_files(index: Index, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:

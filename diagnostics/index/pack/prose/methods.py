@@ -192,9 +192,9 @@ def _index(main: Estimated, context: Context) -> list[str]:
         correction = "The mean of the logarithms was back-transformed with the bias correction of Lo et al. (1992)."
     return [
         f"Each year's index is {product}.",
-        *as_prose(main.index.method, model, context),
         correction,
         "The index is for one unit of effort." if model.specification.catch.offsets else "",
+        *as_prose(main.index.method, model, context),
     ]
 
 

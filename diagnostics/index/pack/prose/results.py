@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from cpue.support.messages import count, listing
+from cpue.support.messages import listing
 from cpue.tables.columns import label
 from diagnostics.contents import Check
 from diagnostics.index.pack.analysis import Analysis
@@ -133,8 +133,9 @@ def _fit(analysis: Analysis) -> str:
     def of_each_part(*pointers: str) -> str:
         return "; ".join(pointer.format(part.name) for pointer in pointers for part in analysis.parts)
 
+    effects = of_each_part("@tbl-{}_type3", "@fig-{}_effects", "@fig-{}_smooths", "@fig-{}_surfaces")
     return (
-        f"We estimated and tested the effect of each term [{of_each_part('@tbl-{}_type3', '@fig-{}_effects')}], and "
+        f"We estimated and tested the effect of each term [{effects}; @tbl-fields], and "
         "checked the fit with Dunn and Smyth's (1996) randomized quantile residuals "
         f"[{of_each_part('@fig-{}_residuals', '@fig-map_{}_residuals')}]."
     )
@@ -157,10 +158,8 @@ def _scenarios(analysis: Analysis) -> str:
 def _retrospective(peels: pd.DataFrame | None) -> str:
     if peels is None or peels["bias"].isna().any():
         return ""
-    return (
-        f"With up to {count(len(peels), 'final year')} left out, Mohn's rho (Mohn 1999) was "
-        f"{peels['bias'].mean():z.3f} [@fig-retrospective]."
-    )
+    years = f"up to {len(peels)} final years" if len(peels) > 1 else "the final year"
+    return f"With {years} left out, Mohn's rho (Mohn 1999) was {peels['bias'].mean():z.3f} [@fig-retrospective]."
 
 
 def _previous(tables: Mapping[str, pd.DataFrame]) -> str:

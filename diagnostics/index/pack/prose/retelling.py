@@ -9,7 +9,7 @@ from diagnostics.index.pack.prose.words import continued, with_noun
 
 _BETWEEN_SENTENCES = re.compile(r"(?<!et al\.)(?<=\.) (?=[A-Z])")
 _PART = re.compile(r"(\w+) part: (.*)")
-_WITHOUT_SUBJECT = re.compile(r"(?:^|(?<=\. ))(Averaged|Evaluated|Summed|Set|Kept)(?= (\w+))")
+_WITHOUT_SUBJECT = re.compile(r"(?:^|(?<=\. ))(Averaged|Evaluated|Summed|Set|Kept)(?= (\S+))")
 
 
 def descriptions(model: IndexModel) -> list[str]:
