@@ -61,7 +61,8 @@ def index_table(name: str, caption: str, index: Index) -> Table:
 
 def unit(index: Index, column: str = "index") -> str:
     """The format of amounts of CPUE: as many decimals as give the largest five digits."""
-    return f",.{max(0, 4 - int(np.floor(np.log10(index.table[column].max()))))}f"
+    largest = index.table[column].max()
+    return f",.{max(0, 4 - int(np.floor(np.log10(largest)))) if largest > 0 else 4}f"
 
 
 def assessment_files(index: Index, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:
