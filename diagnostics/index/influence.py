@@ -20,7 +20,7 @@ from cpue.models.effects import effect_rows, latent_effects, padded
 from cpue.models.inference.axes import columns_of
 from cpue.models.numerics.regression import Regression
 from cpue.models.protocol import Fitted
-from cpue.support.arrays import Floats, uneven
+from cpue.support.arrays import Floats, Ints, uneven
 from cpue.support.messages import listing, notes_paragraphs
 from diagnostics.index.inputs import parts_of, require_index_model
 
@@ -30,7 +30,10 @@ _LEVELS_AT_A_TIME = 500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TermInfluence:
-    """One term of one part. `levels` has each level's centred `effect` with limits; `shares` is years by levels."""
+    """One term of one part. `levels` has each level's centred `effect` with limits; `shares` is years by levels.
+
+    The term reads `columns`, and `codes` has the level of each of the part's rows.
+    """
 
     part: str
     term: str
@@ -38,6 +41,8 @@ class TermInfluence:
     shares: Floats
     by_year: pd.Series
     is_ordered: bool
+    columns: tuple[str, ...] = ()
+    codes: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +121,7 @@ def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
             se = np.full(len(levels), np.nan)
         else:
             se = _standard_errors(_averaging(levels, weights) @ matrix, centre, share, part.fit)
-        yield _term_influence(part, str(term), levels, matrix @ (share @ beta), se)
+        yield _term_influence(part, term, str(term), levels, matrix @ (share @ beta), se)
     if arbitrary:
         notes.append(f"In {part.title}, aliasing makes the split of influence among {listing(arbitrary)} arbitrary.")
 
@@ -136,7 +141,7 @@ def _latent_terms_of(part: Part) -> Iterator[TermInfluence]:
         levels = _levels(part, effect.term)
         rows = effect_rows(effect, frame.values, len(frame), coefficients)
         se = np.sqrt(coefficients.variances(_averaging(levels, part.fit.sample.weights) @ rows))
-        yield _term_influence(part, effect.label, levels, rows @ coefficients.values, se)
+        yield _term_influence(part, effect.term, effect.label, levels, rows @ coefficients.values, se)
 
 
 def _averaging(levels: Groups, weights: Floats) -> sparse.csr_array:
@@ -203,7 +208,9 @@ def _levels(part: Part, term: Term) -> Groups:
     return Groups.crossed(list(groups_of(frame, term.variables, bins).values()))
 
 
-def _term_influence(part: Part, term: str, levels: Groups, contribution: Floats, se: Floats) -> TermInfluence:
+def _term_influence(
+    part: Part, term: Term, label: str, levels: Groups, contribution: Floats, se: Floats
+) -> TermInfluence:
     assert part.years is not None
     weights = part.fit.sample.weights * part.settled
     centred = part.sign * (contribution - np.average(contribution, weights=weights))
@@ -213,6 +220,6 @@ def _term_influence(part: Part, term: str, levels: Groups, contribution: Floats,
     table = pd.DataFrame({"level": levels.labels, "n": levels.sizes, "effect": np.exp(effect), **limits})
     by_year = pd.Series(np.exp(part.years.means(centred, weights)), level_values(part.years.labels))
     is_ordered = levels.places is not None or len(levels) <= 12 or " × " in levels.labels[0]
-    return TermInfluence(
-        part.name, term, table, part.years.table(levels) / part.years.sizes[:, None], by_year, is_ordered
-    )
+    shares = part.years.table(levels) / part.years.sizes[:, None]
+    columns = tuple(columns_of(part.fit.frame, term.variables))
+    return TermInfluence(part.name, label, table, shares, by_year, is_ordered, columns, levels.codes)

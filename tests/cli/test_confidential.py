@@ -111,6 +111,13 @@ def test_a_thin_cell_cannot_be_worked_out_from_totals_and_is_counted(run):
     ] * 3
 
 
+def test_a_cdi_plot_has_no_circle_for_a_thin_cell_and_none_is_drawn_of_vessels(run):
+    figures = run[0].figures
+    circles = figures["cdi_positive_area"]().axes[1].collections[0].get_offsets()
+    assert pd.Series(circles[:, 0]).value_counts().to_dict() == {2011: 3, 2012: 3, 2014: 3, 2015: 2, 2016: 3}
+    assert not [name for name in figures if "vessel" in name]
+
+
 def test_a_map_shows_just_the_cells_with_three_vessels(run):
     pack, _ = run
     periods = [(2011, 2012), (2013, 2014), (2015, 2015), (2016, 2016)]

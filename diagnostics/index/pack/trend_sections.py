@@ -15,7 +15,7 @@ from diagnostics.index.comparison import compare_indices
 from diagnostics.index.figures import index as figures
 from diagnostics.index.figures.influence import plot_cdi, plot_influence, plot_steps
 from diagnostics.index.figures.marks import band, from_zero
-from diagnostics.index.influence import influence
+from diagnostics.index.influence import TermInfluence, influence
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.headline import index_table, unit
@@ -147,12 +147,9 @@ def _influence(analysis: Analysis) -> Items:
     if not result.terms:
         return
     caption = "Each term's influence by year. Above 1, it raised that year's nominal CPUE, or its odds of a catch."
-    shown = []
-    for each in result.terms:
-        by_year, withheld = in_published_years(each.by_year.rename_axis("year").reset_index(), analysis.main.index)
-        shown.append(replace(each, by_year=by_year.set_index("year").iloc[:, 0]))
-    draw = partial(plot_influence, replace(result, terms=tuple(shown)))
-    yield Plot("influence", caption, draw, withheld=withheld * len(shown))
+    shown = {(each.part, each.term): _screened(each, analysis) for each in result.terms}
+    draw = partial(plot_influence, replace(result, terms=tuple(each for each, _ in shown.values())))
+    yield Plot("influence", caption, draw, withheld=withheld_years(analysis.main.index) * len(shown))
     caption = "The mean size of each term's influence on a year, and the trend in that influence."
     headings = {"overall": "Overall influence", "trend": "Trend a year"}
     formats = {"overall": ".1%", "trend": "+.2%"}
@@ -165,7 +162,26 @@ def _influence(analysis: Analysis) -> Items:
                 f"The term {term} in the {'model' if part == 'catch' else f'{part} part'}: its effects (right), "
                 f"how each year's {analysis.context.noun} fall among its levels (circles), and its influence (top)."
             )
-            yield Plot(f"cdi_{part}_{term}", caption, partial(plot_cdi, result, term, part=part))
+            alone, withheld = shown[part, term]
+            draw = partial(plot_cdi, replace(result, terms=(alone,)), term, part=part)
+            yield Plot(f"cdi_{part}_{term}", caption, draw, withheld=withheld)
+
+
+def _screened(each: TermInfluence, analysis: Analysis) -> tuple[TermInfluence, int | None]:
+    """A term's influence without its thin years, levels and cells, and their number; None if its levels are names."""
+    part = next(part for part in analysis.model.parts if part.name == each.part)
+    assert part.years is not None and each.codes is not None
+    fleet = analysis.fleet.take(part.rows)
+    years, _ = in_published_years(each.by_year.rename_axis("year").reset_index(), analysis.main.index)
+    levels = fleet.thin(each.codes, len(each.levels))
+    cells = fleet.thin(part.years.codes * len(levels) + each.codes, each.shares.size).reshape(each.shares.shape)
+    if fleet.least:
+        cells |= years.iloc[:, 1].isna().to_numpy()[:, None] & (each.shares > 0)
+    effects = each.levels.assign(**each.levels[["effect", "lcl", "ucl"]].mask(pd.Series(levels), axis=0))
+    shares = np.where(cells, 0, each.shares)
+    shown = replace(each, levels=effects, shares=shares, by_year=years.set_index("year").iloc[:, 0], codes=None)
+    is_named = any(map(analysis.context.identifies, each.columns))
+    return shown, None if is_named or not shares.any() else int(cells.sum() + levels.sum())
 
 
 def _peels(analysis: Analysis) -> Items:
