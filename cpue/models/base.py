@@ -206,7 +206,20 @@ class Fit:
         return self._by_row(self.mu, "fitted")
 
     def residuals(self, type: str = "deviance") -> pd.Series:
-        """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used."""
+        """The "deviance", "pearson", "working" or "response" residuals, on the index of the rows used.
+
+        Args:
+            type: Which of those four.
+
+        Returns:
+            One residual for each row.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> len(fit.residuals("pearson"))
+            2000
+        """
         require_choice("type of residual", type, ("deviance", "pearson", "working", "response"))
         y, weights, values = self.sample.y, self.sample.weights, self.sample.y - self.mu
         if type == "deviance":
@@ -221,6 +234,20 @@ class Fit:
         """Predictions on the "link" or "response" scale; with `se`, the columns fit and se.
 
         A row with a missing value is NaN. So is one that aliasing leaves undetermined, where R gives some number.
+
+        Args:
+            new: A table with the predictors. By default, the rows used.
+            type: "link" or "response".
+            se: Whether to add standard errors.
+
+        Returns:
+            A Series on the table's index, or with `se` a table.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> list(fit.predict({"area": ["north"], "depth": [40]}, se=True))
+            ['fit', 'se']
         """
         require_choice("type of prediction", type, ("link", "response"))
         rows: Ints
@@ -250,13 +277,36 @@ class Fit:
         return pd.DataFrame(result, index, ["fit", "se"])
 
     def update(self, formula: str) -> Self:
-        """Refit with a changed formula, such as ". ~ . - area". As in R, the complete rows are found again."""
+        """Refit with a changed formula, such as ". ~ . - area". As in R, the complete rows are found again.
+
+        Args:
+            formula: The new formula, in which a dot stands for that side of the old one.
+
+        Returns:
+            The new fit.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> fit.update(". ~ . - area").terms
+            ['depth']
+        """
         frame = self.frame
         changed = read_formula(formula, previous=frame.formula)
         return self.refit(model_frame(changed, frame.source, frame.weights_node, frame.factors))
 
     def type3(self) -> pd.DataFrame:
-        """Wald tests of each term under sum-to-zero coding, as SAS's type 3 tests and `car::Anova`."""
+        """Wald tests of each term under sum-to-zero coding, as SAS's type 3 tests and `car::Anova`.
+
+        Returns:
+            A row for each term, with its chi-square and F tests.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> fit.type3()["df"].tolist()
+            [2, 1]
+        """
         return type3(self)
 
     def marginal_means(
@@ -266,6 +316,20 @@ class Fit:
 
         Other factors are averaged with "equal" or "proportional" `margins`, nested ones within their parent. Covariates
         stand at their mean and offsets at zero. `at` sets a column to one or several values.
+
+        Args:
+            by: The predictor, or predictors, whose levels get a mean each.
+            margins: "equal" or "proportional".
+            at: Values for some predictors, as in `{"depth": [20, 60]}`.
+
+        Returns:
+            A row for each mean, with its estimate and standard error.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> fit.marginal_means("area")["area"].tolist()
+            ['central', 'north', 'south']
         """
         return marginal_means(self, [by] if isinstance(by, str) else list(by), margins, at or {})
 

@@ -77,3 +77,15 @@ def test_every_replicate_is_refitted_if_a_refit_contradicts_the_reweighting(refi
     exact = model.index(variance="jackknife", group="vessel", exact=True)
     monkeypatch.setattr(averages, "_mean", lambda values, times: values.mean())  # a fault: the mean depth stays put
     assert_allclose(model.index(variance="jackknife", group="vessel").table["cv"], exact.table["cv"], rtol=1e-12)
+
+
+def test_a_fleet_beyond_the_limit_on_columns_has_an_index_with_a_filled_cell():
+    vessels, random = 10_500, np.random.default_rng(1)
+    trips = pd.DataFrame({"vessel": np.arange(4 * vessels) % vessels, "year": random.integers(3, size=4 * vessels)})
+    trips["area"] = np.where((trips["year"] > 0) & (random.random(len(trips)) < 0.5), "north", "south")
+    skill = random.normal(size=vessels)[trips["vessel"]]
+    trips["cpue"] = np.exp(skill - 0.5 * trips["year"] + random.normal(0, 0.3, len(trips)))
+    model = cpue.single_glm("cpue ~ year * area + factor(vessel)", trips, "lognormal")
+    table = model.index(area="area", empty_cells="main_effects").table
+    assert_allclose(table["index"] / table["index"][0], np.exp([0, -0.5, -1]), rtol=0.02)
+    assert table["cv"].between(0.001, 0.01).all()

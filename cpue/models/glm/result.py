@@ -25,7 +25,17 @@ class GLM(SolvedGLM):
         return GLMShortcuts(self)
 
     def summary(self) -> Printout:
-        """The fit, laid out as R's `summary`. Its `coefficients` holds the table as numbers."""
+        """The fit, laid out as R's `summary`. Its `coefficients` holds the table as numbers.
+
+        Returns:
+            The text.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> fit.summary().coefficients.shape
+            (4, 4)
+        """
         return summary.summarize(self)
 
     def anova(self, *others: Fit, test: str | None = "auto") -> pd.DataFrame:
@@ -33,6 +43,19 @@ class GLM(SolvedGLM):
 
         `test` is "Chisq", "F", "Rao" or None. "auto" is "F" where the dispersion is estimated and "Chisq" elsewhere.
         Models that each estimate θ, a Tweedie power or a variance are compared by their likelihoods.
+
+        Args:
+            *others: Models of the same rows, each to be compared with the one before.
+            test: The test, or None for the deviances alone.
+
+        Returns:
+            A row for each term or model.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> list(fit.anova().index)
+            ['NULL', 'area', 'depth']
         """
         if not others:
             return anova.sequential(self, test)
@@ -41,11 +64,41 @@ class GLM(SolvedGLM):
         return anova.compare(plain, test) if len(plain) == len(fits) else likelihood_ratio.compare(fits, test)
 
     def drop1(self, scope: str | Sequence[str] | None = None, test: str | None = None, k: float = 2) -> pd.DataFrame:
-        """The effect of dropping each term that no interaction contains, or each one in `scope`."""
+        """The effect of dropping each term that no interaction contains, or each one in `scope`.
+
+        Args:
+            scope: The terms to drop, if not all that can be.
+            test: "Chisq", "F", "Rao" or None.
+            k: The AIC's penalty for each coefficient.
+
+        Returns:
+            A row for the model and for each term.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> list(fit.drop1(test="F").index)
+            ['<none>', 'area', 'depth']
+        """
         return anova.drop1(self, scope, test, k)
 
     def add1(self, scope: str | Sequence[str], test: str | None = None, k: float = 2) -> pd.DataFrame:
-        """The effect of adding each term in `scope`: a list of labels, or a formula such as "~ . + depth"."""
+        """The effect of adding each term in `scope`: a list of labels, or a formula such as "~ . + depth".
+
+        Args:
+            scope: The terms to add.
+            test: "Chisq", "F", "Rao" or None.
+            k: The AIC's penalty for each coefficient.
+
+        Returns:
+            A row for the model and for each term.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> list(fit.add1("~ . + hours").index)
+            ['<none>', 'hours']
+        """
         return anova.add1(self, scope, test, k)
 
     def to_statsmodels(self) -> Any:

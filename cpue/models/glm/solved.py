@@ -154,11 +154,31 @@ class SolvedGLM(Fit):
         return Predictive.of(family, self.sample, self.mu, dispersion)
 
     def hatvalues(self) -> pd.Series:
-        """Each row's leverage."""
+        """Each row's leverage.
+
+        Returns:
+            A Series on the index of the rows used. It sums to the rank.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> round(float(fit.hatvalues().sum()))
+            4
+        """
         return self._by_row(self.solution.weights * self.inverse_information.quadratic(self.matrix), "hat")
 
     def cooks_distance(self) -> pd.Series:
-        """Each row's Cook's distance; NaN where a row alone decides its own fit."""
+        """Each row's Cook's distance; NaN where a row alone decides its own fit.
+
+        Returns:
+            A Series on the index of the rows used.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> bool(fit.cooks_distance().max() < 1)
+            True
+        """
         hat, pearson = self.hatvalues().to_numpy(), self.residuals("pearson").to_numpy()
         free = np.where(hat < 1 - 1e-10, 1 - hat, np.nan)
         return self._by_row((pearson / free) ** 2 * hat / (self.dispersion * self.rank or np.nan), "cooks_distance")

@@ -142,3 +142,13 @@ def test_a_previous_index_that_cannot_be_used(model):
     ]:
         with pytest.raises(DataError, match=message):
             compare_indices(index, previous)
+
+
+def test_a_factor_of_too_many_levels_keeps_its_influence_and_says_that_it_has_no_limits(monkeypatch):
+    model = cpue.delta_glm("cpue ~ year + vessel", cpue.datasets.simulate_logbook(trips=600, vessels=5))
+    expected = influence(model)
+    monkeypatch.setattr("diagnostics.index.influence._MOST_NUMBERS", 0)
+    found = influence(model)
+    assert found.table.equals(expected.table)
+    assert found.terms[0].levels["lcl"].isna().all()
+    assert "the 5 levels of vessel are too many to be given limits" in found.notes[0]
