@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, OptionError
+from cpue.errors import DataError, OptionError, Remark
 from cpue.formula.design.frame import Frame
 from cpue.formula.language.syntax import Name, names_in
 from cpue.formula.language.terms import Formula, Term
@@ -80,10 +80,18 @@ def domain_of(fields: Fields, frame: Frame, rows: Ints, year: str) -> Domain:
     return Domain(surface, Name(year), tuple(steps[step] for step in time_order(steps)), fields.anisotropy)
 
 
-def with_unsampled(years: pd.DataFrame, domain: Domain) -> pd.DataFrame:
-    """The summary of years, with a row for each that only the fields estimate."""
-    whole = years.reindex(list(domain.steps))
-    return whole.fillna({"n": 0, "positives": 0, "estimated": True}).astype(years.dtypes)
+def with_unsampled(years: pd.DataFrame, domain: Domain, has_year_factor: bool) -> tuple[pd.DataFrame, list[str]]:
+    """The summary of years, with a row for each that only the fields estimate; and a note on those."""
+    if not (extra := listing([step for step in domain.steps if step not in years.index])):
+        return years, []
+    if has_year_factor:
+        return years, [Remark(f"There is a field but no index in {extra}, where the factor of years has no estimate.")]
+    whole = years.reindex(list(domain.steps)).fillna({"n": 0, "positives": 0, "estimated": True})
+    note = (
+        f"There are no data in {extra}, so the index there comes from the other years. An assessment would count it "
+        "as further evidence: leave it out there."
+    )
+    return whole.astype(years.dtypes), [Remark(note)]
 
 
 def time_doubts(fields: Fields, domain: Domain, has_year_term: bool) -> Iterator[Doubt]:

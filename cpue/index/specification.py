@@ -98,8 +98,9 @@ class Specification:
         if self.fields is not None:
             domain = domain_of(self.fields, frame, rows, year)
             notes += [*domain.surface.notes, *(warn(str(doubt)) for doubt in self.time_doubts(domain))]
-            if not any(columns_of(frame, [node]) == [year] for node in factors):
-                years = with_unsampled(years, domain)
+            has_year_factor = any(columns_of(frame, [node]) == [year] for node in factors)
+            years, remarks = with_unsampled(years, domain, has_year_factor)
+            notes += remarks
         fits = self._fits(frame, learnt, domain, rows, caught, has_zeros=not cpue.all())
         response = str(self.catch.response)
         catch = CatchPart(

@@ -200,7 +200,7 @@ class SolvedFields(Fit):
         if domain is None or not self.draft.fields:
             return " ".join(sentences)
         surface = domain.surface
-        sentences.append(f"The linear predictor also had {self.field_names}.")
+        sentences.append(f"The model of {self.frame.formula.response} also had {self.field_names}.")
         sentences.append(
             f"The fields were {'anisotropic ' if domain.anisotropy else ''}Matérn Gaussian fields (Lindgren et al. "
             f"2011) on a mesh of {len(surface.mesh):,} vertices, {surface.spacing:.3g} km apart where there are data."

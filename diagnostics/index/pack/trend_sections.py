@@ -155,7 +155,8 @@ def _influence(analysis: Analysis) -> Items:
     formats = {"overall": ".1%", "trend": "+.2%"}
     omit = [] if analysis.model.presence else ["part"]
     yield Table("influence", caption, result.table, formats, headings=headings, omit=omit, withheld=0)
-    for part, terms in result.table.groupby("part", sort=False):
+    mapped = [effect.label for fit in analysis.model.parts.fits for effect in fit.effects if effect.kind == "field"]
+    for part, terms in result.table[~result.table["term"].isin(mapped)].groupby("part", sort=False):
         leading = terms.nlargest(_MOST_CDI, "overall")
         for term in leading["term"][: max(1, (leading["overall"] >= _ENOUGH_INFLUENCE).sum())]:
             caption = (
