@@ -2,7 +2,7 @@
 
 usage: python -m benchmarks [NAME ...]
 
-They need the `benchmarks` extra, R with MASS, jsonlite, glmmTMB and lme4, and JAGS.
+They need the `benchmarks` extra, R with MASS, jsonlite, mgcv, glmmTMB and lme4, and JAGS.
 """
 
 import subprocess
@@ -14,6 +14,7 @@ NAMES = (
     "stepwise",
     "stephens_maccall",
     "mixed",
+    "smooths",
     "jags_simulations",
     "vpa",
     "reading",

@@ -34,11 +34,25 @@ def step_aic(
     k: float = 2,
     n_jobs: int = 1,
 ) -> Steps[Model]:
-    """Drop or add one term at a time while the AIC falls, as `MASS::stepAIC` does.
+    """Drop or add one term or smooth at a time while the AIC falls, as `MASS::stepAIC` does.
 
-    `direction` is "backward", "forward" or "both". `upper` is the largest model, such as "~ . + depth + year:area", and
-    `keep` lists terms that must stay. `k` is the penalty for each coefficient; log(n) gives the BIC. Every model is
-    fitted to the same rows. In an index model each part is selected by itself, and year stays.
+    Args:
+        model: A fit, or an index model, each of whose parts is selected by itself and keeps its year.
+        direction: "backward", "forward" or "both".
+        upper: The largest model, such as "~ . + s(depth) + year:area". Every model is fitted to the rows that suit it.
+        keep: The terms that must stay. "s(depth)" means any smooth of depth.
+        k: The penalty for each coefficient; log(n) gives the BIC.
+        n_jobs: The number of processes.
+
+    Returns:
+        The chosen `model`, the `path` to it and the `trace` that R would print.
+
+    Example:
+        >>> import cpue, selection
+        >>> trips = cpue.datasets.simulate_logbook()
+        >>> fit = cpue.glm("log(cpue) ~ factor(year) + area", trips, subset="cpue > 0")
+        >>> selection.step_aic(fit).model.terms
+        ['factor(year)', 'area']
     """
     require_choice("direction", direction, ("backward", "forward", "both"))
     require_between("k", k, 0, np.inf, "2 for the AIC, or log(n) for the BIC")

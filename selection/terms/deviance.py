@@ -50,11 +50,27 @@ def step_deviance(
     year: str | None = "year",
     n_jobs: int = 1,
 ) -> Steps[Model]:
-    """Add the term that most cuts the deviance per degree of freedom, while that cut is at least `share`.
+    """Add the term that most cuts the deviance per degree of freedom, while that cut is large enough.
 
-    Without `upper`, the search starts from `keep` and `year` alone and the model's other terms are the candidates. With
-    it, the search starts from the model. With `alpha`, a term must also pass a likelihood-ratio test at that level. In
-    an index model each part is selected by itself. The result's `table` is the deviance table.
+    Args:
+        model: A fit, or an index model, each of whose parts is selected by itself.
+        share: The least cut, as a share.
+        alpha: If given, a term must also pass a likelihood-ratio test at this level.
+        upper: The largest model; the search then starts from `model`. Without it, the search starts from `keep` and
+            `year` alone, and the model's other terms are the candidates.
+        keep: The terms that must stay. "s(depth)" means any smooth of depth.
+        year: A column that stays, if the model has it.
+        n_jobs: The number of processes.
+
+    Returns:
+        The chosen `model`, the `path` to it and the deviance `table`.
+
+    Example:
+        >>> import cpue, selection
+        >>> trips = cpue.datasets.simulate_logbook()
+        >>> fit = cpue.glm("log(cpue) ~ factor(year) + area", trips, subset="cpue > 0")
+        >>> selection.step_deviance(fit).model.terms
+        ['factor(year)', 'area']
     """
     require_between("share", share, 0, 0.99, "0.01 for 1%")
     if alpha is not None:

@@ -33,10 +33,24 @@ HEADINGS = {
 def step_type3(
     model: Model, *, alpha: float = 0.05, test: str = "F", keep: Labels = None, year: str | None = "year"
 ) -> Steps[Model]:
-    """Drop the least significant term that no interaction contains, until every such term has p ≤ `alpha`.
+    """Drop the least significant term that no interaction contains, until every such term is significant.
 
-    The tests are those of `type3()`; `test` is "F" or "Chisq". The terms in `keep` stay, and so does the column `year`
-    if the model has it. In an index model each part is selected by itself. The result's `table` has the final tests.
+    Args:
+        model: A fit, or an index model, each of whose parts is selected by itself.
+        alpha: The greatest p-value with which a term stays.
+        test: "F" or "Chisq", from the fit's `type3()`.
+        keep: The terms that must stay. "s(depth)" means any smooth of depth.
+        year: A column that stays, if the model has it.
+
+    Returns:
+        The chosen `model`, the `path` to it and the `table` of the final tests.
+
+    Example:
+        >>> import cpue, selection
+        >>> trips = cpue.datasets.simulate_logbook()
+        >>> fit = cpue.glm("log(cpue) ~ factor(year) + area", trips, subset="cpue > 0")
+        >>> selection.step_type3(fit).model.terms
+        ['factor(year)', 'area']
     """
     require_between("alpha", alpha, 0, 1, "0.05")
     require_choice("test", test, ("F", "Chisq"))

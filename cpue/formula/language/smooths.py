@@ -134,6 +134,8 @@ def _basis(name: _Item, width: int, is_tensor: bool, node: Node) -> str:
     if not isinstance(name, str) or name not in BASES:
         advice = " For a curve in each group, write s(x, by = group) or add (x | group)." if name == "fs" else ""
         raise node.at.error(f'The basis "{name}" is not available. Choose bs from {quoted(BASES, 9)}.{advice}')
+    if name == "re" and is_tensor and width > 1:
+        raise node.at.error('A margin with the basis "re" takes one variable. Join several with interaction().')
     if width == 1 or name not in _OF_ONE_VARIABLE:
         return name
     if not is_tensor:

@@ -87,7 +87,8 @@ def _margin(margin: Margin, sites: Sites, knots: Mapping[str, Sequence[float]], 
     given = [knots.get(str(match_column(knots, str(variable).strip("`")))) for variable in margin.variables]
     if margin.basis == "re":
         _require_size(levels, len(sites.points))
-        basis = Penalized(partial(_indicators, levels), levels, (np.eye(levels),), 0)
+        size = levels or 1
+        basis = Penalized(partial(_indicators, levels) if levels else _product, size, (np.eye(size),), 0)
         built = Built(basis, basis.columns(sites.points))
     elif margin.basis in ("tp", "ts"):
         built = _thin_plate(margin, sites, given)
@@ -168,3 +169,7 @@ def _by_values(basis: Penalized, points: Floats) -> Penalized:
 
 def _indicators(levels: int, points: Floats) -> Floats:
     return (points == np.arange(levels)).astype(float)
+
+
+def _product(points: Floats) -> Floats:
+    return points.prod(axis=1, keepdims=True)

@@ -6,6 +6,7 @@ from itertools import product
 from math import comb, factorial, gamma, pi
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.spatial.distance import cdist
 
 from cpue.formula.smooths.basis import Penalized
@@ -21,6 +22,11 @@ _CONVERGED = 1e-5  # an eigenvector's residual, as a share of its eigenvalue
 def free_functions(dimensions: int, order: int) -> int:
     """The number of polynomials that the penalty leaves alone."""
     return comb(order + dimensions - 1, dimensions)
+
+
+def forget_bases() -> None:
+    """Empty the cache of eigenvectors, so that a benchmark pays for them each time."""
+    _truncated.cache_clear()
 
 
 def thin_plate(points: Floats, counts: Floats, k: int, order: int, knots: Floats | None) -> tuple[Penalized, Floats]:
@@ -103,22 +109,22 @@ def _truncated(packed_knots: bytes, dimensions: int, k: int, order: int) -> tupl
 
 def _leading(matrix: Floats, k: int) -> tuple[Floats, Floats]:
     """The k eigenpairs of greatest magnitude, in falling order of value, by the block Lanczos method."""
-    size = len(matrix)
-    basis, images = np.zeros((size, 0)), np.zeros((size, 0))
-    block = np.random.default_rng(0).standard_normal((size, _BLOCK))
-    next_check = 2 * k + _BLOCK
-    while 3 * next_check < size:
+    most, next_check = len(matrix) // 3, 2 * k + 4 * _BLOCK
+    basis, images = np.empty((2, most + _BLOCK, len(matrix)))  # a vector a row
+    block = np.random.default_rng(0).standard_normal((_BLOCK, len(matrix)))
+    for size in range(_BLOCK, most if 3 * k < most else 0, _BLOCK):
+        known, new = basis[: size - _BLOCK], slice(size - _BLOCK, size)
         for _ in range(2):  # the second turn takes out the rounding of the first
-            block = np.linalg.qr(block - basis @ (basis.T @ block))[0]
-        basis, block = np.hstack([basis, block]), matrix @ block
-        images = np.hstack([images, block])
-        if basis.shape[1] >= next_check:
-            values, rotation = _greatest(basis.T @ images, k)
-            vectors = basis @ rotation
-            errors = np.linalg.norm(images @ rotation - vectors * values, axis=0)
+            block = qr((block - block @ known.T @ known).T, mode="economic", check_finite=False)[0].T
+        basis[new] = block
+        images[new] = block = block @ matrix
+        if size >= next_check:
+            values, rotation = _greatest(basis[:size] @ images[:size].T, k)
+            vectors = basis[:size].T @ rotation
+            errors = np.linalg.norm(images[:size].T @ rotation - vectors * values, axis=0)
             if (errors < _CONVERGED * abs(values) + 1e-14 * abs(values).max()).all():
                 return values, vectors
-            next_check = basis.shape[1] + max(k // 4, 1)
+            next_check = size + k // 2
     return _greatest(matrix, k)
 
 

@@ -64,9 +64,9 @@ def gam(
     Example:
         >>> import cpue
         >>> trips = cpue.datasets.simulate_logbook()
-        >>> fit = cpue.gam("cpue > 0 ~ area + s(anglers, k = 5)", trips, "binomial", method="REML")
+        >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", trips, "binomial", method="REML")
         >>> list(fit.smooths.index)
-        ['s(anglers)']
+        ['s(depth)']
     """
     require_choice("method", method, ("GCV.Cp", "REML", "ML"))
     require_choice("select", select, (False, True))

@@ -73,7 +73,7 @@ def _shares(fit: SolvedGAM, gram: Floats, term: Component, others: Ints) -> tupl
     )
     worst = np.linalg.norm(projected @ _whitening(gram, term.places), 2) ** 2 if projected.size else 0.0
     beta = fit.information.estimate.coefficients[term.places]
-    observed = np.sum((projected @ beta) ** 2) / (beta @ own @ beta)
+    observed = np.sum((projected @ beta) ** 2) / (beta @ own @ beta or np.nan)
     basis = np.eye(len(beta)) if term.rotation is None else np.linalg.pinv(term.rotation)
     estimate = np.sum((projected @ basis) ** 2) / np.vdot(basis, own @ basis)
     return min(float(worst), 1.0), min(float(observed), 1.0), min(float(estimate), 1.0)

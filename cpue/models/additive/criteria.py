@@ -172,7 +172,11 @@ class ErrorPoint:
         system, modes = estimate.problem.system, estimate.modes
         in_loglik, in_trace = -1.0, gamma
         if len(estimate.shape):
-            in_loglik = -self._rows * self.criterion.assembly.likelihood.family_at(estimate.shape)[1] / self._deviance
+            in_loglik = (
+                -self._rows
+                * self.criterion.assembly.likelihood.family_at(estimate.shape)[1]
+                / np.float64(self._deviance)
+            )
             in_trace = gamma * self._rows / (self._rows - gamma * self._trace)
         entries = system.structure.rows, system.structure.columns
         squared = 2 * in_trace * (self._inverse @ self._shrinkage)[entries]

@@ -16,7 +16,7 @@ from cpue.support.arrays import Floats, Ints, uneven
 LEAST_SD = 1e-4  # in units of what the data could just detect. It keeps every precision finite
 _LIMIT = 25.0  # of asinh of an SD in those units
 _ROUNDING = 1e-11
-_FIRST_SHARE = 0.4  # of its columns that a smooth starts with as degrees of freedom
+_FIRST_SHARE = 0.65  # of its columns that a smooth starts with as degrees of freedom
 
 
 @dataclass(frozen=True, eq=False)

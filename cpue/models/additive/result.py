@@ -48,7 +48,7 @@ class GAM(SolvedGAM):
 
         Example:
             >>> import cpue
-            >>> fit = cpue.gam("log(cpue) ~ s(anglers, k = 5)", cpue.datasets.simulate_logbook(), subset="cpue > 0")
+            >>> fit = cpue.gam("log(cpue) ~ s(depth, k = 5)", cpue.datasets.simulate_logbook(), subset="cpue > 0")
             >>> fit.k_check(shuffles=20)["k"].tolist()
             [4]
         """
@@ -68,9 +68,9 @@ class GAM(SolvedGAM):
 
         Example:
             >>> import cpue
-            >>> fit = cpue.gam("cpue > 0 ~ area + s(anglers, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
+            >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
             >>> list(fit.concurvity().index)
-            ['para', 's(anglers)']
+            ['para', 's(depth)']
         """
         return checks.concurvity(self, full)
 

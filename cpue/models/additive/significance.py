@@ -27,7 +27,7 @@ def smooth_table(fit: SolvedGAM) -> pd.DataFrame:
             test = _variance_test if _is_wholly_penalized(component) else _wald_test
             df, statistic, p = test(fit, component, residual_df)
             edf = fit.information.edf[component.places].sum()
-            rows.append((edf, df, statistic if residual_df is None else statistic / df, p))
+            rows.append((edf, df, statistic if residual_df is None else statistic / (df or np.nan), p))
     labels = [component.label for component in fit.components]
     return pd.DataFrame(rows, labels, ["edf", "ref_df", "statistic", "p"], dtype=float)
 
@@ -64,8 +64,11 @@ def weighted_chi_square_tail(statistic: float, weights: Floats, residual_df: int
     saddle = share * end
     curvature = 2 * ((weights / (1 - 2 * saddle * weights)) ** 2).sum() + saddle**-2
     width, along = min(curvature**-0.5, abs(end - saddle)), np.arange(_STEP / 2, _REACH, _STEP)
-    contour = saddle + width * ((np.cosh(along) - 1) / 2 + 1j * np.sinh(along))
-    slopes = width * (np.sinh(along) / 2 + 1j * np.cosh(along))
+    # It leans to the side on which the integrand dies away, which is set by the sum with more degrees of freedom.
+    own_df = weights.sum() ** 2 / (weights @ weights)
+    lean = 0.5 if residual_df is None else (residual_df - own_df) / (residual_df + own_df) / 2
+    contour = saddle + width * (lean * (np.cosh(along) - 1) + 1j * np.sinh(along))
+    slopes = width * (lean * np.sinh(along) + 1j * np.cosh(along))
     integral = float((np.exp(exponent(contour)) / contour * slopes).imag.sum() * _STEP / np.pi)
     return float(np.clip(integral if is_upper else 1 + integral, 0, 1))
 
@@ -105,21 +108,27 @@ def _wald_test(fit: SolvedGAM, component: Component, residual_df: int | None) ->
 
 
 def _variance_test(fit: SolvedGAM, component: Component, residual_df: int | None) -> _Test:
-    """The likelihood ratio, against its distribution when the other random effects vary and the curves do not."""
+    """A quadratic form in the coefficients, against its distribution when only the other random effects vary."""
     information, places = fit.information, component.places
     if len(places) > _MAX_TESTED:
         return float(len(places)), np.nan, np.nan
-    columns = information.columns(places)
-    lower = definite(columns[places]).lower
-    whitened = np.linalg.solve(lower, columns.T).T
-    pulled = information.gram @ whitened
-    null = whitened.T @ pulled
+    every, gram = np.arange(len(information.edf)), information.gram
     others = np.setdiff1d([at for block in fit.random for at in fit.estimate.problem.span(block)], places).astype(int)
+    kept = np.append(np.setdiff1d(every, np.append(others, places)), places)
+
+    def spread(shares: Floats) -> Floats:
+        """What the other random effects add to the covariance of some scores, given their `shares` in each."""
+        return shares.T @ splu(sparse.csc_array(information.precision[others][:, others])).solve(shares)
+
+    weighted = (gram + information.precision)[kept][:, kept].toarray()
+    columns = information.columns(places)
+    null = columns.T @ (gram @ columns)
     if len(others):
-        solve = splu(sparse.csc_array(information.precision[others][:, others])).solve
-        null += pulled[others].T @ solve(pulled[others])
-    values = np.linalg.eigvalsh(null)
+        weighted += spread(gram[others][:, kept].toarray())
+        null += spread(gram[others] @ columns)
+    root = definite(weighted).lower[-len(places) :, -len(places) :]
+    values = np.linalg.eigvalsh(root.T @ null @ root)
     values = values[values > _NULL * values[-1]]
-    scores = np.linalg.solve(lower, information.estimate.modes.u[places])
+    scores = root.T @ information.estimate.modes.u[places]
     statistic = float(scores @ scores) / fit.dispersion_ratio
     return float(len(values)), statistic, weighted_chi_square_tail(statistic, values, residual_df)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from cpue.errors import FitError
+from cpue.errors import FitError, SeparationWarning, warn
 from cpue.formula.design.frame import Frame
 from cpue.formula.language.terms import SmoothTerm
 from cpue.formula.smooths.curves import Curve
@@ -15,7 +15,7 @@ from cpue.models.additive.coefficients import BayesianCoefficients, Correction, 
 from cpue.models.additive.criteria import ErrorPoint, PredictionError, estimated
 from cpue.models.additive.terms import SmoothSet
 from cpue.models.effects import pearson_residuals
-from cpue.models.families.base import Family, Gaussian
+from cpue.models.families.base import Family, Gaussian, Sample
 from cpue.models.families.continuous import has_free_scale, log_density, ml_dispersion
 from cpue.models.families.predictive import Predictive
 from cpue.models.families.response import response_notes
@@ -33,6 +33,7 @@ from cpue.models.options import DEFAULTS, Options
 from cpue.models.protocol import Effect, LogLikelihood
 from cpue.support.arrays import Floats, Ints
 
+_EXACT = 1e-7  # of the deviance without the smooths
 _LEAST_SKEW = -0.9  # in Fletcher's estimator, as in mgcv
 
 
@@ -73,6 +74,7 @@ class SolvedGAM(GLMM):
                 f"{frame.formula.response}. Check that it varies, or try the log link, another family or a lower k."
             ) from None
         family = fitted_family(assembly, estimate)
+        notes += _exact_fit_notes(frame, family, sample, estimate.etas[0], start.eta)
         return cls(
             frame=frame,
             family=family,
@@ -260,3 +262,18 @@ class SolvedGAM(GLMM):
     def _is_plain(self) -> bool:
         """Whether it is a penalized GLM, as mgcv's models are."""
         return self.family.is_exponential and len(self.frame.formula.sides) == 1
+
+
+def _exact_fit_notes(frame: Frame, family: Family, sample: Sample, eta: Floats, without: Floats) -> list[str]:
+    """Refuse smooths that leave no variance to estimate, and warn of those that part all zeros from all positives."""
+    if not (family.is_exponential and frame.formula.smooths):
+        return []
+    with np.errstate(all="ignore"):
+        left, before = (family.deviance(sample, family.link.inverse(each)) for each in (eta, without))
+    if not left < _EXACT * before:
+        return []
+    cause = f"{frame.formula} fits every row exactly"
+    if family.estimates_dispersion:
+        raise FitError(f"{cause}, so it has no errors to estimate. Check that no covariate was made from the response.")
+    message = f"{cause}, so its coefficients have no finite estimate. Remove a term, or lower k."
+    return [warn(message, SeparationWarning)]

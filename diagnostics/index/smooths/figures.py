@@ -38,9 +38,9 @@ def plot_smooths(model: IndexModel | Fitted, term: str | None = None, *, part: s
 
     Example:
         >>> import cpue, diagnostics
-        >>> fit = cpue.gam("cpue > 0 ~ s(anglers, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
+        >>> fit = cpue.gam("cpue > 0 ~ s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
         >>> diagnostics.plot_smooths(fit).axes[0].get_xlabel()
-        'Anglers'
+        'Depth'
     """
     parts = {each.name: each for each in parts_of(model)}
     require_choice("part", part or list(parts)[-1], parts)

@@ -10,11 +10,13 @@ from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dtrmm
 
 from cpue.models.latent.core.pieces import Placed
 from cpue.support.arrays import Floats, Ints, distinct, entries_of
 
 _CHUNK_CELLS = 500_000
+_CACHED_CELLS = 40_000
 _SMALL_TABLE = 20_000  # cells, below which a dense table is the quicker
 
 
@@ -75,7 +77,9 @@ def _pair(a: Placed, b: Placed) -> _Pair | None:
     if not len(rows):
         return None
     coding: _Coding
-    if isinstance(b.piece.basis, np.ndarray):
+    if a is b and isinstance(b.piece.basis, np.ndarray) and len(rows) == len(b.piece.basis) and (rows == columns).all():
+        coding = _SquareCoding(b.piece.basis, b.places)
+    elif isinstance(b.piece.basis, np.ndarray):
         coding = _DenseCoding(a, b.piece.basis, b.places, rows, columns)
     else:
         coding = _SparseCoding(a, b, rows, columns)
@@ -123,6 +127,31 @@ class _SparseCoding:
 
     def backward(self, values: Floats) -> Floats:
         return values if self._map is None else self._map[0] @ values
+
+
+class _SquareCoding:
+    """For a dense basis with itself, where the table is diagonal. Symmetry saves half the work."""
+
+    def __init__(self, basis: Floats, places: Ints) -> None:
+        self._basis = basis
+        self.first: Ints = np.repeat(places, len(places))
+        self.second: Ints = np.tile(places, len(places))
+        height = max(_CACHED_CELLS // len(places), len(places))
+        self._chunks = [slice(start, start + height) for start in range(0, len(basis), height)]
+
+    def forward(self, table: Floats) -> Floats:
+        total = np.zeros((self._basis.shape[1],) * 2)
+        for chunk in self._chunks:
+            scaled = self._basis[chunk] * np.sqrt(abs(table[chunk]))[:, None]
+            negative = scaled[table[chunk] < 0]
+            total += scaled.T @ scaled - (2 * negative.T @ negative if len(negative) else 0)
+        return total.ravel()
+
+    def backward(self, values: Floats) -> Floats:
+        square = values.reshape((self._basis.shape[1],) * 2)
+        triangle = np.asfortranarray(np.triu(square) + np.triu(square.T, 1))
+        columns = (self._basis[chunk].T for chunk in self._chunks)
+        return np.concatenate([np.einsum("ij,ij->j", dtrmm(1, triangle, each), each) for each in columns])
 
 
 class _DenseCoding:
