@@ -78,6 +78,7 @@ FIGURES = {
     "tweedie": lambda: d.plot_density(single("tweedie")),
     "calibration": lambda: d.plot_calibration(diagnosis(), part="presence"),
     "interactions": lambda: d.plot_interactions(diagnosis(), "depth:area"),
+    "smooths": lambda: d.plot_smooths(cpue.gam("cpue > 0 ~ s(depth, k = 5) + s(hours, k = 4)", trips(), "binomial")),
     "index": lambda: d.plot_index(index()),
     "scenarios": lambda: d.plot_scenarios({"$5 $10": index(), "_b": index()}),
     "panels": lambda: d.plot_scenarios({"$5 $10": index(), "_b": index()}, panels=True),
