@@ -1,30 +1,42 @@
 """Standardized abundance indices from fishery logbooks and surveys, with R's formulas and R's digits."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cpue.errors import CpueError, CpueWarning
 
 if TYPE_CHECKING:
+    from cpue import ageing, bycatch, datasets, survey, tables, vpa  # noqa: F401
+    from cpue.index.adoption import from_statsmodels
     from cpue.index.api import delta_glm, single_glm
     from cpue.index.exchange.exports import write_index
     from cpue.index.exchange.imports import read_index
-    from cpue.index.result import scenario_table
+    from cpue.index.model import IndexModel
+    from cpue.index.result import Index, scenario_table
     from cpue.models.additive.api import gam
+    from cpue.models.additive.result import GAM
     from cpue.models.fields.options import Fields
     from cpue.models.glm.api import glm
+    from cpue.models.glm.result import GLM
     from cpue.models.latent.api import glmm
+    from cpue.models.latent.result import GLMM
     from cpue.spatial.grid import make_grid
     from cpue.spatial.mesh import Mesh
     from cpue.tables import read_table
 
 __version__ = "0.1.0"
 __all__ = [
+    "GAM",
+    "GLM",
+    "GLMM",
     "CpueError",
     "CpueWarning",
     "Fields",
+    "Index",
+    "IndexModel",
     "Mesh",
     "delta_glm",
+    "from_statsmodels",
     "gam",
     "glm",
     "glmm",
@@ -39,8 +51,14 @@ __all__ = [
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
     "Fields": "cpue.models.fields.options",
+    "GAM": "cpue.models.additive.result",
+    "GLM": "cpue.models.glm.result",
+    "GLMM": "cpue.models.latent.result",
+    "Index": "cpue.index.result",
+    "IndexModel": "cpue.index.model",
     "Mesh": "cpue.spatial.mesh",
     "delta_glm": "cpue.index.api",
+    "from_statsmodels": "cpue.index.adoption",
     "gam": "cpue.models.additive.api",
     "glm": "cpue.models.glm.api",
     "glmm": "cpue.models.latent.api",
@@ -54,12 +72,12 @@ _HOMES = {
 _SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     if name in _SUBPACKAGES:
         return import_module(f"cpue.{name}")
-    raise AttributeError(f"module 'cpue' has no attribute {name!r}")
+    raise import_module("cpue.guesses").not_in_cpue(name, __dir__())
 
 
 def __dir__() -> list[str]:

@@ -1,13 +1,17 @@
 """Recipes and the `cpue` command. From Python, `cpue_cli.run("recipe.toml", out="results")` does what it does."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cpue_cli.demos import demo
     from cpue_cli.runner import run
 
-__all__ = ["demo", "run"]
+__all__ = ["R_FILE", "demo", "run"]
+
+R_FILE = str(Path(__file__).parent / "r" / "cpue.R")
+"""The file that R sources to call cpue: `source(reticulate::import("cpue_cli")$R_FILE)`."""
 
 # Loaded on first use, so that `cpue --help` does not wait for pandas and pydantic.
 _HOMES = {"demo": "cpue_cli.demos", "run": "cpue_cli.runner"}

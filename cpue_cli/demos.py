@@ -50,7 +50,9 @@ def demo(name: str = DEFAULT_DEMO, *, out: PathLike, progress: bool = False) -> 
 
     Example:
         >>> import cpue_cli
-        >>> pack = cpue_cli.demo("king-mackerel", out="mackerel")  # doctest: +SKIP
+        >>> pack = cpue_cli.demo("juvenile-m", out="juveniles")
+        >>> "m_at_age" in pack.tables
+        True
     """
     require_choice("demo", name, DEMOS)
     folder = Path(out).expanduser()

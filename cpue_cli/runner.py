@@ -37,12 +37,11 @@ def run(recipe: PathLike | Mapping[str, object], *, out: PathLike, progress: boo
         The pack. Every warning on the way is also kept in its notes.
 
     Example:
-        >>> import tempfile
         >>> import cpue, cpue_cli
-        >>> with tempfile.TemporaryDirectory() as folder:  # doctest: +SKIP
-        ...     cpue.datasets.simulate_logbook().to_csv(f"{folder}/trips.csv", index=False)
-        ...     recipe = {"data": f"{folder}/trips.csv", "model": {"formula": "cpue ~ year + area"}}
-        ...     pack = cpue_cli.run(recipe, out=f"{folder}/results")
+        >>> cpue.datasets.simulate_logbook().to_csv("trips.csv", index=False)
+        >>> recipe = {"data": "trips.csv", "model": {"formula": "cpue ~ year + area"}, "outputs": {"table_only": True}}
+        >>> len(cpue_cli.run(recipe, out="results").tables["index"])
+        10
     """
     return run_with_steps(recipe, Path(out).expanduser(), step_printer(progress), progress=progress)
 

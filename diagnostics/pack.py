@@ -51,6 +51,7 @@ class Pack(Contents):
 
         Example:
             >>> import tempfile
+            >>> from diagnostics import Pack
             >>> from diagnostics.contents import Table
             >>> pack = Pack("Catches", headline=[Table("catch", "By year.", {"year": [2001], "tonnes": [5.2]})])
             >>> with tempfile.TemporaryDirectory() as folder:

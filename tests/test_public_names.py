@@ -14,17 +14,24 @@ PINNED = Path(__file__).with_name("public_names.txt")
 MODULES = """cpue cpue.errors cpue.tables cpue.datasets cpue.ageing cpue.survey cpue.bycatch cpue.vpa
     selection diagnostics cpue_cli"""
 FIT = """coef se vcov terms formula data rank nobs df_residual deviance dispersion loglik aic bic theta power converged
-    notes fitted residuals predict summary anova drop1 add1 type3 update marginal_means"""
+    notes fitted residuals predict summary anova drop1 add1 type3 update marginal_means coef_table confint plot"""
 RESULTS = {
     "glm": f"{FIT} null_deviance df_null hatvalues cooks_distance to_statsmodels",
-    "glmm": f"{FIT} random_sd variance_components ranef joint_vcov",
-    "delta_glm": "presence positive family formula year data aic notes index lo_index update summary predict",
-    "index": "table areas influential failed method variance notes table4 to_csv centre occupied",
+    "glmm": f"{FIT} random_sd variance_components ranef joint_vcov random_correlations zi disp",
+    "gam": f"{FIT} smooths k_check concurvity",
+    "delta_glm": "presence positive family formula year data aic notes index lo_index update summary predict coef "
+    "coef_table plot",
+    "index": "table areas influential failed method variance notes table4 to_csv centre occupied plot",
 }
 
 
+def is_made_by_users(thing):
+    """A result's class is public for annotations, and its constructor is not."""
+    return inspect.isclass(thing) and "Args:" in inspect.getdoc(thing)
+
+
 def described(name, thing):
-    if not (inspect.isroutine(thing) or (inspect.isclass(thing) and not issubclass(thing, Exception))):
+    if not (inspect.isroutine(thing) or is_made_by_users(thing)):
         return name
     parameters = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]
     return f"{name}{inspect.Signature(parameters)}"
@@ -36,7 +43,9 @@ def public_names():
     trips = cpue.datasets.simulate_logbook(trips=400, vessels=6)
     model = cpue.delta_glm("cpue ~ year", trips)
     mixed = cpue.glmm("cpue ~ area + (1 | year)", trips)
-    for result, thing in {"glm": model.positive, "glmm": mixed, "delta_glm": model, "index": model.index()}.items():
+    smooth = cpue.gam("cpue ~ s(depth, k = 4)", trips)
+    results = {"glm": model.positive, "glmm": mixed, "gam": smooth, "delta_glm": model, "index": model.index()}
+    for result, thing in results.items():
         yield from (described(f"<{result}>.{name}", getattr(thing, name)) for name in RESULTS[result].split())
     for name, command in typer.main.get_command(app).commands.items():
         yield f"$ cpue {name} {' '.join(flag for option in command.params for flag in option.opts)}"

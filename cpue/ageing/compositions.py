@@ -33,7 +33,22 @@ class LengthSample:
     station: str = "station"
 
     def composition(self, by: Sequence[str] | None = None, *, width: float = 1) -> pd.DataFrame:
-        """The number measured and the weighted fraction in each length bin, which is named by its lower edge."""
+        """The length composition of each survey, or of any other group.
+
+        Args:
+            by: The columns to group by. By default, year with season or trimester.
+            width: The width of a length bin, which is named by its lower edge.
+
+        Returns:
+            A row for each group and bin, with the number measured and the weighted fraction.
+
+        Example:
+            >>> from cpue import ageing
+            >>> stations = {"station": [1], "year": 1990, "season": "fall", "catch": 6, "hours": 0.5}
+            >>> sample = ageing.weigh_lengths({"station": 1, "length": [95, 110, 120, 230]}, stations)
+            >>> sample.composition(width=100)["fraction"].tolist()
+            [0.25, 0.5, 0.25]
+        """
         if not 0 < width < np.inf:
             raise OptionError(f"width is {width}. Give the positive width of a length bin.")
         by = self.groups(by)

@@ -47,11 +47,37 @@ class Growth:
             raise OptionError("The growth curve's t0 and shift must be numbers, in years.")
 
     def length(self, age: ArrayLike) -> Floats:
-        """Mean length at each age; zero before the curve starts."""
+        """Mean length at each age.
+
+        Args:
+            age: One age or several.
+
+        Returns:
+            The lengths, which are zero before the curve starts.
+
+        Example:
+            >>> from cpue import ageing
+            >>> growth = ageing.Growth(linf=100, k=0.2)
+            >>> growth.length([0, 5]).round(1).tolist()
+            [0.0, 63.2]
+        """
         return -self.linf * np.expm1(-self.k * np.maximum(np.asarray(age, float) - self.t0 - self.shift, 0))
 
     def age(self, length: ArrayLike) -> Floats:
-        """The age at which the curve reaches each length; infinite from `linf` up."""
+        """The age at which the curve reaches each length.
+
+        Args:
+            length: One length or several.
+
+        Returns:
+            The ages, which are infinite from `linf` up.
+
+        Example:
+            >>> from cpue import ageing
+            >>> growth = ageing.Growth(linf=100, k=0.2)
+            >>> growth.age([50, 100]).round(1).tolist()
+            [3.5, inf]
+        """
         with np.errstate(divide="ignore"):
             return self.t0 + self.shift - np.log1p(-np.minimum(np.asarray(length, float) / self.linf, 1)) / self.k
 
@@ -81,15 +107,57 @@ class Conversions:
             raise OptionError('length_weight needs a positive a and b for total length, as in {"total": (0.00044, 3)}.')
 
     def total_length(self, length: ArrayLike, kind: str) -> Floats:
-        """Total length from lengths of one kind, such as "fork"."""
+        """Convert lengths of one kind to total length.
+
+        Args:
+            length: One length or several.
+            kind: Their kind, such as "fork".
+
+        Returns:
+            The total lengths.
+
+        Example:
+            >>> from cpue import ageing
+            >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, lengths={"fork": (0, 1.25)})
+            >>> conversions.total_length([16, 20], "fork").tolist()
+            [20.0, 25.0]
+        """
         return _linear(length, "length type", kind, {"total": (0.0, 1.0), **self.lengths})
 
     def whole_weight(self, weight: ArrayLike, kind: str) -> Floats:
-        """Whole weight from weights of one kind, such as "gutted"."""
+        """Convert weights of one kind to whole weight.
+
+        Args:
+            weight: One weight or several.
+            kind: Their kind, such as "gutted".
+
+        Returns:
+            The whole weights.
+
+        Example:
+            >>> from cpue import ageing
+            >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, weights={"gutted": (0, 1.25)})
+            >>> conversions.whole_weight([4, 8], "gutted").tolist()
+            [5.0, 10.0]
+        """
         return _linear(weight, "weight type", kind, {"whole": (0.0, 1.0), **self.weights})
 
     def weight(self, length: ArrayLike, kind: str = "total") -> Floats:
-        """Whole weight at a length, by that kind's own equation or else by way of total length."""
+        """Whole weight at a length, by that kind's own equation or else by way of total length.
+
+        Args:
+            length: One length or several.
+            kind: Their kind, such as "fork".
+
+        Returns:
+            The whole weights.
+
+        Example:
+            >>> from cpue import ageing
+            >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, lengths={"fork": (0, 1.25)})
+            >>> conversions.weight([10, 20]).tolist()
+            [0.5, 4.0]
+        """
         if kind not in self.length_weight:
             length, kind = self.total_length(length, kind), "total"
         a, b = self.length_weight[kind]

@@ -38,7 +38,23 @@ class AgedLandings:
     notes: tuple[str, ...] = ()
 
     def matrix(self, plus_age: int | None = None, *, value: str = "number") -> pd.DataFrame:
-        """Numbers (or "weight") by year and age, with the ages from `plus_age` up merged."""
+        """The landings by year and age.
+
+        Args:
+            plus_age: The age from which all are merged.
+            value: "number" or "weight".
+
+        Returns:
+            A row for each year and a column for each age.
+
+        Example:
+            >>> from cpue import ageing
+            >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
+            >>> landings, lengths = {**stratum, "number": [900]}, {**stratum, "length": [14, 18, 25], "count": 10}
+            >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+            >>> ageing.slice_landings(catch, growth=ageing.RED_SNAPPER_GROWTH).matrix(plus_age=5).shape
+            (1, 6)
+        """
         return self.table.groupby(["year", self.table["age"].clip(upper=plus_age)])[value].sum().unstack()
 
     def __repr__(self) -> str:

@@ -37,7 +37,21 @@ class ObserverData:
     notes: tuple[str, ...] = ()
 
     def ages(self, boundaries: Boundaries) -> pd.DataFrame:
-        """The age fractions of each sampled cell, for `catch_at_age`."""
+        """Age the observed fish.
+
+        Args:
+            boundaries: The result of `ageing.dated_boundaries`.
+
+        Returns:
+            The age fractions of each sampled cell, for `catch_at_age`.
+
+        Example:
+            >>> from cpue import ageing, bycatch, datasets
+            >>> fleet = datasets.simulate_shrimp_fleet(years=3)
+            >>> observed = bycatch.observer_data(fleet.tows, fleet.lengths)
+            >>> list(observed.ages(ageing.dated_boundaries(observed.lengths)))[-3:]
+            ['age0', 'age1', 'age2']
+        """
         if self.lengths is None:
             raise OptionError("There are no lengths to age. Pass them to observer_data.")
         return age_compositions(self.lengths, boundaries, CELL)

@@ -49,17 +49,68 @@ class BycatchAtAge:
         return z_from_fractions(self.pooled[self.pooled["region"] == WHOLE])
 
     def matrix(self, region: str = WHOLE, *, statistic: str = "median") -> pd.DataFrame:
-        """Years by ages, for an assessment. Means add up over ages and regions; medians do not."""
+        """The bycatch by year and age, for an assessment.
+
+        Args:
+            region: One of the regions, or "all" for the whole fishery.
+            statistic: A column of `table`, such as "mean". Means add up over ages and regions, and medians do not.
+
+        Returns:
+            A row for each year and a column for each age.
+
+        Example:
+            >>> from cpue import bycatch
+            >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
+            >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
+            >>> ages = {**cells, "measured": 100, "age0": [0, 0.4, 0.9], "age1": [1, 0.6, 0.1], "age2": 0}
+            >>> result = bycatch.catch_at_age(total, ages, draws=500)
+            >>> result.matrix(statistic="mean").shape
+            (1, 3)
+        """
         require_choice("statistic", statistic, STATISTICS)
         return self._of(self.table, region).pivot(index="year", columns="age", values=statistic)
 
     def overview(self, region: str = WHOLE) -> pd.DataFrame:
-        """By year: the median of each age, and the median total with its 95% limits."""
+        """The bycatch in brief.
+
+        Args:
+            region: One of the regions, or "all" for the whole fishery.
+
+        Returns:
+            A row for each year, with the median of each age, and the median total with its 95% limits.
+
+        Example:
+            >>> from cpue import bycatch
+            >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
+            >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
+            >>> ages = {**cells, "measured": 100, "age0": [0, 0.4, 0.9], "age1": [1, 0.6, 0.1], "age2": 0}
+            >>> result = bycatch.catch_at_age(total, ages, draws=500)
+            >>> list(result.overview())
+            ['age0', 'age1', 'age2', 'total', 'lcl', 'ucl']
+        """
         totals = self._of(self.totals, region).set_index("year")[["median", "lcl", "ucl"]]
         return self.matrix(region).add_prefix("age").join(totals.rename(columns={"median": "total"}))
 
     def lognormal(self, year: int, trimester: int, region: str = WHOLE) -> tuple[pd.Series, pd.DataFrame]:
-        """The mean and covariance of log catch at age in one trimester, without the ages that are always zero."""
+        """The distribution of log catch at age in one trimester, for an assessment that takes a prior.
+
+        Args:
+            year: The year.
+            trimester: 1, 2 or 3.
+            region: One of the regions, or "all" for the whole fishery.
+
+        Returns:
+            The mean and the covariance, without the ages that are always zero.
+
+        Example:
+            >>> from cpue import bycatch
+            >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
+            >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
+            >>> ages = {**cells, "measured": 100, "age0": [0, 0.4, 0.9], "age1": [1, 0.6, 0.1], "age2": 0}
+            >>> result = bycatch.catch_at_age(total, ages, draws=500)
+            >>> result.lognormal(2000, 2)[1].shape
+            (2, 2)
+        """
         require_choice("year", year, self.totals["year"].unique().tolist())
         require_choice("trimester", trimester, TRIMESTERS)
         when = f"year == {year} and trimester == {trimester}"

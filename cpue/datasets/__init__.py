@@ -1,19 +1,24 @@
 """The papers' tables, and simulated fisheries with a known truth."""
 
-from cpue.datasets.aged_stock import simulate_stock
+from cpue.datasets.aged_stock import SimulatedStock, simulate_stock
 from cpue.datasets.ingram import ingram_table_1, ingram_table_4
-from cpue.datasets.juvenile_survey import simulate_shrimp_effort, simulate_trawl_survey
+from cpue.datasets.juvenile_survey import TrawlSurvey, simulate_shrimp_effort, simulate_trawl_survey
 from cpue.datasets.logbooks import simulate_headboat, simulate_logbook
 from cpue.datasets.mackerel import simulate_king_mackerel
 from cpue.datasets.multispecies import simulate_red_grouper
 from cpue.datasets.nichols import annual_shrimp_bycatch, pooled_bycatch_ages, seamap_surveys
-from cpue.datasets.seamap import simulate_seamap
+from cpue.datasets.seamap import Seamap, simulate_seamap
 from cpue.datasets.shifting_stock import simulate_shifting_stock
-from cpue.datasets.shrimp_fleet import simulate_cell_quantiles, simulate_shrimp_fleet
-from cpue.datasets.snapper_fishery import simulate_snapper_fishery
+from cpue.datasets.shrimp_fleet import ShrimpFleet, simulate_cell_quantiles, simulate_shrimp_fleet
+from cpue.datasets.snapper_fishery import SnapperFishery, simulate_snapper_fishery
 from cpue.datasets.truth import true_index
 
 __all__ = [
+    "Seamap",
+    "ShrimpFleet",
+    "SimulatedStock",
+    "SnapperFishery",
+    "TrawlSurvey",
     "annual_shrimp_bycatch",
     "ingram_table_1",
     "ingram_table_4",

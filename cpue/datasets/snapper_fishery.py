@@ -62,7 +62,20 @@ class SnapperFishery:
     true_stock: pd.DataFrame
 
     def index(self, series: str, region: str = "all") -> pd.DataFrame:
-        """One of "trawl" (age 1), "video" (3 and older), "larvae" (spawning), "handline" or "recreational"."""
+        """One of the simulated indices.
+
+        Args:
+            series: "trawl" (age 1), "video" (3 and older), "larvae" (spawning), "handline" or "recreational".
+            region: One of the regions, or "all" for the whole fishery.
+
+        Returns:
+            A table for `vpa.tuning_index`.
+
+        Example:
+            >>> from cpue import datasets
+            >>> list(datasets.simulate_snapper_fishery().index("trawl"))
+            ['year', 'index', 'cv']
+        """
         rows = (self.indices["series"] == series) & (self.indices["region"] == region)
         return self.indices.loc[rows, ["year", "index", "cv"]].reset_index(drop=True)
 

@@ -6,17 +6,20 @@ from dataclasses import replace
 
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
+from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.sides import Knots, with_knots, with_sides
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily, negated
 from cpue.index.model import IndexModel, presence_formula
 from cpue.index.specification import Specification
+from cpue.models.calls import called_as_in_r
 from cpue.models.fields.options import Fields
 from cpue.models.numerics.solver import Control
 from cpue.tables.sources import TableLike
 
 
+@called_as_in_r
 def delta_glm(
-    formula: str,
+    formula: FormulaLike,
     data: TableLike,
     family: str = "lognormal",
     *,
@@ -30,6 +33,7 @@ def delta_glm(
     fields: Fields | None = None,
     dispformula: str | None = None,
     knots: Knots = None,
+    offset: PerRow = None,
 ) -> IndexModel:
     """Fit a delta model: a binomial model of whether a trip caught anything, and a model of positive CPUE.
 
@@ -49,6 +53,7 @@ def delta_glm(
         dispformula: The model of the positive part's dispersion, such as "~ year". A lognormal's mean is then corrected
             by each year's own variance.
         knots: The knots of the smooths of some variables, such as the ends of a cycle: `{"month": [0.5, 12.5]}`.
+        offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
 
     Returns:
         The fitted model. Its `index()` gives the index.
@@ -59,7 +64,7 @@ def delta_glm(
         >>> model.index().table["year"].tolist()[:2]
         [2011, 2012]
     """
-    chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights)
+    chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights, offset)
     catch = rows.formula(formula)
     binary = presence_formula(presence, replace(catch, response=None, offsets=()))
     catch = with_knots(with_sides(catch, None, dispformula), knots, binary)
@@ -81,8 +86,9 @@ def delta_glm(
     )
 
 
+@called_as_in_r
 def single_glm(
-    formula: str,
+    formula: FormulaLike,
     data: TableLike,
     family: str,
     *,
@@ -95,6 +101,7 @@ def single_glm(
     ziformula: str | None = None,
     dispformula: str | None = None,
     knots: Knots = None,
+    offset: PerRow = None,
 ) -> IndexModel:
     """Fit one model to every row, for an index with the same table and options as a delta model's.
 
@@ -113,6 +120,7 @@ def single_glm(
             zero, and the result is that of `delta_glm`.
         dispformula: The model of the dispersion, such as "~ year".
         knots: The knots of the smooths of some variables, such as the ends of a cycle: `{"month": [0.5, 12.5]}`.
+        offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
 
     Returns:
         The fitted model. The fit is its `positive`, and its `presence` is None.
@@ -125,7 +133,7 @@ def single_glm(
         True
     """
     chosen = CatchFamily.named(family, FAMILIES_WITH_ZEROS + DELTA_FAMILIES)
-    rows = choose_rows(data, subset, weights)
+    rows = choose_rows(data, subset, weights, offset)
     catch, binary = with_knots(with_sides(rows.formula(formula), ziformula, dispformula), knots), None
     if catch.zero and not chosen.admits_zeros:  # the logit of a catch is minus that of a zero
         binary = replace(catch.zero, offsets=negated(catch.zero.offsets))

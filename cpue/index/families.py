@@ -43,8 +43,11 @@ class CatchFamily:
                 family = cls(choice, bracket + arguments)
                 family.glm_family()  # refuses unknown arguments now, before any data are read
                 return family
-        elsewhere = plain_name(name) in map(plain_name, FAMILIES_WITH_ZEROS)
-        hint = " It models the zeros too, so fit it with single_glm." if elsewhere else suggestion(name, choices)
+        hint = suggestion(name, choices)
+        if plain_name(name) in map(plain_name, FAMILIES_WITH_ZEROS):
+            hint = " It models the zeros too, so fit it with single_glm."
+        elif plain_name(name) in ("gaussian", "normal"):
+            hint = ' A Gaussian model of log(CPUE) is the family "lognormal": give it CPUE itself, without the log.'
         raise OptionError(f'The family "{name}" cannot be used here.{hint} Choose from {quoted(choices, 20)}.')
 
     @property

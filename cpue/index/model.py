@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import ClassVar, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from cpue.index.checks.misleading import misleading
 from cpue.index.correction import corrected_means, has_fields
 from cpue.index.distribution import centre_and_extent
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
+from cpue.index.guesses import MODEL_GUESSES
 from cpue.index.lo import lo_index
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
@@ -26,23 +28,30 @@ from cpue.index.result import Index, Spread
 from cpue.index.specification import Specification
 from cpue.index.variance.methods import Variance
 from cpue.index.years import in_year_order
+from cpue.models.base import Fit
 from cpue.models.effects import rank_of
-from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
 from cpue.support.arrays import Floats
 from cpue.support.messages import count, notes_paragraphs
+from cpue.support.notebook import html_page
 from cpue.support.parallel import one_blas_thread
+from cpue.support.plotting import Figure, plotted
 from cpue.support.printing import Printout, number
+from cpue.support.signposts import Signposted
 from cpue.tables.sources import TableLike, as_table
+
+_PART_AND_TERM = ["part", "term"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IndexModel:
+class IndexModel(Signposted):
     """What `delta_glm` and `single_glm` return."""
 
     specification: Specification
     parts: Parts
     source: Rows
+
+    _SIGNPOSTS: ClassVar[Mapping[str, str]] = MODEL_GUESSES
 
     @classmethod
     def fit(cls, specification: Specification, source: Rows) -> IndexModel:
@@ -50,14 +59,14 @@ class IndexModel:
         return cls(specification, specification.fit(source.table), source)
 
     @property
-    def presence(self) -> Fitted | None:
+    def presence(self) -> Fit | None:
         """The binomial part; None in a single model, or where the data have no zeros."""
-        return self.parts.presence.fit if self.parts.presence else None
+        return cast(Fit, self.parts.presence.fit) if self.parts.presence else None
 
     @property
-    def positive(self) -> Fitted:
+    def positive(self) -> Fit:
         """The model of positive CPUE, on the scale on which it is fitted; in a single model, of all CPUE."""
-        return self.parts.catch.fit
+        return cast(Fit, self.parts.catch.fit)
 
     @property
     def family(self) -> str:
@@ -91,6 +100,41 @@ class IndexModel:
     def aic(self) -> float:
         """The AIC of both parts on the CPUE scale, comparable between families."""
         return sum(2 * part.fit.likelihood.df - 2 * part.loglik for part in self.parts)
+
+    @property
+    def coef(self) -> pd.Series:
+        """The coefficients of each part, as in `model.coef["presence"]`. A single model's one part is "catch"."""
+        return pd.concat({name.lower(): fit.coef for name, fit in self._fits().items()}, names=_PART_AND_TERM)
+
+    def coef_table(self, level: float = 0.95) -> pd.DataFrame:
+        """Each part's coefficients, with their Wald tests and limits.
+
+        Args:
+            level: The confidence level of the limits.
+
+        Returns:
+            A row for each part and coefficient, with the columns estimate, se, statistic, p, lower and upper.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> model.coef_table().loc["presence"].shape
+            (12, 6)
+        """
+        tables = {name.lower(): fit.coef_table(level) for name, fit in self._fits().items()}
+        return pd.concat(tables, names=_PART_AND_TERM)
+
+    def plot(self) -> Figure:
+        """Draw the residuals of the catch part, as `diagnostics.plot_residuals` does. The index has its own `plot`.
+
+        Returns:
+            The matplotlib figure. A notebook shows it, and its `savefig` saves it.
+
+        Example:
+            >>> import cpue
+            >>> cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook()).plot().savefig("residuals.png")
+        """
+        return plotted("plot_residuals", self)
 
     def index(
         self,
@@ -191,7 +235,17 @@ class IndexModel:
     def lo_index(self, covariance: bool = True) -> Index:
         """The delta-lognormal index of Lo et al. (1992), as Ingram computes it.
 
-        `covariance=False` leaves the covariance of the two parts out of the variance, as NOAA's R port does.
+        Args:
+            covariance: Whether the variance has the covariance of the two parts. NOAA's R port leaves it out.
+
+        Returns:
+            The index, with the same table as that of `index`.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> len(model.lo_index().table)
+            10
         """
         if self.specification.is_poisson_linked:
             raise OptionError("Lo's method has no Poisson link. Refit with the logit link, or call index().")
@@ -208,9 +262,23 @@ class IndexModel:
         family: str | None = None,
         same_rows: bool = False,
     ) -> IndexModel:
-        """Refit with changes such as ". ~ . - year:area". A change of `formula` alone applies to both parts' terms.
+        """Refit with other terms or another family.
 
-        Missing values and sparse levels are judged anew, unless `same_rows` starts from the rows used here.
+        Args:
+            formula: A change such as ". ~ . - year:area". It applies to both parts, unless `presence` is given.
+            presence: A change to the presence part's terms, such as "~ . + depth".
+            family: Another family.
+            same_rows: Whether to start from the rows used here. Otherwise missing values and sparse levels are
+                judged anew.
+
+        Returns:
+            The new model.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> model.update(". ~ . + depth", family="gamma").formula
+            'cpue ~ year + area + depth'
         """
         old = self.specification
         catch = old.catch if formula is None else read_formula(formula, previous=old.catch)
@@ -235,7 +303,17 @@ class IndexModel:
         return IndexModel(new, replace(parts, years=years, notes=self.parts.notes + parts.notes), self.source)
 
     def summary(self) -> Printout:
-        """Each part's summary, laid out as R's."""
+        """Each part's summary, laid out as R's.
+
+        Returns:
+            The text.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> "--- Presence ---" in model.summary()
+            True
+        """
         summaries = [f"--- {name} ---\n\n{fit.summary()}" for name, fit in self._fits().items()]
         return Printout("\n\n".join([repr(self), *summaries]))
 
@@ -248,7 +326,10 @@ class IndexModel:
         return "\n\n".join(["\n".join(lines), *notes_paragraphs(self.notes)])
 
     def _repr_html_(self) -> str:
-        return Printout(repr(self))._repr_html_()
+        blocks: list[str | pd.DataFrame | None] = [f"The AIC on the CPUE scale is {number(self.aic, 7)}."]
+        for name, fit in self._fits().items():
+            blocks += [f"{name}: {fit.formula}", *fit.notebook_blocks()]
+        return html_page(self._title(), blocks, self.notes)
 
     def _title(self) -> str:
         family = self.family.replace("_", " ").replace("gaussian", "Gaussian")
@@ -259,7 +340,7 @@ class IndexModel:
         fields = "" if self.parts.domain is None else ", with fields"
         return f"{title} model of {self.specification.catch.response}{fields}"
 
-    def _fits(self) -> dict[str, Fitted]:
+    def _fits(self) -> dict[str, Fit]:
         return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}
 
 

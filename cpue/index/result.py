@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from textwrap import fill
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,15 @@ from scipy.special import stdtrit
 
 from cpue.errors import OptionError, warn
 from cpue.formula.levels import level_values
+from cpue.index.guesses import INDEX_GUESSES
 from cpue.index.years import in_year_order
 from cpue.support.arrays import Floats, function_variances
 from cpue.support.files import PathLike, write_csv
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import notes_paragraphs, require_choice
+from cpue.support.notebook import html_page
+from cpue.support.plotting import Figure, plotted
+from cpue.support.signposts import Signposted
 
 Z = 1.96
 _NEARLY_NORMAL = 500  # degrees of freedom
@@ -53,7 +57,7 @@ class Spread:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Index:
+class Index(Signposted):
     """A standardized index.
 
     `table` has a row for each year. `cv` describes `index`; `scaled_cv` describes `scaled_index`, whose 95% limits
@@ -72,6 +76,8 @@ class Index:
     failed: pd.DataFrame | None = None
     centre: pd.DataFrame | None = None
     occupied: pd.DataFrame | None = None
+
+    _SIGNPOSTS: ClassVar[Mapping[str, str]] = INDEX_GUESSES
 
     @classmethod
     def of(
@@ -119,36 +125,70 @@ class Index:
             spread.failed,
         )
 
+    def plot(self) -> Figure:
+        """Draw the scaled index with its limits and the nominal series, as `diagnostics.plot_index` does.
+
+        Returns:
+            The matplotlib figure. A notebook shows it, and its `savefig` saves it.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> model.index().plot().savefig("index.png", dpi=200)
+        """
+        return plotted("plot_index", self)
+
     def table4(self) -> pd.DataFrame:
-        """The table in the layout of Ingram's Table 4."""
+        """The table in the layout of Ingram's Table 4.
+
+        Returns:
+            A row for each year, under Ingram's headings.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> list(model.index().table4())[:4]
+            ['Survey Year', 'Frequency', 'N', 'Index']
+        """
         return self.table[list(_INGRAM)].rename(columns=_INGRAM)
 
     def to_csv(self, path: PathLike, layout: str = "full") -> Path:
-        """Save the "full" table, or its "table4" layout."""
+        """Save the table as a CSV file.
+
+        Args:
+            path: The file.
+            layout: "full" for every column, or "table4" for Ingram's layout.
+
+        Returns:
+            The file's path.
+
+        Example:
+            >>> import cpue
+            >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+            >>> model.index().to_csv("index.csv").name
+            'index.csv'
+        """
         require_choice("layout", layout, ("full", "table4"))
         return write_csv(self.table if layout == "full" else self.table4(), path)
 
     def __repr__(self) -> str:
         method = "\n".join(fill(line, 100, subsequent_indent="  ") for line in self._described())
-        table = self.table4().to_string(
-            index=False, na_rep="NA", float_format=_five_places, formatters=self._formatters()
-        )
-        return "\n\n".join([self.title, table, method, *notes_paragraphs(self.notes)])
+        return "\n\n".join([self.title, self._shown().to_string(index=False), method, *notes_paragraphs(self.notes)])
 
     def _repr_html_(self) -> str:
-        table = self.table4().to_html(
-            index=False, na_rep="NA", float_format=_five_places, formatters=self._formatters()
-        )
-        lines = "<br>".join(map(escape, [*self._described(), *(f"Note: {note}" for note in self.notes)]))
-        return f"<p><b>{escape(self.title)}</b></p>{table}<p>{lines}</p>"
+        return html_page(self.title, [self._shown(), " ".join(self._described())], self.notes)
 
     def _described(self) -> list[str]:
         return [*self.method, f"CVs: {self.variance}."]
 
-    def _formatters(self) -> dict[str, object]:
+    def _shown(self) -> pd.DataFrame:
         """Five decimals, as Ingram prints, or as many more as give small indices five digits."""
-        places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
-        return {"Index": lambda value: f"{value:.{places}f}"}
+        shown = self.table4()
+        index_places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
+        for name in shown.select_dtypes(float):
+            places = index_places if name == "Index" else 5
+            shown[name] = ["NA" if np.isnan(value) else f"{value:.{places}f}" for value in shown[name]]
+        return shown
 
 
 def _unknown_level(table: pd.DataFrame) -> list[str]:
@@ -164,10 +204,6 @@ def _unknown_level(table: pd.DataFrame) -> list[str]:
     return [warn(message)]
 
 
-def _five_places(value: float) -> str:
-    return f"{value:.5f}"
-
-
 def scaled_with_limits(index: Floats, cv: Floats, z: Floats | float = Z) -> tuple[Floats, Floats, Floats]:
     """The index over its mean in the years that have a CV, and that ratio's lognormal limits."""
     scaled = index / index[~np.isnan(cv)].mean()
@@ -176,9 +212,19 @@ def scaled_with_limits(index: Floats, cv: Floats, z: Floats | float = Z) -> tupl
 
 
 def scenario_table(scenarios: Mapping[str, Index]) -> pd.DataFrame:
-    """Several indices side by side as in Conn's Table 4: each scaled index, its CV in percent, and the nominal series.
+    """Set several indices side by side, as in Conn's Table 4.
 
-    The nominal series is the first scenario's.
+    Args:
+        scenarios: Each index, under its name.
+
+    Returns:
+        A row for each year, with each scaled index and its CV in percent, and then the first one's nominal series.
+
+    Example:
+        >>> import cpue
+        >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
+        >>> list(cpue.scenario_table({"Base": model.index(), "Lo": model.lo_index()}))
+        ['Year', 'Base', 'Base CV (%)', 'Lo', 'Lo CV (%)', 'Nominal']
     """
     if not (
         isinstance(scenarios, Mapping) and scenarios and all(isinstance(item, Index) for item in scenarios.values())

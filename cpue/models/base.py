@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -19,19 +18,24 @@ from cpue.formula.language.terms import read_formula
 from cpue.models.effects import fixed_effects
 from cpue.models.families.base import Family, Sample
 from cpue.models.families.predictive import Predictive
+from cpue.models.guesses import FIT_GUESSES
+from cpue.models.inference.limits import Parm, chosen_coefficients, limits_table, wald_limits
 from cpue.models.inference.means import marginal_means
-from cpue.models.inference.wald import type3
+from cpue.models.inference.wald import coefficient_table, type3
 from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.working_columns import Basis
 from cpue.models.protocol import Coefficients, Effect, LogLikelihood, Shortcuts
 from cpue.support.arrays import Bools, Floats, Ints
-from cpue.support.messages import name_rows, require_choice
+from cpue.support.messages import count, name_rows, require_choice
+from cpue.support.notebook import html_page
+from cpue.support.plotting import Figure, plotted
 from cpue.support.printing import Printout
+from cpue.support.signposts import Signposted
 from cpue.tables.sources import TableLike, as_table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Signposted):
     """A fitted model. `beta` and `covariance` are in the solver's working columns; `coef` and `vcov` are in R's."""
 
     frame: Frame
@@ -43,6 +47,8 @@ class Fit:
     converged: bool
     runaway: Bools  # rows that the fixed terms predict perfectly
     notes: tuple[str, ...]
+
+    _SIGNPOSTS: ClassVar[Mapping[str, str]] = FIT_GUESSES
 
     @property
     def covariance(self) -> Floats:
@@ -190,6 +196,62 @@ class Fit:
         each = self.basis.functions(sparse.eye_array(len(names), format="csr"))
         return pd.Series(np.sqrt(self.compact_covariance.variances(each)) + self._aliased, names, name="se")
 
+    @property
+    def wald_df(self) -> float | None:
+        """The degrees of freedom of the coefficients' t tests; None where they are z tests."""
+        return None
+
+    def coef_table(self, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients with their Wald tests and limits, as broom's `tidy` lays them out.
+
+        Args:
+            level: The confidence level of the limits.
+
+        Returns:
+            A row for each coefficient, with the columns estimate, se, statistic, p, lower and upper.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> list(fit.coef_table())
+            ['estimate', 'se', 'statistic', 'p', 'lower', 'upper']
+        """
+        coef, se = self.coef, self.se
+        table = coefficient_table(coef, se, self.wald_df).set_axis(["estimate", "se", "statistic", "p"], axis=1)
+        table["lower"], table["upper"] = wald_limits(coef, se, level, self.wald_df)
+        return table
+
+    def confint(self, parm: Parm = None, level: float = 0.95) -> pd.DataFrame:
+        """Wald limits of the coefficients, from the normal distribution, as glmmTMB's `confint` gives by default.
+
+        Args:
+            parm: The names of some coefficients. By default, all.
+            level: The confidence level.
+
+        Returns:
+            A row for each coefficient, with R's columns, such as "2.5 %" and "97.5 %".
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glmm("cpue > 0 ~ depth + (1 | year)", cpue.datasets.simulate_logbook(), "binomial")
+            >>> list(fit.confint("depth", level=0.9))
+            ['5 %', '95 %']
+        """
+        names = chosen_coefficients(self.coef, parm)
+        return limits_table(names, *wald_limits(self.coef[names], self.se[names], level, None), level)
+
+    def plot(self) -> Figure:
+        """Draw the residuals, as `diagnostics.plot_residuals` does.
+
+        Returns:
+            The matplotlib figure. A notebook shows it, and its `savefig` saves it.
+
+        Example:
+            >>> import cpue
+            >>> cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook()).plot().savefig("residuals.png")
+        """
+        return plotted("plot_residuals", self)
+
     @cached_property
     def mu(self) -> Floats:
         """The fitted means, as an array."""
@@ -333,8 +395,14 @@ class Fit:
         """
         return marginal_means(self, [by] if isinstance(by, str) else list(by), margins, at or {})
 
+    def notebook_blocks(self) -> list[str | pd.DataFrame | None]:
+        """What a notebook shows under the formula."""
+        family = f"The family is {self.family.name}, with the {self.family.link} link."
+        aic = "" if np.isnan(self.aic) else f" The AIC is {self.aic:.1f}."
+        return [f"{family} There are {count(self.nobs, 'row')}.{aic}", self.coef_table()]
+
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(repr(self))}</pre>"
+        return html_page(self.formula, self.notebook_blocks(), self.notes)
 
     def _by_row(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self.frame.index, name=name, copy=True)

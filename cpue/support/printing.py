@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.support.arrays import Floats
+from cpue.support.notebook import html_page
 
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "---\nSignif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
@@ -44,7 +45,8 @@ class PrintedTable(pd.DataFrame):
         return self._printout if self._printed.equals(pd.DataFrame(self)) else super().__repr__()
 
     def _repr_html_(self) -> str:
-        return Printout(repr(self))._repr_html_()
+        printout = f"<details><summary>As printed</summary>{Printout(repr(self))._repr_html_()}</details>"
+        return html_page("", [pd.DataFrame(self)]) + printout
 
 
 def together(values: Iterable[float], digits: int, missing: str = "NA") -> list[str]:

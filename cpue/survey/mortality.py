@@ -69,10 +69,21 @@ class JuvenileMortality:
         return pd.DataFrame(rows, index=estimates.index)
 
     def m_at_age(self, *, adult: float | None = None, age0: float | None = None) -> pd.DataFrame:
-        """A table of M by age for `vpa.iterate` or `vpa.stock`.
+        """A table of M by age for `vpa.iterate` or `vpa.stock`. Age 1 has the median of the prior with scatter.
 
-        Age 1 has the median of the prior with scatter, and so has age 0 unless `age0` is given. The surveys say
-        nothing of older fish, so age "2+" has the M given as `adult`, or is left blank.
+        Args:
+            adult: The M of age "2+". The surveys say nothing of those fish, so without it that row is left blank.
+            age0: The M of age 0, if it is not that of age 1.
+
+        Returns:
+            A row for each age, with its m and where that came from.
+
+        Example:
+            >>> from cpue import datasets, survey
+            >>> effort = survey.seasonal_effort(datasets.simulate_shrimp_effort(), zones=range(10, 22), depths=[2, 3])
+            >>> result = survey.juvenile_mortality(datasets.seamap_surveys().assign(cv=0.2), effort, draws=1000)
+            >>> result.m_at_age(adult=0.1)["age"].tolist()
+            ['0', '1', '2+']
         """
         for name, value in {"adult": adult, "age0": age0}.items():
             if value is not None and not 0 < value < 10:

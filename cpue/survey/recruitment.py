@@ -33,7 +33,19 @@ class RecruitmentIndex:
     notes: tuple[str, ...] = ()
 
     def series(self, region: str | int | None = None) -> pd.Series:
-        """The index by the year in which the fish were of age 1."""
+        """The index of one region.
+
+        Args:
+            region: The region, if the surveys had several.
+
+        Returns:
+            The index, by the year in which the fish were of age 1.
+
+        Example:
+            >>> from cpue import datasets, survey
+            >>> round(float(survey.recruitment_index(datasets.seamap_surveys()).series()[1990]), 2)
+            1.76
+        """
         return one_region(self.table, region).set_index("year")["index"]
 
     def __repr__(self) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from cpue.index.population.weights import AreaWeights
 from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
 from cpue.support.messages import require_choice
+from cpue.support.notebook import html_page
 from cpue.tables.sources import TableLike
 from diagnostics.contents import Check
 from diagnostics.index.checks import design, dominance, reference, residuals
@@ -44,7 +44,20 @@ class Diagnosis:
         return pd.DataFrame(list(self.checks))
 
     def part(self, name: str | None = None) -> FitSummary:
-        """The part of this name; by default the model of the catch."""
+        """The summary of one part, which its figures are drawn from.
+
+        Args:
+            name: The part's name. By default it is the model of the catch.
+
+        Returns:
+            The summary.
+
+        Example:
+            >>> import cpue, diagnostics
+            >>> diagnosis = diagnostics.diagnose(cpue.delta_glm("cpue ~ year", cpue.datasets.simulate_logbook()))
+            >>> diagnosis.part() is diagnosis.parts["positive"]
+            True
+        """
         name = name or list(self.parts)[-1]
         require_choice("part", name, self.parts)
         return self.parts[name]
@@ -53,7 +66,7 @@ class Diagnosis:
         return "\n".join(check.wrapped() for check in self.checks)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(repr(self))}</pre>"
+        return html_page("Checks", [self.table])
 
 
 def diagnose(

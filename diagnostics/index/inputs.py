@@ -19,7 +19,10 @@ def parts_of(model: IndexModel | Fitted, seed: Seed = 1) -> list[Part]:
     if isinstance(model, IndexModel):
         return [replace(part, seed=seed) for part in model.parts]
     if not is_fitted(model):
-        raise OptionError(f"This needs what glm, glmm, delta_glm or single_glm returns, not {type(model).__name__}.")
+        raise OptionError(
+            f"This needs what glm, glmm, delta_glm or single_glm returns, not {type(model).__name__}. Pass a fit of "
+            "statsmodels' through cpue.from_statsmodels first."
+        )
     return [_plain_part(model, seed)]
 
 

@@ -34,6 +34,9 @@ class FamilyComparison(Printed):
         """The family of `model`."""
         return Candidate.of(self.model).name
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.table
+
     def _paragraphs(self) -> list[str]:
         styles = {name: "{:.1f}".format for name in self.table if "aic" in name or name.endswith(("loglik", "_se"))}
         return [fill(self.method, 100), self.table.to_string(index=False, formatters=styles, float_format="%.4g")]

@@ -19,10 +19,11 @@ from cpue.models.fields.prediction import Predictor
 from cpue.models.latent.distribution import predictive_at
 from cpue.simulation.draws import Seed, generator, require_draws
 from cpue.support.arrays import Bools, Floats
-from cpue.support.messages import count, notes_paragraphs
+from cpue.support.messages import count
 from cpue.support.options import require_number
 from cpue.support.parallel import parallel_map
 from cpue.tables.columns import numbers
+from selection.terms.steps import Printed
 
 _BLOCKS_A_FOLD = 10  # by default
 _NODES = np.linspace(-4.5, 4.5, 31)  # of a standard normal
@@ -30,7 +31,7 @@ _LOG_WEIGHTS = np.log(softmax(-(_NODES**2) / 2))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BlockValidation:
+class BlockValidation(Printed):
     """`table` has each model's held-out log-likelihood, its `gap` from the best, and that gap's `se` among blocks.
 
     `rows` has the block and fold of each row used.
@@ -41,9 +42,11 @@ class BlockValidation:
     method: str
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        shown = self.table.to_string(index=False, float_format="{:,.1f}".format)
-        return "\n\n".join([self.method, shown, *notes_paragraphs(self.notes)])
+    def _main_table(self) -> pd.DataFrame:
+        return self.table
+
+    def _paragraphs(self) -> list[str]:
+        return [self.method, self.table.to_string(index=False, float_format="{:,.1f}".format)]
 
 
 def validate_blocks(

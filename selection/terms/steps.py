@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.index.model import IndexModel
 from cpue.models.protocol import Fitted
 from cpue.support.messages import notes_paragraphs
+from cpue.support.notebook import html_page
 from cpue.support.printing import Printout
 
 Model = TypeVar("Model", bound=Fitted | IndexModel)
@@ -17,18 +18,22 @@ START = "<start>"
 
 
 class Printed:
-    """A result that shows the same text in a terminal and a notebook."""
+    """A result that shows as text in a terminal, and as its method and a table in a notebook."""
 
+    method: str
     notes: tuple[str, ...]
 
     def _paragraphs(self) -> list[str]:
+        raise NotImplementedError
+
+    def _main_table(self) -> pd.DataFrame:
         raise NotImplementedError
 
     def __repr__(self) -> str:
         return "\n\n".join([*self._paragraphs(), *notes_paragraphs(self.notes)])
 
     def _repr_html_(self) -> str:
-        return Printout(repr(self))._repr_html_()
+        return html_page("", [self.method, self._main_table()], self.notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +56,9 @@ class Steps(Printed, Generic[Model]):
 
     def _paragraphs(self) -> list[str]:
         return [self.trace]
+
+    def _main_table(self) -> pd.DataFrame:
+        return self.table
 
 
 def stacked(tables: Iterable[tuple[object, pd.DataFrame]], key: str) -> pd.DataFrame:

@@ -45,6 +45,9 @@ class TripClusters(Printed):
     scores: pd.DataFrame
     notes: tuple[str, ...]
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.summary
+
     def _paragraphs(self) -> list[str]:
         return [fill(self.method, 100), self.summary.to_string(index=False, float_format="%.3f")]
 

@@ -65,6 +65,9 @@ class TripSubset(Printed):
         values = self.summary.set_index("region")[column]
         return float(values.iloc[0]) if list(values.index) == [EVERYWHERE] else values
 
+    def _main_table(self) -> pd.DataFrame:
+        return self.summary
+
     def _paragraphs(self) -> list[str]:
         title = f"Stephens-MacCall subset for {self.target}: {self.selected.sum():,} of {len(self.table):,} trips"
         paragraphs = [title, fill(self.method, 100), self.summary.to_string(index=False, float_format="%.4f")]

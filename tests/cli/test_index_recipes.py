@@ -14,7 +14,7 @@ from cpue.errors import DataError, FitError, OptionError, OutputError
 from cpue_cli.demos import EXAMPLES
 from cpue_cli.recipe.loading import parse_recipe
 from cpue_cli.runner import build_pack
-from cpue_cli.workflows.index import settings, trips, workers
+from cpue_cli.workflows.index import workers
 from diagnostics.contents import Plot
 
 TRIPS = datasets.simulate_logbook(trips=700, vessels=5)
@@ -281,10 +281,3 @@ def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monke
     assert re.search(r"CVs are from the jackknife, leaving out each of \d+ vessels", pack.methods)
     assert all(words in pack.methods for words in ["60,000 records", "inverse gamma was used", "(1 | year:area)"])
     assert ("simulated" in pack.title, failures(pack)) == (True, [])
-
-
-def test_the_manual_has_every_key():
-    page = (Path(__file__).parents[2] / "docs/recipes.md").read_text(encoding="utf-8")
-    sections = [settings.Recipe, settings.Model, settings.Selection, settings.Scenario, settings.Diagnostics]
-    keys = {key for part in [*sections, settings.BagLimit, settings.Outputs, trips.Catch] for key in part.known_keys()}
-    assert [key for key in keys if not re.search(rf"[`\[.]{key}[`\]]", page)] == []

@@ -1,7 +1,7 @@
-"""The `subset` and `weights` arguments: an expression, or one value for each row."""
+"""The `subset`, `weights` and `offset` arguments: an expression, or one value for each row."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.formula.functions.evaluate import Scope
 from cpue.formula.language.parser import parse, require_shallow
-from cpue.formula.language.syntax import Name, Node
+from cpue.formula.language.python import FormulaLike
+from cpue.formula.language.syntax import OFFSET, Name, Node
 from cpue.formula.language.terms import Formula, read_formula
 from cpue.formula.values import Logical, Misuse, Value, from_series
 from cpue.support.messages import count, name_rows
@@ -18,6 +19,7 @@ from cpue.tables.limits import require_shape
 from cpue.tables.sources import as_table
 
 WEIGHTS = "(weights)"  # the column that holds weights given as numbers
+OUR_COLUMNS = (WEIGHTS, OFFSET.name)
 
 PerRow = str | ArrayLike | None
 
@@ -29,27 +31,32 @@ class Rows:
     table: pd.DataFrame
     weights: Node | None
     notes: tuple[str, ...]
+    offsets: tuple[Node, ...] = ()
 
-    def formula(self, text: str | Formula, additive: bool = False) -> Formula:
-        """A formula with a response, its dot standing for the table's other columns."""
-        names = [str(column) for column in self.table.columns if column != WEIGHTS]
+    def formula(self, text: "FormulaLike | Formula", additive: bool = False) -> Formula:
+        """A formula with a response, its dot standing for the table's other columns. Any `offset` joins it."""
+        names = [str(column) for column in self.table.columns if column not in OUR_COLUMNS]
         formula = read_formula(text, names, additive=additive)
         if formula.response is None:
             raise OptionError(f'The formula "{text}" has no response. Write it as in "cpue ~ year + area".')
-        return formula
+        if twice := [node for node in self.offsets if node in formula.offsets]:
+            raise OptionError(f"The offset {twice[0]} is in the formula too, and would count twice. Give it once.")
+        return replace(formula, offsets=formula.offsets + self.offsets)
 
 
-def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None) -> Rows:
-    """Apply `subset` before anything else is computed, and attach `weights`."""
+def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None, offset: PerRow = None) -> Rows:
+    """Apply `subset` before anything else is computed, and attach `weights` and `offset`."""
     table = as_table(data)
     require_shape(len(table), len(table.columns), "The table")
     node: Node | None = None
-    if isinstance(weights, str):
-        node = Name(weights) if weights in table.columns else require_shallow(parse(weights))
-    elif weights is not None:
-        node, table = Name(WEIGHTS), table.assign(**{WEIGHTS: _per_row(weights, table, "weights").array})
+    offsets: tuple[Node, ...] = ()
+    if weights is not None:
+        table, node = _attached(table, weights, "weights", WEIGHTS)
+    if offset is not None:
+        table, added = _attached(table, offset, "offset", OFFSET.name)
+        offsets = (added,)
     if subset is None or not len(table):
-        return Rows(table.copy(), node, ())
+        return Rows(table.copy(), node, (), offsets)
     scope = Scope(table)
     chosen: Value | None = None
     if isinstance(subset, str):
@@ -65,7 +72,14 @@ def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None) -> 
     if (undecided := np.isnan(chosen.values)).any():
         message = f"{name} is NA in {name_rows(table.index[undecided])}: {count(undecided.sum(), 'row')} left out."
         scope.notes.append(warn(message, DataWarning))
-    return Rows(table.take(np.flatnonzero(chosen.values == 1)), node, tuple(scope.notes))
+    return Rows(table.take(np.flatnonzero(chosen.values == 1)), node, tuple(scope.notes), offsets)
+
+
+def _attached(table: pd.DataFrame, given: str | ArrayLike, argument: str, column: str) -> tuple[pd.DataFrame, Node]:
+    """An argument as an expression, with the table that it reads. Numbers become the table's `column`."""
+    if isinstance(given, str):
+        return table, Name(given) if given in table.columns else require_shallow(parse(given))
+    return table.assign(**{column: _per_row(given, table, argument).array}), Name(column)
 
 
 def _per_row(values: object, table: pd.DataFrame, name: str) -> pd.Series:

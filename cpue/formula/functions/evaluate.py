@@ -12,7 +12,7 @@ from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.design import contrasts
 from cpue.formula.functions import factors, numeric, patsy_splines, splines, strings
 from cpue.formula.functions.operators import OPERATORS
-from cpue.formula.language.syntax import Call, Constant, Name, Node, names_in
+from cpue.formula.language.syntax import OFFSET, Call, Constant, Name, Node, names_in
 from cpue.formula.values import (
     Factor,
     Logical,
@@ -38,12 +38,13 @@ _CONSTANTS: dict[str, Value] = {
     **dict.fromkeys(("TRUE", "T"), Logical(np.ones(1))),
     **dict.fromkeys(("FALSE", "F"), Logical(np.zeros(1))),
     "NA": Logical(np.array([np.nan])),
-    "NaN": np.array([np.nan]),
-    "Inf": np.array([np.inf]),
-    "pi": np.array([np.pi]),
+    **dict.fromkeys(("NaN", "np.nan"), np.array([np.nan])),
+    **dict.fromkeys(("Inf", "np.inf"), np.array([np.inf])),
+    **dict.fromkeys(("pi", "np.pi"), np.array([np.pi])),
     "month.abb": text(np.arange(12), calendar.month_abbr[1:]),
     "month.name": text(np.arange(12), calendar.month_name[1:]),
 }
+_PYTHON_CONSTANTS = {"True": "TRUE", "False": "FALSE"}  # any column of a like name comes first
 _ADVICE = {
     **dict.fromkeys(("s", "ti"), " A smooth is a term of its own, as in + s(depth), and is not part of an expression."),
     "t2": " Use te() for a tensor product.",
@@ -111,6 +112,10 @@ class Scope:
         if node.name in _CONSTANTS and node.name not in self.table.columns:
             return _CONSTANTS[node.name]
         label = match_column(self.table.columns, node.name)
+        if label is None and node.name in _PYTHON_CONSTANTS:
+            return _CONSTANTS[_PYTHON_CONSTANTS[node.name]]
+        if label is None and node == OFFSET:
+            raise DataError("The offset was given as numbers, so new rows have none. Refit with an expression for it.")
         if label is None:
             hint = suggestion(node.name, [*self.table.columns, "TRUE", "FALSE"])
             if any(isinstance(value, Factor) and node.name in value.levels for value in self.columns.values()):
@@ -188,7 +193,8 @@ class Scope:
 
     def _reference(self, factor: Factor, contrast: Call) -> str:
         wanted = self._value(contrast.arguments[-1])
-        if contrast.function == "Treatment":  # patsy names the level; it does not count from 1
+        is_formulaic = contrast.function == "contr.treatment" and isinstance(wanted, Factor)
+        if contrast.function == "Treatment" or is_formulaic:  # these name the level, and do not count from 1
             return factors.find_level(factor, as_factor(wanted), "reference")
         if contrast.function == "contr.treatment" and contrast.keywords[-1:] == ("base",):
             return factors.find_level(factor, wanted, "base")

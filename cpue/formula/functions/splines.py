@@ -65,6 +65,17 @@ def _scale(x: Value, center: Value | None = None, scale: Value | None = None, *,
     return on_finite(as_numbers(x), standardized, state)[:, 0]
 
 
+def _center(x: Value, *, state: State) -> Value:
+    return _scale(x, scale=np.ones(1), state=state)
+
+
+def _standardize(x: Value, *, state: State) -> Value:
+    """patsy's and formulaic's: unlike scale(), they divide the squares by n."""
+    values = as_numbers(x)
+    spread = None if state else np.array([values[np.isfinite(values)].std()])
+    return _scale(values, scale=spread, state=state)
+
+
 def _poly(
     x: Value,
     *others: Value,
@@ -178,3 +189,4 @@ def _ns(
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {"scale": _scale, "poly": _poly, "polym": _poly, "bs": _bs, "ns": _ns}
+FUNCTIONS |= {"center": _center, "standardize": _standardize}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cpue.errors import FormulaError
+from cpue.formula.language.python import FormulaLike, formula_text, in_r_words
 from cpue.formula.language.syntax import Call, Constant, Name, Node, Place
 
 MAX_LENGTH = 20_000
@@ -16,7 +17,7 @@ _TOKEN = re.compile(
       | (?P<name>(?:[^\W\d]|\.)[\w.]*(?:::[\w.]+)?)
       | (?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
       | (?P<backticks>`(?:[^`\\]|\\.)+`)
-      | (?P<symbol>%[^%\s]*%|\*\*|<=|>=|==|!=|&&|\|\||[-+*/^:~<>!&|(),=\[\]])""",
+      | (?P<symbol>%[^%\s]*%|\*\*|<=|>=|==|!=|&&|\|\||[-+*/^:~<>!&|(),=\[\]{}])""",
     re.VERBOSE | re.DOTALL,
 )
 _COMPARISONS = ("==", "!=", "<", ">", "<=", ">=")
@@ -43,10 +44,9 @@ class _Token:
     at: Place
 
 
-def parse(text: str, respell: Callable[[str], str] = str) -> Node:
+def parse(written: FormulaLike, respell: Callable[[str], str] = str) -> Node:
     """The tree of a formula or an expression, with each name passed through `respell`."""
-    if not isinstance(text, str):
-        raise FormulaError(f'A formula is a string such as "cpue ~ year + area", not {type(text).__name__}.')
+    text = formula_text(written)
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"The formula has {len(text):,} characters and the limit is {MAX_LENGTH:,}. Shorten it.")
     parser = _Parser(_tokens(text), respell)
@@ -140,9 +140,11 @@ class _Parser:
         if token.kind == "backticks":
             return self.name(_unquote(token.text), token.at)
         if token.kind == "name":
-            return self.call(token, ")") if self.accept("(") else self.name(token.text, token.at)
+            return in_r_words(self.call(token, ")")) if self.accept("(") else self.name(token.text, token.at)
         if token.text == "[":  # a list as patsy's users write it
             return self.call(_Token("name", "c", token.at), "]")
+        if token.text == "{":  # arithmetic as formulaic's users write it
+            return self.call(_Token("name", "I", token.at), "}")
         if token.text in _PREFIX:
             return Call(token.text, (self.expression(_PREFIX[token.text]),), at=token.at)
         if token.text == "(":

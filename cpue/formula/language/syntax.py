@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from cpue.errors import FormulaError
 from cpue.support.printing import number_text
 
-RESERVED = ("TRUE", "FALSE", "T", "F", "NA", "NaN", "Inf", "NULL", "pi")  # only an exact column name overrides these
+# Only an exact column name overrides these.
+RESERVED = ("TRUE", "FALSE", "T", "F", "NA", "NaN", "Inf", "NULL", "pi", "np.pi", "np.nan", "np.inf")
 
 _PLAIN_NAME = re.compile(r"(?:[^\W\d_]|\.(?!\d))[\w.]*")
 _UNSPACED = ("^", ":", "/", "%%", "%/%")
@@ -87,6 +88,7 @@ class Call:
 
 
 Node = Constant | Name | Call
+OFFSET = Name("(offset)")  # the column that holds an offset given as numbers
 
 
 def is_call(node: Node, function: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from cpue.errors import warn
 from cpue.formula.language.parser import parse, require_shallow
+from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.smooths import SmoothCall, has_smooths, is_smooth, read_smooth
 from cpue.formula.language.syntax import RESERVED, Call, Constant, Name, Node, enclosed, is_call, names_in
 from cpue.support.messages import listing
@@ -193,7 +194,7 @@ def variables_of(terms: Iterable[Term]) -> tuple[Node, ...]:
 
 
 def read_formula(
-    text: "str | Formula", columns: Sequence[str] = (), previous: Formula | None = None, additive: bool = False
+    text: "FormulaLike | Formula", columns: Sequence[str] = (), previous: Formula | None = None, additive: bool = False
 ) -> Formula:
     """Expand a formula. A dot stands for the same side of `previous`, or else for `columns` not in the response.
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtrc
 
-from cpue.formula.design.rows import WEIGHTS
+from cpue.formula.design.rows import OUR_COLUMNS
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.syntax import names_in
 from cpue.index.checks.doubt import ALPHA, Doubt, Shift
@@ -140,7 +140,7 @@ def _candidates(
     for label, column in table.iloc[:, :_MOST_COLUMNS].items():
         name = str(label)
         is_outcome = match_column(outcomes, name) is not None or not _OUTCOMES.isdisjoint(words_of(name))
-        if is_outcome or name == WEIGHTS or parts.catch.is_year(name):
+        if is_outcome or name in OUR_COLUMNS or parts.catch.is_year(name):
             continue
         if (bins := _bins(name, column, years)) is not None and not _tells_the_catch(bins, column, caught):
             usable[name] = column

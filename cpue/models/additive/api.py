@@ -10,8 +10,10 @@ from cpue.errors import Remark
 from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
+from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.sides import Knots, with_knots, with_sides
 from cpue.models.additive.result import GAM
+from cpue.models.calls import called_as_in_r
 from cpue.models.families.names import find_family
 from cpue.models.families.tweedie import Tweedie
 from cpue.models.numerics.solver import Control
@@ -21,8 +23,9 @@ from cpue.support.options import require_between
 from cpue.tables.sources import TableLike
 
 
+@called_as_in_r
 def gam(
-    formula: str,
+    formula: FormulaLike,
     data: TableLike,
     family: str = "gaussian",
     *,
@@ -36,6 +39,7 @@ def gam(
     maxit: int = 100,
     ziformula: str | None = None,
     dispformula: str | None = None,
+    offset: PerRow = None,
 ) -> GAM:
     """Fit a generalized additive model, as mgcv's `gam` does.
 
@@ -57,6 +61,7 @@ def gam(
         maxit: The most iterations.
         ziformula: The model of the chance of an extra zero, as in `cpue.glmm`.
         dispformula: The model of the log of the dispersion, as in `cpue.glmm`.
+        offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
 
     Returns:
         The fitted model.
@@ -72,7 +77,7 @@ def gam(
     require_choice("select", select, (False, True))
     require_between("gamma", gamma, 0.01, np.inf, "1, or 1.4 for smoother curves")
     chosen, control = find_family(family, link), Control(maxit=maxit)
-    rows = choose_rows(data, subset, weights)
+    rows = choose_rows(data, subset, weights, offset)
     expanded = with_knots(with_sides(rows.formula(formula, additive=True), ziformula, dispformula), knots)
     rows = screened(rows, expanded)
     frame, notes = model_frame(expanded, rows.table, rows.weights), rows.notes

@@ -1,5 +1,6 @@
 """Choose the smoothness: by REML or ML, which the engine maximizes, or by prediction error (Wood 2011)."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cpue.errors import OptionError
+from cpue.models.additive.penalty import Wiggles
 from cpue.models.families.base import Sample
 from cpue.models.latent.assembly import Assembly
 from cpue.models.latent.core.blocks import Block
@@ -20,6 +22,9 @@ from cpue.support.arrays import Floats
 from cpue.support.parallel import one_blas_thread
 
 _MAX_GCV = 3_000  # coefficients, since the criterion needs all of H's inverse
+_STRAIGHT = 0.01  # an SD, in units of what the data could just detect
+_WORTH_A_SEARCH = 0.01  # in log-likelihood, which the other parameters may yet gain
+_LOWER = 1e-6
 
 
 def estimated(assembly: Assembly, blocks: list[Block], options: Options, maxit: int) -> tuple[Estimate, bool]:
@@ -29,7 +34,26 @@ def estimated(assembly: Assembly, blocks: list[Block], options: Options, maxit: 
         return _least_error(PredictionError(problem, assembly, options.gamma), maxit)
     if options.gamma != 1:
         problem = replace(problem, likelihood=Tempered(problem.likelihood, options.gamma))
-    return maximize(problem, maxit)
+    best, converged = maximize(problem, maxit)
+    return _or_straighter(best, maxit) if converged else best, converged
+
+
+def _or_straighter(best: Estimate, maxit: int) -> Estimate:
+    """A weak curve's likelihood can have a second maximum at the straight line. Go there if it is the higher.
+
+    Prediction error gets no such second look: it has many minima, and mgcv's numbers are those of the nearest.
+    """
+    problem = best.problem
+    names = {name for block, own in problem.names.items() if isinstance(block, Wiggles) for name in own}
+    for place, parameter in enumerate(problem.parameters, problem.rank):
+        if parameter.name not in names or abs(best.x[place]) < _STRAIGHT:
+            continue
+        with suppress(np.linalg.LinAlgError), one_blas_thread(), np.errstate(all="ignore"):
+            straight = problem.at(np.where(np.arange(len(best.x)) == place, 0, best.x), best)
+            if straight.value < best.value + _WORTH_A_SEARCH:
+                rival, converged = minimize(problem, straight, maxit)
+                best = without_vanished(rival) if converged and rival.value < best.value - _LOWER else best
+    return best
 
 
 def with_expected_weights(estimate: Estimate) -> Modes:

@@ -23,11 +23,35 @@ class GAM(SolvedGAM):
         return self._smooths.copy()
 
     def summary(self) -> Printout:
-        """The fit, laid out as mgcv's summary. Its `coefficients` holds the parametric table as numbers."""
+        """The fit, laid out as mgcv's summary.
+
+        Returns:
+            The text. Its `coefficients` holds the parametric table as numbers.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
+            >>> "s(depth)" in fit.summary()
+            True
+        """
         return summary.summarize(self, self._smooths)
 
     def anova(self, *others: Fit, test: str | None = "Chisq") -> pd.DataFrame:
-        """Wald tests of each term, as from `type3`; or approximate likelihood-ratio tests against other models."""
+        """Test each term, as `type3` does, or compare this model with others.
+
+        Args:
+            *others: Other fits to the same rows, for approximate likelihood-ratio tests.
+            test: "Chisq", or None for no test of the models.
+
+        Returns:
+            A row for each term, or for each model.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
+            >>> list(fit.anova().index)
+            ['area', 's(depth, k = 5)']
+        """
         return super().anova(*others, test=test) if others else self.type3()
 
     def term_tests(self) -> pd.DataFrame:
@@ -73,6 +97,10 @@ class GAM(SolvedGAM):
             ['para', 's(depth)']
         """
         return checks.concurvity(self, full)
+
+    def notebook_blocks(self) -> list[str | pd.DataFrame | None]:
+        """The parametric terms, and then the smooths."""
+        return [*super().notebook_blocks(), self._smooths]
 
     def __repr__(self) -> str:
         return summary.brief(self)

@@ -158,6 +158,11 @@ class SolvedGAM(GLMM):
         """The rows less the effective degrees of freedom."""
         return self.nobs - self.effective_df
 
+    @property
+    def wald_df(self) -> float | None:
+        """The tests are t tests where the dispersion is estimated."""
+        return self.df_residual if self.family.estimates_dispersion else None
+
     @cached_property
     def dispersion(self) -> float:
         """Fletcher's (2012) estimate, as in mgcv, unless the likelihood estimates a shape as well."""

@@ -12,7 +12,7 @@ from cpue.support.printing import Printout, coefficient_grid, grid, number, p_va
 
 def summarize(fit: SolvedGAM, smooths: pd.DataFrame) -> Printout:
     """The text of mgcv's `summary.gam`, with the variances of any random terms."""
-    table = coefficient_table(fit.coef, fit.se, fit.df_residual if fit.family.estimates_dispersion else None)
+    table = coefficient_table(fit.coef, fit.se, fit.wald_df)
     paragraphs = [_opening(fit), f"Parametric coefficients:\n{coefficient_grid(table)}" if len(table) else ""]
     paragraphs += [smooth_grid(fit, smooths), variances_text(fit) if fit.random else ""]
     paragraphs += [f"{title}:\n{coefficient_grid(side)}" for title, side in side_tables(fit).items()]

@@ -48,6 +48,12 @@ def plain_name(name: object) -> str:
     return re.sub(r"[\s._-]", "", str(name)).casefold()
 
 
+def names_a_family(text: object) -> bool:
+    """Whether an argument is a family, of a plain fit or of an index, and so is not the name of a file."""
+    known = [*FAMILIES, *_MGCV_NAMES, "lognormal", "inverse_gamma"]
+    return isinstance(text, str) and plain_name(text.partition("(")[0]) in map(plain_name, known)
+
+
 def find_family(family: str | Family, link: str | None = None) -> Family:
     """The family for "Gamma", "gamma", 'Gamma(link = "log")' or 'quasi(link = "log", variance = "mu^2")'."""
     if isinstance(family, Family):

@@ -132,6 +132,10 @@ class FieldFit(SolvedFields):
         printout.coefficients = table
         return printout
 
+    def notebook_blocks(self) -> list[str | pd.DataFrame | None]:
+        """The fixed coefficients, and then the fields."""
+        return [*super().notebook_blocks(), self.fields if self.draft.fields else None]
+
     def __repr__(self) -> str:
         spreads = self._spreads(self.field_values(self.estimate.parameters).to_frame("estimate"))
         fixed = f"Fixed effects:\n{wrapped_pairs(list(self.coef.index), together(self.coef, 4))}" if self.rank else ""

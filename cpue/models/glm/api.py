@@ -8,14 +8,17 @@ from cpue.errors import FormulaError
 from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
+from cpue.formula.language.python import FormulaLike
+from cpue.models.calls import called_as_in_r
 from cpue.models.families.names import find_family
 from cpue.models.glm.result import GLM
 from cpue.models.numerics.solver import Control
 from cpue.tables.sources import TableLike
 
 
+@called_as_in_r
 def glm(
-    formula: str,
+    formula: FormulaLike,
     data: TableLike,
     family: str = "gaussian",
     *,
@@ -24,6 +27,7 @@ def glm(
     subset: PerRow = None,
     maxit: int = 25,
     epsilon: float = 1e-8,
+    offset: PerRow = None,
 ) -> GLM:
     """Fit a generalized linear model as R's `glm` does.
 
@@ -40,6 +44,7 @@ def glm(
             anything is computed.
         maxit: The most iterations, as in `glm.control`.
         epsilon: The relative change in deviance at which they stop.
+        offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
 
     Returns:
         The fit, whose attributes and methods have R's names: `coef`, `se`, `summary()`, `predict()`, `drop1()`.
@@ -52,7 +57,7 @@ def glm(
         ['(Intercept)', 'areanorth', 'areasouth', 'depth']
     """
     chosen, control = find_family(family, link), Control(epsilon, maxit)
-    rows = choose_rows(data, subset, weights)
+    rows = choose_rows(data, subset, weights, offset)
     expanded = rows.formula(formula)
     if expanded.random:
         raise FormulaError(f"{expanded.random[0].label} is a random term. Fit this formula with cpue.glmm.")

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cpue.models.base import Fit
 from cpue.models.glm import anova, summary
 from cpue.models.glm.bridge import to_statsmodels
+from cpue.models.glm.profile import profile_limits
 from cpue.models.glm.shortcuts import GLMShortcuts
 from cpue.models.glm.solved import SolvedGLM
 from cpue.models.inference import likelihood_ratio
+from cpue.models.inference.limits import Parm, chosen_coefficients
+from cpue.support.messages import require_choice
 from cpue.support.printing import Printout
+
+if TYPE_CHECKING:
+    from statsmodels.base.wrapper import ResultsWrapper
 
 
 class GLM(SolvedGLM):
@@ -101,8 +107,41 @@ class GLM(SolvedGLM):
         """
         return anova.add1(self, scope, test, k)
 
-    def to_statsmodels(self) -> Any:
-        """The same fit as a statsmodels result, on a dense matrix of the columns that are not aliased."""
+    def confint(self, parm: Parm = None, level: float = 0.95, method: str = "profile") -> pd.DataFrame:
+        """Confidence limits of the coefficients, as R's `confint` gives them for a GLM.
+
+        Args:
+            parm: The names of some coefficients. By default, all.
+            level: The confidence level.
+            method: "profile" follows the likelihood, at about four refits a coefficient. "wald" is R's
+                `confint.default`, and needs none.
+
+        Returns:
+            A row for each coefficient, with R's columns, such as "2.5 %" and "97.5 %".
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue > 0 ~ area + depth", cpue.datasets.simulate_logbook(), "binomial")
+            >>> list(fit.confint("depth"))
+            ['2.5 %', '97.5 %']
+        """
+        require_choice("method", method, ("profile", "wald"))
+        if method == "wald":
+            return super().confint(parm, level)
+        return profile_limits(self, chosen_coefficients(self.coef, parm), level)
+
+    def to_statsmodels(self) -> ResultsWrapper:
+        """The same fit in statsmodels, on a dense matrix of the columns that are not aliased.
+
+        Returns:
+            statsmodels' result, with our dispersion.
+
+        Example:
+            >>> import cpue
+            >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
+            >>> int(fit.to_statsmodels().nobs)
+            2000
+        """
         return to_statsmodels(self)
 
     def __repr__(self) -> str:

@@ -108,6 +108,11 @@ class SolvedGLM(Fit):
             return self.family.loglik(self.sample.take(used), self.mu[used], self.deviance)
 
     @property
+    def wald_df(self) -> float | None:
+        """The tests are t tests where the dispersion is estimated."""
+        return self.df_residual if self.family.estimates_dispersion else None
+
+    @property
     def theta_se(self) -> float | None:
         """The standard error of an estimated θ; None for other models."""
         if isinstance(self.family, NegativeBinomial) and self.family.estimated:

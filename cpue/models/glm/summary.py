@@ -13,7 +13,7 @@ from cpue.support.printing import Printout, coefficient_grid, number, together, 
 
 def summarize(fit: SolvedGLM) -> Printout:
     """The text of R's `summary.glm`."""
-    table = coefficient_table(fit.coef, fit.se, fit.df_residual if fit.family.estimates_dispersion else None)
+    table = coefficient_table(fit.coef, fit.se, fit.wald_df)
     aliased = len(table) - fit.rank
     quartiles = zapped(np.quantile(fit.residuals(), [0, 0.25, 0.5, 0.75, 1]), 5)
     null, residual = together([fit.null_deviance, fit.deviance], 5)

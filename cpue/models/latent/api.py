@@ -8,9 +8,11 @@ from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
 from cpue.formula.language.parser import parse
+from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.sides import with_sides
 from cpue.formula.language.syntax import Call, Node, is_call
 from cpue.formula.language.terms import Formula, Term, read_terms
+from cpue.models.calls import called_as_in_r
 from cpue.models.families.names import find_family
 from cpue.models.latent.result import GLMM
 from cpue.models.numerics.solver import Control
@@ -18,8 +20,9 @@ from cpue.models.options import Options
 from cpue.tables.sources import TableLike
 
 
+@called_as_in_r
 def glmm(
-    formula: str,
+    formula: FormulaLike,
     data: TableLike,
     family: str = "gaussian",
     *,
@@ -30,6 +33,7 @@ def glmm(
     maxit: int = 100,
     ziformula: str | None = None,
     dispformula: str | None = None,
+    offset: PerRow = None,
 ) -> GLMM:
     """Fit a mixed model by Laplace maximum likelihood, as glmmTMB does.
 
@@ -47,6 +51,7 @@ def glmm(
         ziformula: The model of the chance of an extra zero, such as "~ area". "~ ." repeats the terms of `formula`.
             With a truncated family or the gamma it models every zero, as a hurdle.
         dispformula: The model of the log of the dispersion, such as "~ year".
+        offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
 
     Returns:
         The fitted model.
@@ -59,15 +64,15 @@ def glmm(
         ['vessel']
     """
     chosen, control = find_family(family, link), Control(maxit=maxit)
-    rows = choose_rows(data, subset, weights)
-    expanded = with_sides(_inner_first(rows.formula(formula), str(formula)), ziformula, dispformula)
+    rows = choose_rows(data, subset, weights, offset)
+    expanded = with_sides(_inner_first(rows.formula(formula), formula), ziformula, dispformula)
     rows = screened(rows, expanded)
     frame = model_frame(expanded, rows.table, rows.weights)
     frame = replace(frame, notes=rows.notes + frame.notes)
     return GLMM.fit(frame, chosen, Options(reml=reml), control.maxit, restricted=reml)
 
 
-def _inner_first(formula: Formula, text: str) -> Formula:
+def _inner_first(formula: Formula, text: FormulaLike) -> Formula:
     """glmmTMB and lme4 write out (1 | area/vessel) as vessel:area and then area."""
     nested: dict[frozenset[Node], list[Term]] = {}
     waiting = [parse(text)]

@@ -198,5 +198,10 @@ class GLMM(SolvedGLMM):
         """
         return anova.add1(self, scope, test, k)
 
+    def notebook_blocks(self) -> list[str | pd.DataFrame | None]:
+        """The fixed coefficients, the variances, and the coefficients of any other formula."""
+        sides = [block for titled in summary.side_tables(self).items() for block in titled]
+        return [*super().notebook_blocks(), self.variance_components if self.random else None, *sides]
+
     def __repr__(self) -> str:
         return summary.brief(self)

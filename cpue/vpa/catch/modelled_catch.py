@@ -47,10 +47,24 @@ class ModelledCatch:
         return self.fits[-1]
 
     def sensitivity(self) -> pd.DataFrame:
-        """The stock by `scenario` and year, with the iteration repeated under other growth and selectivity.
+        """Repeat the iteration under other growth and selectivity.
 
         The scenarios move linf by 3%, and k and the CV of length by 10%, each way; and let the selectivity of the
         flat-topped gears fall.
+
+        Returns:
+            The stock by `scenario` and year.
+
+        Example:
+            >>> from cpue import ageing, vpa
+            >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
+            >>> landings = {**fleet, "year": years, "number": 9000}
+            >>> lengths = {**fleet, "year": sorted(years * 4), "length": [14, 18, 23, 30] * 3, "count": 20}
+            >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+            >>> untuned = {"estimate": [], "fixed": {4: 0.3}, "iterations": 1, "draws": 0}
+            >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=[0.5, 0.3, 0.1], **untuned)
+            >>> "scenario" in result.sensitivity()
+            True
         """
         with one_blas_thread():
             return self.repeats.sensitivity()
@@ -58,7 +72,27 @@ class ModelledCatch:
     def matrix(
         self, *, iteration: int | None = None, value: str = "number", **where: str | Sequence[str]
     ) -> pd.DataFrame:
-        """Numbers (or "weight") by year and age in an iteration, by default the last, for any gear, region or fate."""
+        """The modelled catch by year and age.
+
+        Args:
+            iteration: Which iteration to take. By default, the last.
+            value: "number" or "weight".
+            **where: Any gear, region or fate to keep, as in `gear="handline"`.
+
+        Returns:
+            A row for each year and a column for each age.
+
+        Example:
+            >>> from cpue import ageing, vpa
+            >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
+            >>> landings = {**fleet, "year": years, "number": 9000}
+            >>> lengths = {**fleet, "year": sorted(years * 4), "length": [14, 18, 23, 30] * 3, "count": 20}
+            >>> catch = ageing.raise_lengths(landings, lengths, conversions=ageing.RED_SNAPPER_CONVERSIONS)
+            >>> untuned = {"estimate": [], "fixed": {4: 0.3}, "iterations": 1, "draws": 0}
+            >>> result = vpa.iterate(catch, growth=ageing.RED_SNAPPER_GROWTH, m=[0.5, 0.3, 0.1], **untuned)
+            >>> result.matrix(gear="handline").shape
+            (3, 15)
+        """
         iteration = len(self.fits) if iteration is None else iteration
         require_choice("iteration", iteration, self.history["iteration"].tolist())
         require_choice("value", value, ("number", "weight"))

@@ -54,14 +54,40 @@ class Stock:
         return each if self.maturity is None else each * self.maturity
 
     def until(self, year: int) -> Stock:
-        """The stock as it was known at the end of `year`."""
+        """The stock as it was known at the end of a year.
+
+        Args:
+            year: The last year to keep.
+
+        Returns:
+            The shorter stock.
+
+        Example:
+            >>> from cpue import datasets, vpa
+            >>> stock = datasets.simulate_stock().stock
+            >>> len(stock.until(stock.catch.index[9]).catch)
+            10
+        """
         tables = {name: getattr(self, name) for name in ("catch", *_BIOLOGY)}
         cut = {name: table.loc[:year] for name, table in tables.items() if table is not None}
         indices = tuple(replace(index, table=index.table.loc[:year]) for index in self.indices)
         return replace(self, indices=indices, **cut)
 
     def without(self, *names: str) -> Stock:
-        """The stock without these indices. A survey's name stands for all its ages."""
+        """Leave out tuning indices.
+
+        Args:
+            *names: Their names. A survey's name stands for all its ages.
+
+        Returns:
+            The stock without them.
+
+        Example:
+            >>> from cpue import datasets, vpa
+            >>> stock = datasets.simulate_stock().stock
+            >>> len(stock.without(stock.indices[0].name).indices)
+            4
+        """
         kept = list(self.indices)
         for name in names:
             named = [index for index in self.indices if name in (index.name, index.name.rpartition(" age ")[0])]
@@ -72,7 +98,21 @@ class Stock:
         return replace(self, indices=tuple(kept))
 
     def with_indices(self, *indices: TuningIndex) -> Stock:
-        """The stock with these indices added."""
+        """Add tuning indices.
+
+        Args:
+            *indices: Results of `tuning_index`.
+
+        Returns:
+            The stock with them.
+
+        Example:
+            >>> from cpue import datasets, vpa
+            >>> stock = datasets.simulate_stock().stock
+            >>> first = stock.indices[0]
+            >>> len(stock.without(first.name).with_indices(first).indices)
+            5
+        """
         return replace(self, indices=checked_indices([*self.indices, *indices]))
 
     def __repr__(self) -> str:

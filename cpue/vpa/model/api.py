@@ -25,11 +25,44 @@ class VPA(Estimates):
     """What `vpa.fit` returns: the tables of `Estimates`, and the ways to test them."""
 
     def bootstrap(self, replicates: int = 500, *, seed: Seed = 1, n_jobs: int = 1, progress: bool = True) -> Bootstrap:
-        """Refit to indices rebuilt from their own residuals, drawn with replacement within each index."""
+        """Refit to indices rebuilt from their own residuals, drawn with replacement within each index.
+
+        Args:
+            replicates: The number of refits.
+            seed: The seed of the draws.
+            n_jobs: The number of parallel workers, or -1 for every core.
+            progress: Whether to show a progress bar.
+
+        Returns:
+            The bootstrap, whose `table` has the limits.
+
+        Example:
+            >>> from cpue import datasets, vpa
+            >>> stock = datasets.simulate_stock().stock
+            >>> fit = vpa.fit(stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
+            >>> "year" in fit.bootstrap(20).table
+            True
+        """
         return bootstrap(self, replicates, seed, n_jobs, progress)
 
     def retrospective(self, peels: int = 5, *, n_jobs: int = 1, progress: bool = True) -> Retrospective:
-        """Refit without the last 1, 2, … `peels` years, and give Mohn's rho."""
+        """Refit without the last year, the last two years, and so on.
+
+        Args:
+            peels: The most years to leave out.
+            n_jobs: The number of parallel workers, or -1 for every core.
+            progress: Whether to show a progress bar.
+
+        Returns:
+            The `fits`, and Mohn's `rho`.
+
+        Example:
+            >>> from cpue import datasets, vpa
+            >>> stock = datasets.simulate_stock().stock
+            >>> fit = vpa.fit(stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
+            >>> list(fit.retrospective(2).fits)
+            [0, 1, 2]
+        """
         found = retrospective(self, peels, n_jobs, progress)
         return replace(found, fits={peel: VPA(**vars(fit)) for peel, fit in found.fits.items()})
 

@@ -1,4 +1,4 @@
-"""The index recipe. docs/recipes.md describes every key."""
+"""The index recipe: its sections, and how they must agree."""
 
 import inspect
 from collections.abc import Mapping
@@ -57,16 +57,37 @@ Grid = Annotated[
 class Model(Settings):
     """The model, or the one from which selection starts."""
 
-    formula: str
-    family: Family = "lognormal"
-    delta: bool | None = None
-    presence: str | None = None
-    presence_link: str = "logit"
-    year: str = "year"
-    subset: str | None = None
-    weights: str | None = None
-    min_positives: int = Field(default=2, ge=1)
-    maxit: int = Field(default=25, ge=1)
+    formula: str = Field(
+        description='The model is written as in R. Its response is CPUE with its zeros, such as "cpue" or "catch / '
+        'hooks".'
+    )
+    family: Family = Field(
+        default="lognormal",
+        description='The families "lognormal", "gamma", "inverse_gaussian", "inverse_gamma" and the truncated '
+        'counts make a delta model. Others, such as "tweedie", "poisson" and "negative_binomial", make '
+        "a single one.",
+    )
+    delta: bool | None = Field(
+        default=None,
+        description="By default the family decides. With false, a delta family is fitted alone, to data without zeros.",
+    )
+    presence: str | None = Field(
+        default=None,
+        description='The presence part has these terms, such as "~ year + area", in place of the formula\'s.',
+    )
+    presence_link: str = Field(
+        default="logit",
+        description='The presence part has this link, which may also be "probit", "cloglog" or "poisson".',
+    )
+    year: str = Field(default="year", description="This column holds the year, which is always a factor.")
+    subset: str | None = Field(
+        default=None, description='Only the rows that meet this condition are used, as in "depth < 250".'
+    )
+    weights: str | None = Field(default=None, description="This column, or this expression, weights the rows.")
+    min_positives: int = Field(
+        default=2, ge=1, description="The rows of a level with fewer positives leave both parts, with a note."
+    )
+    maxit: int = Field(default=25, ge=1, description="A fit takes at most so many iterations.")
     ziformula: str | None = Field(
         default=None,
         description='This formula, such as "~ area", models the chance of an extra zero in a single model.',
@@ -102,27 +123,46 @@ class Model(Settings):
 class Estimate(Settings):
     """How a model becomes an index."""
 
-    name: str = "Base"
-    lo: bool = False
-    covariance: bool = True
-    area: str | None = None
-    area_weights: AreaWeights | None = None
-    empty_cells: Literal["error", "main_effects", "reweight"] = "error"
+    name: str = Field(default="Base", description="The index has this name beside the scenarios.")
+    lo: bool = Field(
+        default=False, description="If true, the index is Lo's, which takes only the keys name and covariance."
+    )
+    covariance: bool = Field(
+        default=True, description="If false, Lo's variance leaves out the covariance of the two parts."
+    )
+    area: str | None = Field(
+        default=None,
+        description="The index is summed over this factor. By default it is the one that is crossed with year.",
+    )
+    area_weights: AreaWeights | None = Field(
+        default=None,
+        description='The areas have these weights: { NC = 2, SF = 1 }, such a table for each year, "equal", or a '
+        "file with the columns area, weight and perhaps year.",
+    )
+    empty_cells: Literal["error", "main_effects", "reweight"] = Field(
+        default="error",
+        description='A year and area without trips is an "error". With "main_effects" it is filled from the model '
+        'without the interaction, and with "reweight" the other areas share its weight.',
+    )
     grid: Grid | None = Field(
         default=None,
-        description='A file with a row for each cell to predict at, or "observed" for the rows used, of all years.',
+        description='The index is over this file\'s cells or GeoJSON polygons, or over the "observed" rows of all years.',
     )
     cell_area: str | float | None = Field(
-        default=None, description="The grid's column of cell areas, or one area for every cell."
+        default=None, description="This column of the grid holds the cells' areas. A number is that of every cell."
     )
-    total: bool = Field(default=False, description="Sum area times CPUE over the grid, in place of taking the mean.")
+    total: bool = Field(default=False, description="If true, area times CPUE is summed over the grid, not averaged.")
     at: dict[str, float | bool | str] | None = Field(
-        default=None, description="A value at which to hold some predictors, as in { depth = 100 }."
+        default=None, description="These predictors are held at these values, as in { depth = 100 }."
     )
-    bias_correct: bool = Field(default=True, description="In a model with fields, whether to correct the index's bias.")
-    variance: Literal["delta", "jackknife", "bootstrap"] = "delta"
-    group: str | None = None
-    exact: bool = False
+    bias_correct: bool = Field(default=True, description="If false, an index with fields is not corrected for bias.")
+    variance: Literal["delta", "jackknife", "bootstrap"] = Field(
+        default="delta", description="The CVs come from this method."
+    )
+    group: str | None = Field(
+        default=None, description="The levels of this column, such as the vessel, are left out or drawn whole."
+    )
+    exact: bool = Field(default=False, description="If true, every deletion of the jackknife is solved to convergence.")
     replicates: int | None = Field(
         default=None, ge=2, le=MAX_REPLICATES, description="The bootstrap draws so many replicates; 500 by default."
     )
@@ -144,11 +184,16 @@ class Estimate(Settings):
 class Scenario(Estimate):
     """Another index: the main one, but for the keys given here."""
 
-    name: str
-    formula: str | None = None
-    presence: str | None = None
-    family: Family | None = None
-    subset: str | None = None
+    name: str = Field(description="Each scenario needs a name of its own.")
+    formula: str | None = Field(
+        default=None,
+        description='This change, such as ". ~ . - year:area", or this whole formula applies to both parts.',
+    )
+    presence: str | None = Field(
+        default=None, description="This change applies to the presence part, which then does not follow formula."
+    )
+    family: Family | None = Field(default=None, description="The scenario is fitted with this family.")
+    subset: str | None = Field(default=None, description="The rows must meet this further condition.")
     fields: bool = Field(default=True, description="Set this to false for the model without the recipe's fields.")
 
     def estimate(self, main: Estimate) -> Estimate:
@@ -167,33 +212,80 @@ class Scenario(Estimate):
 
 
 class Outputs(Settings):
-    """What is written. The keys after `programs` are those of `index_files`."""
+    """What is written."""
 
-    table_only: bool = False
-    programs: list[Program] | None = None
-    fleet: int = Field(default=1, ge=1)
-    month: float = Field(default=7, ge=1, lt=13)
-    fishing_year: Literal["first", "last"] | dict[str, int] | None = None
-    value: Literal["index", "scaled_index"] = "index"
-    cv: Literal["cv", "scaled_cv"] = "cv"
+    table_only: bool = Field(default=False, description="If true, only index.csv and its plot are written.")
+    programs: list[Program] | None = Field(
+        default=None,
+        description="These programs get an index file, and one that cannot hold the index is an error. By default, "
+        "all that can hold it get one.",
+    )
+    fleet: int = Field(default=1, ge=1, description="The series has this number in Stock Synthesis and VPA-2BOX.")
+    month: float = Field(default=7, ge=1, lt=13, description="Stock Synthesis takes the index in this month.")
+    fishing_year: Literal["first", "last"] | dict[str, int] | None = Field(
+        default=None,
+        description='A label such as 2003/04 becomes its "first" or "last" year, or the year that a table gives it.',
+    )
+    value: Literal["index", "scaled_index"] = Field(
+        default="index", description="The index files hold this column of values."
+    )
+    cv: Literal["cv", "scaled_cv"] = Field(default="cv", description="They hold this column of CVs.")
 
 
 class Selection(Settings):
     """How the family is chosen, and then the terms."""
 
-    families: list[Compared] | None = Field(default=None, min_length=2)
-    choose_family: bool = True
-    folds: int = Field(default=5, ge=0)
-    group: str = "auto"
-    unseen: Literal["simpler_model", "drop"] = "simpler_model"
-    method: Literal["aic", "type3", "deviance"] | None = None
-    keep: str | list[str] | None = None
-    upper: str | list[str] | None = None
-    direction: Literal["backward", "forward", "both"] = "backward"
-    k: float = Field(default=2, ge=0)
-    alpha: float | None = Field(default=None, ge=0, le=1)
-    test: Literal["F", "Chisq"] = "F"
-    share: float = Field(default=0.01, ge=0, le=0.99)
+    families: list[Compared] | None = Field(
+        default=None,
+        min_length=2,
+        description="These families are compared on all the terms, and the one with the lowest AIC is used. Names "
+        'such as "zero_inflated_poisson" may be among them.',
+    )
+    choose_family: bool = Field(
+        default=True, description="If false, the comparison is shown but the family of [model] is kept."
+    )
+    folds: int = Field(
+        default=5, ge=0, description="The comparison is cross-validated in so many folds, or with 0 not at all."
+    )
+    group: str = Field(
+        default="auto",
+        description='The folds hold out whole levels of this column. "auto" is the vessel if there is one, and "" '
+        "is single rows.",
+    )
+    unseen: Literal["simpler_model", "drop"] = Field(
+        default="simpler_model",
+        description='A held-out row whose level the other folds lack is predicted by a "simpler_model", or with '
+        '"drop" is not scored.',
+    )
+    method: Literal["aic", "type3", "deviance"] | None = Field(
+        default=None,
+        description='Each part\'s terms are chosen by stepwise "aic", by backward elimination on "type3" tests, or '
+        'forward by "deviance". The year always stays, and so does an area that an index is summed '
+        "over.",
+    )
+    keep: str | list[str] | None = Field(default=None, description="These terms must stay.")
+    upper: str | list[str] | None = Field(
+        default=None,
+        description='The search by AIC or deviance may go as far as this model, such as "~ . + year:area".',
+    )
+    direction: Literal["backward", "forward", "both"] = Field(
+        default="backward", description="The search by AIC goes in this direction."
+    )
+    k: float = Field(default=2, ge=0, description="The AIC charges so much for each coefficient.")
+    alpha: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description='The tests have this level, which is 0.05 for "type3" by default. The search by deviance has no'
+        " test without it.",
+    )
+    test: Literal["F", "Chisq"] = Field(default="F", description="The type 3 tests are of this kind.")
+    share: float = Field(
+        default=0.01,
+        ge=0,
+        le=0.99,
+        description="A term enters if it cuts the deviance per degree of freedom by this share.",
+    )
 
     def search_options(self) -> dict[str, Any]:
         """The keys that were given for the choice of terms."""
@@ -213,11 +305,13 @@ class Selection(Settings):
 class BagLimit(Settings):
     """A limit on the catch of the columns in `catch`, or of the species in `aggregate`."""
 
-    limit: float | str
-    catch: str | list[str] | None = None
-    aggregate: list[str | int] | None = None
-    anglers: str = "anglers"
-    region: str | None = None
+    limit: float | str = Field(description="Each angler may keep so many fish. It is a number or a column.")
+    catch: str | list[str] | None = Field(default=None, description="These columns count towards the limit.")
+    aggregate: list[str | int] | None = Field(default=None, description="Or these species of [catch] count towards it.")
+    anglers: str = Field(
+        default="anglers", description='This column holds the anglers. Give "" if the limit is for the whole trip.'
+    )
+    region: str | None = Field(default=None, description="The trips are divided by this column.")
 
     @model_validator(mode="after")
     def _names_what_is_limited(self) -> Self:
@@ -250,16 +344,26 @@ class Diagnostics(Settings):
 class Recipe(BaseRecipe):
     """From a file of trips to an index and its pack."""
 
-    data: DataFile
-    catch: Catch | None = None
-    prepare: list[PrepareStep] = Field(default_factory=list)
-    model: Model
-    fields: FieldSettings | None = Field(default=None, description="Spatial and yearly random fields for the model.")
-    selection: Selection = Selection()
-    index: Estimate = Estimate()
-    scenarios: list[Scenario] = Field(default_factory=list)
-    diagnostics: Diagnostics = Diagnostics()
-    outputs: Outputs = Outputs()
+    data: DataFile = Field(description="This table has a row for each trip.")
+    catch: Catch | None = Field(
+        default=None, description="This section turns catches of several species into a row for each trip."
+    )
+    prepare: list[PrepareStep] = Field(
+        default_factory=list, description="Each of these sections is one step of preparation. They run in order."
+    )
+    model: Model = Field(description="This section gives the model.")
+    fields: FieldSettings | None = Field(
+        default=None, description="This section adds spatial and yearly fields, even when it is empty."
+    )
+    selection: Selection = Field(default=Selection(), description="This section chooses the family and the terms.")
+    index: Estimate = Field(default=Estimate(), description="This section says how the model becomes an index.")
+    scenarios: list[Scenario] = Field(
+        default_factory=list, description="Each of these sections is another index, to compare with the main one."
+    )
+    diagnostics: Diagnostics = Field(
+        default=Diagnostics(), description="This section shapes the report, and never changes the index."
+    )
+    outputs: Outputs = Field(default=Outputs(), description="This section says what is written.")
 
     @property
     def has_report(self) -> bool:

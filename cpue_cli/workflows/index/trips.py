@@ -23,14 +23,30 @@ BY_SPECIES = ("stephens_maccall", "cluster_trips")
 _POSITION = "(trip)"
 
 
+def step_function(name: str) -> tuple[Callable[..., object], tuple[str, ...]]:
+    """The function behind a step, and those of its arguments that the rest of the recipe supplies."""
+    if name in BY_SPECIES:
+        return getattr(selection, name), (
+            "catch",
+            "target",
+            "trips",
+            "trip",
+            "species",
+            "amount",
+            "year",
+            "seed",
+            "n_jobs",
+        )
+    return getattr(Preparation, name), ("self",)
+
+
 def _checked_step(given: dict[str, Any]) -> dict[str, Any]:
     options = dict(given)
     if (name := options.pop("step", None)) is None:
         raise ValueError(f'Say what it is with the key "step": one of {quoted(STEPS + BY_SPECIES, 20)}.')
     require_choice("step", name, STEPS + BY_SPECIES)
-    function: Callable[..., Any] = getattr(selection if name in BY_SPECIES else Preparation, name)
-    supplied = ("catch", "target", "trips", "trip", "species", "amount", "year", "seed", "n_jobs")
-    return {"step": name, **checked_options(function, options, supplied if name in BY_SPECIES else ("self",))}
+    function, supplied = step_function(name)
+    return {"step": name, **checked_options(function, options, supplied)}
 
 
 PrepareStep = Annotated[dict[str, Any], AfterValidator(_checked_step)]

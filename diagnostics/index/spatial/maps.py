@@ -53,7 +53,17 @@ class FieldMaps:
 
     @styled
     def mesh(self) -> Figure:
-        """The mesh, and the sampled positions."""
+        """Map the mesh, and the sampled positions.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import cpue, diagnostics
+            >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
+            >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
+            >>> figure = diagnostics.field_maps(model).mesh()
+        """
         region = Region.around(*self.vertices.T, degrees=self.region.degrees, names=self.region.names)
         figure, (axes,) = map_panels(region)
         x, y = self.vertices.T
@@ -63,14 +73,37 @@ class FieldMaps:
         return figure
 
     def spatial(self) -> Figure:
-        """The spatial field of each part."""
+        """Map the spatial field of each part.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import cpue, diagnostics
+            >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
+            >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
+            >>> figure = diagnostics.field_maps(model).spatial()
+        """
         if not self.lasting:
             raise OptionError("The model has no spatial field. Draw the yearly fields or the density.")
         titles = [name.capitalize() if len(self.lasting) > 1 else "" for name in self.lasting]
         return self._departures(np.vstack(list(self.lasting.values())), titles, "Spatial field (link scale)")
 
     def yearly(self, part: str | None = None) -> Figure:
-        """Each year's field, of the part "presence" or "positive"; by default of the last that has any."""
+        """Map each year's field.
+
+        Args:
+            part: "presence" or "positive". By default, the last part that has yearly fields.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import cpue, diagnostics
+            >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
+            >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
+            >>> figure = diagnostics.field_maps(model).yearly()
+        """
         if not self.changing:
             raise OptionError("The model has no yearly fields. Draw the spatial field or the density.")
         part = part or list(self.changing)[-1]
@@ -78,13 +111,33 @@ class FieldMaps:
         return self._departures(self.changing[part], self.years, "Yearly field (link scale)")
 
     def density(self) -> Figure:
-        """Expected CPUE in each year."""
+        """Map expected CPUE in each year.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import cpue, diagnostics
+            >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
+            >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
+            >>> figure = diagnostics.field_maps(model).density()
+        """
         low, high = np.quantile(self.densities[self.densities > 0], [0.02, 0.998])
         shades = LogNorm(max(low, high / 1000), high * 1.001, clip=True)
         return self._draw(np.maximum(self.densities, low), self.years, f"Expected {self.response}", SEQUENTIAL, shades)
 
     def uncertainty(self) -> Figure:
-        """The standard error of the log of expected CPUE in each year."""
+        """Map the standard error of the log of expected CPUE in each year.
+
+        Returns:
+            The figure.
+
+        Example:
+            >>> import cpue, diagnostics
+            >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
+            >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
+            >>> figure = diagnostics.field_maps(model).uncertainty()
+        """
         shades = Normalize(*np.nanquantile(self.cvs, [0.002, 0.998]))
         return self._draw(self.cvs, self.years, f"Standard error of log {self.response}", "magma_r", shades)
 
