@@ -9,7 +9,7 @@ import cpue
 from cpue.errors import CpueError
 from cpue_cli.commands import index, init
 from cpue_cli.console import show_pack, survive_narrow_encodings, tell, tidy_notes
-from cpue_cli.registry import DEFAULT_DEMO, DEMOS
+from cpue_cli.registry import DEFAULT_DEMO, DEFAULT_WORKFLOW, DEMOS, WORKFLOWS
 
 app = typer.Typer(
     add_completion=False,
@@ -54,6 +54,16 @@ def run(
 
     out = out or recipe.parent / f"{recipe.stem}-results"
     show_pack(runner.run(recipe, out=out, progress=True), out)
+
+
+@app.command()
+def keys(
+    workflow: Annotated[str, typer.Argument(help=f"One of {', '.join(WORKFLOWS)}.")] = DEFAULT_WORKFLOW,
+) -> None:
+    """Describe every key that a recipe may have."""
+    from cpue_cli.recipe.reference import shared_sections, workflow_sections
+
+    print(*shared_sections(), *workflow_sections(workflow), sep="\n\n")
 
 
 @app.command(epilog=_DEMO_LIST)

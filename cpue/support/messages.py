@@ -48,3 +48,9 @@ def require_choice(option: str, value: object, choices: Collection[object]) -> N
 def notes_paragraphs(notes: tuple[str, ...]) -> list[str]:
     """A result's notes, wrapped, to end its printout."""
     return ["\n".join(fill(f"Note: {note}", 100, subsequent_indent="  ") for note in notes)] if notes else []
+
+
+def continued(sentence: str) -> str:
+    """A sentence as the rest of another. An abbreviation or a proper name keeps its capitals."""
+    keeps_capital = sentence[:2].isupper() or sentence.startswith(("Hessian", "Mohn", "Pearson"))
+    return sentence if keeps_capital else sentence[:1].lower() + sentence[1:]

@@ -32,8 +32,8 @@ Examples:
 
 
 _FAMILIES = (
-    "Of the positives in a delta model: lognormal (the default), gamma, inverse_gaussian, inverse_gamma, "
-    "truncated_poisson or truncated_nbinom2. Of all rows in a single model: poisson, quasipoisson, negative_binomial, "
+    "For a delta model: lognormal (the default), gamma, inverse_gaussian, inverse_gamma, truncated_poisson or "
+    "truncated_nbinom2. For a single model of all rows: poisson, quasipoisson, negative_binomial, "
     "nbinom1, tweedie, binomial or betabinomial."
 )
 
@@ -72,13 +72,15 @@ def index(
     cell_area: Annotated[Text, flag("COLUMN", "The grid's column of cell areas, or one area for all.")] = None,
     total: Annotated[Switch, switch("--total", "Sum over the grid, in place of taking the mean.")] = None,
     at: Annotated[Texts, flag("COLUMN=VALUE", "Hold a predictor at a value: depth=100.")] = None,
-    bias_correct: Annotated[Switch, switch("--bias-correct/--no-bias-correct", "Of an index with fields.")] = None,
+    bias_correct: Annotated[
+        Switch, switch("--bias-correct/--no-bias-correct", "Correct the bias of a field index.")
+    ] = None,
     variance: Annotated[Text, flag("METHOD", "delta (the default), jackknife or bootstrap.")] = None,
     group: Annotated[Text, flag("COLUMN", "Leave out or draw whole groups, such as vessels.")] = None,
     exact: Annotated[Switch, switch("--exact", "Solve every deletion of the jackknife to convergence.")] = None,
-    replicates: Annotated[Whole, flag("N", "Of the bootstrap. Default: 500.")] = None,
+    replicates: Annotated[Whole, flag("N", "The number of bootstrap replicates. Default: 500.")] = None,
     lo: Annotated[Switch, switch("--lo", "Use Lo's delta-lognormal method.")] = None,
-    covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Of the parts, in Lo's method.")] = None,
+    covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Count it in Lo's variance.")] = None,
     previous: Annotated[Path | None, flag("FILE", "The last assessment's index, to compare with.")] = None,
     previous_series: Annotated[Text, flag("NAME", "Its series or column, if that file has several.")] = None,
     peels: Annotated[Whole, flag("N", "Years to peel in the retrospective; 0 for none. Default: 5.")] = None,
@@ -88,7 +90,7 @@ def index(
     fishing_year: Annotated[Text, flag("first|last", "Which year of 2003/04 goes in those files.")] = None,
     title: Annotated[Text, flag("TEXT", "The report's title.")] = None,
     confidential: Annotated[Switch, switch("--confidential", "Withhold names, and what under 3 vessels did.")] = None,
-    seed: Annotated[Whole, flag("N", "Of all random draws. Default: 1.")] = None,
+    seed: Annotated[Whole, flag("N", "The seed of all random draws. Default: 1.")] = None,
     jobs: Annotated[Whole, flag("N", "Parallel workers. Default: -1, every core.")] = None,
     *,
     reading: dict[str, object],

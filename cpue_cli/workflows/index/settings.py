@@ -146,7 +146,7 @@ class Estimate(Settings):
     )
     grid: Grid | None = Field(
         default=None,
-        description='The index is over this file\'s cells or GeoJSON polygons, or over the "observed" rows of all years.',
+        description='The index is over the cells or GeoJSON polygons in this file, or over the "observed" rows.',
     )
     cell_area: str | float | None = Field(
         default=None, description="This column of the grid holds the cells' areas. A number is that of every cell."

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from cpue.formula.language.terms import variables_of
 from cpue.index.groups import Groups
 from cpue.index.parts import Part
 from cpue.index.years import year_numbers
@@ -96,6 +97,7 @@ def by_covariate(parts: Sequence[Part]) -> Check | None:
         residuals = _standard(part)
         covariates = {column: bins for column, bins in part.predictors.items() if bins.places is not None}
         tested += covariates
+        fields = variables_of(effect.term for effect in part.fit.effects if effect.kind == "field")
         for column, bins in covariates.items():
             means = bins.means(residuals)
             if len(bins) > 2 and chdtrc(len(bins) - 1, bins.sizes @ means**2) < ALPHA / len(covariates):
@@ -103,6 +105,8 @@ def by_covariate(parts: Sequence[Part]) -> Check | None:
                 cause = f"In {part.title}, the mean residual varies with {column}, most at {worst}."
                 effect = "A shift in where or when trips fish can leak into the index."
                 remedy = "Give it a smooth with s() or a spline with ns(), raise its k or df, or bin it with cut()."
+                if column in columns_of(part.fit.frame, fields):
+                    remedy = "The fields miss a pattern there. Add a term such as s(depth), or try a smaller cutoff."
                 findings.append(Check(name, "warning", cause, effect, remedy))
     return combined(name, findings, f"No pattern is left along {listing(dict.fromkeys(tested))}.") if tested else None
 

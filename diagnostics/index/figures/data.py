@@ -23,7 +23,19 @@ from diagnostics.index.figures.marks import (
     percent_axis,
     short_names,
 )
-from diagnostics.style import BLACK, BLUE, SKY, WIDTH, legend, new_figure, new_panels, series, styled, year_axis
+from diagnostics.style import (
+    BLACK,
+    BLUE,
+    SEQUENTIAL,
+    SKY,
+    WIDTH,
+    legend,
+    new_figure,
+    new_panels,
+    series,
+    styled,
+    year_axis,
+)
 
 _MOST_PANELS = 12
 
@@ -90,7 +102,7 @@ def _shaded_counts(counts: pd.DataFrame, xlabel: str, by: str, noun: str, *, is_
         counts = counts.iloc[:, np.argsort(x @ counts.to_numpy() / counts.to_numpy().sum(axis=0))]
     places = np.arange(x.min(), x.max() + 1) if (x % 1 == 0).all() else x
     shaded = counts.set_axis(x).reindex(places, fill_value=0).to_numpy().T
-    shades: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
+    shades: dict[str, Any] = {"cmap": SEQUENTIAL, "norm": LogNorm(shaded[shaded > 0].min(), shaded.max() + 1)}
     mesh = axes.pcolormesh(places, np.arange(size), np.ma.masked_equal(shaded, 0), **shades, rasterized=True)
     figure.colorbar(mesh, label=f"{capitalized(noun)} (white is none)", aspect=8 * height)
     axes.set_yticks(range(size * is_named), short_names(counts.columns) if is_named else [], fontsize=7)

@@ -54,7 +54,7 @@ def _maps(analysis: Analysis) -> Items:
         sizes, withheld = grid.sums(part.rows, np.ones(len(part.rows)), analysis.fleet)
         totals, _ = grid.sums(part.rows, part.residuals, analysis.fleet)
         caption = (
-            f"The mean quantile residual of {part.title} in each cell, in standard errors. Blue is more than the model "
+            f"The mean quantile residual of {part.title} in each cell, in standard errors. Red is more than the model "
             "predicts. Patches of one colour are a pattern that it lacks."
         )
         draw = partial(draw_cells, grid.maps(totals / np.sqrt(sizes)), "Mean residual / SE", "residual")

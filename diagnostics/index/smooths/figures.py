@@ -20,7 +20,7 @@ from cpue.support.messages import quoted, require_choice
 from diagnostics.index.figures.marks import band, capitalized
 from diagnostics.index.inputs import parts_of
 from diagnostics.index.smooths.shapes import Shape, shapes_of
-from diagnostics.style import BLACK, BLUE, GREY, new_panels, safe_text, styled
+from diagnostics.style import BLACK, BLUE, DIVERGING, GREY, new_panels, safe_text, styled
 
 MOST_PANELS = 12
 
@@ -106,7 +106,7 @@ def _surface(axes: Axes, shape: Shape, kin: Sequence[Shape], rug: bool, label: s
     """Grey where there are no data nearby."""
     reach = max(float(np.nanquantile(abs(np.array([other.effect for other in kin])), 0.99)), 0.05)
     effect = np.ma.masked_invalid(shape.effect)
-    mesh = axes.pcolormesh(*shape.axes, effect, cmap="RdBu", vmin=-reach, vmax=reach, rasterized=True)
+    mesh = axes.pcolormesh(*shape.axes, effect, cmap=DIVERGING, vmin=-reach, vmax=reach, rasterized=True)
     if effect.max() - effect.min() > 1e-3 * reach:
         axes.contour(*shape.axes, effect, 6, colors=GREY, linewidths=0.5, negative_linestyles="solid")
     if rug:

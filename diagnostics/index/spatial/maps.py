@@ -26,7 +26,7 @@ from cpue.tables.columns import match_column, numbers
 from cpue.tables.sources import TableLike
 from diagnostics.index.inputs import require_index_model
 from diagnostics.maps import Region, colour_bar, map_panels
-from diagnostics.style import BLACK, BLUE, SEQUENTIAL, styled
+from diagnostics.style import BLACK, BLUE, DIVERGING, SEQUENTIAL, styled
 
 _PIXELS = 220  # along a map's longer side
 _MOST_POSITIONS = 20_000
@@ -146,7 +146,7 @@ class FieldMaps:
 
     def _departures(self, values: Floats, titles: Sequence[str], label: str) -> Figure:
         reach = max(float(np.quantile(abs(values), 0.998)), 0.01)
-        return self._draw(values, titles, label, "RdBu_r", Normalize(-reach, reach))
+        return self._draw(values, titles, label, DIVERGING, Normalize(-reach, reach))
 
     @styled
     def _draw(self, values: Floats, titles: Sequence[str], label: str, colours: str, shades: Normalize) -> Figure:

@@ -9,6 +9,7 @@ from itertools import count
 
 import pandas as pd
 
+from cpue.support.messages import continued
 from diagnostics.contents import STATUSES, Check, Contents, Item, Plot, Section, Table, Text
 from diagnostics.output.figures import Drawing
 from diagnostics.output.formatting import heading, printed_table
@@ -152,7 +153,7 @@ class Outline:
         """The checks and notes, by heading, for a reader who is not running the analysis and so needs no remedies."""
         checks = [f"{check.name} ({check.status}). {check.cause} {check.effect}".strip() for check in self.concerns]
         if self.passed:
-            names = ", ".join(check.name[0].lower() + check.name[1:] for check in self.passed)
+            names = ", ".join(continued(check.name) for check in self.passed)
             checks.append(f"{'These checks' if len(self.passed) > 1 else 'This check'} found nothing: {names}.")
         return {title: lines for title, lines in (("Checks", checks), ("Notes", list(self.pack.notes))) if lines}
 

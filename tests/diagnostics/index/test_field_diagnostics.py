@@ -82,5 +82,6 @@ def test_a_recipe_gives_the_section_with_maps(tmp_path):
     assert not [note for note in pack.notes if "could not be made" in note]
     assert {"fields", "distribution", "block_validation", "scenario_GLM"} <= set(pack.tables)
     assert pack.tables["index"]["year"].tolist() == [2011, 2012, 2013, 2014, 2015]
+    assert "Without the fields, the trend differed most in" in pack.results and "blocks of sea" in pack.results
     for name in ("mesh", "spatial_field", "yearly_fields_catch", "density", "density_uncertainty", "without_fields"):
         assert pack.figures[name]().axes

@@ -5,12 +5,12 @@ import pandas as pd
 
 import cpue
 from cpue.support.lognormal import log_sd
-from cpue.support.messages import count, listing
+from cpue.support.messages import continued, count, listing
 from cpue.tables.columns import label
 from diagnostics.index.pack.analysis import Analysis, Context, Estimated
 from diagnostics.index.pack.prose.retelling import as_prose, descriptions, has_averages
 from diagnostics.index.pack.prose.scenarios import scenario_sentences
-from diagnostics.index.pack.prose.words import continued, family_name, paragraphs, source_of_cvs, with_noun
+from diagnostics.index.pack.prose.words import family_name, paragraphs, source_of_cvs, with_noun
 from selection.families.candidates import Candidate
 
 _FITTED_AS = {

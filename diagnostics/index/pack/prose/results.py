@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from cpue.support.messages import listing
+from cpue.support.messages import continued, listing
 from cpue.tables.columns import label
 from diagnostics.contents import Check
 from diagnostics.index.pack.analysis import Analysis
-from diagnostics.index.pack.prose.words import continued, model_name, of_species, paragraphs
+from diagnostics.index.pack.prose.words import model_name, of_species, paragraphs
 
 _MATTERS = 0.02  # the overall influence from which a term is worth naming
 _MOST_TERMS = 3
@@ -45,6 +45,7 @@ def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
             _influence(tables.get("influence"), analysis),
             _fit(analysis),
         ],
+        [_against_no_fields(tables.get("without_fields")), _blocks(tables.get("block_validation"))],
         [_scenarios(analysis), _retrospective(tables.get("retrospective")), _previous(tables), _truth(tables)],
     )
 
@@ -115,16 +116,18 @@ def _largest_step(steps: pd.DataFrame | None) -> str:
 def _influence(table: pd.DataFrame | None, analysis: Analysis) -> str:
     if table is None:
         return ""
-    clauses = []
+    clauses, number = [], 0
     for part in analysis.model.parts:
         terms = table[(table["part"] == part.name) & (table["overall"] >= _MATTERS)].nlargest(_MOST_TERMS, "overall")
+        number += len(terms)
         if len(terms):
             named = listing([f"{row.term} ({row.overall:.0%})" for row in terms.itertuples()])
             clauses.append(f"{named} in {part.title}" if analysis.model.presence else named)
     if not clauses:
         return f"No term had an influence (Bentley et al. 2012) of {_MATTERS:.0%} on the average year [@tbl-influence]."
+    subject = "terms that mattered most were" if number > 1 else "term that mattered most was"
     return (
-        "By the mean size of their influence on a year (Bentley et al. 2012), the terms that mattered most were "
+        f"By the mean size of a term's influence on a year (Bentley et al. 2012), the {subject} "
         f"{', and '.join(clauses)} [@tbl-influence; @fig-influence]."
     )
 
@@ -138,6 +141,24 @@ def _fit(analysis: Analysis) -> str:
         f"We estimated and tested the effect of each term [{effects}; @tbl-fields], and "
         "checked the fit with Dunn and Smyth's (1996) randomized quantile residuals "
         f"[{of_each_part('@fig-{}_residuals', '@fig-map_{}_residuals')}]."
+    )
+
+
+def _against_no_fields(table: pd.DataFrame | None) -> str:
+    if table is None:
+        return ""
+    table = table.set_axis(table["year"].map(label))
+    year, change = _furthest(table["without_fields"], table["scaled_index"])
+    return f"Without the fields, the trend differed most in {year}, by {change:+.0%} [@fig-without_fields]."
+
+
+def _blocks(table: pd.DataFrame | None) -> str:
+    if table is None:
+        return ""
+    best, other = table.sort_values("held_out_loglik", ascending=False).itertuples()
+    return (
+        f"In blocks of sea that were held out, the model {best.model} predicted better, by {abs(other.gap):,.1f} units "
+        f"of log-likelihood with a standard error of {other.se:,.1f} [@tbl-block_validation]."
     )
 
 

@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 
 from cpue.index.model import IndexModel
+from cpue.support.messages import continued
 from diagnostics.index.pack.analysis import Context
-from diagnostics.index.pack.prose.words import continued, with_noun
+from diagnostics.index.pack.prose.words import with_noun
 
 _BETWEEN_SENTENCES = re.compile(r"(?<!et al\.)(?<=\.) (?=[A-Z])")
 _PART = re.compile(r"(\w+) part: (.*)")

@@ -43,11 +43,6 @@ def source_of_cvs(index: Index, context: Context) -> str:
     return article + with_noun(index.variance, context)
 
 
-def continued(sentence: str) -> str:
-    """A sentence as the rest of another. An abbreviation keeps its capitals."""
-    return sentence if sentence[:2].isupper() else sentence[:1].lower() + sentence[1:]
-
-
 def paragraphs(*groups: list[str]) -> str:
     """A paragraph for each group of sentences that is not empty."""
     return "\n\n".join(filter(None, (" ".join(filter(None, sentences)) for sentences in groups)))

@@ -1,0 +1,8 @@
+# Local hooks: they run the tools of the active environment, and download nothing.
+repos:
+  - repo: local
+    hooks:
+      - { id: ruff-check, name: ruff check, entry: ruff check --fix, language: system, types: [python] }
+      - { id: ruff-format, name: ruff format, entry: ruff format, language: system, types: [python] }
+      - { id: mypy, name: mypy, entry: mypy, language: system, types: [python], pass_filenames: false }
+      - { id: layers, name: import-linter, entry: lint-imports, language: system, types: [python], pass_filenames: false }
