@@ -9,19 +9,19 @@ validation:
   anchors: warn
 
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.sections, navigation.top]
+  name: readthedocs
+  highlightjs: false  # it would be fetched from the web
+  navigation_depth: 3
+extra_css: [site.css]
 
 hooks: [docs/hooks.py]
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
   - tables
   - toc: { permalink: true, toc_depth: 3 }
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:

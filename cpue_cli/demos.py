@@ -48,7 +48,7 @@ def demo(name: str = DEFAULT_DEMO, *, out: PathLike, progress: bool = False) -> 
     Returns:
         The pack.
 
-    Example:
+    Examples:
         >>> import cpue_cli
         >>> pack = cpue_cli.demo("juvenile-m", out="juveniles")
         >>> "m_at_age" in pack.tables

@@ -36,7 +36,7 @@ def run(recipe: PathLike | Mapping[str, object], *, out: PathLike, progress: boo
     Returns:
         The pack. Every warning on the way is also kept in its notes.
 
-    Example:
+    Examples:
         >>> import cpue, cpue_cli
         >>> cpue.datasets.simulate_logbook().to_csv("trips.csv", index=False)
         >>> recipe = {"data": "trips.csv", "model": {"formula": "cpue ~ year + area"}, "outputs": {"table_only": True}}

@@ -90,7 +90,7 @@ def map_panels(region: Region, titles: Sequence[object] = ("",)) -> tuple[Figure
     Returns:
         The figure and its panels, row by row.
 
-    Example:
+    Examples:
         >>> figure, panels = map_panels(Region.around([450, 520], [5700, 5800], degrees=False), [2003, 2004])
         >>> len(panels)
         2
@@ -126,7 +126,7 @@ def colour_bar(figure: Figure, shades: ScalarMappable, label: str) -> Colorbar:
     Returns:
         The colour bar.
 
-    Example:
+    Examples:
         >>> figure, (axes,) = map_panels(Region(0, 2, 0, 2, degrees=False))
         >>> colour_bar(figure, axes.pcolormesh([[1, 2], [3, 4]]), "Tows").ax.get_ylabel()
         'Tows'
@@ -141,7 +141,7 @@ def has_coastlines() -> bool:
     Returns:
         True once `pip install "cpue[maps]"` has been run.
 
-    Example:
+    Examples:
         >>> has_coastlines() in (True, False)
         True
     """

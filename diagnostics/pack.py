@@ -49,7 +49,7 @@ class Pack(Contents):
         Returns:
             The path of report.html, or without `report`, the folder.
 
-        Example:
+        Examples:
             >>> import tempfile
             >>> from diagnostics import Pack
             >>> from diagnostics.contents import Table

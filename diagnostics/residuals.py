@@ -38,7 +38,7 @@ def quantile_residuals(model: Fitted | IndexModel, *, seed: Seed = 1, statmod: b
         A Series; or for an index model a table with a column for each part, in which a positive residual means more
         fish than predicted.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

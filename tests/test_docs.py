@@ -18,7 +18,7 @@ from cpue_cli.recipe.loading import parse_recipe
 ROOT = Path(__file__).parents[1]
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
 MANUAL = sorted(ROOT.glob("docs/*.md"))
-PAGES = [README, *MANUAL, ROOT / "examples/README.md"]
+PAGES = [README, *MANUAL, ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md"]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^ *cpue ((?:index|init|run|demo)\b.*)$", re.MULTILINE)
 
@@ -80,6 +80,13 @@ def test_the_tutorial_reaches_one_stock_synthesis_file_by_both_routes():
     assert by_recipe[["index", "cv"]].to_numpy() == pytest.approx(by_python[["index", "cv"]].to_numpy(), rel=1e-4)
 
 
+def test_the_tutorial_shows_what_its_first_command_prints():
+    cpue.datasets.simulate_logbook().to_csv("trips.csv", index=False)
+    shown = next(code for language, code in blocks(TUTORIAL) if language == "text")
+    printed = CliRunner().invoke(app, commands(text(TUTORIAL))[0], catch_exceptions=False).stdout
+    assert shown.strip() in printed
+
+
 def test_the_index_beside_r_has_the_digits_that_r_printed():
     page = ROOT / "docs/coming-from-r.md"
     printed = re.search(r"chance \* rate +# ([\d. ]+) \.\.\.", text(page))[1].split()
@@ -137,4 +144,6 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", text(README), re.MULTILINE)) == {page.name for page in MANUAL}
+    assert set(re.findall(r"\]\(docs/([\w-]+\.md)\)", text(README).partition("## The manual")[2])) == {
+        page.name for page in MANUAL
+    }

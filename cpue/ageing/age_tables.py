@@ -39,7 +39,7 @@ def age_table(source: TableLike, value: str | None = None) -> pd.DataFrame:
     Returns:
         A DataFrame of years by ages, both in order.
 
-    Example:
+    Examples:
         >>> from cpue import vpa
         >>> vpa.age_table({"age": ["1", "2+"], "X2001": [40, 10], "X2002": [35, 12]}).loc[2002].tolist()
         [35.0, 12.0]

@@ -53,7 +53,7 @@ def cohort_ratio_test(lengths: LengthSample, boundaries: DatedBoundaries, *, min
     Returns:
         The test, with its `verdict`, the `table` of slopes and the `points` behind them.
 
-    Example:
+    Examples:
         >>> from cpue import ageing, bycatch, datasets
         >>> fleet = datasets.simulate_shrimp_fleet(years=3)
         >>> observed = bycatch.observer_data(fleet.tows, fleet.lengths)

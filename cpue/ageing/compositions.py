@@ -42,7 +42,7 @@ class LengthSample:
         Returns:
             A row for each group and bin, with the number measured and the weighted fraction.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> stations = {"station": [1], "year": 1990, "season": "fall", "catch": 6, "hours": 0.5}
             >>> sample = ageing.weigh_lengths({"station": 1, "length": [95, 110, 120, 230]}, stations)
@@ -100,7 +100,7 @@ def weigh_lengths(
     Returns:
         The weighted fish, as a `table`. Its method `composition` gives length compositions.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> stations = {"station": [1], "year": 1990, "season": "fall", "catch": 6, "hours": 0.5}
         >>> ageing.weigh_lengths({"station": 1, "length": [95, 110, 230]}, stations).table["weight"].tolist()
@@ -192,7 +192,7 @@ def age_compositions(
         A table with the number `measured` and the fractions age0, age1 and so on, of which the last holds all older
         fish.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> stations = {"station": [1], "year": 1990, "season": "fall", "catch": 8, "hours": 0.5}
         >>> lengths = ageing.weigh_lengths({"station": 1, "length": [95, 110, 120, 230]}, stations)

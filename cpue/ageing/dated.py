@@ -85,7 +85,7 @@ def dated_boundaries(
     Returns:
         The boundaries, as a `table` with each year's `crossing` day and `source`.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> given = {"year": [1995], "july_length": 80, "slope": 0.9, "t0": -0.1}
         >>> ageing.dated_boundaries(given=given).table["source"].tolist()

@@ -62,7 +62,7 @@ def fixed_boundaries(
     Returns:
         The boundaries, as a `table` with the `source` of each.
 
-    Example:
+    Examples:
         >>> from cpue import ageing, datasets
         >>> cruises = datasets.simulate_trawl_survey(years=3)
         >>> boundaries = ageing.fixed_boundaries(ageing.weigh_lengths(cruises.lengths, cruises.stations))

@@ -25,7 +25,7 @@ class Growth:
         cv: The CV of length at each age.
         shift: Years to add to `t0`.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> ageing.Growth(34.5, 0.22, 0.37, cv=0.16).length([2, 10]).round(1).tolist()
         [10.4, 30.4]
@@ -55,7 +55,7 @@ class Growth:
         Returns:
             The lengths, which are zero before the curve starts.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> growth = ageing.Growth(linf=100, k=0.2)
             >>> growth.length([0, 5]).round(1).tolist()
@@ -72,7 +72,7 @@ class Growth:
         Returns:
             The ages, which are infinite from `linf` up.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> growth = ageing.Growth(linf=100, k=0.2)
             >>> growth.age([50, 100]).round(1).tolist()
@@ -91,7 +91,7 @@ class Conversions:
         lengths: For each other kind of length, (a, b) of total length = a + b × length.
         weights: For each other kind of weight, (a, b) of whole weight = a + b × weight.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, lengths={"fork": (0, 1.25)})
         >>> round(float(conversions.weight(16, "fork")), 1)
@@ -116,7 +116,7 @@ class Conversions:
         Returns:
             The total lengths.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, lengths={"fork": (0, 1.25)})
             >>> conversions.total_length([16, 20], "fork").tolist()
@@ -134,7 +134,7 @@ class Conversions:
         Returns:
             The whole weights.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, weights={"gutted": (0, 1.25)})
             >>> conversions.whole_weight([4, 8], "gutted").tolist()
@@ -152,7 +152,7 @@ class Conversions:
         Returns:
             The whole weights.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> conversions = ageing.Conversions({"total": (0.0005, 3)}, lengths={"fork": (0, 1.25)})
             >>> conversions.weight([10, 20]).tolist()

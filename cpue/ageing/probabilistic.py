@@ -47,7 +47,7 @@ class AgedLandings:
         Returns:
             A row for each year and a column for each age.
 
-        Example:
+        Examples:
             >>> from cpue import ageing
             >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
             >>> landings, lengths = {**stratum, "number": [900]}, {**stratum, "length": [14, 18, 25], "count": 10}
@@ -94,7 +94,7 @@ def age_landings(
     Returns:
         The landings at age, as a `table` by year, gear, region and age, and as a `matrix()` of years by ages.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
         >>> landings, lengths = {**stratum, "number": [900]}, {**stratum, "length": [14, 18, 25], "count": 10}
@@ -127,7 +127,7 @@ def slice_landings(catch: CatchAtLength, *, growth: Growth, first_age: int = 0, 
     Returns:
         The landings at age, as from `age_landings`.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
         >>> landings, lengths = {**stratum, "number": [900]}, {**stratum, "length": [13, 17, 21], "count": 10}

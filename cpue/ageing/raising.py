@@ -86,7 +86,7 @@ def raise_lengths(
     Returns:
         The landings at length. Its `table` has each stratum's number, weight and the `source` of its lengths.
 
-    Example:
+    Examples:
         >>> from cpue import ageing
         >>> stratum = {"year": 2000, "gear": "handline", "region": "west"}
         >>> landings, lengths = {**stratum, "weight": [5000]}, {**stratum, "length": [14, 18, 25], "count": 10}

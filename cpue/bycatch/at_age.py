@@ -55,7 +55,7 @@ def catch_at_age(
         The bycatch at age, with the annual `table`, the method `matrix` for an assessment, and each trimester's
         `lognormal`.
 
-    Example:
+    Examples:
         >>> from cpue import bycatch
         >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
         >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})

@@ -45,7 +45,7 @@ class ObserverData:
         Returns:
             The age fractions of each sampled cell, for `catch_at_age`.
 
-        Example:
+        Examples:
             >>> from cpue import ageing, bycatch, datasets
             >>> fleet = datasets.simulate_shrimp_fleet(years=3)
             >>> observed = bycatch.observer_data(fleet.tows, fleet.lengths)
@@ -82,7 +82,7 @@ def observer_data(
     Returns:
         The `tows` and `lengths` that are kept. Its method `ages` gives each cell's age fractions.
 
-    Example:
+    Examples:
         >>> from cpue import bycatch, datasets
         >>> fleet = datasets.simulate_shrimp_fleet(years=3)
         >>> observed = bycatch.observer_data(fleet.tows, fleet.lengths)

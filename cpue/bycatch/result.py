@@ -58,7 +58,7 @@ class BycatchAtAge:
         Returns:
             A row for each year and a column for each age.
 
-        Example:
+        Examples:
             >>> from cpue import bycatch
             >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
             >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
@@ -79,7 +79,7 @@ class BycatchAtAge:
         Returns:
             A row for each year, with the median of each age, and the median total with its 95% limits.
 
-        Example:
+        Examples:
             >>> from cpue import bycatch
             >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
             >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
@@ -102,7 +102,7 @@ class BycatchAtAge:
         Returns:
             The mean and the covariance, without the ages that are always zero.
 
-        Example:
+        Examples:
             >>> from cpue import bycatch
             >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
             >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})

@@ -68,7 +68,7 @@ def total_from_quantiles(quantiles: TableLike, *, distribution: str = "lognormal
     Returns:
         The total, for `catch_at_age`. Its `comparison` says how well each distribution returns the quantiles.
 
-    Example:
+    Examples:
         >>> from cpue import bycatch
         >>> cells = {"year": 2000, "trimester": [1, 2, 3], "area": 1, "depth": 1}
         >>> total = bycatch.total_from_quantiles({**cells, "lcl": 5, "median": 10, "ucl": 20})
@@ -92,7 +92,7 @@ def total_from_draws(draws: TableLike, *, distribution: str = "lognormal") -> To
     Returns:
         The total, for `catch_at_age`.
 
-    Example:
+    Examples:
         >>> from cpue import bycatch
         >>> draws = {"year": 2000, "trimester": [1, 2, 3] * 41, "area": 1, "depth": 1, "draw": sorted([*range(41)] * 3)}
         >>> total = bycatch.total_from_draws({**draws, "bycatch": draws["draw"]}, distribution="empirical")
@@ -126,7 +126,7 @@ def compare_distributions(quantiles: TableLike) -> pd.DataFrame:
         mean absolute log of those ratios, and `closer` the number of rows in which that distribution has the smaller
         error.
 
-    Example:
+    Examples:
         >>> from cpue import bycatch, datasets
         >>> bycatch.compare_distributions(datasets.annual_shrimp_bycatch())["closer"].to_dict()
         {'lognormal': 32, 'gamma': 0}

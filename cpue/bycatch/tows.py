@@ -41,7 +41,7 @@ def total_from_tows(observed: ObserverData, effort: TableLike, *, formula: str |
         The total, for `catch_at_age`. Its `table` has each cell's observed and modelled rate, and `model` is the fit
         before the corrections for bias.
 
-    Example:
+    Examples:
         >>> from cpue import bycatch, datasets
         >>> fleet = datasets.simulate_shrimp_fleet(years=2, trips=20)
         >>> observed = bycatch.observer_data(fleet.tows)

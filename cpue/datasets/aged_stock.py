@@ -40,7 +40,7 @@ def simulate_stock(*, years: int = 25, ages: int = 8, index_sd: float = 0.2, see
     Returns:
         The `stock` for `vpa.fit`, with the true `n` and `f`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.simulate_stock(years=10, ages=6).n.shape
         (10, 6)

@@ -53,7 +53,7 @@ def ingram_table_1() -> pd.DataFrame:
     Returns:
         A table by year of stations, fish collected and measured, and their fork lengths in mm.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> int(datasets.ingram_table_1()["stations"][0])
         265
@@ -68,7 +68,7 @@ def ingram_table_4() -> pd.DataFrame:
     Returns:
         A table by year, under the column names of `index.table`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> len(datasets.ingram_table_4())
         18

@@ -40,7 +40,7 @@ def simulate_shrimp_effort(first: int = 1987, last: int = 2003, *, seed: Seed = 
     Returns:
         A table by year, month, zone (1-21) and depth (1-3, of which 1 is inside 5 fathoms).
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> list(datasets.simulate_shrimp_effort(1990, 1991).columns)
         ['year', 'month', 'zone', 'depth', 'effort']
@@ -79,7 +79,7 @@ def simulate_trawl_survey(
     Returns:
         The `stations`, `lengths` and monthly `effort`, and the `truth`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> len(datasets.simulate_trawl_survey(years=2, stations=10).stations)
         30

@@ -38,7 +38,7 @@ def simulate_logbook(
     Returns:
         A row a trip, with year, month, area, vessel, depth, hours, catch and cpue.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.simulate_logbook(trips=500).shape
         (500, 8)
@@ -93,7 +93,7 @@ def simulate_headboat(*, trips: int = 36_000, vessels: int = 176, seed: Seed = 1
     Returns:
         A row a trip, with year, month, area, vessel, type, party, anglers, hours and cpue.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.simulate_headboat(trips=2000, vessels=30).shape
         (2000, 9)

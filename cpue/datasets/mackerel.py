@@ -32,7 +32,7 @@ def simulate_king_mackerel(*, seed: Seed = 1) -> tuple[pd.DataFrame, pd.DataFram
         Two tables. The stations have station, year, month, season, area, depth (m), count and cpue (fish per
         trawl-hour). The lengths have station, year and fork length (mm), a row for each fish measured.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> stations, lengths = datasets.simulate_king_mackerel()
         >>> list(lengths.columns)

@@ -83,7 +83,7 @@ def simulate_red_grouper(
         Two tables. The trips have trip, year, month, region, zone, vessel, type, hours and anglers. The catch has trip,
         species and count, with no row for what was not caught.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> trips, catch = datasets.simulate_red_grouper(trips=2000, vessels=30)
         >>> list(catch.columns)

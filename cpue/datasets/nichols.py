@@ -99,7 +99,7 @@ def seamap_surveys() -> pd.DataFrame:
     Returns:
         A table of year, season, median index, number measured, age fractions and the boundary of age 0.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.seamap_surveys().loc[0, ["year", "season"]].astype(str).tolist()
         ['1972', 'fall']
@@ -121,7 +121,7 @@ def annual_shrimp_bycatch() -> pd.DataFrame:
     Returns:
         A table by year of the mean, sd and quantiles, in millions of fish.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.annual_shrimp_bycatch().loc[0, ["lcl", "median", "ucl"]].tolist()
         [37.59, 136.1, 829.3]
@@ -137,7 +137,7 @@ def pooled_bycatch_ages() -> pd.DataFrame:
     Returns:
         A table of trimester, number measured, age0, age1 and age2.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.pooled_bycatch_ages()["measured"].tolist()
         [6965, 44494, 85186]

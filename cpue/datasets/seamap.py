@@ -57,7 +57,7 @@ def simulate_seamap(fishery: SnapperFishery, *, stations: int = 100, seed: Seed 
     Returns:
         The tables, as attributes.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> tables = datasets.simulate_seamap(datasets.simulate_snapper_fishery(), stations=5)
         >>> list(tables.invrec.columns)

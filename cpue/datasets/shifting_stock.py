@@ -43,7 +43,7 @@ def simulate_shifting_stock(
     Returns:
         A row for each tow: year, lon, lat, depth (m) and density (kg/km²).
 
-    Example:
+    Examples:
         >>> from cpue.datasets import simulate_shifting_stock
         >>> list(simulate_shifting_stock(tows=200).columns)
         ['year', 'lon', 'lat', 'depth', 'density']

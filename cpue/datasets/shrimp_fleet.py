@@ -63,7 +63,7 @@ def simulate_shrimp_fleet(
     Returns:
         The observers' `tows` and `lengths`, the fleet's `effort`, and the `truth`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> len(datasets.simulate_shrimp_fleet(years=2, trips=5).tows)
         60
@@ -104,7 +104,7 @@ def simulate_cell_quantiles(*, seed: Seed = 1) -> pd.DataFrame:
     Returns:
         A table in millions of fish, for `bycatch.total_from_quantiles`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> len(datasets.simulate_cell_quantiles())
         768

@@ -71,7 +71,7 @@ class SnapperFishery:
         Returns:
             A table for `vpa.tuning_index`.
 
-        Example:
+        Examples:
             >>> from cpue import datasets
             >>> list(datasets.simulate_snapper_fishery().index("trawl"))
             ['year', 'index', 'cv']
@@ -96,7 +96,7 @@ def simulate_snapper_fishery(*, seed: Seed = 1, measured: int = 600, index_cv: f
     Returns:
         The tables that `ageing.raise_lengths`, `vpa.discard_rules` and `vpa.iterate` need, and the truth.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> datasets.simulate_snapper_fishery().landings["gear"].unique().tolist()
         ['handline', 'longline', 'recreational']

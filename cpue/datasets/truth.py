@@ -33,7 +33,7 @@ def true_index(dataset: str, *, area_weights: Mapping[str, float] | None = None)
     Returns:
         A table of year, index and scaled_index.
 
-    Example:
+    Examples:
         >>> from cpue import datasets
         >>> len(datasets.true_index("logbook"))
         10

@@ -51,7 +51,7 @@ def from_statsmodels(
     Returns:
         The model, as from `delta_glm` or `single_glm`.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> import numpy as np
         >>> import statsmodels.formula.api as smf

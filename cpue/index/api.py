@@ -58,7 +58,7 @@ def delta_glm(
     Returns:
         The fitted model. Its `index()` gives the index.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook(), "gamma")
         >>> model.index().table["year"].tolist()[:2]
@@ -125,7 +125,7 @@ def single_glm(
     Returns:
         The fitted model. The fit is its `positive`, and its `presence` is None.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> trips = cpue.datasets.simulate_logbook()
         >>> model = cpue.single_glm("round(catch) ~ year + offset(log(hours))", trips, "nbinom1")

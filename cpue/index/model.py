@@ -115,7 +115,7 @@ class IndexModel(Signposted):
         Returns:
             A row for each part and coefficient, with the columns estimate, se, statistic, p, lower and upper.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> model.coef_table().loc["presence"].shape
@@ -130,7 +130,7 @@ class IndexModel(Signposted):
         Returns:
             The matplotlib figure. A notebook shows it, and its `savefig` saves it.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook()).plot().savefig("residuals.png")
         """
@@ -183,7 +183,7 @@ class IndexModel(Signposted):
         Returns:
             The index. Its `table` has a row for each year.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area + depth", cpue.datasets.simulate_logbook(), "gamma")
             >>> cells = {"area": ["north", "south"], "depth": [30, 55], "km2": [120, 400]}
@@ -223,7 +223,7 @@ class IndexModel(Signposted):
             A Series on the table's index, or with `se` a table with the columns fit and se. A row with a missing value,
             or one that the data leave undetermined, is NaN.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + depth", cpue.datasets.simulate_logbook())
             >>> model.predict({"year": [2015, 2015], "depth": [30, 60]}, se=True).shape
@@ -241,7 +241,7 @@ class IndexModel(Signposted):
         Returns:
             The index, with the same table as that of `index`.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> len(model.lo_index().table)
@@ -274,7 +274,7 @@ class IndexModel(Signposted):
         Returns:
             The new model.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> model.update(". ~ . + depth", family="gamma").formula
@@ -308,7 +308,7 @@ class IndexModel(Signposted):
         Returns:
             The text.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> "--- Presence ---" in model.summary()

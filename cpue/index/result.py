@@ -131,7 +131,7 @@ class Index(Signposted):
         Returns:
             The matplotlib figure. A notebook shows it, and its `savefig` saves it.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> model.index().plot().savefig("index.png", dpi=200)
@@ -144,7 +144,7 @@ class Index(Signposted):
         Returns:
             A row for each year, under Ingram's headings.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> list(model.index().table4())[:4]
@@ -162,7 +162,7 @@ class Index(Signposted):
         Returns:
             The file's path.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
             >>> model.index().to_csv("index.csv").name
@@ -173,22 +173,28 @@ class Index(Signposted):
 
     def __repr__(self) -> str:
         method = "\n".join(fill(line, 100, subsequent_indent="  ") for line in self._described())
-        return "\n\n".join([self.title, self._shown().to_string(index=False), method, *notes_paragraphs(self.notes)])
+        table = self.table4().to_string(
+            index=False, na_rep="NA", float_format=_five_places, formatters={"Index": self._index_text}
+        )
+        return "\n\n".join([self.title, table, method, *notes_paragraphs(self.notes)])
 
     def _repr_html_(self) -> str:
-        return html_page(self.title, [self._shown(), " ".join(self._described())], self.notes)
+        shown = self.table4()
+        for name in shown.select_dtypes(float):
+            shown[name] = shown[name].map(self._index_text if name == "Index" else _five_places, na_action="ignore")
+        return html_page(self.title, [shown, " ".join(self._described())], self.notes)
 
     def _described(self) -> list[str]:
         return [*self.method, f"CVs: {self.variance}."]
 
-    def _shown(self) -> pd.DataFrame:
+    def _index_text(self, value: float) -> str:
         """Five decimals, as Ingram prints, or as many more as give small indices five digits."""
-        shown = self.table4()
-        index_places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
-        for name in shown.select_dtypes(float):
-            places = index_places if name == "Index" else 5
-            shown[name] = ["NA" if np.isnan(value) else f"{value:.{places}f}" for value in shown[name]]
-        return shown
+        places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
+        return f"{value:.{places}f}"
+
+
+def _five_places(value: float) -> str:
+    return f"{value:.5f}"
 
 
 def _unknown_level(table: pd.DataFrame) -> list[str]:
@@ -220,7 +226,7 @@ def scenario_table(scenarios: Mapping[str, Index]) -> pd.DataFrame:
     Returns:
         A row for each year, with each scaled index and its CV in percent, and then the first one's nominal series.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
         >>> list(cpue.scenario_table({"Base": model.index(), "Lo": model.lo_index()}))

@@ -210,7 +210,7 @@ class Fit(Signposted):
         Returns:
             A row for each coefficient, with the columns estimate, se, statistic, p, lower and upper.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> list(fit.coef_table())
@@ -231,7 +231,7 @@ class Fit(Signposted):
         Returns:
             A row for each coefficient, with R's columns, such as "2.5 %" and "97.5 %".
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glmm("cpue > 0 ~ depth + (1 | year)", cpue.datasets.simulate_logbook(), "binomial")
             >>> list(fit.confint("depth", level=0.9))
@@ -246,7 +246,7 @@ class Fit(Signposted):
         Returns:
             The matplotlib figure. A notebook shows it, and its `savefig` saves it.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook()).plot().savefig("residuals.png")
         """
@@ -276,7 +276,7 @@ class Fit(Signposted):
         Returns:
             One residual for each row.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> len(fit.residuals("pearson"))
@@ -305,7 +305,7 @@ class Fit(Signposted):
         Returns:
             A Series on the table's index, or with `se` a table.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> list(fit.predict({"area": ["north"], "depth": [40]}, se=True))
@@ -347,7 +347,7 @@ class Fit(Signposted):
         Returns:
             The new fit.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> fit.update(". ~ . - area").terms
@@ -363,7 +363,7 @@ class Fit(Signposted):
         Returns:
             A row for each term, with its chi-square and F tests.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> fit.type3()["df"].tolist()
@@ -387,7 +387,7 @@ class Fit(Signposted):
         Returns:
             A row for each mean, with its estimate and standard error.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> fit.marginal_means("area")["area"].tolist()

@@ -45,7 +45,7 @@ def make_grid(
         A row for each cell, with its coordinates and its `area` in km². A cell on a polygon's border has the area that
         lies within. The properties of GeoJSON features become columns, which can name sub-areas.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> square = {"type": "Polygon", "coordinates": [[[179, 50], [-179, 50], [-179, 51], [179, 51]]]}
         >>> int(cpue.make_grid(square)["area"].sum().round(-2))

@@ -25,7 +25,7 @@ class Mesh:
         vertices: A row of x and y for each vertex.
         triangles: A row of three vertex numbers for each triangle, counted from 0.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> cpue.Mesh([[0, 0], [10, 0], [0, 10], [10, 10]], [[0, 1, 2], [1, 3, 2]])
         Mesh of 4 vertices and 2 triangles

@@ -55,7 +55,7 @@ def seasonal_effort(
     Returns:
         A table of year, season (summer or winter) and effort, by region if the records are.
 
-    Example:
+    Examples:
         >>> from cpue import survey
         >>> records = {"year": 1990, "month": [7, 8, 9, 10], "effort": [20, 18, 14, 12]}
         >>> survey.seasonal_effort(records).to_dict("records")

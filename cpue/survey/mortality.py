@@ -78,7 +78,7 @@ class JuvenileMortality:
         Returns:
             A row for each age, with its m and where that came from.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, survey
             >>> effort = survey.seasonal_effort(datasets.simulate_shrimp_effort(), zones=range(10, 22), depths=[2, 3])
             >>> result = survey.juvenile_mortality(datasets.seamap_surveys().assign(cv=0.2), effort, draws=1000)
@@ -146,7 +146,7 @@ def juvenile_mortality(
         The Zs in `z`, the paper's table in `summary`, the wider limits to report in `with_scatter`, and for an
         assessment the `prior` and `m_at_age()`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets, survey
         >>> result = survey.juvenile_mortality(datasets.seamap_surveys().assign(cv=0.2), years=(1987, 2003), draws=1000)
         >>> round(float(result.summary.loc["Z_annual", "median"]), 1)

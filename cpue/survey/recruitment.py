@@ -41,7 +41,7 @@ class RecruitmentIndex:
         Returns:
             The index, by the year in which the fish were of age 1.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, survey
             >>> round(float(survey.recruitment_index(datasets.seamap_surveys()).series()[1990]), 2)
             1.76
@@ -65,7 +65,7 @@ def recruitment_index(surveys: TableLike, *, index: SeasonalIndices | None = Non
     Returns:
         The index, with every step in `table`. `vpa.iterate` and `vpa.tuning_index` take it as it is.
 
-    Example:
+    Examples:
         >>> from cpue import datasets, survey
         >>> round(float(survey.recruitment_index(datasets.seamap_surveys()).series()[1990]), 2)
         1.76

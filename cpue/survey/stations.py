@@ -31,7 +31,7 @@ def station_indices(
         A table for "summer" and one for "fall", to pass as `index` to `juvenile_mortality` or `recruitment_index`.
         With regions, the whole survey is the region "all".
 
-    Example:
+    Examples:
         >>> from cpue import datasets, survey
         >>> stations = datasets.simulate_trawl_survey(years=3, stations=60).stations
         >>> survey.station_indices(stations)["summer"]["year"].tolist()

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from pathlib import PurePath
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,21 @@ from cpue.support.printing import Printout
 Plain = dict[str, object]
 
 
+class RColumn(TypedDict):
+    """A column as R sends it. `missing` counts rows from 1, and so do a factor's `values` its `levels`."""
+
+    kind: str
+    values: list[object]
+    missing: list[int]
+    levels: list[str]
+
+
 def package(name: str) -> Plain:
     """One of our packages."""
     return _plain(import_module(name))
 
 
-def table(columns: Mapping[str, Mapping[str, list[object]]], rows: list[str]) -> pd.DataFrame:
+def table(columns: Mapping[str, RColumn], rows: list[str]) -> pd.DataFrame:
     """An R data frame, under R's row names so that messages name the rows as R prints them."""
     index = pd.Index(list(map(int, rows)) if all(map(str.isdecimal, rows)) else rows)
     return pd.DataFrame({name: _column_from_r(**column).set_axis(index) for name, column in columns.items()})

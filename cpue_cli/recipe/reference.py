@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from textwrap import fill
-from typing import Literal, get_args, get_origin
+from typing import Literal, TypeGuard, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -87,7 +87,7 @@ def _own_fields(settings: type[Settings]) -> dict[str, FieldInfo]:
     return {name: field for name, field in settings.model_fields.items() if (name, field.description) not in described}
 
 
-def _is_section(kind: object) -> bool:
+def _is_section(kind: object) -> TypeGuard[type[Settings]]:
     return inspect.isclass(kind) and get_origin(kind) is None and issubclass(kind, Settings) and kind is not DataFile
 
 

@@ -42,7 +42,7 @@ def catch_at_age_pack(
     Returns:
         The pack, ready to `write`.
 
-    Example:
+    Examples:
         >>> from cpue import ageing, vpa
         >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
         >>> landings = {**fleet, "year": years, "number": 9000}

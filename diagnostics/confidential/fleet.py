@@ -111,7 +111,7 @@ def blanked(table: pd.DataFrame, by: Sequence[str], keys: set[tuple[str, ...]]) 
     Returns:
         The table, and the number of rows that were emptied.
 
-    Example:
+    Examples:
         >>> table, withheld = blanked(pd.DataFrame({"year": [2003, 2004], "n": [5, 9]}), ["year"], {("2003",)})
         >>> table["n"].isna().tolist(), withheld
         ([True, False], 1)

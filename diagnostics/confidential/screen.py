@@ -35,7 +35,7 @@ def screened(pack: AnyPack) -> AnyPack:
     Returns:
         The pack without what it must not show, and with a table that counts what was withheld.
 
-    Example:
+    Examples:
         >>> from diagnostics.confidential.rules import Confidentiality
         >>> rules = Confidentiality(3, "vessel", Names.of([pd.Series(["Sea Hawk"], name="vessel")]))
         >>> screened(Contents("Without Sea Hawk", confidential=rules)).title

@@ -48,7 +48,7 @@ def compare_indices(index: Index, previous: Any, *, value: str | None = None) ->
     Returns:
         The comparison, with a `table` of both series and their `correlation`.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

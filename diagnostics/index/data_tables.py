@@ -77,7 +77,7 @@ def positives_table(data: TableLike, *, cpue: str = "cpue", year: str = "year", 
     Returns:
         A row for each year and a column for each area.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> list(diagnostics.positives_table(trips))
@@ -108,7 +108,7 @@ def area_correlations(
     Returns:
         The table. A pair needs three common years.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> diagnostics.area_correlations(trips, layout="full").shape
@@ -168,7 +168,7 @@ def survey_summary(
     Returns:
         A row for each year.
 
-    Example:
+    Examples:
         >>> import diagnostics
         >>> stations = {"year": [2001, 2001, 2002], "count": [3, 0, 5]}
         >>> diagnostics.survey_summary(stations)["collected"].tolist()

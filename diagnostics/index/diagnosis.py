@@ -52,7 +52,7 @@ class Diagnosis:
         Returns:
             The summary.
 
-        Example:
+        Examples:
             >>> import cpue, diagnostics
             >>> diagnosis = diagnostics.diagnose(cpue.delta_glm("cpue ~ year", cpue.datasets.simulate_logbook()))
             >>> diagnosis.part() is diagnosis.parts["positive"]
@@ -97,7 +97,7 @@ def diagnose(
     Returns:
         The diagnosis. It prints a line for each of its `checks`.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

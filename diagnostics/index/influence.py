@@ -85,7 +85,7 @@ def influence(model: IndexModel) -> Influence:
     Returns:
         The influences. `table` has a row for each part and term, and `by_year` one for each year too.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

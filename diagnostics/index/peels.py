@@ -77,7 +77,7 @@ def retrospective(
     Returns:
         The peels, with each one's `bias` and Mohn's `rho`.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

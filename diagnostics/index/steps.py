@@ -74,7 +74,7 @@ def step_indices(
     Returns:
         The steps. `table` has each one's scaled index, and `summary` its AIC and the change that it makes.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

@@ -32,7 +32,7 @@ def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Ret
     Returns:
         The pack, ready to `write`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets, vpa
         >>> fit = vpa.fit(datasets.simulate_stock().stock, linked={5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
         >>> "trends" in vpa_pack(fit).figures

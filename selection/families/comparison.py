@@ -70,7 +70,7 @@ def compare_families(
     Returns:
         The table of scores, every fitted model, and the best of them.
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> model = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook())
         >>> sorted(selection.compare_families(model, families=["lognormal", "gamma"], folds=0).models)

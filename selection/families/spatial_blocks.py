@@ -73,7 +73,7 @@ def validate_blocks(
     Returns:
         The scores, in `table`. Higher is better.
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
         >>> fields = cpue.Fields(spatiotemporal=None, cutoff=100)

@@ -47,7 +47,7 @@ def step_aic(
     Returns:
         The chosen `model`, the `path` to it and the `trace` that R would print.
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> trips = cpue.datasets.simulate_logbook()
         >>> fit = cpue.glm("log(cpue) ~ factor(year) + area", trips, subset="cpue > 0")

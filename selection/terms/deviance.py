@@ -65,7 +65,7 @@ def step_deviance(
     Returns:
         The chosen `model`, the `path` to it and the deviance `table`.
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> trips = cpue.datasets.simulate_logbook()
         >>> fit = cpue.glm("log(cpue) ~ factor(year) + area", trips, subset="cpue > 0")

@@ -45,7 +45,7 @@ def step_type3(
     Returns:
         The chosen `model`, the `path` to it and the `table` of the final tests.
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> trips = cpue.datasets.simulate_logbook()
         >>> fit = cpue.glm("log(cpue) ~ factor(year) + area", trips, subset="cpue > 0")

@@ -86,7 +86,7 @@ def cluster_trips(
     Returns:
         The clusters. Trips with none of the species form the cluster "none".
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=500)
         >>> len(selection.cluster_trips(catch, "Red grouper", trips=trips, clusters=3).cluster)

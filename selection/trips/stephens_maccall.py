@@ -70,7 +70,7 @@ def stephens_maccall(
     Returns:
         The subset, whose `trips` are ready for a model.
 
-    Example:
+    Examples:
         >>> import cpue, selection
         >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=2000)
         >>> subset = selection.stephens_maccall(catch, "Red grouper", trips=trips, backward=False)

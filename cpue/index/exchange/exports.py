@@ -90,7 +90,7 @@ def write_index(
     Returns:
         The paths. JABBA has two files.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> import cpue
         >>> with tempfile.TemporaryDirectory() as folder:

@@ -35,7 +35,7 @@ def read_index(path: PathLike, *, program: str | None = None, series: str | int 
         A table of `series` (a name), `year`, `index` and `cv`. Log-scale errors are turned back into CVs. A series with
         several values a year has years with fractions, such as 2001.125 for mid-February.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> import cpue
         >>> with tempfile.TemporaryDirectory() as folder:

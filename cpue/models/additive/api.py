@@ -66,7 +66,7 @@ def gam(
     Returns:
         The fitted model.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> trips = cpue.datasets.simulate_logbook()
         >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", trips, "binomial", method="REML")

@@ -28,7 +28,7 @@ class GAM(SolvedGAM):
         Returns:
             The text. Its `coefficients` holds the parametric table as numbers.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
             >>> "s(depth)" in fit.summary()
@@ -46,7 +46,7 @@ class GAM(SolvedGAM):
         Returns:
             A row for each term, or for each model.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
             >>> list(fit.anova().index)
@@ -70,7 +70,7 @@ class GAM(SolvedGAM):
             A row for each smooth. `k` is the most that its `edf` can be. A `k_index` below 1 with a small `p` means
             that neighbours' residuals are alike. If `edf` is near `k` as well, double k and fit again.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.gam("log(cpue) ~ s(depth, k = 5)", cpue.datasets.simulate_logbook(), subset="cpue > 0")
             >>> fit.k_check(shuffles=20)["k"].tolist()
@@ -90,7 +90,7 @@ class GAM(SolvedGAM):
             A row for each term or pair, where "para" is the parametric terms. The columns are the `worst` case, the
             `observed` curve, and an `estimate` over the whole basis.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.gam("cpue > 0 ~ area + s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
             >>> list(fit.concurvity().index)

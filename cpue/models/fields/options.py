@@ -51,7 +51,7 @@ class Fields:
         units: "degrees", "km" or "m", where the coordinates' names and values leave it open.
         progress: Whether a long fit shows its progress in a terminal or notebook.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=3)
         >>> fields = cpue.Fields(("lon", "lat"), spatiotemporal=None, cutoff=100)

@@ -49,7 +49,7 @@ def glm(
     Returns:
         The fit, whose attributes and methods have R's names: `coef`, `se`, `summary()`, `predict()`, `drop1()`.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> trips = cpue.datasets.simulate_logbook()
         >>> fit = cpue.glm("cpue ~ area + depth", trips, "Gamma", link="log", subset="cpue > 0")

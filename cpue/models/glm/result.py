@@ -36,7 +36,7 @@ class GLM(SolvedGLM):
         Returns:
             The text.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> fit.summary().coefficients.shape
@@ -57,7 +57,7 @@ class GLM(SolvedGLM):
         Returns:
             A row for each term or model.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> list(fit.anova().index)
@@ -80,7 +80,7 @@ class GLM(SolvedGLM):
         Returns:
             A row for the model and for each term.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> list(fit.drop1(test="F").index)
@@ -99,7 +99,7 @@ class GLM(SolvedGLM):
         Returns:
             A row for the model and for each term.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> list(fit.add1("~ . + hours").index)
@@ -119,7 +119,7 @@ class GLM(SolvedGLM):
         Returns:
             A row for each coefficient, with R's columns, such as "2.5 %" and "97.5 %".
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue > 0 ~ area + depth", cpue.datasets.simulate_logbook(), "binomial")
             >>> list(fit.confint("depth"))
@@ -136,7 +136,7 @@ class GLM(SolvedGLM):
         Returns:
             statsmodels' result, with our dispersion.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> int(fit.to_statsmodels().nobs)

@@ -164,7 +164,7 @@ class SolvedGLM(Fit):
         Returns:
             A Series on the index of the rows used. It sums to the rank.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> round(float(fit.hatvalues().sum()))
@@ -178,7 +178,7 @@ class SolvedGLM(Fit):
         Returns:
             A Series on the index of the rows used.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> fit = cpue.glm("cpue ~ area + depth", cpue.datasets.simulate_logbook())
             >>> bool(fit.cooks_distance().max() < 1)

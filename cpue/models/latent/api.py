@@ -56,7 +56,7 @@ def glmm(
     Returns:
         The fitted model.
 
-    Example:
+    Examples:
         >>> import cpue
         >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
         >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")

@@ -51,7 +51,7 @@ class GLMM(SolvedGLMM):
         Returns:
             The columns term, level, mode and sd. The sd allows for the estimated parameters.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -66,7 +66,7 @@ class GLMM(SolvedGLMM):
         Returns:
             A square table, in the order of `coef` and then of `ranef()`.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -92,7 +92,7 @@ class GLMM(SolvedGLMM):
         Returns:
             A Series on the table's index, or with `se` a table with the columns fit and se.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -110,7 +110,7 @@ class GLMM(SolvedGLMM):
         Returns:
             A Series on the index of the rows used.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -130,7 +130,7 @@ class GLMM(SolvedGLMM):
         Returns:
             The text. Its `coefficients` holds the table as numbers.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -149,7 +149,7 @@ class GLMM(SolvedGLMM):
         Returns:
             A row for each model, from the fewest parameters to the most.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -169,7 +169,7 @@ class GLMM(SolvedGLMM):
         Returns:
             A row for the model, and one for each term.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")
@@ -189,7 +189,7 @@ class GLMM(SolvedGLMM):
         Returns:
             A row for the model, and one for each term.
 
-        Example:
+        Examples:
             >>> import cpue
             >>> trips = cpue.datasets.simulate_logbook(clustering=0.4)
             >>> fit = cpue.glmm("cpue > 0 ~ area + (1 | vessel)", trips, "binomial")

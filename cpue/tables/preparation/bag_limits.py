@@ -44,7 +44,7 @@ def bag_limit_share(
         A table of `year`, `region` (if given), `trips`, `at_limit` and `share`, with `attrs["notes"]`. A trip with a
         missing catch is left out, with a warning.
 
-    Example:
+    Examples:
         >>> from cpue.tables import bag_limit_share
         >>> trips = {"year": [2001, 2001], "anglers": [4, 5], "kept": [8, 3]}
         >>> bag_limit_share(trips, catch="kept", limit=2)["share"].tolist()

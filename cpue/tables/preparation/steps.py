@@ -65,7 +65,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> prepare({"anglers": [10, 20]}).effort(hours=5).table["effort"].tolist()
             [50.0, 100.0]
@@ -100,7 +100,7 @@ class Preparation:
         Returns:
             The next preparation. A row whose key the other table lacks gets missing values, with a warning.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> register = {"vessel": ["A", "B"], "length": [12, 18]}
             >>> prepare({"vessel": ["B", "A", "B"]}).join(register, "vessel").table["length"].tolist()
@@ -121,7 +121,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> trips = prepare({"lb": [10, 20]}).compute("kg", lambda table: table["lb"] * 0.45, "0.45 lb")
             >>> trips.table["kg"].tolist()
@@ -145,7 +145,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> trips = prepare({"area": ["NC", "SC", "SF"]}).merge_levels("area", {"north": ["NC", "SC"]})
             >>> trips.table["area"].tolist()
@@ -167,7 +167,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> prepare({"depth": [10, 20, 30]}).quantile_bins("depth", 2).table["depth_bin"].tolist()
             ['[10,20]', '[10,20]', '(20,30]']
@@ -193,7 +193,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> prepare({"vessel": ["A", "B", "A"]}).min_trips(2).table["vessel"].tolist()
             ['A', 'A']
@@ -228,7 +228,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> prepare({"year": [1979, 1985, 1990]}).keep("year", min=1981).table["year"].tolist()
             [1985, 1990]
@@ -255,7 +255,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> prepare({"area": ["NC", "SF"]}).drop("area", "SF").table["area"].tolist()
             ['NC']
@@ -272,7 +272,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> prepare({"depth": [12.5, None]}).drop_missing("depth").table["depth"].tolist()
             [12.5]
@@ -291,7 +291,7 @@ class Preparation:
         Returns:
             The next preparation.
 
-        Example:
+        Examples:
             >>> from cpue.tables import prepare
             >>> len(prepare({"hours": [1, 8]}).where(lambda table: table["hours"] > 2, "Kept long trips").table)
             1
@@ -369,7 +369,7 @@ def prepare(data: TableLike) -> Preparation:
     Returns:
         A preparation with no steps yet.
 
-    Example:
+    Examples:
         >>> from cpue.tables import prepare
         >>> prepare({"year": [1979, 1985, 1990]}).keep("year", min=1981).record["rows_out"].tolist()
         [3, 2]

@@ -79,7 +79,7 @@ def read_table(
     Returns:
         The table.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> from cpue import read_table
         >>> logbook = pd.DataFrame({"Yr": [2003, 2004], "lat": ["25°30'N", "26°15'N"], "catch": [4, -9]})

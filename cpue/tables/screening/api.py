@@ -42,7 +42,7 @@ def screen(
     Returns:
         The warnings, which name the rows. Sound data have none.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> from cpue import datasets, tables
         >>> trips = datasets.simulate_logbook(trips=300)

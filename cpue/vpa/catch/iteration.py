@@ -121,7 +121,7 @@ def iterate(
         The catch at age of every iteration, with the last `vpa`, the `history`, the estimated `selectivity` and the
         methods `matrix` and `sensitivity`.
 
-    Example:
+    Examples:
         >>> from cpue import ageing, vpa
         >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
         >>> landings = {**fleet, "year": years, "number": 9000}

@@ -55,7 +55,7 @@ class ModelledCatch:
         Returns:
             The stock by `scenario` and year.
 
-        Example:
+        Examples:
             >>> from cpue import ageing, vpa
             >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
             >>> landings = {**fleet, "year": years, "number": 9000}
@@ -82,7 +82,7 @@ class ModelledCatch:
         Returns:
             A row for each year and a column for each age.
 
-        Example:
+        Examples:
             >>> from cpue import ageing, vpa
             >>> years, fleet = [2001, 2002, 2003], {"gear": "handline", "region": "west"}
             >>> landings = {**fleet, "year": years, "number": 9000}

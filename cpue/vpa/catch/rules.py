@@ -57,7 +57,7 @@ def discard_rules(
     Returns:
         The checked rules.
 
-    Example:
+    Examples:
         >>> from cpue import vpa
         >>> limits = {"year": [1985, 1995], "min_length": [13, 15]}
         >>> curve = {"gear": "handline", "length": [9, 15], "selectivity": [0, 1]}

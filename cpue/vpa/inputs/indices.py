@@ -94,7 +94,7 @@ def tuning_index(
     Returns:
         The index, for `stock` or `iterate`.
 
-    Example:
+    Examples:
         >>> from cpue import vpa
         >>> vpa.tuning_index({2001: 1.2, 2002: 0.9, 2003: 1.0}, name="handline", ages=(3, None), units="biomass")
         Index "handline": biomass, ages 3+, 2001–2003 (3 values)
@@ -135,7 +135,7 @@ def indices_at_age(
     Returns:
         The indices, youngest first.
 
-    Example:
+    Examples:
         >>> from cpue import vpa
         >>> survey = {"year": [2001, 2002], "age 1": [5.0, 6.0], "age 2": [3.0, 2.0]}
         >>> [index.name for index in vpa.indices_at_age(survey, name="Trawl", timing=(6, 9))]

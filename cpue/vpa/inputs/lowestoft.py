@@ -53,7 +53,7 @@ def read_lowestoft(
     Returns:
         The stock, for `fit`.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> from cpue import vpa
         >>> with tempfile.TemporaryDirectory() as folder:

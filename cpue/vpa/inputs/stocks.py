@@ -62,7 +62,7 @@ class Stock:
         Returns:
             The shorter stock.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, vpa
             >>> stock = datasets.simulate_stock().stock
             >>> len(stock.until(stock.catch.index[9]).catch)
@@ -82,7 +82,7 @@ class Stock:
         Returns:
             The stock without them.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, vpa
             >>> stock = datasets.simulate_stock().stock
             >>> len(stock.without(stock.indices[0].name).indices)
@@ -106,7 +106,7 @@ class Stock:
         Returns:
             The stock with them.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, vpa
             >>> stock = datasets.simulate_stock().stock
             >>> first = stock.indices[0]
@@ -155,7 +155,7 @@ def stock(
     Returns:
         The stock, for `fit`. Its methods `without`, `with_indices` and `until` return changed copies.
 
-    Example:
+    Examples:
         >>> from cpue import vpa
         >>> catch = {"year": [2001, 2002], "1": [40, 35], "2": [10, 12], "3": [4, 5]}
         >>> vpa.stock(catch, m=0.2, weight=[1, 2, 3], plus_age=2, name="Grouper")

@@ -42,7 +42,7 @@ def read_2box(path: PathLike) -> Stock:
     Returns:
         The stock, for `fit`.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> from cpue import vpa
         >>> lines = ["2001 2002", "1 2 2", "0", "6", "0 1", "'Tuna'", "2001 40 10", "2002 35 12", "-1", "-1", "-1"]

@@ -36,7 +36,7 @@ class VPA(Estimates):
         Returns:
             The bootstrap, whose `table` has the limits.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, vpa
             >>> stock = datasets.simulate_stock().stock
             >>> fit = vpa.fit(stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
@@ -56,7 +56,7 @@ class VPA(Estimates):
         Returns:
             The `fits`, and Mohn's `rho`.
 
-        Example:
+        Examples:
             >>> from cpue import datasets, vpa
             >>> stock = datasets.simulate_stock().stock
             >>> fit = vpa.fit(stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)
@@ -113,7 +113,7 @@ def fit(
         The fit, with numbers `n` and fishing mortality `f` by year and age, the yearly `table` and its `limits`, and
         the methods `bootstrap` and `retrospective`.
 
-    Example:
+    Examples:
         >>> from cpue import datasets, vpa
         >>> stock = datasets.simulate_stock().stock
         >>> fit = vpa.fit(stock, linked={3: (2, 1.5), 5: (4, 1), 6: (4, 1), 7: (4, 1)}, starts=1)

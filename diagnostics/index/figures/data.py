@@ -63,7 +63,7 @@ def plot_sample_sizes(
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> len(diagnostics.plot_sample_sizes(trips, by="area", cpue="cpue").axes)
@@ -130,7 +130,7 @@ def plot_nominal(
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> diagnostics.plot_nominal(trips, by="area").axes[0].get_ylabel()
@@ -192,7 +192,7 @@ def plot_bag_limits(shares: pd.DataFrame) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import diagnostics
         >>> shares = {"year": [2001, 2002], "share": [0.02, 0.05]}
         >>> diagnostics.plot_bag_limits(shares).axes[0].get_ylabel()

@@ -33,7 +33,7 @@ def plot_index(index: Index) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -66,7 +66,7 @@ def plot_scenarios(scenarios: Mapping[str, Index], *, panels: bool = False) -> F
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -111,7 +111,7 @@ def plot_areas(index: Index) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -161,7 +161,7 @@ def plot_retrospective(result: Retrospective) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -202,7 +202,7 @@ def plot_comparison(comparison: Comparison) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

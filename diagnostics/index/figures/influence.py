@@ -33,7 +33,7 @@ def plot_steps(steps: StepIndices) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -75,7 +75,7 @@ def plot_influence(result: Influence | IndexModel) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -115,7 +115,7 @@ def plot_cdi(result: Influence | IndexModel, term: str, *, part: str | None = No
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)

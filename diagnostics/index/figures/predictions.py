@@ -51,7 +51,7 @@ def plot_density(model: Diagnosable, *, part: str | None = None) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -107,7 +107,7 @@ def plot_calibration(model: Diagnosable, *, part: str | None = None) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> model = cpue.delta_glm("cpue ~ year + area", trips)
@@ -142,7 +142,7 @@ def plot_interactions(model: Diagnosable, term: str | None = None, *, part: str 
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> fit = cpue.glm("log(cpue) ~ area * depth", trips[trips["cpue"] > 0])

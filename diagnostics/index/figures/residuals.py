@@ -48,7 +48,7 @@ def plot_residuals(model: Diagnosable, *, part: str | None = None) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> fit = cpue.glm("log(cpue) ~ area", trips[trips["cpue"] > 0])
@@ -109,7 +109,7 @@ def plot_qq(model: Diagnosable, *, part: str | None = None) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> fit = cpue.glm("log(cpue) ~ area", trips[trips["cpue"] > 0])
@@ -137,7 +137,7 @@ def plot_residuals_by(model: Diagnosable, predictor: str | None = None, *, part:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> fit = cpue.glm("log(cpue) ~ area", trips[trips["cpue"] > 0])

@@ -37,7 +37,7 @@ def plot_cpue_by(data: TableLike, column: str, *, cpue: str = "cpue", noun: str 
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> len(diagnostics.plot_cpue_by(trips, "depth").axes)
@@ -74,7 +74,7 @@ def plot_vessels(
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> trips = cpue.datasets.simulate_logbook(trips=600, vessels=5)
         >>> diagnostics.plot_vessels(trips).get_supxlabel()
@@ -126,7 +126,7 @@ def plot_length_frequency(
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import diagnostics
         >>> fish = {"length": [120, 135, 135, 180]}
         >>> diagnostics.plot_length_frequency(fish, unit="mm").axes[0].get_xlabel()

@@ -29,7 +29,7 @@ def plot_species(subset: TripSubset, *, region: str | None = None) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics, selection
         >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=2000)
         >>> subset = selection.stephens_maccall(catch, "Red grouper", trips=trips, backward=False)
@@ -49,7 +49,7 @@ def plot_threshold(subset: TripSubset, *, region: str | None = None) -> Figure:
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics, selection
         >>> trips, catch = cpue.datasets.simulate_red_grouper(trips=2000)
         >>> subset = selection.stephens_maccall(catch, "Red grouper", trips=trips, backward=False)

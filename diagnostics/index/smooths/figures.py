@@ -36,7 +36,7 @@ def plot_smooths(model: IndexModel | Fitted, term: str | None = None, *, part: s
     Returns:
         The figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> fit = cpue.gam("cpue > 0 ~ s(depth, k = 5)", cpue.datasets.simulate_logbook(), "binomial")
         >>> diagnostics.plot_smooths(fit).axes[0].get_xlabel()

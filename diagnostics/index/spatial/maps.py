@@ -58,7 +58,7 @@ class FieldMaps:
         Returns:
             The figure.
 
-        Example:
+        Examples:
             >>> import cpue, diagnostics
             >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
             >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
@@ -78,7 +78,7 @@ class FieldMaps:
         Returns:
             The figure.
 
-        Example:
+        Examples:
             >>> import cpue, diagnostics
             >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
             >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
@@ -98,7 +98,7 @@ class FieldMaps:
         Returns:
             The figure.
 
-        Example:
+        Examples:
             >>> import cpue, diagnostics
             >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
             >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
@@ -116,7 +116,7 @@ class FieldMaps:
         Returns:
             The figure.
 
-        Example:
+        Examples:
             >>> import cpue, diagnostics
             >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
             >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
@@ -132,7 +132,7 @@ class FieldMaps:
         Returns:
             The figure.
 
-        Example:
+        Examples:
             >>> import cpue, diagnostics
             >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
             >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
@@ -176,7 +176,7 @@ def field_maps(
     Returns:
         An object whose methods `mesh`, `spatial`, `yearly`, `density` and `uncertainty` each return a figure.
 
-    Example:
+    Examples:
         >>> import cpue, diagnostics
         >>> tows = cpue.datasets.simulate_shifting_stock(tows=200, years=2)
         >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))

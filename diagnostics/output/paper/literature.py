@@ -79,7 +79,7 @@ def citations(text: str) -> list[tuple[re.Match[str], Work]]:
     Returns:
         Where each stands, and its work.
 
-    Example:
+    Examples:
         >>> [work.key for _, work in citations("A delta model (Lo et al. 1992), as in Dick (2004).")]
         ['lojacobson1992', 'dick2004']
     """
@@ -97,7 +97,7 @@ def references(texts: Iterable[str]) -> list[Work]:
     Returns:
         Each work once, in the order of a reference list.
 
-    Example:
+    Examples:
         >>> str(references(["Mohn's rho (Mohn 1999)"])[0])[:41]
         'Mohn, R. 1999. The retrospective problem '
     """

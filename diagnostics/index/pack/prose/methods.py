@@ -56,7 +56,7 @@ def data_text(analysis: Analysis) -> str:
         measure = f"The response was {response}, and {measure}"
     return paragraphs(
         [
-            f"The data are from {analysis.source}. The {len(rows):,} {noun} in the model span "
+            f"The data are from {analysis.source}. The {len(rows):,} {noun} in the model cover "
             f"{count(len(model.parts.estimated_years), 'year')} from {model.parts.estimated_years[0]} to "
             f"{model.parts.estimated_years[-1]}{sampled} [@tbl-positives_by_area; @fig-map_effort].",
             f"Their number a year ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",
