@@ -66,6 +66,11 @@ def test_r_s_order_of_arguments_and_its_offset(fit, family):
             assert_allclose(other.predict(TRIPS.head()), expected.predict(TRIPS.head()))
 
 
+def test_the_data_first_point_the_way():
+    with pytest.raises(OptionError, match="formula comes first"):
+        cpue.delta_glm(TRIPS, "cpue ~ year")
+
+
 def test_an_offset_is_never_counted_twice_or_guessed():
     with pytest.raises(OptionError, match="would count twice"):
         cpue.glm("count ~ area + offset(log(hours))", TRIPS, "poisson", offset="log(hours)")

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
+import pandas as pd
+
 from cpue.errors import OptionError
 from cpue.models.families.names import names_a_family
 from cpue.support.messages import quoted, suggestion
@@ -40,6 +42,8 @@ def called_as_in_r(fit: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             advice = _INSTEAD.get(keyword.replace(".", "_")) or suggestion(keyword, parameters).strip()
             known = f"Its arguments are {quoted(parameters, len(parameters))}."
             raise UnknownArgument(f'{fit.__name__} has no argument "{keyword}". {advice or known}')
+        if given and isinstance(given[0], pd.DataFrame):
+            raise OptionError(f'The formula comes first, as in {fit.__name__}("cpue ~ year + area", trips).')
         if len(given) in (2, 3) and "family" not in named and names_a_family(given[1]):
             formula, family, *data = given
             if data or "data" in named:

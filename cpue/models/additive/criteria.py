@@ -35,13 +35,13 @@ def estimated(assembly: Assembly, blocks: list[Block], options: Options, maxit: 
     if options.gamma != 1:
         problem = replace(problem, likelihood=Tempered(problem.likelihood, options.gamma))
     best, converged = maximize(problem, maxit)
-    return _or_straighter(best, maxit) if converged else best, converged
+    return _or_straighter(best, maxit) if converged and options.reml else best, converged
 
 
 def _or_straighter(best: Estimate, maxit: int) -> Estimate:
-    """A weak curve's likelihood can have a second maximum at the straight line. Go there if it is the higher.
+    """A weak curve's restricted likelihood can have a second maximum at the straight line. Go there if it is the higher.
 
-    Prediction error gets no such second look: it has many minima, and mgcv's numbers are those of the nearest.
+    ML and prediction error get no such second look, since mgcv's numbers for them are those of the nearest optimum.
     """
     problem = best.problem
     names = {name for block, own in problem.names.items() if isinstance(block, Wiggles) for name in own}

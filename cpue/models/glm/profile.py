@@ -16,6 +16,7 @@ from cpue.support.parallel import parallel_map
 
 _MOST_STEPS = 60
 _FARTHEST = 100  # times the first step
+_VAST = 10  # on the link scale
 _CLOSE = 1e-3  # Newton's next step then leaves about the square of this
 
 
@@ -51,9 +52,10 @@ def _limits(fit: SolvedGLM, target: float, task: tuple[int, float, float]) -> li
         root = np.sqrt(max(solution.deviance - fit.deviance, 1e-300) / fit.dispersion)
         return root, -(column @ family.score(held, solution.eta)) / (fit.dispersion * root)
 
-    start = None if fit.runaway.any() else fit.eta
-    # Under separation the standard error is vast, so the first step is kept to a few units of the link.
-    first = target * se if start is not None else min(target * se, 4 / abs(column).max())
+    # A separated coefficient's standard error is vast, and the fit is no guide to where its limit lies.
+    is_separated = fit.runaway.any() and se * abs(column).max() > _VAST
+    start = None if is_separated else fit.eta
+    first = 4 / abs(column).max() if is_separated else target * se
     return [estimate + side * _distance(rise, estimate, side, first, target) for side in (-1, 1)]
 
 
