@@ -34,7 +34,9 @@ def coding(factor: Factor, dummies: bool) -> tuple[sparse.csr_array, list[str]]:
     if kind == "sum":
         return sparse.vstack([sparse.eye_array(size - 1), sparse.csr_array(-np.ones((1, size - 1)))], "csr"), numbered
     if kind == "helmert":
-        return sparse.csr_array((np.diag(np.arange(size)) - np.triu(np.ones((size, size)), 1))[:, 1:]), numbered
+        from formulaic.transforms.contrasts import HelmertContrasts
+
+        return sparse.csr_array(HelmertContrasts().get_coding_matrix(range(size)).to_numpy()), numbered
     if kind == "poly":
         names = [".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, size))][: size - 1]
         return sparse.csr_array(_polynomials(size)), names

@@ -178,3 +178,11 @@ def test_rows_of_weight_zero_and_missing_values():
         fit = reml("log(amount) ~ s(depth)", data=table, weights=(table.index % 4 > 0) * 1.0)
     assert fit.nobs == 238
     assert fit.predict(table.head(4)).isna().tolist() == [True, True, True, False]
+
+
+def test_the_straight_line_wins_where_it_is_the_higher_of_two_maxima():
+    """The search from a flexible curve stops at 3.46 degrees of freedom and 289.477. mgcv gives 2 and 289.4307."""
+    rng = np.random.default_rng(327)
+    x = rng.uniform(10, 100, 200).round(1)
+    fit = reml("y ~ s(x, k = 5)", data={"x": x, "y": 0.15 * np.sin(x / 8) + rng.normal(0, 1, 200)})
+    assert (fit.effective_df, fit.score) == pytest.approx((2, 289.4307), abs=1e-3)
