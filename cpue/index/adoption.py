@@ -17,8 +17,8 @@ from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.syntax import Call, Name, Node
 from cpue.formula.language.terms import Formula
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
+from cpue.index.fitting.specification import Specification
 from cpue.index.model import IndexModel
-from cpue.index.specification import Specification
 from cpue.models.families.base import Family
 from cpue.models.glm.adopted import AdoptedGLM
 from cpue.models.glm.bridge import family_and_link

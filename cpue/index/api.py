@@ -9,8 +9,8 @@ from cpue.formula.design.screening import screened
 from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.sides import Knots, with_knots, with_sides
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily, negated
+from cpue.index.fitting.specification import Specification
 from cpue.index.model import IndexModel, presence_formula
-from cpue.index.specification import Specification
 from cpue.models.calls import called_as_in_r
 from cpue.models.fields.options import Fields
 from cpue.models.numerics.solver import Control

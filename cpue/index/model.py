@@ -11,21 +11,22 @@ from numpy.typing import ArrayLike
 
 from cpue.errors import OptionError, warn
 from cpue.formula.design.rows import Rows
-from cpue.formula.language.terms import Formula, read_formula
+from cpue.formula.language.expansion import read_formula
+from cpue.formula.language.terms import Formula
 from cpue.index.checks.misleading import misleading
-from cpue.index.correction import corrected_means, has_fields
-from cpue.index.distribution import centre_and_extent
+from cpue.index.estimation.correction import corrected_means, has_fields
+from cpue.index.estimation.distribution import centre_and_extent
+from cpue.index.estimation.lo import lo_index
+from cpue.index.estimation.prediction import predict
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
+from cpue.index.fitting.specification import Specification
 from cpue.index.guesses import MODEL_GUESSES
-from cpue.index.lo import lo_index
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.region import with_cells
 from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
-from cpue.index.prediction import predict
 from cpue.index.result import Index, Spread
-from cpue.index.specification import Specification
 from cpue.index.variance.methods import Variance
 from cpue.index.years import in_year_order
 from cpue.models.base import Fit

@@ -8,10 +8,10 @@ import numpy as np
 from cpue.formula.language.syntax import Name
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import Factor
-from cpue.index.fields import CATCH, PRESENCE
+from cpue.index.fitting.fields import CATCH, PRESENCE
+from cpue.index.fitting.specification import Specification
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
-from cpue.index.specification import Specification
 from cpue.models.fields.result import FieldFit
 from cpue.models.fields.search import Start
 from cpue.models.inference.axes import columns_of

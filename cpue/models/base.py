@@ -14,7 +14,7 @@ from scipy import sparse
 from cpue.errors import warn
 from cpue.formula.design.frame import Frame, model_frame
 from cpue.formula.design.matrix import ModelMatrix
-from cpue.formula.language.terms import read_formula
+from cpue.formula.language.expansion import read_formula
 from cpue.models.effects import fixed_effects
 from cpue.models.families.base import Family, Sample
 from cpue.models.families.predictive import Predictive

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cpue.errors import FitError, OptionError, quietly
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.model import IndexModel
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.request import Request

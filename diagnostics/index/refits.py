@@ -6,7 +6,7 @@ import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
 from cpue.formula.levels import level_values
-from cpue.index.correction import corrected_means, has_fields
+from cpue.index.estimation.correction import corrected_means, has_fields
 from cpue.index.model import IndexModel
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.request import Request

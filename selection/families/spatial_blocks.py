@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from cpue.errors import CpueError, FitError, OptionError, quietly, warn
+from cpue.index.fitting.specification import Specification
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part, Parts
-from cpue.index.specification import Specification
 from cpue.index.variants import with_mesh, without_fields
 from cpue.models.fields.likelihoods import groups_in_a_catch
 from cpue.models.fields.prediction import Predictor

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 from cpue.errors import OptionError
 from cpue.formula.design.frame import Frame
+from cpue.formula.language.expansion import read_formula, read_terms
 from cpue.formula.language.syntax import Name, is_call
-from cpue.formula.language.terms import Formula, SmoothTerm, Term, read_formula, read_terms
+from cpue.formula.language.terms import Formula, SmoothTerm, Term
 from cpue.formula.values import Factor
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.support.messages import quoted, suggestion

@@ -4,8 +4,9 @@ import re
 from contextlib import suppress
 
 from cpue.errors import FormulaError
+from cpue.formula.language.expansion import read_formula
 from cpue.formula.language.parser import parse
-from cpue.formula.language.terms import Formula, read_formula
+from cpue.formula.language.terms import Formula
 
 _WIDTH = 60  # R breaks a line at the first chance after this many characters
 _BREAKABLE = re.compile(r"`[^`]*`|\"[^\"]*\"|( (?:[-+*~&|<>]|[<>=!]=) |, )")

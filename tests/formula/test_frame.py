@@ -7,7 +7,7 @@ import cpue
 from cpue.errors import CpueWarning, DataError, DataWarning, FormulaError, OptionError
 from cpue.formula.design.contrasts import coding
 from cpue.formula.design.frame import model_frame
-from cpue.formula.language.terms import read_formula
+from cpue.formula.language.expansion import read_formula
 from cpue.formula.values import Factor
 
 

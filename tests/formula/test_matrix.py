@@ -6,7 +6,7 @@ import pytest
 
 import cpue
 from cpue.formula.design.frame import model_frame
-from cpue.formula.language.terms import read_formula
+from cpue.formula.language.expansion import read_formula
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from benchmarks.fuzz_formulas import try_case
 from cpue.errors import FormulaError, quietly
-from cpue.formula.language.terms import read_formula
+from cpue.formula.language.expansion import read_formula
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cpue.formula.design.frame import model_frame
-from cpue.formula.language.terms import read_formula
+from cpue.formula.language.expansion import read_formula
 from cpue.formula.smooths.curves import curves_of
 
 REFERENCE = Path(__file__).parents[1] / "reference"

@@ -5,8 +5,8 @@ import pytest
 
 import cpue
 from cpue.errors import CpueWarning, FormulaError, OptionError
+from cpue.formula.language.expansion import read_formula, read_terms
 from cpue.formula.language.sides import with_knots, with_sides
-from cpue.formula.language.terms import read_formula, read_terms
 
 
 def labels(terms):

@@ -1,8 +1,8 @@
 import pytest
 
 from cpue.errors import CpueWarning, FormulaError
+from cpue.formula.language.expansion import read_formula
 from cpue.formula.language.parser import parse
-from cpue.formula.language.terms import read_formula
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.formula.functions.evaluate import Scope
+from cpue.formula.language.expansion import read_formula
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.syntax import OFFSET, Name, Node
-from cpue.formula.language.terms import Formula, read_formula
+from cpue.formula.language.terms import Formula
 from cpue.formula.values import Logical, Misuse, Value, from_series
 from cpue.support.messages import count, name_rows
 from cpue.tables.limits import require_shape

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cpue.errors import OptionError, warn
-from cpue.formula.language.terms import Formula, read_formula
+from cpue.formula.language.expansion import read_formula
+from cpue.formula.language.terms import Formula
 from cpue.support.messages import quoted
 from cpue.tables.columns import match_column
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from cpue.index.checks.doubt import Doubt, Shift
-from cpue.index.estimator import Estimator
-from cpue.index.intercepts import Intercepts, intercepts_of
+from cpue.index.estimation.estimator import Estimator
+from cpue.index.estimation.intercepts import Intercepts, intercepts_of
 from cpue.index.years import year_numbers
 from cpue.support.arrays import Floats
 

@@ -11,7 +11,7 @@ from cpue.formula.values import as_numbers
 from cpue.index.checks.creep import effort_creep
 from cpue.index.checks.doubt import ALPHA, Doubt, Shift, tolerance_of
 from cpue.index.checks.omitted import omitted_columns
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import CatchPart, Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.request import Request

@@ -8,7 +8,7 @@ import numpy as np
 from cpue.errors import FitError, SeparationWarning, quietly, warn
 from cpue.formula.language.syntax import Node
 from cpue.formula.language.terms import Formula, Term
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import Part, Parts
 from cpue.index.population.averaging import Averaging
 from cpue.index.population.blocks import Component, Evaluator

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from cpue.index.correction import has_fields
-from cpue.index.estimator import Estimator
-from cpue.index.intercepts import Intercepts, intercepts_of
+from cpue.index.estimation.correction import has_fields
+from cpue.index.estimation.estimator import Estimator
+from cpue.index.estimation.intercepts import Intercepts, intercepts_of
 from cpue.index.result import Spread
 from cpue.support.arrays import Floats, Ints
 

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cpue.errors import FitError, warn
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import Parts
 from cpue.index.population.blocks import Component
 from cpue.index.result import Spread

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 from cpue.errors import OptionError, warn
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
+from cpue.index.fitting.specification import Specification
 from cpue.index.parts import Parts
 from cpue.index.population.request import Request
 from cpue.index.result import Spread
-from cpue.index.specification import Specification
 from cpue.index.variance.delta import delta_spread
 from cpue.index.variance.held import held_jackknife
 from cpue.index.variance.jackknife import row_jackknife

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.population.blocks import Block, PartFactor
 from cpue.index.population.points import BLOCK
 from cpue.models.numerics.row_deletion import Deletion

@@ -12,12 +12,12 @@ import pandas as pd
 from cpue.errors import CpueError, DataError, FitError, quietly
 from cpue.formula.language.syntax import names_in
 from cpue.formula.values import Columns, Factor
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
+from cpue.index.fitting.specification import Specification
 from cpue.index.parts import Learnt, Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.grid import cell_areas
 from cpue.index.population.request import Request
-from cpue.index.specification import Specification
 from cpue.index.variance.reweighter import Reweighter
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats, Ints

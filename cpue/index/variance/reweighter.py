@@ -12,7 +12,7 @@ from cpue.errors import CpueError
 from cpue.formula.design.matrix import cells_of
 from cpue.formula.language.terms import Term
 from cpue.formula.values import Factor
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.population.blocks import Block, Component, PartFactor
 from cpue.index.population.points import Points
 from cpue.index.population.request import Request

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from cpue.errors import OptionError, warn
 from cpue.formula.design.frame import Frame
-from cpue.formula.language.terms import Term, read_formula, read_terms
+from cpue.formula.language.expansion import read_formula, read_terms
+from cpue.formula.language.terms import Term
 from cpue.models.base import Fit
 from cpue.support.messages import quoted, suggestion
 

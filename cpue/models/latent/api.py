@@ -7,11 +7,12 @@ from dataclasses import replace
 from cpue.formula.design.frame import model_frame
 from cpue.formula.design.rows import PerRow, choose_rows
 from cpue.formula.design.screening import screened
+from cpue.formula.language.expansion import read_terms
 from cpue.formula.language.parser import parse
 from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.sides import with_sides
 from cpue.formula.language.syntax import Call, Node, is_call
-from cpue.formula.language.terms import Formula, Term, read_terms
+from cpue.formula.language.terms import Formula, Term
 from cpue.models.calls import called_as_in_r
 from cpue.models.families.names import find_family
 from cpue.models.latent.result import GLMM

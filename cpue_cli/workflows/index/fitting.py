@@ -17,7 +17,8 @@ from cpue.spatial.polygons import is_geojson
 from cpue.support.options import as_list
 from cpue.tables.sources import TableLike
 from cpue_cli.recipe import DataFile
-from cpue_cli.workflows.index.settings import Estimate, Model, Recipe, Scenario, family_of
+from cpue_cli.workflows.index.estimates import Estimate, Scenario, family_of
+from cpue_cli.workflows.index.settings import Model, Recipe
 from diagnostics.index.pack.analysis import Estimated
 from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps

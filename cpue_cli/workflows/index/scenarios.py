@@ -10,7 +10,8 @@ from cpue.support.parallel import parallel_map
 from cpue_cli.recipe import Step
 from cpue_cli.recipe.tables import blamed_on
 from cpue_cli.workflows.index import fitting
-from cpue_cli.workflows.index.settings import Recipe, Scenario
+from cpue_cli.workflows.index.estimates import Scenario
+from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.workers import indices_at_once
 from diagnostics.index.pack.analysis import Estimated
 

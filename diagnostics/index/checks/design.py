@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cpue.formula.language.terms import Term
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.groups import Groups, groups_of
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from cpue.formula.values import Factor, as_factor, from_series
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.groups import Groups
 from cpue.index.parts import Part
 from cpue.models.effects import row_scores

@@ -3,8 +3,8 @@
 from cpue.index.checks.creep import CREEP
 from cpue.index.checks.misleading import REFERENCE, SPREAD, misleading
 from cpue.index.checks.omitted import OMITTED
-from cpue.index.estimator import Estimator
-from cpue.index.intercepts import intercepts_of
+from cpue.index.estimation.estimator import Estimator
+from cpue.index.estimation.intercepts import intercepts_of
 from cpue.index.model import IndexModel
 from cpue.index.population.request import Request
 from diagnostics.contents import Check

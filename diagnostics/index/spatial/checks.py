@@ -6,8 +6,8 @@ import numpy as np
 
 from cpue.errors import CpueError, quietly
 from cpue.index.checks.doubt import Doubt
-from cpue.index.estimator import Estimator
-from cpue.index.fields import TIME
+from cpue.index.estimation.estimator import Estimator
+from cpue.index.fitting.fields import TIME
 from cpue.index.model import IndexModel
 from cpue.index.population.request import Request
 from cpue.index.result import Spread

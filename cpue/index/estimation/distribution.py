@@ -5,7 +5,7 @@ import pandas as pd
 
 from cpue.formula.levels import level_values
 from cpue.formula.values import as_numbers
-from cpue.index.estimator import Estimator, Totals
+from cpue.index.estimation.estimator import Estimator, Totals
 from cpue.index.population.position import position_of
 from cpue.models.fields.blocks import Domain
 from cpue.support.arrays import Floats

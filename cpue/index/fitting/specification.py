@@ -17,11 +17,18 @@ from cpue.index.checks.doubt import Doubt
 from cpue.index.checks.offsets import offset_notes, require_sound_offsets
 from cpue.index.checks.response import added_constant, require_untransformed
 from cpue.index.families import CatchFamily
-from cpue.index.fields import PartFitter, domain_of, require_fit_for_fields, time_doubts, with_fields, with_unsampled
+from cpue.index.fitting.fields import (
+    PartFitter,
+    domain_of,
+    require_fit_for_fields,
+    time_doubts,
+    with_fields,
+    with_unsampled,
+)
+from cpue.index.fitting.thin_levels import rows_with_enough_positives
 from cpue.index.groups import Groups
 from cpue.index.parts import CatchPart, EncounterPart, Learnt, Parts, PresencePart
 from cpue.index.population.sources import is_discrete
-from cpue.index.thin_levels import rows_with_enough_positives
 from cpue.index.years import in_year_order
 from cpue.models.engines import fit_frame
 from cpue.models.families.base import Binomial, Family

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from cpue.index.estimator import Estimator
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.population.blocks import Block, PartFactor
 from cpue.support.arrays import Floats
 
