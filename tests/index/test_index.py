@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.errors import DataError, FitError, FormulaError, OptionError
-from cpue.index import lo
+from cpue.index.estimation import lo
 from cpue.index.families import CatchFamily
 from cpue.index.result import scaled_with_limits
 

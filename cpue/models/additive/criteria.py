@@ -39,7 +39,7 @@ def estimated(assembly: Assembly, blocks: list[Block], options: Options, maxit: 
 
 
 def _or_straighter(best: Estimate, maxit: int) -> Estimate:
-    """A weak curve's restricted likelihood can have a second maximum at the straight line. Go there if it is the higher.
+    """A weak curve's restricted likelihood can have a second maximum at the straight line. Go there if it is higher.
 
     ML and prediction error get no such second look, since mgcv's numbers for them are those of the nearest optimum.
     """
