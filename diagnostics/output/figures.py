@@ -76,6 +76,8 @@ def _draw(task: tuple[int, Plot]) -> Drawing:
     number, plot = task
     with warnings.catch_warnings(record=True) as caught:  # a worker's warnings would not reach the user
         warnings.simplefilter("always", UserWarning)
+        for for_programmers in (DeprecationWarning, FutureWarning):  # these are no notes for a paper
+            warnings.simplefilter("ignore", for_programmers)
         figure = plot.draw()
         image = _image(figure)
         page = _page(figure, f"Figure {number}. {plot.caption}")

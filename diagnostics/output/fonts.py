@@ -23,7 +23,7 @@ _UNASSIGNED = 0x0379  # only a font of placeholders has it
 def fonts_for(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
     """The families to draw some characters with, in order, and the characters that none of them has."""
     families = [FAMILY]
-    missing = _lacking(font_manager.findfont(FAMILY), characters)
+    missing = _lacking(font_manager.findfont(font_manager.FontProperties(family=[FAMILY])), characters)
     for family, path in _installed().items() if missing else ():
         if (rest := _lacking(path, missing)) != missing:
             families.append(family)

@@ -105,7 +105,7 @@ def test_a_thin_cell_cannot_be_worked_out_from_totals_and_is_counted(run):
     assert table.loc["2014", "north"] == len(USED.query("year == 2014 and area == 'north' and cpue > 0"))
     assert table.loc["Total"].isna().all()
     tally = pack.tables["withheld"].set_index(["kind", "name"])["withheld"]
-    assert tally["Table", "positives_by_area"] == f"{table.isna().sum(axis=None)} cells"
+    assert tally["Table", "positives_by_area"] == f"{table.isna().to_numpy().sum()} cells"
     assert [tally["Figure", "vessels"], tally["Table", "influential"], tally["Listing", "positive_summary"]] == [
         "all"
     ] * 3

@@ -133,10 +133,11 @@ def _test_headings(test: str | None) -> dict[str, str]:
 
 
 def _p_values(test: str, statistic: Floats, df: Floats, df_residual: Floats | float | None) -> Floats:
-    df = np.where(df > 0, df, np.nan)
     if test == "F" and df_residual is not None:
-        return special.fdtrc(df, df_residual, statistic)
-    return special.chdtrc(df, statistic * df if test == "F" else statistic)
+        tails = special.fdtrc(df, df_residual, statistic)
+    else:
+        tails = special.chdtrc(df, statistic * df if test == "F" else statistic)
+    return np.where(df > 0, tails, np.nan)
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a perfect fit has no deviance to divide by

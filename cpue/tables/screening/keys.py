@@ -16,7 +16,7 @@ def bits(column: pd.Series, rows: Ints | slice) -> np.ndarray:
         if values.dtype.kind == "f":  # one zero and one NaN
             values = np.where(np.isnan(values), np.nan, values.astype(float) + 0.0)
         return values.astype(f"{values.dtype.kind}8", copy=False).view(np.uint64)
-    return pd.factorize(column.array[rows])[0].astype(np.uint64)
+    return pd.factorize(column.iloc[rows])[0].astype(np.uint64)
 
 
 def same_cells(column: pd.Series, rows: Ints, others: Ints) -> Bools:
