@@ -83,6 +83,7 @@ def test_a_clustered_covariance_reaches_the_cvs():
     table = cpue.from_statsmodels(fit).index().table
     assert_allclose(table["index"], np.exp(fit.params))
     assert_allclose(table["cv"], fit.bse, rtol=1e-6)
+    assert_allclose(cpue.from_statsmodels(fit).positive.confint(), fit.conf_int(), rtol=1e-6)
 
 
 def test_missing_values_and_a_level_without_catch():

@@ -6,11 +6,13 @@ from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
+import pandas as pd
 
 from cpue.errors import ConvergenceWarning, DataError, warn
 from cpue.formula.design.frame import Frame
 from cpue.models.families.base import Family
 from cpue.models.glm.result import GLM
+from cpue.models.inference.limits import Parm
 from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.solver import Control
 from cpue.support.arrays import Floats, Ints
@@ -69,6 +71,11 @@ class AdoptedGLM(GLM):
         kind = self.covariance_type
         errors = "" if kind == "nonrobust" else f', with its "{kind}" covariance of the coefficients'
         return f"The model of {self.frame.formula.response} was fitted by statsmodels{errors}."
+
+    def confint(self, parm: Parm = None, level: float = 0.95, method: str = "profile") -> pd.DataFrame:
+        """Wald limits under a robust or clustered covariance, which the likelihood's profile knows nothing of."""
+        is_robust = method == "profile" and self.covariance_type != "nonrobust"
+        return super().confint(parm, level, "wald" if is_robust else method)
 
     def refit(self, frame: Frame, family: Family | None = None) -> Self:
         """The same family on another frame, as a plain GLM."""
