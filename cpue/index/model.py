@@ -33,7 +33,7 @@ from cpue.models.base import Fit
 from cpue.models.effects import rank_of
 from cpue.simulation.draws import Seed
 from cpue.support.arrays import Floats
-from cpue.support.messages import count, notes_paragraphs
+from cpue.support.messages import continued, count, notes_paragraphs
 from cpue.support.notebook import html_page
 from cpue.support.parallel import one_blas_thread
 from cpue.support.plotting import Figure, plotted
@@ -337,7 +337,7 @@ class IndexModel(Signposted):
         family = f"zero-inflated {family}" if self.specification.catch.zero else family
         title = family.capitalize() if self.specification.presence is None else f"Delta-{family}"
         if self.specification.is_poisson_linked:
-            title = f"Poisson-link {title[0].lower()}{title[1:]}"
+            title = f"Poisson-link {continued(title)}"
         fields = "" if self.parts.domain is None else ", with fields"
         return f"{title} model of {self.specification.catch.response}{fields}"
 

@@ -13,7 +13,7 @@ class Figure(Protocol):
         """Save it, in the format of the file's extension."""
 
 
-def plotted(function: str, result: object, **options: object) -> Figure:
+def plotted(function: str, result: object) -> Figure:
     """Call a figure of `diagnostics` by its name, as pandas does a plotting backend, so that nothing imports upward."""
-    figure: Figure = getattr(import_module("diagnostics"), function)(result, **options)
+    figure: Figure = getattr(import_module("diagnostics"), function)(result)
     return figure

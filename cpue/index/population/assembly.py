@@ -20,7 +20,7 @@ from cpue.index.population.strata import reference_population
 from cpue.models.inference.separation import describe_separation
 from cpue.models.numerics.working_columns import find_basis
 from cpue.support.arrays import Floats
-from cpue.support.messages import listing
+from cpue.support.messages import continued, listing
 
 _MOST_NAMED = 20
 
@@ -41,7 +41,7 @@ def estimator_of(parts: Parts, request: Request) -> Estimator:
     ]
     notes += [note for each in evaluator.components if not each.fills for note in each.averaging.notes()]
     estimator = Estimator(evaluator, covered, parts.learnt.constant, (), (*notes, *findings, *remarks), arbitrary)
-    filled = [f"There were {remark[0].lower()}{remark[1:]}" for remark in remarks]
+    filled = [f"There were {continued(remark)}" for remark in remarks]
     return replace(estimator, method=(*method, *population.method, *filled, *_weights_described(estimator)))
 
 

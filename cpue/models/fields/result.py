@@ -120,7 +120,7 @@ class FieldFit(SolvedFields):
 
     def summary(self) -> Printout:
         """The fit, its fields and the Wald tests of its coefficients, which `coefficients` holds as numbers."""
-        table = coefficient_table(self.coef, self.se, None)
+        table = coefficient_table(self.coef, self.se, self.wald_df)
         doubts = [str(finding) for finding in curvature_findings(self, self.title)]
         paragraphs = [
             self._opening(),

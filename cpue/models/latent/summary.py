@@ -12,7 +12,7 @@ from cpue.support.printing import Printout, coefficient_grid, grid, number, toge
 
 def summarize(fit: SolvedGLMM) -> Printout:
     """The fit, its variances and the Wald tests of its coefficients."""
-    table = coefficient_table(fit.coef, fit.se, None)
+    table = coefficient_table(fit.coef, fit.se, fit.wald_df)
     aliased = len(table) - fit.rank
     singular = f" ({aliased} not defined because of singularities)" if aliased else ""
     fixed = f"Fixed effects:{singular}\n{coefficient_grid(table)}" if len(table) else "No fixed effects"
