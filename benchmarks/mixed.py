@@ -14,7 +14,7 @@ import pandas as pd
 
 import cpue
 from benchmarks.harness import report, run_r, seconds
-from cpue.models.latent.result import GLMM
+from cpue.models.latent.views import GLMM
 
 FORMULA = "cpue > 0 ~ factor(year) + area + factor(month) + type + party + (1 | vessel) + (1 | year:area)"
 COUNTS = (

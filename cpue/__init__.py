@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from cpue.index.exchange.imports import read_index
     from cpue.index.model import IndexModel
     from cpue.index.result import Index, scenario_table
-    from cpue.models.additive.api import gam
-    from cpue.models.additive.result import GAM
-    from cpue.models.fields.options import Fields
     from cpue.models.glm.api import glm
     from cpue.models.glm.result import GLM
-    from cpue.models.latent.api import glmm
-    from cpue.models.latent.result import GLMM
+    from cpue.models.latent.fields.options import Fields
+    from cpue.models.latent.gam import gam
+    from cpue.models.latent.glmm import glmm
+    from cpue.models.latent.mgcv import GAM
+    from cpue.models.latent.views import GLMM
     from cpue.spatial.grid import make_grid
     from cpue.spatial.mesh import Mesh
     from cpue.tables import read_table
@@ -50,18 +50,18 @@ __all__ = [
 
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
-    "Fields": "cpue.models.fields.options",
-    "GAM": "cpue.models.additive.result",
+    "Fields": "cpue.models.latent.fields.options",
+    "GAM": "cpue.models.latent.mgcv",
     "GLM": "cpue.models.glm.result",
-    "GLMM": "cpue.models.latent.result",
+    "GLMM": "cpue.models.latent.views",
     "Index": "cpue.index.result",
     "IndexModel": "cpue.index.model",
     "Mesh": "cpue.spatial.mesh",
     "delta_glm": "cpue.index.api",
     "from_statsmodels": "cpue.index.adoption",
-    "gam": "cpue.models.additive.api",
+    "gam": "cpue.models.latent.gam",
     "glm": "cpue.models.glm.api",
-    "glmm": "cpue.models.latent.api",
+    "glmm": "cpue.models.latent.glmm",
     "make_grid": "cpue.spatial.grid",
     "read_index": "cpue.index.exchange.imports",
     "read_table": "cpue.tables",

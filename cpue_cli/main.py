@@ -7,6 +7,7 @@ import typer
 
 import cpue
 from cpue.errors import CpueError
+from cpue.support.dialect import option
 from cpue_cli.commands import index, init
 from cpue_cli.console import show_pack, survive_narrow_encodings, tell, tidy_notes
 from cpue_cli.registry import DEFAULT_DEMO, DEFAULT_WORKFLOW, DEMOS, WORKFLOWS
@@ -91,5 +92,9 @@ def main() -> None:
         tell("Error", str(error), "red")
         raise SystemExit(1) from None
     except MemoryError:
-        tell("Error", "The computer ran out of memory. Close other programs, or use --jobs 1 (n_jobs = 1).", "red")
+        tell(
+            "Error",
+            f"The computer ran out of memory. Close other programs, or use --jobs 1 ({option('n_jobs')} = 1).",
+            "red",
+        )
         raise SystemExit(1) from None

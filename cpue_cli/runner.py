@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
-from cpue.errors import CpueError, CpueWarning, OutputError, warn
+from cpue.errors import CpueWarning, OutputError, warn
+from cpue.support.dialect import Dialect, speaking
 from cpue.support.files import PathLike
 from cpue.support.parallel import one_blas_thread
 from cpue_cli.console import step_printer
@@ -20,8 +21,6 @@ from cpue_cli.registry import RECIPE
 from diagnostics.confidential.screen import screened
 from diagnostics.output.folder import hand_over, recover, require_closed, require_free, written_files
 from diagnostics.pack import Pack
-
-Wording = Callable[[str], str]
 
 
 def run(recipe: PathLike | Mapping[str, object], *, out: PathLike, progress: bool = False) -> Pack:
@@ -54,7 +53,7 @@ def run_with_steps(
         return run_checked(parse_recipe(recipe, Path()), folder, step, progress=progress, notes=notes)
     path = Path(recipe).expanduser()
     recover(folder)  # the recipe itself may have been set aside
-    with _kept_warnings(str) as warned:
+    with _kept_warnings() as warned:
         checked = load_recipe(path)
     files = hand_over(folder, path.with_name(RECIPE) if path.name == RECORD else path)
     return run_checked(checked, folder, step, progress=progress, notes=(*notes, *warned), files=files)
@@ -68,7 +67,7 @@ def run_checked(
     progress: bool,
     notes: Sequence[str] = (),
     files: Mapping[str, str | bytes] | None = None,
-    reword: Wording | None = None,
+    dialect: Dialect | None = None,
 ) -> Pack:
     """Run a checked recipe, and write its pack with the record and any further `files`."""
     report = ["report.html", "report.docx", "report.qmd", "tables.xlsx", "figures.pdf"] if recipe.has_report else []
@@ -76,18 +75,17 @@ def run_checked(
     require_closed(folder, written_files(folder))  # each will be replaced or removed
     _protect_inputs(recipe.input_files(), folder)
     record = record_json(recipe, folder)
-    pack = build_pack(recipe, step, reword)
+    pack = build_pack(recipe, step, dialect)
     pack = replace(pack, notes=(*notes, *pack.notes), files={**pack.files, **(files or {}), RECORD: record})
     step("Writing the tables, figures and report" if report else "Writing the results")
-    with _kept_warnings(str) as warned:
+    with _kept_warnings() as warned:
         pack.write(folder, report=recipe.has_report, n_jobs=recipe.n_jobs, progress=progress)
     return screened(replace(pack, notes=(*pack.notes, *warned)))
 
 
-def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) -> Pack:
-    """A recipe's pack, unwritten. `reword` makes every message name options as the user types them."""
-    reword = reword or recipe.reword
-    with in_users_words(reword) as warned, one_blas_thread():
+def build_pack(recipe: BaseRecipe, step: Step, dialect: Dialect | None = None) -> Pack:
+    """A recipe's pack, unwritten. Messages name options in a `dialect`, by default the recipe's own."""
+    with speaking(dialect or recipe.dialect()), _kept_warnings() as warned, one_blas_thread():
         pack: Pack = workflow_module(recipe.workflow).run(recipe, step)
         if recipe.confidential and pack.confidential is None:
             warn(f"Nothing was withheld as confidential: the {recipe.workflow} workflow read no vessels to count.")
@@ -95,20 +93,8 @@ def build_pack(recipe: BaseRecipe, step: Step, reword: Wording | None = None) ->
         pack,
         title=recipe.title or pack.title,
         author=recipe.author or pack.author,
-        notes=(*warned, *map(reword, pack.notes)),
-        checks=[replace(check, cause=reword(check.cause), remedy=reword(check.remedy)) for check in pack.checks],
+        notes=(*warned, *pack.notes),
     )
-
-
-@contextmanager
-def in_users_words(reword: Wording) -> Iterator[list[str]]:
-    """Reword our errors and warnings, and collect the warnings."""
-    try:
-        with _kept_warnings(reword) as warned:
-            yield warned
-    except CpueError as error:
-        error.args = (reword(str(error)),)
-        raise
 
 
 def _protect_inputs(inputs: list[Path], folder: Path) -> None:
@@ -123,7 +109,7 @@ def _protect_inputs(inputs: list[Path], folder: Path) -> None:
 
 
 @contextmanager
-def _kept_warnings(reword: Wording) -> Iterator[list[str]]:
+def _kept_warnings() -> Iterator[list[str]]:
     """Collect our warnings, even ones the caller has silenced, and pass each on once under the caller's filters."""
     notes: list[str] = []
     show, filters = warnings.showwarning, list(warnings.filters)
@@ -138,7 +124,7 @@ def _kept_warnings(reword: Wording) -> Iterator[list[str]]:
     ) -> None:
         if not issubclass(category, CpueWarning):
             show(message, category, filename, lineno, file, line)
-        elif (note := reword(str(message))) not in notes:
+        elif (note := str(message)) not in notes:
             notes.append(note)
             with warnings.catch_warnings():
                 warnings.filters, warnings.showwarning = filters, show

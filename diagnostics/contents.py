@@ -9,20 +9,19 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from textwrap import fill
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cpue.errors import CpueError
-from cpue.support.messages import count, require_choice
+from cpue.support.findings import Finding
+from cpue.support.messages import count
 from diagnostics.confidential.rules import Confidentiality
 from diagnostics.output.formatting import flat_table, printed_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Status = Literal["ok", "note", "warning"]
-STATUSES = get_args(Status)
 _WIDTH = 79
 
 
@@ -91,27 +90,6 @@ class Text:
 Item = Table | Plot | Text
 
 
-@dataclass(frozen=True)
-class Check:
-    """One line on one thing that can go wrong: what was found, what it does to the result and what to try."""
-
-    name: str
-    status: Status
-    cause: str
-    effect: str = ""
-    remedy: str = ""
-
-    def __post_init__(self) -> None:
-        require_choice("status", self.status, STATUSES)
-
-    def __str__(self) -> str:
-        return " ".join(filter(None, [f"[{self.status}] {self.name}:", self.cause, self.effect, self.remedy]))
-
-    def wrapped(self) -> str:
-        """The same in lines that fit a terminal."""
-        return fill(str(self), _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-
-
 @dataclass(frozen=True, eq=False)
 class Section:
     """Tables, plots and text under one heading, after an optional paragraph."""
@@ -138,7 +116,7 @@ class Contents:
     data: str = ""
     results: str = ""
     headline: Sequence[Item] = ()
-    checks: Sequence[Check] = ()
+    checks: Sequence[Finding] = ()
     methods: str = ""
     sections: Sequence[Section] = ()
     notes: Sequence[str] = ()

@@ -36,7 +36,7 @@ _TALLEST = 8.0  # inches, which leaves a page room for the caption
 
 
 @dataclass(frozen=True)
-class Region:
+class MapFrame:
     """The edges of a map. East of the date line, longitudes run on past 180. `names` label a plane's axes."""
 
     west: float
@@ -47,7 +47,7 @@ class Region:
     names: tuple[str, str] = ("", "")
 
     @classmethod
-    def around(cls, x: ArrayLike, y: ArrayLike, *, degrees: bool = True, names: tuple[str, str] = ("", "")) -> Region:
+    def around(cls, x: ArrayLike, y: ArrayLike, *, degrees: bool = True, names: tuple[str, str] = ("", "")) -> MapFrame:
         """The region that holds some positions, with a margin."""
         across = np.asarray(x, float)
         up = np.asarray(y, float)
@@ -80,7 +80,7 @@ class Region:
 
 
 @styled
-def map_panels(region: Region, titles: Sequence[object] = ("",)) -> tuple[Figure, list[Axes]]:
+def map_panels(region: MapFrame, titles: Sequence[object] = ("",)) -> tuple[Figure, list[Axes]]:
     """A figure with a map of the region for each title, laid out so that the maps are as large as a page allows.
 
     Args:
@@ -151,7 +151,7 @@ def has_coastlines() -> bool:
         return False
 
 
-def _frame(axes: Axes, region: Region, inches: float) -> None:
+def _frame(axes: Axes, region: MapFrame, inches: float) -> None:
     axes.set(xlim=(region.west, region.east), ylim=(region.south, region.north), aspect=region.aspect)
     axes.spines[:].set_visible(True)
     axes.tick_params(labelsize=7, length=2)
@@ -185,7 +185,7 @@ def _shortest_arc(longitudes: Floats) -> tuple[float, float]:
 
 
 @cache
-def _shores(region: Region) -> list[tuple[int, Floats]]:
+def _shores(region: MapFrame) -> list[tuple[int, Floats]]:
     """The level and outline of each piece of land or lake in view, in the order in which to fill them."""
     if not (region.degrees and has_coastlines()):
         return []

@@ -7,7 +7,7 @@
                 Table("mortality", "Natural mortality of age 1.", result.summary, formats={"mean": ".3f"}),
                 Plot("z_on_effort", "Seasonal Z against effort.", partial(plot_z, result.z)),
             ],
-            checks=[Check("Negative Z", "warning", "Z is negative in 1988.", "M is biased low.", "Drop that year.")],
+            checks=[Finding("Negative Z", "warning", "Z is negative in 1988.", "M is biased low.", "Drop that year.")],
             methods="Z was drawn 10,000 times ...",
             sections=[Section("Regression", [Text("regression", "The fitted line.", str(result))])],
             notes=result.notes,

@@ -11,7 +11,7 @@ import pandas as pd
 from cpue.errors import OptionError, warn
 from cpue.index.model import IndexModel
 from cpue.models.effects import is_glm_given_modes
-from cpue.models.families.base import Binomial, InverseGaussian, is_whole
+from cpue.models.families.base import is_whole
 from cpue.models.families.predictive import Predictive
 from cpue.models.inference.residuals import quantile_values
 from cpue.models.protocol import Fitted, is_fitted
@@ -66,9 +66,9 @@ def _as_statmod(fit: Fitted, predictive: Predictive) -> Predictive:
     weights = fit.sample.weights
     if fit.family.quasi or not is_glm_given_modes(fit) or np.array_equal(np.unique(weights[weights > 0]), [1]):
         return predictive
-    if isinstance(fit.family, InverseGaussian):
+    if fit.family.name == "inverse.gaussian":
         misreading, read = "leave the weights out of each row's variance", np.ones(len(weights))
-    elif isinstance(fit.family, Binomial) and is_whole(weights).all() and (predictive.weights != weights).any():
+    elif fit.family.is_share and is_whole(weights).all() and (predictive.weights != weights).any():
         misreading, read = "count each weight as that many trials with one outcome", weights
     else:
         return predictive

@@ -9,7 +9,7 @@ from pathlib import Path
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
-from cpue_cli.recipe.reference import Section, shared_sections, workflow_sections
+from cpue_cli.recipe.reference import KeySection, shared_sections, workflow_sections
 from cpue_cli.registry import WORKFLOWS
 
 ROOT = Path(__file__).parents[1]
@@ -67,7 +67,7 @@ def recipe_reference() -> list[str]:
     return blocks
 
 
-def _table(section: Section) -> str:
+def _table(section: KeySection) -> str:
     rows = [f"| `{key.name}` | {_text(key.default)} | {_text(key.description)} |" for key in section.keys]
     return "\n".join([f"### {_text(section.heading)}", "", "| Key | Default | Meaning |", "| --- | --- | --- |", *rows])
 

@@ -66,6 +66,7 @@ def test_the_python_runs(page):
     assert set(run_python(page)) > {"__name__", "__builtins__"}
 
 
+@pytest.mark.slow
 def test_the_tutorial_reaches_one_stock_synthesis_file_by_both_routes():
     run_python(TUTORIAL)
     for language, code in blocks(TUTORIAL):
@@ -94,6 +95,7 @@ def test_the_index_beside_r_has_the_digits_that_r_printed():
 
 
 @each(sorted(ROOT.glob("examples/*.py")))
+@pytest.mark.slow
 def test_the_example_runs(page, capsys):
     runpy.run_path(str(page), run_name="__main__")
     assert capsys.readouterr().out.count("\n") > 5

@@ -12,7 +12,7 @@ from tests.test_public_names import MODULES
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 # Methods by which one of our modules calls another's result. The reference lists only those that have an example.
 NOT_FOR_USERS = """moments predictive refit term_tests notebook_blocks locate resampled limits groups with_ageing_errors
-    items"""
+    items predictive_at refit_parts span working_span answer inherit scaled"""
 
 
 def documented():

@@ -37,7 +37,7 @@ Abundances = Callable[[Floats, Floats], tuple[Floats, Floats]]
 axis of parameter sets."""
 
 
-class Fitted(NamedTuple):
+class FittedSelectivity(NamedTuple):
     """The parameters at the maximum, the shares by gear, year and length that they predict, and gears' dispersions."""
 
     theta: Floats
@@ -116,7 +116,7 @@ class LengthLikelihood:
         """Selectivity by gear and age."""
         return self.at_length(theta) @ self._all_year
 
-    def maximize(self, abundances: Abundances, last: Fitted | None, tolerance: float) -> Fitted:
+    def maximize(self, abundances: Abundances, last: FittedSelectivity | None, tolerance: float) -> FittedSelectivity:
         """Fisher scoring with step halving from the `last` fit, until a step promises to gain under `tolerance`."""
         theta = self.prior_mean if last is None else last.theta
         dispersions = np.ones(len(self.gears)) if last is None else last.dispersions
@@ -141,7 +141,7 @@ class LengthLikelihood:
             if gain < tolerance:
                 break
         # Redrawn lengths hold the sampling error twice, so they would overstate the dispersions.
-        return Fitted(theta, expected, dispersions if self._redrawn else self._dispersions(expected))
+        return FittedSelectivity(theta, expected, dispersions if self._redrawn else self._dispersions(expected))
 
     def _dispersions(self, expected: Floats) -> Floats:
         """How many times each gear's mean lengths scatter more than random samples' would, and at least 1.
@@ -154,7 +154,7 @@ class LengthLikelihood:
         years = (self._sizes > 0).sum(axis=1)
         return (squares.sum(axis=1) / np.maximum(years - 1, 1)).clip(1)
 
-    def table(self, fitted: Fitted) -> pd.DataFrame:
+    def table(self, fitted: FittedSelectivity) -> pd.DataFrame:
         """By gear and length: the selectivity, with a maximum of 1, and the observed and expected shares of fish."""
         weights = _shares(self._sizes)[..., None]
         observed = (weights * self._observed).sum(axis=1)

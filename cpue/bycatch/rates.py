@@ -17,7 +17,7 @@ from cpue.support.arrays import Floats
 from cpue.support.parallel import one_blas_thread
 
 if TYPE_CHECKING:
-    from cpue.models.latent.result import GLMM
+    from cpue.models.latent.views import GLMM
 
 
 def log_rates(model: "GLMM", cells: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -25,7 +25,7 @@ def log_rates(model: "GLMM", cells: pd.DataFrame) -> tuple[Floats, Floats]:
     from cpue.models.latent.coefficients import LatentCoefficients
     from cpue.models.latent.core.estimation import maximize
 
-    estimate, converged = maximize(model.assembly.problem(model.random, "REML"), model.maxit)
+    estimate, converged = maximize(model.found.joint.problem("REML"), model.options.maxit)
     if not converged:
         raise FitError("The restricted likelihood of the tows' model has no maximum. Give a simpler formula.")
     frame, scope = model.frame, model.frame.scope(cells)
@@ -40,7 +40,7 @@ def log_rates(model: "GLMM", cells: pd.DataFrame) -> tuple[Floats, Floats]:
             blocks.append(sparse.csr_array((len(cells), block.size)))
             continue
         values = {variable: scope.variable(variable) for variable in block.term.variables}
-        blocks.append(block.effect(0).rows(values, len(cells)))
+        blocks.append(block.by_group(block.values_at(values, len(cells)), block.grouping.find(values)))
         # A group without tows has an effect of its own, unknown but shared by its cells.
         group = cells.groupby([c for c in CELL if c in str(block.term)], observed=True).ngroup().to_numpy()
         unseen += variance * ((group == group[:, None]) & (block.grouping.find(values) < 0))

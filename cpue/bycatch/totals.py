@@ -10,7 +10,7 @@ import pandas as pd
 
 from cpue.bycatch.strata import CELL, TRIMESTERS, require_every_cell, take_cells
 from cpue.errors import DataError, DataWarning, warn
-from cpue.simulation.distributions import Distribution, Empirical, Gamma, Lognormal
+from cpue.simulation.distributions import Distribution, Empirical, GammaQuantities, Lognormal
 from cpue.simulation.summaries import QUANTILES, summarize
 from cpue.support.arrays import Floats
 from cpue.support.messages import count, name_rows, notes_paragraphs, require_choice
@@ -161,9 +161,9 @@ def _quantiles(table: pd.DataFrame) -> Floats:
     return table.reindex(columns=list(QUANTILES)).to_numpy()
 
 
-def _gamma(table: pd.DataFrame) -> Gamma:
+def _gamma(table: pd.DataFrame) -> GammaQuantities:
     refuse(table, (table["mean"] == 0) & (table["sd"] > 0), "The mean is zero but the sd is not", "Add decimals.")
-    return Gamma(table["mean"].to_numpy(), table["sd"].to_numpy())
+    return GammaQuantities(table["mean"].to_numpy(), table["sd"].to_numpy())
 
 
 def _comparison(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from cpue.tables.keyed import found_in, name_keys, refuse
 from cpue.tables.sources import TableLike
 
 if TYPE_CHECKING:
-    from cpue.models.latent.result import GLMM
+    from cpue.models.latent.views import GLMM
 
 _WIDEST_SDLOG = 3  # beyond this the 95% limits differ 100,000-fold, and one cell would swamp the total
 
@@ -48,7 +48,7 @@ def total_from_tows(observed: ObserverData, effort: TableLike, *, formula: str |
         >>> len(bycatch.total_from_tows(observed, fleet.effort, formula="~ trimester + (1 | trip)").table)
         48
     """
-    from cpue.models.latent.api import glmm
+    from cpue.models.latent.glmm import glmm
 
     if not isinstance(observed, ObserverData):
         raise OptionError("total_from_tows needs the result of observer_data, which applies the rules for nets.")

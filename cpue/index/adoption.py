@@ -19,6 +19,7 @@ from cpue.formula.language.terms import Formula
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
 from cpue.index.fitting.specification import Specification
 from cpue.index.model import IndexModel
+from cpue.models.engines import Engine
 from cpue.models.families.base import Family
 from cpue.models.glm.adopted import AdoptedGLM
 from cpue.models.glm.bridge import family_and_link
@@ -77,13 +78,15 @@ def from_statsmodels(
     catch = replace(catch, offsets=_offsets(positive, caught))
     binary = None if presence is None else _presence_formula(presence, rows)
 
-    def adopt(frame: Frame, fitted_family: Family, control: Control) -> Fitted:
-        result, fitted = (presence, table) if fitted_family.r_name == "binomial" else (positive, caught)
-        return AdoptedGLM.of(result, fitted.index.get_indexer(frame.index), frame, fitted_family, control)
+    class Adopting(Engine):
+        def fit(self, frame: Frame, family: Family) -> Fitted:
+            result, fitted = (presence, table) if family.is_share else (positive, caught)
+            return AdoptedGLM.of(result, fitted.index.get_indexer(frame.index), frame, family, self.control)
 
     # Only levels without any catch are set aside, and those leave the other coefficients as statsmodels found them.
-    specification = Specification(catch, binary, family, link, year, 1, None, Control(persevere=True))
-    model = IndexModel.fit(replace(specification, engine=adopt), screened(rows, catch, binary, year=year))
+    control = Control(persevere=True)
+    specification = Specification(catch, binary, family, link, year, 1, None, Engine(control))
+    model = IndexModel.fit(replace(specification, engine=Adopting(control)), screened(rows, catch, binary, year=year))
     return replace(model, specification=specification)
 
 

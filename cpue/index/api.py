@@ -9,10 +9,12 @@ from cpue.formula.design.screening import screened
 from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.sides import Knots, with_knots, with_sides
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily, negated
+from cpue.index.fitting.changes import presence_formula
 from cpue.index.fitting.specification import Specification
-from cpue.index.model import IndexModel, presence_formula
+from cpue.index.model import IndexModel
 from cpue.models.calls import called_as_in_r
-from cpue.models.fields.options import Fields
+from cpue.models.engines import Engine
+from cpue.models.latent.fields.options import Fields
 from cpue.models.numerics.solver import Control
 from cpue.tables.sources import TableLike
 
@@ -34,6 +36,8 @@ def delta_glm(
     dispformula: str | None = None,
     knots: Knots = None,
     offset: PerRow = None,
+    method: str | None = None,
+    gamma: float = 1,
 ) -> IndexModel:
     """Fit a delta model: a binomial model of whether a trip caught anything, and a model of positive CPUE.
 
@@ -54,6 +58,9 @@ def delta_glm(
             by each year's own variance.
         knots: The knots of the smooths of some variables, such as the ends of a cycle: `{"month": [0.5, 12.5]}`.
         offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
+        method: "REML" or "ML", for the variances and the smoothness. By default it is REML, but ML for a part with
+            fields or the Poisson link.
+        gamma: Above 1, it gives smoother curves, as if there were that many times fewer rows, as in mgcv.
 
     Returns:
         The fitted model. Its `index()` gives the index.
@@ -79,7 +86,7 @@ def delta_glm(
             year,
             min_positives,
             rows.weights,
-            Control(maxit=maxit, persevere=True),
+            Engine(Control(maxit=maxit, persevere=True), method, gamma),
             fields=fields,
         ),
         rows,
@@ -102,6 +109,8 @@ def single_glm(
     dispformula: str | None = None,
     knots: Knots = None,
     offset: PerRow = None,
+    method: str | None = None,
+    gamma: float = 1,
 ) -> IndexModel:
     """Fit one model to every row, for an index with the same table and options as a delta model's.
 
@@ -121,6 +130,9 @@ def single_glm(
         dispformula: The model of the dispersion, such as "~ year".
         knots: The knots of the smooths of some variables, such as the ends of a cycle: `{"month": [0.5, 12.5]}`.
         offset: An expression such as "log(hooks)", or one number a row. It joins the formula as `offset()`.
+        method: "REML" or "ML", for the variances and the smoothness. By default it is REML, but ML for a part with
+            fields or the Poisson link.
+        gamma: Above 1, it gives smoother curves, as if there were that many times fewer rows, as in mgcv.
 
     Returns:
         The fitted model. The fit is its `positive`, and its `presence` is None.
@@ -139,7 +151,7 @@ def single_glm(
         binary = replace(catch.zero, offsets=negated(catch.zero.offsets))
         catch = replace(catch, zero=None)
     rows = screened(rows, catch, binary, year=year)
-    control = Control(maxit=maxit, persevere=True)
+    engine = Engine(Control(maxit=maxit, persevere=True), method, gamma)
     return IndexModel.fit(
-        Specification(catch, binary, chosen, "logit", year, min_positives, rows.weights, control, fields=fields), rows
+        Specification(catch, binary, chosen, "logit", year, min_positives, rows.weights, engine, fields=fields), rows
     )

@@ -12,6 +12,7 @@ from cpue.models.families.base import Family
 from cpue.models.families.names import find_family, plain_name
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import quoted, suggestion
 
 POSITIVE_FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")
@@ -94,7 +95,7 @@ class CatchFamily:
         if self.is_share and formula.offsets:
             raise formula.offsets[0].at.error("A share is not proportional to effort. Make this offset a term.")
         if formula.zero and not self.admits_zeros:
-            raise OptionError(f"The {self.name} family has no zeros to inflate. Use delta_glm, without ziformula.")
+            raise OptionError(f"The {self.name} family has no zeros to inflate. Leave out {option('ziformula')}.")
 
     def mean(self, eta: Floats, dispersion: Floats | float) -> Floats:
         """Expected CPUE. For the inverse gamma this is the exact value of what Conn simulates."""

@@ -4,36 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar, cast
+from typing import Any, ClassVar, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue.errors import OptionError, warn
-from cpue.formula.design.rows import Rows
-from cpue.formula.language.expansion import read_formula
+from cpue.formula.design.rows import PerRow, Rows, choose_rows
+from cpue.formula.design.screening import screened
 from cpue.formula.language.terms import Formula
-from cpue.index.checks.misleading import misleading
-from cpue.index.estimation.correction import corrected_means, has_fields
-from cpue.index.estimation.distribution import centre_and_extent
-from cpue.index.estimation.lo import lo_index
 from cpue.index.estimation.prediction import predict
-from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
+from cpue.index.fitting.changes import changed
 from cpue.index.fitting.specification import Specification
 from cpue.index.guesses import MODEL_GUESSES
+from cpue.index.making import make_index, scaled_values, settled
 from cpue.index.parts import Parts
-from cpue.index.population.assembly import estimator_of
-from cpue.index.population.region import with_cells
-from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
-from cpue.index.result import Index, Spread
-from cpue.index.variance.methods import Variance
+from cpue.index.request import Request
+from cpue.index.result import Index
 from cpue.index.years import in_year_order
 from cpue.models.base import Fit
 from cpue.models.effects import rank_of
+from cpue.models.inference.axes import find_axis
 from cpue.simulation.draws import Seed
-from cpue.support.arrays import Floats
-from cpue.support.messages import continued, count, notes_paragraphs
+from cpue.support.messages import count, notes_paragraphs
 from cpue.support.notebook import html_page
 from cpue.support.parallel import one_blas_thread
 from cpue.support.plotting import Figure, plotted
@@ -163,8 +156,8 @@ class IndexModel(Signposted):
 
         Args:
             area: A factor of the model or a column of the grid. Each of its levels also gets an index of its own.
-            area_weights: A mapping, or a table with the columns area, weight and optionally year. Without it, areas
-                weigh the same, or as their cells do in a grid.
+            area_weights: A mapping, a table with the columns area, weight and optionally year, or "equal". Without it,
+                areas weigh the same, or as their cells do in a grid.
             empty_cells: What to do where a cell has no rows: "error", "main_effects" or "reweight".
             variance: "delta", "jackknife" or "bootstrap".
             group: A column, such as the vessel, whose levels are left out or drawn whole.
@@ -191,24 +184,44 @@ class IndexModel(Signposted):
             >>> model.index(grid=cells, cell_area="km2").table["year"].tolist()[:3]
             [2011, 2012, 2013]
         """
-        method = Variance(variance, group, exact, replicates, seed, n_jobs, progress)
-        request = with_cells(Request(area, area_weights, empty_cells, grid, cell_area, total, at), self.parts)
-        with one_blas_thread():  # the same last digits here as in a worker
-            estimator = estimator_of(self.parts, request)
-            index = estimator.index()
-            spread = method.spread(self.specification, self.parts, estimator, request)
-            described, means = estimator.method, None
-            if bias_correct and has_fields(estimator):
-                means = corrected_means(estimator)
-                index, spread = _corrected(index, estimator.summed(means), spread)
-                described += ("The index was corrected for bias as by Thorson and Kristensen (2016).",)
-            doubts = [warn(str(doubt)) for doubt in misleading(self.parts, estimator, request)]
-            notes = (*self.notes, *estimator.notes, *spread.notes, *doubts)
-            result = Index.of(
-                self.parts.years, index, spread, self._title(), described, notes, estimator.by_area(means)
+        return self.answer(
+            Request(
+                area=area,
+                area_weights=area_weights,
+                empty_cells=empty_cells,
+                variance=variance,
+                group=group,
+                exact=exact,
+                replicates=replicates,
+                seed=seed,
+                n_jobs=n_jobs,
+                progress=progress,
+                grid=grid,
+                cell_area=cell_area,
+                total=total,
+                at=at,
+                bias_correct=bias_correct,
             )
-            centre, occupied = centre_and_extent(estimator, request.cell_area is not None, self.parts.domain)
-        return replace(result, centre=centre, occupied=occupied)
+        )
+
+    def answer(self, request: Request) -> Index:
+        """The index that was asked for, which remembers this model and the request."""
+        request = settled(request, self.parts)
+        return replace(make_index(self.specification, self.parts, request, self.notes), model=self, request=request)
+
+    def scaled(self, request: Request, is_refit: bool = True) -> pd.Series:
+        """Only the scaled values of that index, by year."""
+        return scaled_values(self.specification, self.parts, request, is_refit)
+
+    def inherit(self, request: Request) -> Request:
+        """Another model's request, without an area that this one has lost, and so without its weights."""
+        columns = [name for part in self.parts for name in part.predictor_columns]
+        if isinstance(request.grid, pd.DataFrame):
+            columns += list(request.grid.columns)
+        if not request.area or self.parts.domain or find_axis(dict.fromkeys(columns), request.area):
+            return request
+        is_a_term = any(str(node) == request.area for fit in self.parts.fits for node in fit.frame.predictors)
+        return request if is_a_term else replace(request, area=None, area_weights=None)
 
     def predict(self, new: TableLike | None = None, se: bool = False) -> pd.Series | pd.DataFrame:
         """Expected CPUE for one unit of effort: the chance of a catch times the mean positive CPUE.
@@ -248,12 +261,7 @@ class IndexModel(Signposted):
             >>> len(model.lo_index().table)
             10
         """
-        if self.specification.is_poisson_linked:
-            raise OptionError("Lo's method has no Poisson link. Refit with the logit link, or call index().")
-        if self.family != "lognormal":
-            raise OptionError(f'Lo\'s method is for the lognormal family, not "{self.family}". Refit, or call index().')
-        with one_blas_thread():
-            return lo_index(self.parts, covariance, self._title(), self.notes)
+        return self.answer(Request(lo=True, covariance=covariance))
 
     def update(
         self,
@@ -262,15 +270,23 @@ class IndexModel(Signposted):
         presence: str | Formula | None = None,
         family: str | None = None,
         same_rows: bool = False,
+        data: TableLike | None = None,
+        subset: PerRow = None,
+        **settings: Any,
     ) -> IndexModel:
-        """Refit with other terms or another family.
+        """Refit with other terms, another family, other rows or other settings, all in one step.
 
         Args:
             formula: A change such as ". ~ . - year:area". It applies to both parts, unless `presence` is given.
             presence: A change to the presence part's terms, such as "~ . + depth".
-            family: Another family.
+            family: Another family. The model gains or loses its presence part, and loses a `ziformula` or
+                `dispformula`, as that family requires.
             same_rows: Whether to start from the rows used here. Otherwise missing values and sparse levels are
                 judged anew.
+            data: Other rows, in place of those that the model was given.
+            subset: A further condition that the rows must meet.
+            **settings: New values of `weights`, `ziformula`, `dispformula`, `fields`, `presence_link`, `min_positives`,
+                `maxit`, `method` and `gamma`, or of any option of `cpue.Fields`. None takes one away.
 
         Returns:
             The new model.
@@ -281,27 +297,21 @@ class IndexModel(Signposted):
             >>> model.update(". ~ . + depth", family="gamma").formula
             'cpue ~ year + area + depth'
         """
-        old = self.specification
-        catch = old.catch if formula is None else read_formula(formula, previous=old.catch)
-        binary = old.presence
-        if binary is None and presence is not None:
-            raise OptionError("A single model has no presence part. Use delta_glm.")
-        if binary is not None and presence is not None:
-            binary = presence_formula(presence, binary)
-        elif binary is not None and formula is not None:
-            binary = replace(read_formula(formula, previous=binary), response=None, offsets=binary.offsets)
-        choices = DELTA_FAMILIES + (FAMILIES_WITH_ZEROS if binary is None else ())
-        new = replace(
-            old,
-            catch=catch,
-            presence=binary,
-            family=old.family if family is None else CatchFamily.named(family, choices),
+        table = data if data is not None else self.parts.table if same_rows else self.source.table
+        rows = choose_rows(table, subset, settings.get("weights"))
+        if "weights" in settings:
+            settings["weights"] = rows.weights
+        new = changed(self.specification, self.parts, formula, presence, family, settings)
+        if data is not None:
+            return IndexModel.fit(new, screened(rows, new.catch, new.presence, year=new.year))
+        if subset is not None or not same_rows:
+            return IndexModel.fit(new, replace(rows, notes=self.source.notes + rows.notes))
+        parts, before = new.fit(rows.table), self.parts.years
+        years = in_year_order(
+            pd.concat([parts.years, before[~before.index.isin(parts.years.index) & (before["n"] > 0)]])
         )
-        if not same_rows:
-            return IndexModel.fit(new, self.source)
-        parts, before = new.fit(self.parts.table), self.parts.years
-        years = in_year_order(pd.concat([parts.years, before[~before.index.isin(parts.years.index)]]))
-        return IndexModel(new, replace(parts, years=years, notes=self.parts.notes + parts.notes), self.source)
+        notes = tuple(dict.fromkeys(self.parts.notes + parts.notes))
+        return IndexModel(new, replace(parts, years=years, notes=notes), self.source)
 
     def summary(self) -> Printout:
         """Each part's summary, laid out as R's.
@@ -319,7 +329,9 @@ class IndexModel(Signposted):
         return Printout("\n\n".join([repr(self), *summaries]))
 
     def __repr__(self) -> str:
-        lines = [f"{self._title()}: {count(len(self.parts.table), 'row')}, {count(len(self.parts.years), 'year')}"]
+        lines = [
+            f"{self.specification.title}: {count(len(self.parts.table), 'row')}, {count(len(self.parts.years), 'year')}"
+        ]
         for name, fit in self._fits().items():
             details = f"{fit.family.name}, {fit.family.link} link, {rank_of(fit):,} coefficients"
             lines.append(f"{name}: {fit.frame.formula}  ({details})")
@@ -330,31 +342,7 @@ class IndexModel(Signposted):
         blocks: list[str | pd.DataFrame | None] = [f"The AIC on the CPUE scale is {number(self.aic, 7)}."]
         for name, fit in self._fits().items():
             blocks += [f"{name}: {fit.formula}", *fit.notebook_blocks()]
-        return html_page(self._title(), blocks, self.notes)
-
-    def _title(self) -> str:
-        family = self.family.replace("_", " ").replace("gaussian", "Gaussian")
-        family = f"zero-inflated {family}" if self.specification.catch.zero else family
-        title = family.capitalize() if self.specification.presence is None else f"Delta-{family}"
-        if self.specification.is_poisson_linked:
-            title = f"Poisson-link {continued(title)}"
-        fields = "" if self.parts.domain is None else ", with fields"
-        return f"{title} model of {self.specification.catch.response}{fields}"
+        return html_page(self.specification.title, blocks, self.notes)
 
     def _fits(self) -> dict[str, Fit]:
         return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}
-
-
-def _corrected(plain: Floats, corrected: Floats, spread: Spread) -> tuple[Floats, Spread]:
-    """As in sdmTMB, the CVs stay those of the plain index."""
-    ratio = corrected / plain
-    scaled_ratio = ratio * plain.mean() / corrected.mean()
-    return corrected, replace(spread, se=spread.se * ratio, scaled_se=spread.scaled_se * scaled_ratio)
-
-
-def presence_formula(text: str | Formula | None, default: Formula) -> Formula:
-    """The presence part's right side. A dot stands for `default`, and any response is ours to supply."""
-    if text is None:
-        return default
-    written = f"~ {text}" if isinstance(text, str) and "~" not in text else text
-    return replace(read_formula(written, previous=default), response=None)

@@ -16,10 +16,9 @@ from cpue.formula.values import Factor, State, as_factor
 from cpue.index.families import CatchFamily
 from cpue.index.groups import Groups, groups_of
 from cpue.models.effects import is_glm_given_modes
-from cpue.models.families.base import Binomial
-from cpue.models.fields.blocks import Domain
 from cpue.models.inference.axes import columns_of
 from cpue.models.inference.residuals import quantile_values
+from cpue.models.latent.fields.blocks import Domain
 from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed, generator
 from cpue.support.arrays import Bools, Floats, Ints
@@ -57,7 +56,7 @@ class Part:
     @property
     def is_binomial(self) -> bool:
         """Whether it predicts a probability."""
-        return isinstance(self.fit.family, Binomial)
+        return self.fit.family.is_share
 
     @property
     def is_multiplicative(self) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import fill
-from typing import ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ from scipy.special import stdtrit
 from cpue.errors import OptionError, warn
 from cpue.formula.levels import level_values
 from cpue.index.guesses import INDEX_GUESSES
+from cpue.index.request import OPTIONS, Request
+from cpue.index.spread import Spread
 from cpue.index.years import in_year_order
-from cpue.support.arrays import Floats, function_variances
+from cpue.support.arrays import Floats
 from cpue.support.files import PathLike, write_csv
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import notes_paragraphs, require_choice
@@ -36,24 +38,17 @@ _INGRAM = {
 _INGRAM |= {"scaled_index": "Scaled Index", "cv": "CV", "lcl": "LCL", "ucl": "UCL"}
 
 
-@dataclass(frozen=True)
-class Spread:
-    """What a variance method found, for each estimated year."""
+class Indexable(Protocol):
+    """What an index needs of its model, to make itself again."""
 
-    se: Floats
-    scaled_se: Floats
-    method: str
-    notes: tuple[str, ...] = ()
-    influential: pd.DataFrame | None = None
-    failed: pd.DataFrame | None = None
-    df: Floats | None = None  # where a variance rests on so few groups that the limits need Student's t
+    def update(self, *formula: Any, **changes: Any) -> Indexable:
+        """The model with some changes."""
 
-    @classmethod
-    def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> Spread:
-        """By the delta method. Error common to all years cancels in index / mean(index)."""
-        jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
-        scaled = function_variances(jacobian, covariance)
-        return cls(np.sqrt(covariance.diagonal()), np.sqrt(scaled), method)
+    def inherit(self, request: Request) -> Request:
+        """As much of another model's request as applies to this one."""
+
+    def answer(self, request: Request) -> Index:
+        """The index that was asked for."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,6 +59,7 @@ class Index(Signposted):
     `lcl` and `ucl` come from `cv`. `areas` has each area's own index. After a jackknife, `influential` lists the rows
     or groups that move the index most. `failed` lists the replicates that had no result, with the reason. A model
     with fields or a smooth of position also has the stock's `centre` of gravity and the effective area `occupied`.
+    It remembers the `model` and the options that made it.
     """
 
     table: pd.DataFrame
@@ -76,6 +72,8 @@ class Index(Signposted):
     failed: pd.DataFrame | None = None
     centre: pd.DataFrame | None = None
     occupied: pd.DataFrame | None = None
+    model: Indexable | None = None
+    request: Request | None = None
 
     _SIGNPOSTS: ClassVar[Mapping[str, str]] = INDEX_GUESSES
 
@@ -124,6 +122,32 @@ class Index(Signposted):
             spread.influential,
             spread.failed,
         )
+
+    def remake(self, model: Indexable | None = None, **changes: Any) -> Index:
+        """The index made again in the same way, but from another model or with some things changed.
+
+        Args:
+            model: Another model. By default, this index's own.
+            **changes: Arguments of the model's `update`, and options of its `index`. An area that the new model lacks
+                falls away, with its weights.
+
+        Returns:
+            The new index.
+
+        Examples:
+            >>> import cpue
+            >>> index = cpue.delta_glm("cpue ~ year + area", cpue.datasets.simulate_logbook()).index(area="area")
+            >>> south = index.remake(formula=". ~ . - area", subset="area == 'south'", family="gamma")
+            >>> south.model.formula
+            'cpue ~ year'
+        """
+        model = model or self.model
+        if model is None or self.request is None:
+            raise OptionError("This index has no model, so it cannot be made again. Call the function that made it.")
+        if of_model := {name: value for name, value in changes.items() if name not in OPTIONS}:
+            model = model.update(**of_model)
+        of_index = {name: value for name, value in changes.items() if name in OPTIONS}
+        return model.answer(model.inherit(self.request).changed(**of_index))
 
     def plot(self) -> Figure:
         """Draw the scaled index with its limits and the nominal series, as `diagnostics.plot_index` does.

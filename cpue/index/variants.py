@@ -5,24 +5,19 @@ from typing import cast
 
 import numpy as np
 
-from cpue.formula.language.syntax import Name
-from cpue.formula.language.terms import Formula, Term
-from cpue.formula.values import Factor
 from cpue.index.fitting.fields import CATCH, PRESENCE
 from cpue.index.fitting.specification import Specification
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
-from cpue.models.fields.result import FieldFit
-from cpue.models.fields.search import Start
-from cpue.models.inference.axes import columns_of
+from cpue.models.latent.views import GLMM
 from cpue.spatial.lattice import lattice_mesh
 from cpue.spatial.mesh import Mesh
 
 
-def parts_with_fields(model: IndexModel) -> list[tuple[Part, FieldFit]]:
+def parts_with_fields(model: IndexModel) -> list[tuple[Part, GLMM]]:
     """Each part that has a field, and its fit."""
     return [
-        (part, cast(FieldFit, part.fit))
+        (part, cast(GLMM, part.fit))
         for part in model.parts
         if any(effect.kind == "field" for effect in part.fit.effects)
     ]
@@ -30,25 +25,7 @@ def parts_with_fields(model: IndexModel) -> list[tuple[Part, FieldFit]]:
 
 def without_fields(model: IndexModel) -> IndexModel:
     """On the same rows. Where the fields stood in for the years' effects, the formula gains a factor of years."""
-    old = model.specification
-    frame = model.positive.frame
-    has_years = any(
-        isinstance(value, Factor) and columns_of(frame, [node]) == [model.year]
-        for node, value in frame.predictors.items()
-    )
-
-    def with_years(formula: Formula) -> Formula:
-        def is_yearly(term: Term) -> bool:
-            return columns_of(frame, term.variables) == [model.year]
-
-        kept = [term for term in formula.selectable if not is_yearly(term)]
-        random = tuple(term for term in formula.random if not is_yearly(term))
-        return replace(formula, random=random).with_selectable([Term((Name(model.year),)), *kept])
-
-    new = replace(old, fields=None, starts={})
-    if not has_years:
-        new = replace(new, catch=with_years(old.catch), presence=old.presence and with_years(old.presence))
-    return _on_its_rows(new, model)
+    return model.update(fields=None, same_rows=True)
 
 
 def on_coarser_mesh(model: IndexModel, factor: float) -> IndexModel:
@@ -56,7 +33,8 @@ def on_coarser_mesh(model: IndexModel, factor: float) -> IndexModel:
     assert model.parts.domain is not None
     surface = model.parts.domain.surface
     mesh = lattice_mesh(surface.sampled, factor * surface.spacing, covering=surface.mesh.vertices)
-    return _on_its_rows(with_mesh(model, mesh), model)
+    coarser = with_mesh(model, mesh)
+    return IndexModel(coarser, coarser.fit(model.parts.table, model.parts.learnt), model.source)
 
 
 def with_mesh(model: IndexModel, mesh: Mesh | None = None) -> Specification:
@@ -68,12 +46,5 @@ def with_mesh(model: IndexModel, mesh: Mesh | None = None) -> Specification:
     mesh = mesh or surface.mesh
     given = Mesh(np.column_stack(surface.projection.inverse(mesh.vertices)), mesh.triangles)
     fields = replace(old.fields, mesh=given, cutoff=None, margin=0.0, units=surface.projection.units, progress=False)
-    starts = {
-        CATCH if part is model.parts.catch else PRESENCE: Start.of(fit.estimate)
-        for part, fit in parts_with_fields(model)
-    }
+    starts = {CATCH if part is model.parts.catch else PRESENCE: fit.start for part, fit in parts_with_fields(model)}
     return replace(old, fields=fields, starts=starts)
-
-
-def _on_its_rows(specification: Specification, model: IndexModel) -> IndexModel:
-    return IndexModel(specification, specification.fit(model.parts.table, model.parts.learnt), model.source)

@@ -159,12 +159,12 @@ class Fit(Signposted):
     @property
     def theta(self) -> float | None:
         """The negative binomial's shape; None for other families."""
-        return getattr(self.family, "theta", None)
+        return self.family.shapes.get("theta")
 
     @property
     def power(self) -> float | None:
         """The Tweedie's power; None for other families."""
-        return getattr(self.family, "power", None)
+        return self.family.shapes.get("power")
 
     @property
     def aic(self) -> float:

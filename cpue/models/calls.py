@@ -23,7 +23,8 @@ _INSTEAD = {
     "mesh": 'Give delta_glm or single_glm fields=cpue.Fields(("lon", "lat"), mesh=mesh).',
     "time": 'Name the year column as in year="season", in delta_glm or single_glm.',
     "link": "An index model fits the catch on the log scale. delta_glm takes presence_link for the chance of a catch.",
-    "method": "The smooths of an index are always fitted by REML. cpue.gam takes method, and cpue.glmm takes reml.",
+    "method": "A GLM is always fitted by reweighted least squares, and cpue.glmm takes reml=True.",
+    "reml": 'Write method="REML" or method="ML".',
     "exposure": 'Give its log as the offset, as in offset="log(hooks)".',
 }
 

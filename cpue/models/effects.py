@@ -18,32 +18,35 @@ from cpue.support.arrays import Bools, Floats
 
 @dataclass(frozen=True)
 class FixedEffect:
-    """The intercept or a fixed term."""
+    """The intercept or a fixed term, of a design whose coefficients stand from `start` on."""
 
     design: Design
     term: Term
     kind: EffectKind = "fixed"
     groups: tuple[Node, ...] = ()
     predictor: str = "mean"
+    start: int = 0
 
     @property
     def label(self) -> str:
-        """Its name, as in the formula."""
-        return str(self.term) or "(Intercept)"
+        """Its name as in the formula, and that formula's unless it is the mean's."""
+        where = {"mean": "", "zero": " in ziformula", "dispersion": " in dispformula"}[self.predictor]
+        return f"{str(self.term) or '(Intercept)'}{where}"
 
     @property
     def span(self) -> range:
         """Where its coefficients stand among all."""
-        return self.design.spans[self.term]
+        own = self.design.spans[self.term]
+        return range(self.start + own.start, self.start + own.stop)
 
     def rows(self, values: Mapping[Node, Value], size: int) -> sparse.csr_array:
         """Its columns at some points."""
-        return self.design.matrix(values, size, [self.term]).select(np.array(self.span)).tocsr()
+        return self.design.matrix(values, size, [self.term]).select(np.array(self.design.spans[self.term])).tocsr()
 
 
-def fixed_effects(design: Design) -> tuple[Effect, ...]:
+def fixed_effects(design: Design, predictor: str = "mean", start: int = 0) -> tuple[Effect, ...]:
     """An effect for the intercept and for each fixed term."""
-    return tuple(FixedEffect(design, term) for term in design.spans)
+    return tuple(FixedEffect(design, term, predictor=predictor, start=start) for term in design.spans)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +91,22 @@ def dense(functions: Functions) -> Floats:
     return functions if isinstance(functions, np.ndarray) else functions.toarray()
 
 
+def fixed_span(fit: Fitted) -> range:
+    """Where the mean's fixed coefficients stand among all. Those of a part that is tied to another may not lead."""
+    start = min((effect.span.start for effect in fit.effects), default=0)
+    return range(start, start + len(fit.frame.design.names))
+
+
 def padded(functions: Floats, fit: Fitted) -> Floats:
-    """Functions of the fixed coefficients alone, as functions of all. Those of a part fitted jointly may not lead."""
-    start = min(effect.span.start for effect in fit.effects) if fit.effects else 0
-    return np.pad(functions, ((0, 0), (start, len(fit.coefficients.scale) - start - functions.shape[1])))
+    """Functions of the fixed coefficients alone, as functions of all."""
+    span = fixed_span(fit)
+    return np.pad(functions, ((0, 0), (span.start, len(fit.coefficients.scale) - span.stop)))
+
+
+def null_vectors(fit: Fitted) -> Floats:
+    """The directions that the data leave open among the mean's fixed coefficients, one a column."""
+    own = fit.coefficients.null_space[fixed_span(fit)]
+    return own[:, own.any(axis=0)]
 
 
 def effect_rows(
@@ -121,7 +136,7 @@ def smooth_effects(fit: Fitted) -> list[Effect]:
 
 def rank_of(fit: Fitted) -> int:
     """The number of fixed coefficients that are not aliased."""
-    return len(fit.frame.design.names) - fit.coefficients.null_space.shape[1]
+    return len(fit.frame.design.names) - null_vectors(fit).shape[1]
 
 
 def is_glm_given_modes(fit: Fitted) -> bool:

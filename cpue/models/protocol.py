@@ -8,7 +8,7 @@ Jacobian that comes from the effects and an error that comes from `Coefficients`
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, Self, TypeAlias, TypeGuard
+from typing import Literal, Protocol, Self, TypeAlias, TypeGuard, runtime_checkable
 
 import pandas as pd
 from scipy import sparse
@@ -29,6 +29,10 @@ EffectKind: TypeAlias = Literal["fixed", "smooth", "random", "field"]
 
 class Posterior(Protocol):
     """The latent coefficients given the data and every other parameter, in the Laplace approximation."""
+
+    @property
+    def is_averaged(self) -> bool:
+        """Whether an index is its mean over them, and not its value at their modes."""
 
     @property
     def shift(self) -> Floats:
@@ -222,6 +226,14 @@ class Fitted(Protocol):
 
     def refit(self, frame: Frame, family: Family | None = None) -> Self:
         """The same kind of model with other terms, rows or weights, and perhaps another family."""
+
+
+@runtime_checkable
+class Grouped(Effect, Protocol):
+    """An effect whose groups are draws from a distribution."""
+
+    def unfitted_variances(self, values: Mapping[Node, Value], size: int) -> tuple[Bools, Floats]:
+        """The points whose group was not fitted, and the variance of each point's unknown effect."""
 
 
 class Additive(Fitted, Protocol):

@@ -65,7 +65,7 @@ class Lognormal:
 
 
 @dataclass(frozen=True, eq=False)
-class Gamma:
+class GammaQuantities:
     """Independent gamma quantities with these means and standard deviations. An sd of zero is a constant."""
 
     mean: Floats

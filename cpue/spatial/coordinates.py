@@ -10,6 +10,7 @@ import pandas as pd
 from cpue.errors import DataError, DataWarning, Remark, warn
 from cpue.spatial.projection import EqualArea, Plane, Projection
 from cpue.support.arrays import Bools, Floats
+from cpue.support.dialect import option
 from cpue.support.messages import name_rows, quoted
 
 UNITS = ("degrees", "km", "m")
@@ -66,7 +67,7 @@ class Positions:
             )
         raise DataError(
             f"{quoted(self.names)} are not decimal degrees in {where}. Convert degrees and minutes, mark missing "
-            'values as missing, or give units="km" or "m" if the columns are projected.'
+            f'values as missing, or give {option("units", "km")} or "m" if the columns are projected.'
         )
 
     @property
@@ -89,7 +90,8 @@ class Positions:
         raise DataError(
             f"{quoted(self.names)} run from ({self.x.min():g}, {self.y.min():g}) to ({self.x.max():g}, "
             f"{self.y.max():g}), which look like degrees. Taken for kilometres they would distort every distance and "
-            f'area. Give units="degrees" to have them projected, or units="km" if they are kilometres.'
+            f"area. Give {option('units', 'degrees')} to have them projected, or {option('units', 'km')} if they are "
+            "kilometres."
         )
 
     def _stray_notes(self, degrees: bool) -> list[str]:
@@ -113,11 +115,11 @@ class Positions:
             if (rows := stray & explained).any():
                 raise DataError(
                     f"{quoted(self.names)} {slip} in {name_rows(self.labels[rows])}, far from all other positions. "
-                    "Correct those rows, or leave them out with subset."
+                    f"Correct those rows, or leave them out with {option('subset')}."
                 )
         message = (
             f"The positions in {name_rows(self.labels[stray])} are far from all the others, and stretch the mesh. "
-            "Check them, or leave them out with subset."
+            f"Check them, or leave them out with {option('subset')}."
         )
         return [warn(message, DataWarning)]
 

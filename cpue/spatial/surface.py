@@ -14,6 +14,7 @@ from cpue.spatial.lattice import default_cutoff, lattice_mesh
 from cpue.spatial.mesh import Mesh
 from cpue.spatial.projection import Projection
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import count, name_rows, quoted
 
 
@@ -96,7 +97,7 @@ class Surface:
         elif len(x) == total:
             way_out = "The data, the mesh and any grid must be in the same units: all degrees, or one projection."
         else:
-            way_out = "Leave those out, or widen the mesh with the option margin."
+            way_out = f"Leave those out, or widen the mesh with the option {option('margin')}."
         return DataError(
             f"The mesh does not cover {len(x):,} of {count(total, 'position')}{rows}, such as ({x[0]:g}, {y[0]:g}), so "
             f"the fields have no value there. It lies within ({west:.5g}, {south:.5g}) and ({east:.5g}, {north:.5g}). "

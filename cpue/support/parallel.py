@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from cpue.errors import OptionError
+from cpue.support.dialect import Dialect, option, speaking, spoken
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -22,14 +23,17 @@ def parallel_map(
     Tasks must carry their own seeds. `progress` labels a bar, which is drawn only for a person to see.
     """
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise OptionError(f"n_jobs is {n_jobs!r}. Give a whole number of workers, or -1 for every core.")
+        raise OptionError(f"{option('n_jobs')} is {n_jobs!r}. Give a whole number of workers, or -1 for every core.")
     results: Iterable[Result]
+    dialect = spoken()
     if n_jobs == 1 or len(tasks) < 2:
-        results = (_run(function, task) for task in tasks)
+        results = (_run(function, task, dialect) for task in tasks)
     else:
         from joblib import Parallel, delayed
 
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(delayed(_run)(function, task) for task in tasks)
+        results = Parallel(n_jobs=n_jobs, return_as="generator")(
+            delayed(_run)(function, task, dialect) for task in tasks
+        )
     return list(_with_bar(results, len(tasks), progress) if progress else results)
 
 
@@ -45,8 +49,8 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _run(function: Callable[[Task], Result], task: Task) -> Result:
-    with one_blas_thread():
+def _run(function: Callable[[Task], Result], task: Task, dialect: Dialect) -> Result:
+    with one_blas_thread(), speaking(dialect):
         return function(task)
 
 

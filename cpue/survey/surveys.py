@@ -16,14 +16,14 @@ from cpue.tables.sources import TableLike, as_table
 
 
 @runtime_checkable
-class IndexModel(Protocol):
+class GivesAnIndex(Protocol):
     """A fitted model that gives an index."""
 
     def index(self) -> Tabulated:
         """The index by year."""
 
 
-SeasonalIndices: TypeAlias = Mapping[str, IndexModel | Tabulated | TableLike]
+SeasonalIndices: TypeAlias = Mapping[str, GivesAnIndex | Tabulated | TableLike]
 
 SEASONS = ("summer", "fall")
 KEYS = ["year", "season"]
@@ -99,9 +99,9 @@ def _index_table(index: SeasonalIndices) -> pd.DataFrame:
     return pd.concat([index_series(index[season], season) for season in SEASONS])
 
 
-def index_series(source: IndexModel | Tabulated | TableLike, season: str) -> pd.DataFrame:
+def index_series(source: GivesAnIndex | Tabulated | TableLike, season: str) -> pd.DataFrame:
     """One season's index, from a delta model, its index, or any table of year, index and cv, and perhaps region."""
-    if isinstance(source, IndexModel) and not isinstance(source, pd.DataFrame | str):
+    if isinstance(source, GivesAnIndex) and not isinstance(source, pd.DataFrame | str):
         source = source.index()
     given = source if isinstance(source, pd.DataFrame) else as_table(getattr(source, "table", source))
     if match_column(given.columns, "year") is None and given.index.name == "year":

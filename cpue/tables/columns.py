@@ -10,6 +10,7 @@ import pandas as pd
 
 from cpue.errors import DataError
 from cpue.support.arrays import Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.messages import name_rows, quoted, suggestion
 
 NUMBER = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|Inf|inf)"
@@ -54,7 +55,7 @@ def numbers(table: pd.DataFrame, name: Hashable) -> Floats:
         raise DataError(
             f'Column "{column.name}" must hold numbers, but has {quoted(values[unreadable], 5)} in '
             f"{name_rows(table.index[np.isin(codes, unreadable)])}. Correct those cells or, if they stand for missing "
-            "values, list them in the option missing when reading the file."
+            f"values, list them in the option {option('missing')} when reading the file."
         )
     return np.array([*parsed, np.nan], dtype=float)[codes]
 

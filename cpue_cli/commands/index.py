@@ -56,6 +56,8 @@ def index(
     weights: Annotated[Text, flag("COLUMN", "The rows' weights.")] = None,
     min_positives: Annotated[Whole, flag("N", "Leave out levels with fewer positives. Default: 2.")] = None,
     maxit: Annotated[Whole, flag("N", "The most iterations of a fit. Default: 25.")] = None,
+    method: Annotated[Text, flag("NAME", "REML or ML, for variances and smoothness.")] = None,
+    gamma: Annotated[float | None, flag("N", "Above 1, smooths are smoother. Default: 1.")] = None,
     spatial: Annotated[Switch, switch("--spatial/--no-spatial", "Add spatial and yearly fields, with maps.")] = None,
     coordinates: Annotated[Texts, flag("X,Y", "The fields' two columns, if not found by name.")] = None,
     coordinate_units: Annotated[Text, flag("NAME", "degrees, km or m, if those columns leave it open.")] = None,
@@ -121,6 +123,8 @@ def index(
             "weights": weights,
             "min_positives": min_positives,
             "maxit": maxit,
+            "method": method,
+            "gamma": gamma,
         },
         "fields": {
             "spatial": spatial if spatial or spatiotemporal else None,  # alone, --no-spatial asks for no fields
@@ -168,17 +172,17 @@ def _run(settings: dict[str, object], out: Path | None) -> None:
     from cpue_cli import runner
     from cpue_cli.recipe.record import portable_settings
     from cpue_cli.recipe.toml import toml_text
-    from cpue_cli.workflows.index.from_flags import checked_flags, in_flags
+    from cpue_cli.workflows.index.from_flags import FLAGS, checked_flags
 
     recipe = checked_flags(settings)
     if out is None:
-        pack = runner.build_pack(recipe, step_printer(False), in_flags)
+        pack = runner.build_pack(recipe, step_printer(False), FLAGS)
         print(f"{pack}\n\nTo save index.csv with the checks, figures and a report, add --out DIR")
         return
     out = out.expanduser()
     heading = f"# The recipe of a cpue index command. To repeat it, from this folder: cpue run {RECIPE} --out .\n"
     files = {RECIPE: heading + toml_text(portable_settings(recipe, out))}
-    show_pack(runner.run_checked(recipe, out, step_printer(True), progress=True, files=files, reword=in_flags), out)
+    show_pack(runner.run_checked(recipe, out, step_printer(True), progress=True, files=files, dialect=FLAGS), out)
 
 
 def _held_values(given: Texts) -> dict[str, float | str] | None:

@@ -18,17 +18,17 @@ def init(
     reading: dict[str, object],
 ) -> None:
     """Write a commented recipe from a data file's columns."""
+    from cpue.support.dialect import speaking
     from cpue.support.files import write_file
-    from cpue_cli.runner import in_users_words
     from cpue_cli.starter.text import starter_recipe
-    from cpue_cli.workflows.index.from_flags import checked_flags, in_flags
+    from cpue_cli.workflows.index.from_flags import FLAGS, checked_flags
 
     out = out.expanduser()
     path = out if out.suffix and not out.is_dir() else out / RECIPE
     if path.exists():
         raise OutputError(f"{path} is already there, and was left as it is. Name another file with --out.")
     data = checked_flags({"data": {"file": one_or_all(file), **reading}, "model": {"formula": "cpue ~ year"}}).data
-    with in_users_words(in_flags):
+    with speaking(FLAGS):
         text, guess = starter_recipe(data, path.parent)
     write_file(path, text)
     print(f"Wrote {path}, with a formula guessed from the columns' names:\n\n{guess}\n")

@@ -21,9 +21,11 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from cpue.support.dialect import PYTHON, Dialect, spoken
 from cpue.support.messages import listing, suggestion
 from cpue.tables.read.patterns import files_named
 from cpue_cli.registry import DEFAULT_WORKFLOW
+from cpue_cli.wording import CommandDialect
 
 VERSION = 1
 
@@ -46,9 +48,8 @@ def locate(path: Path, info: ValidationInfo) -> Path:
         neighbours = [entry.name for entry in found.parent.iterdir() if entry.is_file()]
     except OSError:
         neighbours = []
-    raise ValueError(
-        f"There is no file {found}.{suggestion(found.name, neighbours)} Paths start from the recipe's folder."
-    )
+    start = "" if isinstance(spoken(), CommandDialect) else " Paths start from the recipe's folder."
+    raise ValueError(f"There is no file {found}.{suggestion(found.name, neighbours)}{start}")
 
 
 InputPath = Annotated[Path, AfterValidator(locate)]
@@ -125,9 +126,10 @@ class BaseRecipe(Settings):
         """Files besides the report that the run is sure to write."""
         return []
 
-    def reword(self, message: str) -> str:
-        """A message of the library, naming options as this recipe does."""
-        return message
+    @classmethod
+    def dialect(cls) -> Dialect:
+        """How messages name options while such a recipe runs."""
+        return PYTHON
 
 
 def checked_options(

@@ -1,7 +1,7 @@
 """From a recipe file, or the same settings in a dict, to a checked recipe."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cpue.errors import OptionError
+from cpue.support.dialect import PYTHON, speaking, spoken
 from cpue.support.messages import require_choice, suggestion
 from cpue.tables.read.formats.detection import DATA_SUFFIXES
 from cpue_cli.recipe.base import VERSION, BaseRecipe
@@ -19,6 +20,20 @@ from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
 from diagnostics.confidential.names import MARK
 
 BLANK = "FILL_IN"  # what a first recipe has for a column that could not be guessed
+
+
+class RecipeError(OptionError):
+    """`problems` has each place in the recipe that is wrong, and the complaint that follows its name."""
+
+    problems: Sequence[tuple[str, str]] = ()
+
+    @classmethod
+    def of(cls, source: str, problems: Sequence[tuple[str, str]]) -> "RecipeError":
+        """With a line for each."""
+        lines = [place + complaint if place else complaint.removeprefix(": ") for place, complaint in problems]
+        error = cls("\n  ".join([f"{source} cannot be run:", *lines]))
+        error.problems = problems
+        return error
 
 
 def load_recipe(path: Path) -> BaseRecipe:
@@ -58,10 +73,13 @@ def parse_recipe(settings: Mapping[str, object], folder: Path, *, source: str = 
         raise OptionError(f"{source} still has {BLANK} where cpue init could not tell a column. Write its name there.")
     model = workflow_module(str(settings.get("workflow", DEFAULT_WORKFLOW))).Recipe
     try:
-        return model.model_validate(dict(settings), context={"folder": folder})
+        with speaking(model.dialect() if spoken() is PYTHON else spoken()):
+            return model.model_validate(dict(settings), context={"folder": folder})
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(problem, settings) for problem in _telling(error.errors(), settings))
-        raise OptionError(f"{source} cannot be run:\n  " + "\n  ".join(list(problems)[:12])) from None
+        problems = dict.fromkeys(
+            (_place(each, settings), _complaint(each, settings)) for each in _telling(error.errors(), settings)
+        )
+        raise RecipeError.of(source, list(problems)[:12]) from None
 
 
 def workflow_module(name: str) -> ModuleType:
@@ -97,17 +115,18 @@ def _place(problem: ErrorDetails, settings: object) -> str:
     return place.lstrip(".")
 
 
-def _describe(problem: ErrorDetails, settings: Mapping[str, object]) -> str:
+def _complaint(problem: ErrorDetails, settings: Mapping[str, object]) -> str:
+    """What follows the name of the place."""
     place, kind, given = _place(problem, settings), problem["type"], problem["input"]
     message = problem["msg"].removeprefix("Value error, ")
     if kind == "missing":
-        return f"{place} is missing. Add it."
+        return " is missing. Add it."
     if kind in ("unknown_key", "value_error"):
-        return f"{place}: {message}" if place else message
+        return f": {message}"
     if kind in ("model_type", "model_attributes_type"):
         message = f"It should be a section, headed [{place}]"
     elif kind in ("list_type", "tuple_type"):
         message = "It should be a list, in square brackets"
     hint = suggestion(given, message.split("'")[1::2]) if kind == "literal_error" else ""
     shown = f'"{given}"' if isinstance(given, str) else repr(given)
-    return f"{place} is {shown[:80]}. {message.replace('Input should', 'It should')}.{hint}"
+    return f" is {shown[:80]}. {message.replace('Input should', 'It should')}.{hint}"

@@ -31,7 +31,7 @@ class Key:
 
 
 @dataclass(frozen=True)
-class Section:
+class KeySection:
     """The keys under one heading of a recipe."""
 
     heading: str
@@ -48,32 +48,32 @@ class Section:
         return "\n".join(lines)
 
 
-def shared_sections() -> list[Section]:
+def shared_sections() -> list[KeySection]:
     """The keys that every workflow has."""
     reading = _arguments(cpue.read_table, ["source", "row_numbers"])
     return [
-        Section("At the top of any recipe", _keys(BaseRecipe.model_fields)),
-        Section("For any table, in place of its bare path", _keys(DataFile.model_fields) + reading),
-        Section("For a joined table, besides those", _keys(_own_fields(Join))),
+        KeySection("At the top of any recipe", _keys(BaseRecipe.model_fields)),
+        KeySection("For any table, in place of its bare path", _keys(DataFile.model_fields) + reading),
+        KeySection("For a joined table, besides those", _keys(_own_fields(Join))),
     ]
 
 
-def workflow_sections(workflow: str) -> list[Section]:
+def workflow_sections(workflow: str) -> list[KeySection]:
     """The further keys of one workflow."""
     require_choice("workflow", workflow, WORKFLOWS)
     recipe = import_module(WORKFLOWS[workflow]).Recipe
     sections = list(_sections(recipe, f'At the top, with workflow = "{workflow}"', ""))
     if workflow == DEFAULT_WORKFLOW:
         sections += [
-            Section(f'[[prepare]] with step = "{name}"', _arguments(*step_function(name)))
+            KeySection(f'[[prepare]] with step = "{name}"', _arguments(*step_function(name)))
             for name in STEPS + BY_SPECIES
         ]
     return sections
 
 
-def _sections(settings: type[Settings], heading: str, prefix: str) -> Iterator[Section]:
+def _sections(settings: type[Settings], heading: str, prefix: str) -> Iterator[KeySection]:
     fields = _own_fields(settings)
-    yield Section(heading, _keys(fields))
+    yield KeySection(heading, _keys(fields))
     for name, field in fields.items():
         for inner in dict.fromkeys(filter(_is_section, _types_in(field.annotation))):
             brackets = "[[{}]]" if get_origin(field.annotation) is list else "[{}]"

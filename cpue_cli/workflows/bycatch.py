@@ -58,7 +58,7 @@ class Observers(Settings):
     )
 
 
-class Ageing(Settings):
+class BycatchAgeing(Settings):
     """How lengths become ages."""
 
     boundaries: DataFile | None = Field(
@@ -88,7 +88,7 @@ class Recipe(BaseRecipe):
     )
     total: Total = Field(description="This section gives the bycatch of all ages.")
     observers: Observers | None = Field(default=None, description="This section gives the observers' records.")
-    ageing: Ageing = Field(default=Ageing(), description="This section says how lengths become ages.")
+    ageing: BycatchAgeing = Field(default=BycatchAgeing(), description="This section says how lengths become ages.")
     regions: dict[str, list[int | str]] | None = Field(
         default=None, description="Each name here is a region, with a list of its areas."
     )
@@ -102,7 +102,7 @@ class Recipe(BaseRecipe):
             raise ValueError("Give either ages, a file of each cell's age fractions, or lengths under [observers].")
         if self.total.effort and not self.observers:
             raise ValueError("A total from effort needs tows, under [observers].")
-        if self.ages and self.ageing != Ageing():
+        if self.ages and self.ageing != BycatchAgeing():
             raise ValueError("[ageing] is used only with lengths. Remove it, or give lengths in place of ages.")
         return self
 

@@ -10,14 +10,14 @@ from cpue.ageing.compositions import WHOLE
 from cpue.support.messages import require_choice
 from cpue.vpa.inputs.indices import companion_files
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
-from cpue_cli.workflows.tuning import AtAge, Fit, Index, Uncertainty, given_options, source
+from cpue_cli.workflows.tuning import AtAge, FitSettings, TuningSettings, UncertaintySettings, given_options, source
 from diagnostics.catch_at_age.pack import catch_at_age_pack
 from diagnostics.pack import Pack
 
 Pairs = dict[str, tuple[float, float]]
 
 
-class Growth(Settings):
+class GrowthSettings(Settings):
     """The growth curve."""
 
     linf: float = Field(description="The von Bertalanffy curve ends at this length, in the units of the lengths.")
@@ -27,7 +27,7 @@ class Growth(Settings):
     shift: float = Field(default=0.0, description="This is added to t0. Give 0.5 if the curve counts ages from 1 July.")
 
 
-class Conversions(Settings):
+class ConversionSettings(Settings):
     """The conversions of length and weight."""
 
     length_weight: Pairs = Field(
@@ -57,7 +57,7 @@ class Biology(Settings):
     )
 
 
-class Discards(Settings):
+class DiscardSettings(Settings):
     """The options of `discard_rules`."""
 
     release_mortality: float | DataFile = Field(
@@ -83,7 +83,7 @@ class Discards(Settings):
     )
 
 
-class StockIndex(Index):
+class StockIndex(TuningSettings):
     """An index for every stock, or those in `stocks`. With `by_region`, each stock takes its own rows of the data.
 
     The landings at age of `gears` give its selectivity.
@@ -101,7 +101,7 @@ class StockIndex(Index):
     )
 
 
-class Stock(Settings):
+class StockSettings(Settings):
     """A stock: the whole fishery, or some regions."""
 
     name: str = Field(description="This names the stock in the report and its files.")
@@ -185,24 +185,26 @@ class Recipe(BaseRecipe):
         default=1, description="This brings the bycatch to single fish; give 1e6 if it is in millions."
     )
     min_fish: int = Field(default=30, description="A stratum with fewer fish measured borrows lengths from others.")
-    growth: Growth = Field(description="This section gives the growth curve.")
-    conversions: Conversions = Field(description="This section gives the equations of length and weight.")
+    growth: GrowthSettings = Field(description="This section gives the growth curve.")
+    conversions: ConversionSettings = Field(description="This section gives the equations of length and weight.")
     biology: Biology = Field(description="This section gives M, maturity and fecundity.")
-    discards: Discards | None = Field(default=None, description="This section gives the rules that set dead discards.")
+    discards: DiscardSettings | None = Field(
+        default=None, description="This section gives the rules that set dead discards."
+    )
     indices: list[StockIndex] = Field(
         default_factory=list, description="Each of these sections describes one index to tune to."
     )
-    stocks: list[Stock] = Field(
-        default_factory=lambda: [Stock(name="One stock")],
+    stocks: list[StockSettings] = Field(
+        default_factory=lambda: [StockSettings(name="One stock")],
         min_length=1,
         description="Each of these sections is a stock, which is aged and fitted by itself.",
     )
     iteration: Iteration = Field(
         default=Iteration(), description="This section says how the ageing and the VPA alternate."
     )
-    fit: Fit = Field(default=Fit(), description="This section says what the VPA estimates, and how.")
-    uncertainty: Uncertainty = Field(
-        default=Uncertainty(), description="This section asks for a bootstrap and retrospective peels."
+    fit: FitSettings = Field(default=FitSettings(), description="This section says what the VPA estimates, and how.")
+    uncertainty: UncertaintySettings = Field(
+        default=UncertaintySettings(), description="This section asks for a bootstrap and retrospective peels."
     )
 
     @model_validator(mode="after")

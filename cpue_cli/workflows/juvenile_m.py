@@ -24,7 +24,7 @@ class MonthlyEffort(DataFile):
     )
 
 
-class Ageing(Settings):
+class SurveyAgeing(Settings):
     """How lengths become ages."""
 
     boundaries: DataFile | None = Field(
@@ -41,7 +41,7 @@ class Ageing(Settings):
     )
 
 
-class Index(Settings):
+class SurveyIndexSettings(Settings):
     """A delta GLM to fit to each season's stations, or the two indices as files."""
 
     formula: str | None = Field(
@@ -119,8 +119,8 @@ class Recipe(BaseRecipe):
         default=None,
         description="This file has effort by year and month instead, and perhaps by zone, depth and region.",
     )
-    ageing: Ageing = Field(default=Ageing(), description="This section says how lengths become ages.")
-    index: Index | None = Field(
+    ageing: SurveyAgeing = Field(default=SurveyAgeing(), description="This section says how lengths become ages.")
+    index: SurveyIndexSettings | None = Field(
         default=None, description="This section gives each season's index, in place of surveys."
     )
     mortality: Mortality = Field(default=Mortality(), description="This section says how mortality is estimated.")
@@ -131,7 +131,7 @@ class Recipe(BaseRecipe):
             raise ValueError("Give either surveys, a file with each survey's index, or an [index] section to fit it.")
         if self.index and not (self.stations and self.lengths):
             raise ValueError("An [index] section needs the files stations and lengths.")
-        if not self.lengths and (self.stations or self.ageing != Ageing()):
+        if not self.lengths and (self.stations or self.ageing != SurveyAgeing()):
             raise ValueError("stations and [ageing] are used only with a file of lengths. Add it, or remove them.")
         if self.effort and self.monthly_effort:
             raise ValueError("Give effort (by season) or monthly_effort, not both.")

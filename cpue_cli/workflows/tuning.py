@@ -9,7 +9,7 @@ from cpue.tables.keyed import require_unique, take
 from cpue.vpa.inputs.indices import TuningIndex
 from cpue.vpa.model.api import VPA
 from cpue.vpa.model.parameters import LINK_COLUMNS
-from cpue.vpa.model.resampling import Bootstrap, Retrospective
+from cpue.vpa.model.resampling import Bootstrap, VPAPeels
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings, Step
 
 
@@ -59,7 +59,7 @@ def given_options(settings: Settings, *omit: str) -> dict[str, Any]:
     return {key: source(value) for key, value in settings if value is not None and key not in omit}
 
 
-class Index(Settings):
+class TuningSettings(Settings):
     """The options of `tuning_index`. `ages = [3, "plus"]` runs to the plus group."""
 
     name: str = Field(description="This names the index in tables and figures.")
@@ -101,14 +101,16 @@ class Index(Settings):
 
     def build(self, region: str | None = None) -> TuningIndex:
         """The index, for this region if one is given."""
-        options = {key: value for key, value in given_options(self, "data").items() if key in Index.model_fields}
+        options = {
+            key: value for key, value in given_options(self, "data").items() if key in TuningSettings.model_fields
+        }
         if isinstance(self.ages, tuple) and self.ages[1] == "plus":
             options["ages"] = (self.ages[0], None)
         options["region"] = region or self.region
         return vpa.tuning_index(source(self.data), **options)
 
 
-class Penalty(Settings):
+class PenaltySettings(Settings):
     """A penalty on changes within the last years."""
 
     years: int = Field(description="Changes within so many last years are damped.")
@@ -118,7 +120,7 @@ class Penalty(Settings):
     )
 
 
-class Fit(Settings):
+class FitSettings(Settings):
     """The options of `vpa.fit`."""
 
     estimate: list[int] | None = Field(
@@ -154,10 +156,10 @@ class Fit(Settings):
         default="equal",
         description="The indices share one estimated σ, take σ from their CVs, or have an estimated σ each.",
     )
-    selectivity_penalty: Penalty | None = Field(
+    selectivity_penalty: PenaltySettings | None = Field(
         default=None, description="This damps changes in selectivity in the last years."
     )
-    recruitment_penalty: Penalty | None = Field(
+    recruitment_penalty: PenaltySettings | None = Field(
         default=None, description="This damps changes in recruitment in the last years."
     )
     method: Literal["exact", "pope"] = Field(
@@ -181,7 +183,7 @@ class Fit(Settings):
         return options
 
 
-class Uncertainty(Settings):
+class UncertaintySettings(Settings):
     """Bootstrap replicates and retrospective peels; 0 is none."""
 
     replicates: int = Field(
@@ -193,7 +195,7 @@ class Uncertainty(Settings):
         default=0, ge=0, description="The VPA is refitted without each of so many last years, for Mohn's rho."
     )
 
-    def run(self, fit: VPA, recipe: BaseRecipe, step: Step) -> tuple[Bootstrap | None, Retrospective | None]:
+    def run(self, fit: VPA, recipe: BaseRecipe, step: Step) -> tuple[Bootstrap | None, VPAPeels | None]:
         """The bootstrap and the peels, if they were asked for."""
         bootstrap = retrospective = None
         if self.replicates:

@@ -10,7 +10,7 @@ from cpue.vpa.inputs.indices import TuningIndex, companion_files
 from cpue.vpa.inputs.lowestoft import listed_files
 from cpue.vpa.inputs.stocks import Stock
 from cpue_cli.recipe import BaseRecipe, DataFile, InputPath, Settings, Step
-from cpue_cli.workflows.tuning import AtAge, Fit, Index, Uncertainty, given_options, source
+from cpue_cli.workflows.tuning import AtAge, FitSettings, TuningSettings, UncertaintySettings, given_options, source
 from diagnostics.pack import Pack
 from diagnostics.vpa.pack import vpa_pack
 
@@ -90,13 +90,15 @@ class Recipe(BaseRecipe):
     """A stock, its indices, and how to fit it."""
 
     stock: StockFiles = Field(description="This section gives the catch and the biology.")
-    indices: list[Index] = Field(default_factory=list, description="Each of these sections describes one index.")
+    indices: list[TuningSettings] = Field(
+        default_factory=list, description="Each of these sections describes one index."
+    )
     surveys: list[Survey] = Field(
         default_factory=list, description="Each of these sections makes an index of every age of a survey."
     )
-    fit: Fit = Field(default=Fit(), description="This section says what is estimated, and how.")
-    uncertainty: Uncertainty = Field(
-        default=Uncertainty(), description="This section asks for a bootstrap and retrospective peels."
+    fit: FitSettings = Field(default=FitSettings(), description="This section says what is estimated, and how.")
+    uncertainty: UncertaintySettings = Field(
+        default=UncertaintySettings(), description="This section asks for a bootstrap and retrospective peels."
     )
 
     def input_files(self) -> list[Path]:

@@ -9,15 +9,16 @@ from cpue.ageing.compositions import WHOLE, LengthSample
 from cpue.ageing.dated import DatedBoundaries
 from cpue.bycatch.result import BycatchAtAge, z_from_fractions
 from cpue.bycatch.strata import CELL
+from cpue.support.findings import Finding
 from diagnostics.bycatch import figures, prose
 from diagnostics.bycatch.ageing import ageing_section, four_ages_section
-from diagnostics.contents import Check, Item, Plot, Section, Table, Text
+from diagnostics.contents import Item, Plot, Section, Table, Text
 from diagnostics.juvenile_m.checks import boundary_check
 from diagnostics.juvenile_m.prose import DETAILS
 from diagnostics.pack import Pack
 
 _BOX = "median, quartiles and 95% limits"
-_OLDER_FISH = Check(
+_OLDER_FISH = Finding(
     "Age 2+",
     "note",
     "It counts the fish above a fixed length, among which are large fish of age 1 and not the small ones of age 2.",
@@ -160,14 +161,14 @@ def _total(result: BycatchAtAge) -> Section:
     return Section("Total bycatch", items)
 
 
-def _borrowed(result: BycatchAtAge) -> Check:
+def _borrowed(result: BycatchAtAge) -> Finding:
     cells = _whole(result.compositions).merge(result.total.table, on=CELL)
     share = cells.groupby("source")["median"].sum() / max(cells["median"].sum(), 1e-300)
     own = (cells["source"] == "cell").sum()
     found = f"{own:,} of {len(cells):,} cells, with {share.get('cell', 0):.0%} of the bycatch, have their own ages."
     if "trimester" not in share:
-        return Check("Borrowed ages", "ok", f"{found} The rest borrow within their year and trimester.")
-    return Check(
+        return Finding("Borrowed ages", "ok", f"{found} The rest borrow within their year and trimester.")
+    return Finding(
         "Borrowed ages",
         "warning" if share["trimester"] > 0.1 else "note",
         f"{found} {share['trimester']:.0%} takes the ages of all years together.",
@@ -176,12 +177,12 @@ def _borrowed(result: BycatchAtAge) -> Check:
     )
 
 
-def _precision(result: BycatchAtAge) -> Check:
+def _precision(result: BycatchAtAge) -> Finding:
     totals = _whole(result.totals).query("lcl > 0").set_index("year")
     spread = totals["ucl"] / totals["lcl"]
     if not (spread > 4).any():
-        return Check("Precision", "ok", "In every year the upper limit is within four times the lower.")
-    return Check(
+        return Finding("Precision", "ok", "In every year the upper limit is within four times the lower.")
+    return Finding(
         "Precision",
         "note",
         f"In {(spread > 4).sum()} of {len(spread)} years the upper limit is over four times the lower, and in "

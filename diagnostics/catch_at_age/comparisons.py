@@ -6,13 +6,14 @@ import pandas as pd
 
 from cpue.ageing.age_tables import age_table, fold_plus_group
 from cpue.errors import DataError
+from cpue.support.findings import Finding
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, match_column
 from cpue.tables.sources import TableLike, as_table
 from cpue.vpa.catch.modelled_catch import ModelledCatch
 from cpue.vpa.catch.shrimp import BYCATCH
 from diagnostics.catch_at_age import figures
-from diagnostics.contents import Check, Plot, Section, Table
+from diagnostics.contents import Plot, Section, Table
 
 _LARGE = 0.1  # the change in biomass that earns a warning
 
@@ -40,7 +41,7 @@ def selectivity_section(result: ModelledCatch) -> Section:
     )
 
 
-def sensitivity(result: ModelledCatch) -> tuple[Section, Check]:
+def sensitivity(result: ModelledCatch) -> tuple[Section, Finding]:
     """Biomass under other growth curves and selectivity, and a line on how far it moves."""
     table = result.sensitivity()
     biomass = table.pivot(index="year", columns="scenario", values="biomass")[table["scenario"].unique()]
@@ -66,9 +67,9 @@ def sensitivity(result: ModelledCatch) -> tuple[Section, Check]:
     worst = last["change"].abs().idxmax()
     found = f'Of the scenarios tried, "{worst}" moves the last biomass most, by {last["change"][worst]:+.0%}.'
     if abs(last["change"][worst]) < _LARGE:
-        return section, Check("Sensitivity", "ok", found)
+        return section, Finding("Sensitivity", "ok", found)
     remedy = "Report the table of scenarios beside the limits."
-    return section, Check("Sensitivity", "note", found, "The limits do not cover that.", remedy)
+    return section, Finding("Sensitivity", "note", found, "The limits do not cover that.", remedy)
 
 
 def previous_section(result: ModelledCatch, previous: TableLike, iterations: list[int]) -> Section:

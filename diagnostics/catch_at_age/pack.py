@@ -8,16 +8,17 @@ from functools import partial
 import pandas as pd
 
 from cpue.ageing.raising import OWN_SAMPLE
+from cpue.support.findings import Finding
 from cpue.support.messages import count, quoted
 from cpue.tables.sources import TableLike
 from cpue.vpa.catch.iteration import UNSETTLED
 from cpue.vpa.catch.modelled_catch import ModelledCatch
 from cpue.vpa.catch.shrimp import BYCATCH
 from cpue.vpa.model.parameters import LINK_COLUMNS
-from cpue.vpa.model.resampling import Bootstrap, Retrospective
+from cpue.vpa.model.resampling import Bootstrap, VPAPeels
 from diagnostics.catch_at_age import figures, prose
 from diagnostics.catch_at_age.comparisons import previous_section, selectivity_section, sensitivity
-from diagnostics.contents import Check, Item, Plot, Section, Table
+from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.pack import Pack
 from diagnostics.vpa.pack import by_age, vpa_pack
 
@@ -27,7 +28,7 @@ _FISHERIES_A_PAGE = 8
 def catch_at_age_pack(
     *stocks: ModelledCatch,
     bootstraps: Mapping[str, Bootstrap | None] | None = None,
-    retrospectives: Mapping[str, Retrospective | None] | None = None,
+    retrospectives: Mapping[str, VPAPeels | None] | None = None,
     previous: Mapping[str, TableLike | None] | None = None,
 ) -> Pack:
     """Gather Turner et al.'s figures, the sensitivity to growth and the VPA's diagnostics for one stock or several.
@@ -106,7 +107,7 @@ def _named(pack: Pack, name: str) -> Pack:
 
 
 def _one_stock(
-    result: ModelledCatch, bootstrap: Bootstrap | None, retrospective: Retrospective | None, previous: TableLike | None
+    result: ModelledCatch, bootstrap: Bootstrap | None, retrospective: VPAPeels | None, previous: TableLike | None
 ) -> Pack:
     fitted = vpa_pack(result.vpa, bootstrap=bootstrap, retrospective=retrospective)
     table, trends = fitted.headline
@@ -243,23 +244,23 @@ def _proportions(name: str, caption: str, tables: dict[str, pd.DataFrame]) -> Pl
     return Plot(name, f"{caption} {figures.AREA}", partial(figures.plot_proportions, tables, 2))
 
 
-def _settled(result: ModelledCatch) -> Check:
+def _settled(result: ModelledCatch) -> Finding:
     change = result.history["change"].iloc[-1]
     remedy = 'Use feedback = "lengths".' if result.feedback == "turner" else 'Use iterations = "converge".'
     if len(result.fits) == 1:
-        return Check("Iteration", "warning", "There was only one.", "The ages rest on the initial F.", remedy)
+        return Finding("Iteration", "warning", "There was only one.", "The ages rest on the initial F.", remedy)
     found = f"Iteration {len(result.fits)} moved at most {change:.2%} of a year's catch."
     if change > UNSETTLED:
-        return Check("Iteration", "warning", found, "The result still depends on the initial F.", remedy)
-    return Check("Iteration", "ok", found)
+        return Finding("Iteration", "warning", found, "The result still depends on the initial F.", remedy)
+    return Finding("Iteration", "ok", found)
 
 
-def _borrowed(strata: pd.DataFrame) -> Check:
+def _borrowed(strata: pd.DataFrame) -> Finding:
     share = strata["weight"][strata["source"] != OWN_SAMPLE].sum() / strata["weight"].sum()
     found = f"{share:.1%} of the landed weight was aged with lengths borrowed from other strata."
     if share > 0.2:
-        return Check("Sampling", "warning", found, "Year classes are blurred there.", "See the table of strata.")
-    return Check("Sampling", "ok", found)
+        return Finding("Sampling", "warning", found, "Year classes are blurred there.", "See the table of strata.")
+    return Finding("Sampling", "ok", found)
 
 
 def _methods(result: ModelledCatch) -> str:

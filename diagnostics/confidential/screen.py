@@ -15,10 +15,11 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 
 from cpue.errors import OutputError
+from cpue.support.findings import Finding
 from cpue.support.messages import count
 from cpue.tables.columns import label
 from diagnostics.confidential.names import MARK, Names
-from diagnostics.contents import Check, Contents, Item, Plot, Section, Table
+from diagnostics.contents import Contents, Item, Plot, Section, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,7 +120,7 @@ def _tally(pack: Contents, names: Names, least: int) -> Table:
     return Table("withheld", caption, pd.DataFrame(rows, columns=["kind", "name", "withheld"]), withheld=0)
 
 
-def _check(check: Check, names: Names) -> Check:
+def _check(check: Finding, names: Names) -> Finding:
     return replace(
         check,
         name=names.struck(check.name),

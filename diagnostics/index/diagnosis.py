@@ -13,17 +13,18 @@ from cpue.errors import FitError, OptionError, quietly
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.model import IndexModel
 from cpue.index.population.assembly import estimator_of
-from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
+from cpue.index.request import Request
+from cpue.index.result import Index
 from cpue.models.protocol import Fitted
 from cpue.simulation.draws import Seed
+from cpue.support.findings import Finding, findings_table
 from cpue.support.messages import require_choice
 from cpue.support.notebook import html_page
 from cpue.tables.sources import TableLike
-from diagnostics.contents import Check
 from diagnostics.index.checks import design, dominance, reference, residuals
 from diagnostics.index.fit_summary import FitSummary
-from diagnostics.index.inputs import parts_of
+from diagnostics.index.inputs import asked, given, parts_of
 from diagnostics.index.smooths.checks import smooth_checks
 from diagnostics.index.spatial.checks import field_checks
 
@@ -35,13 +36,13 @@ class Diagnosis:
     The parts are "presence" and "positive" for a delta model, "catch" for a single model and "model" for a plain fit.
     """
 
-    checks: tuple[Check, ...]
+    checks: tuple[Finding, ...]
     parts: dict[str, FitSummary]
 
     @property
     def table(self) -> pd.DataFrame:
         """The checks, with the columns name, status, cause, effect and remedy."""
-        return pd.DataFrame(list(self.checks))
+        return pd.DataFrame(findings_table(self.checks))
 
     def part(self, name: str | None = None) -> FitSummary:
         """The summary of one part, which its figures are drawn from.
@@ -70,7 +71,7 @@ class Diagnosis:
 
 
 def diagnose(
-    model: IndexModel | Fitted,
+    model: Index | IndexModel | Fitted,
     *,
     area: str | None = None,
     area_weights: AreaWeights = None,
@@ -84,7 +85,7 @@ def diagnose(
     """Check a model, and summarize its fit for the figures.
 
     Args:
-        model: An index model or a plain fit.
+        model: An index, whose own options then apply; an index model; or a plain fit.
         area: As given to `index`.
         area_weights: As given to `index`.
         empty_cells: As given to `index`.
@@ -104,14 +105,19 @@ def diagnose(
         >>> diagnostics.diagnose(model).checks[0].status
         'ok'
     """
-    request = Request(area, area_weights, empty_cells, grid, cell_area, at=at)
+    options: dict[str, object] = {"area": area, "area_weights": area_weights, "empty_cells": empty_cells, "grid": grid}
+    options |= {"cell_area": cell_area, "at": at}
+    request = Request()
+    if isinstance(model, Index | IndexModel):
+        model, request = asked(model, **options)
+        request = request.changed(lo=False)  # Lo's index gets the checks of the usual one
     with quietly():
         parts = parts_of(model, seed)
     for part in parts:
         if not (np.isfinite(part.residuals).all() and part.fit.df_residual > 0):
             raise FitError(f"{part.fit.frame.formula} fits every row exactly, so it has no residuals. Use fewer terms.")
     index_model = model if isinstance(model, IndexModel) else None
-    if index_model is None and (area or at or area_weights is not None or grid is not None):
+    if index_model is None and given(options):
         raise OptionError("Areas, grids and at are for a model from delta_glm or single_glm. Leave them out.")
     estimator = None if index_model is None else _estimator(index_model, request)
     checks = (

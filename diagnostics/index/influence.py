@@ -16,7 +16,7 @@ from cpue.index.model import IndexModel
 from cpue.index.parts import Part
 from cpue.index.result import Z
 from cpue.index.years import year_numbers
-from cpue.models.effects import effect_rows, latent_effects, padded
+from cpue.models.effects import effect_rows, fixed_span, latent_effects, null_vectors, padded
 from cpue.models.inference.axes import columns_of
 from cpue.models.numerics.regression import Regression
 from cpue.models.protocol import Fitted
@@ -104,8 +104,8 @@ def influence(model: IndexModel) -> Influence:
 
 def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
     fit, frame, weights = part.fit, part.fit.frame, part.fit.sample.weights * part.settled
-    matrix, fixed, coefficients = frame.matrix.tocsr(), len(frame.design.names), fit.coefficients
-    beta, null_space, scale = coefficients.values[:fixed], coefficients.null_space[:fixed], coefficients.scale[:fixed]
+    matrix, fixed = frame.matrix.tocsr(), fixed_span(fit)
+    beta, null_space, scale = fit.coefficients.values[fixed], null_vectors(fit), fit.coefficients.scale[fixed]
     gram = matrix.T @ matrix.multiply(weights[:, None]).tocsr()
     centre, arbitrary = matrix.T @ weights / weights.sum(), []
     for term, share in _own_shares(part, gram, weights).items():
@@ -116,7 +116,7 @@ def _terms_of(part: Part, notes: list[str]) -> Iterator[TermInfluence]:
         if (leaks > 1e-8 * ((null_space * scale[:, None]) ** 2).sum(axis=0)).any():
             arbitrary.append(term)
         levels = _levels(part, term)
-        if len(levels) * fixed > _MOST_NUMBERS:
+        if len(levels) * len(fixed) > _MOST_NUMBERS:
             notes.append(f"In {part.title}, the {len(levels):,} levels of {term} are too many to be given limits.")
             se = np.full(len(levels), np.nan)
         else:

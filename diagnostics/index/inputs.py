@@ -1,14 +1,19 @@
 """What the diagnostics accept: an index model's parts, a plain fit as one part, and nothing else."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from cpue.errors import OptionError
 from cpue.formula.values import as_factor, from_series
 from cpue.index.groups import Groups
+from cpue.index.making import settled
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
+from cpue.index.request import Request
+from cpue.index.result import Index
 from cpue.models.protocol import Fitted, is_fitted
 from cpue.simulation.draws import Seed
 from cpue.tables.columns import match_column
@@ -24,6 +29,26 @@ def parts_of(model: IndexModel | Fitted, seed: Seed = 1) -> list[Part]:
             "statsmodels' through cpue.from_statsmodels first."
         )
     return [_plain_part(model, seed)]
+
+
+def asked(subject: IndexModel | Index, **options: Any) -> tuple[IndexModel, Request]:
+    """An index's own model and request, or a model and the default request; with any options that were given."""
+    model, request = (subject.model, subject.request) if isinstance(subject, Index) else (subject, Request())
+    if not isinstance(model, IndexModel) or request is None:
+        raise OptionError(
+            f"This needs what delta_glm or single_glm returns, or an index of it, not {type(subject).__name__}."
+        )
+    return model, settled(request.changed(**given(options)), model.parts)
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those options of an index that were not left at their defaults."""
+    defaults = vars(Request())
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and (defaults[name] is None or value != defaults[name])
+    }
 
 
 def require_result(value: object, kind: type, maker: str) -> None:

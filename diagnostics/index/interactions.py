@@ -7,7 +7,7 @@ from cpue.errors import CpueError, warn
 from cpue.formula.values import as_numbers
 from cpue.index.parts import Part
 from cpue.index.result import Z
-from cpue.models.effects import smooth_effects
+from cpue.models.effects import fixed_span, smooth_effects
 from cpue.models.inference.axes import axes_of, columns_of
 from cpue.models.inference.means import ReferenceGrid, estimable_functions, estimates_with_errors
 
@@ -43,7 +43,12 @@ def _means(part: Part, names: list[str]) -> pd.DataFrame:
     axes = axes_of(frame, at, bins_as_levels=True) if at else axes
     # A separated level would drag every average to 0 or 1, as it would the index.
     grid = ReferenceGrid(
-        frame, axes, [x, line], among=None if part.settled.all() else part.settled, smooths=smooth_effects(fit)
+        frame,
+        axes,
+        [x, line],
+        among=None if part.settled.all() else part.settled,
+        smooths=smooth_effects(fit),
+        start=fixed_span(fit).start,
     )
     cells = grid.cells()
     functions = estimable_functions(fit, grid.functions(cells, len(cells[x])))

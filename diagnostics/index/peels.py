@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from cpue.errors import CpueError, FitError, OptionError, quietly, warn
 from cpue.index.model import IndexModel
-from cpue.index.population.request import Request
 from cpue.index.population.weights import AreaWeights
+from cpue.index.request import Request
+from cpue.index.result import Index
 from cpue.index.variants import with_mesh
 from cpue.simulation.draws import require_draws
 from cpue.simulation.retrospective import mohns_rho, relative_bias
 from cpue.support.messages import count, notes_paragraphs
 from cpue.support.parallel import parallel_map
 from cpue.tables.sources import TableLike
-from diagnostics.index.inputs import require_index_model
-from diagnostics.index.refits import Method
+from diagnostics.index.inputs import asked
 
 _FEWEST_YEARS = 2
 
@@ -44,7 +44,7 @@ class Retrospective:
 
 
 def retrospective(
-    model: IndexModel,
+    model: Index | IndexModel,
     *,
     peels: int | None = None,
     area: str | None = None,
@@ -62,7 +62,7 @@ def retrospective(
     An index is relative, so each peel is scaled to the full series' mean over the peel's own years.
 
     Args:
-        model: What `delta_glm` or `single_glm` returns.
+        model: An index, which is then made in the same way each time; or what `delta_glm` or `single_glm` returns.
         peels: The most years to leave out. By default five, or as many as leave half of the series.
         area: As given to `index`.
         area_weights: As given to `index`.
@@ -84,16 +84,24 @@ def retrospective(
         >>> diagnostics.retrospective(model, peels=2, progress=False).bias["year"].tolist()
         [2019, 2018]
     """
-    require_index_model(model)
-    method = Method(Request(area, area_weights, empty_cells, grid, cell_area, at=at), lo)
-    full = method.scaled(model, is_refit=False)
+    model, request = asked(
+        model,
+        area=area,
+        area_weights=area_weights,
+        empty_cells=empty_cells,
+        lo=lo,
+        grid=grid,
+        cell_area=cell_area,
+        at=at,
+    )
+    full = model.scaled(request, is_refit=False)
     peels = min(5, len(full) // 2) if peels is None else peels
     require_draws(peels, "peels", least=1)
     if len(full) - peels < _FEWEST_YEARS:
         raise OptionError(f"{count(peels, 'peel')} would leave fewer than two of the {len(full)} years. Ask for fewer.")
     kept = [len(full) - peel for peel in range(1, peels + 1)]
     label = "Peeling years" if progress else None
-    results = parallel_map(partial(_peel, model, method), kept, n_jobs=n_jobs, progress=label)
+    results = parallel_map(partial(_peel, model, request), kept, n_jobs=n_jobs, progress=label)
     table, notes = pd.DataFrame({"all years": full.to_numpy()}), []
     for years, result in zip(kept, results, strict=True):
         last = full.index[years - 1]
@@ -112,12 +120,12 @@ def retrospective(
     return Retrospective(table.set_axis(full.index).reset_index(), bias, mohns_rho(table), tuple(notes))
 
 
-def _peel(model: IndexModel, method: Method, years: int) -> pd.Series | str:
+def _peel(model: IndexModel, request: Request, years: int) -> pd.Series | str:
     """Sparse levels and bases are judged anew, as they would have been at the time."""
     rows = np.flatnonzero(model.parts.year_factor().codes < years)
     try:
         with quietly():
             peeled = IndexModel.fit(with_mesh(model), replace(model.source, table=model.parts.table.take(rows)))
-        return method.scaled(peeled)
+        return peeled.scaled(request)
     except CpueError as error:
         return str(error)

@@ -14,16 +14,15 @@ from cpue.errors import CpueError, quietly, warn
 from cpue.formula.language.syntax import names_in
 from cpue.formula.language.terms import Formula, Term
 from cpue.index.model import IndexModel
-from cpue.index.population.request import Request
-from cpue.index.population.strata import crossed_with_year
 from cpue.index.population.weights import AreaWeights
+from cpue.index.request import Request
+from cpue.index.result import Index
 from cpue.index.variants import without_fields
 from cpue.support.messages import notes_paragraphs
 from cpue.support.parallel import parallel_map
 from cpue.tables.columns import match_column
 from cpue.tables.sources import TableLike
-from diagnostics.index.inputs import require_index_model
-from diagnostics.index.refits import Method
+from diagnostics.index.inputs import asked
 
 _Key = tuple[bool, frozenset[str]]  # whether a term is random, and its columns
 
@@ -45,7 +44,7 @@ class StepIndices:
 
 
 def step_indices(
-    model: IndexModel,
+    model: Index | IndexModel,
     *,
     area: str | None = None,
     area_weights: AreaWeights = None,
@@ -60,7 +59,7 @@ def step_indices(
     """Refit on the same rows with the year alone, then with each further term in both parts, random terms last.
 
     Args:
-        model: What `delta_glm` or `single_glm` returns.
+        model: An index, which is then made in the same way each time; or what `delta_glm` or `single_glm` returns.
         area: As given to `index`.
         area_weights: As given to `index`.
         empty_cells: As given to `index`.
@@ -81,18 +80,26 @@ def step_indices(
         >>> diagnostics.step_indices(model, progress=False).summary["step"].tolist()
         ['year only', '+ area']
     """
-    require_index_model(model)
-    if area is None and area_weights is not None and len(crossed := crossed_with_year(model.parts)) == 1:
-        area = crossed[0]
-    method = Method(Request(area, area_weights, empty_cells, grid, cell_area, at=at), lo)
-    final = method.scaled(model, is_refit=False)
+    model, request = asked(
+        model,
+        area=area,
+        area_weights=area_weights,
+        empty_cells=empty_cells,
+        lo=lo,
+        grid=grid,
+        cell_area=cell_area,
+        at=at,
+    )
+    final = model.scaled(request, is_refit=False)
     with quietly():
         plain = model if model.parts.domain is None else without_fields(model)
     labels = _labels(plain)
     steps = [*labels.values(), *([] if plain is model else ["+ fields"])]
+    if plain is not model and request.grid is None:  # the steps before the fields have no footprint to sum over
+        request = request.changed(grid=None)
     tasks = [list(labels)[:size] for size in range(1, len(steps))]
     label = "Adding terms" if progress else None
-    results = [*parallel_map(partial(_step, plain, method), tasks, n_jobs=n_jobs, progress=label), (final, model.aic)]
+    results = [*parallel_map(partial(_step, plain, request), tasks, n_jobs=n_jobs, progress=label), (final, model.aic)]
     years = model.parts.years
     nominal = years.loc[years["estimated"], "nominal"].to_numpy()
     table = pd.DataFrame({"nominal": nominal / np.nanmean(nominal)}, final.index)
@@ -131,7 +138,7 @@ def _labels(model: IndexModel) -> dict[_Key, str]:
     return {year: f"{model.year} only"} | {key: label for key, label in labels.items() if key != year}
 
 
-def _step(model: IndexModel, method: Method, keys: list[_Key]) -> tuple[pd.Series, float] | str:
+def _step(model: IndexModel, request: Request, keys: list[_Key]) -> tuple[pd.Series, float] | str:
     def reduced(formula: Formula) -> Formula:
         terms = tuple(term for term in formula.terms if _key(model, term, False) in keys)
         random = tuple(term for term in formula.random if _key(model, term, True) in keys)
@@ -142,6 +149,6 @@ def _step(model: IndexModel, method: Method, keys: list[_Key]) -> tuple[pd.Serie
     try:
         with quietly():
             smaller = model.update(reduced(catch), presence=presence and reduced(presence), same_rows=True)
-        return method.scaled(smaller), smaller.aic
+        return smaller.scaled(request), smaller.aic
     except CpueError as error:
         return str(error)

@@ -6,8 +6,8 @@ import pandas as pd
 
 from cpue.support.messages import count, listing
 from cpue.vpa.model.api import VPA
-from cpue.vpa.model.parameters import Settings
-from cpue.vpa.model.resampling import Bootstrap, Retrospective
+from cpue.vpa.model.parameters import VPAOptions
+from cpue.vpa.model.resampling import Bootstrap, VPAPeels
 from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.pack import Pack
 from diagnostics.vpa import figures, prose
@@ -21,7 +21,7 @@ _WEIGHTINGS = {
 }
 
 
-def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: Retrospective | None = None) -> Pack:
+def vpa_pack(fit: VPA, *, bootstrap: Bootstrap | None = None, retrospective: VPAPeels | None = None) -> Pack:
     """Gather the tables, figures and checks of a VPA.
 
     Args:
@@ -150,7 +150,7 @@ def _bootstrap(fit: VPA, bootstrap: Bootstrap) -> Section:
     )
 
 
-def _retrospective(peels: Retrospective) -> Section:
+def _retrospective(peels: VPAPeels) -> Section:
     rho = peels.rho.rename_axis("quantity").to_frame("rho")
     plot = partial(figures.plot_retrospective, peels.table, peels.rho)
     return Section(
@@ -165,7 +165,7 @@ def _retrospective(peels: Retrospective) -> Section:
     )
 
 
-def _ratio_method(settings: Settings) -> str:
+def _ratio_method(settings: VPAOptions) -> str:
     if settings.f_ratio is None:
         walk = f" for each year, as a random walk whose log steps have an sd of {settings.f_ratio_sd}"
         return f"was estimated{walk if settings.f_ratio_sd else ''}"

@@ -4,7 +4,7 @@ import pandas as pd
 
 from cpue.support.messages import count, listing
 from cpue.vpa.model.api import VPA
-from cpue.vpa.model.resampling import Retrospective
+from cpue.vpa.model.resampling import VPAPeels
 
 HEADINGS = {
     "mean_f": "Mean F",
@@ -45,7 +45,7 @@ def data(fit: VPA) -> str:
     return f"{text} The VPA was tuned to {len(fit.fits):,} values of {indices}: {listing(fit.indices.index, 8)}."
 
 
-def results(fit: VPA, retrospective: Retrospective | None) -> str:
+def results(fit: VPA, retrospective: VPAPeels | None) -> str:
     """The course of the stock, and how well the model fits."""
     table = fit.table.set_index("year")
     name = _stock_size(pd.Series(table.columns))

@@ -1,10 +1,9 @@
 """The families that an index model can be compared with, and the model that each of them makes of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from cpue.errors import OptionError
-from cpue.formula.language.terms import Formula
 from cpue.index.families import (
     DELTA_FAMILIES,
     FAMILIES_WITH_ZEROS,
@@ -58,19 +57,9 @@ class Candidate:
         return _INFLATED + self.family.name if self.is_inflated else self.family.name
 
     def fit(self, model: IndexModel) -> IndexModel:
-        """The model on its own rows, having gained or lost whichever parts and formulas the family requires."""
-        old, family = model.specification, self.family
-        presence = None if family.admits_zeros else old.presence
-        if presence is None and not (family.admits_zeros or model.parts.cpue.all()):
-            presence = replace(old.catch, response=None, offsets=(), zero=None, dispersion=None)
-        catch = replace(
-            old.catch,
-            zero=old.catch.zero or Formula(None, ()) if self.is_inflated else None,
-            dispersion=old.catch.dispersion if family.glm_family().extra_parameters else None,
-        )
-        return replace(model, specification=replace(old, catch=catch, presence=presence, family=family)).update(
-            same_rows=True
-        )
+        """The model on its own rows, with this family. Extra zeros follow its `ziformula`, or else are alike."""
+        zero = str(model.specification.catch.zero or "~ 1") if self.is_inflated else None
+        return model.update(family=str(self.family), ziformula=zero, same_rows=True)
 
 
 def candidates_for(model: IndexModel, names: Sequence[str] | None) -> list[Candidate]:

@@ -12,9 +12,10 @@ import pandas as pd
 from cpue.errors import FitError, OptionError, quietly, warn
 from cpue.index.model import IndexModel
 from cpue.simulation.draws import Seed
-from cpue.support.messages import require_choice
+from cpue.support.dialect import option
+from cpue.support.messages import count, require_choice
 from selection.families.candidates import Candidate, candidates_for
-from selection.families.cross_validation import cross_validate
+from selection.families.cross_validation import hold_out, totals
 from selection.families.folds import Folds
 from selection.terms.steps import Printed
 
@@ -82,7 +83,7 @@ def compare_families(
             "Fit one with cpue.delta_glm, or with cpue.single_glm if there are no zeros."
         )
     require_choice("rule for unseen levels", unseen, ("simpler_model", "drop"))
-    split = None if folds in (0, None) else Folds.of(model.parts.table, folds, group, seed)
+    split = None if folds in (0, None) else Folds.of(model.parts.table, folds, group or None, seed)
     models, doubts = _fit_each(model, candidates_for(model, families))
     usable, no_index = _with_an_index(models)
     table = pd.DataFrame([_summary(fitted) for fitted in models.values()])
@@ -90,12 +91,36 @@ def compare_families(
     method = "AIC on the CPUE scale, at each family's maximum-likelihood dispersion, for the whole model."
     remarks: list[str] = []
     if split is not None:
-        scores, how, remarks = cross_validate(models, split, unseen, n_jobs)
+        scores, how, remarks = _cross_validated(models, split, unseen, n_jobs)
         table, method = table.join(scores, on="family"), f"{method} {how}"
     table = table.sort_values("aic", kind="stable", ignore_index=True)
     best = next(name for name in table["family"] if name in usable)
     notes = [warn(note) for note in [*doubts, *no_index, *_disagreement(table, best)]]
     return FamilyComparison(models[best], models, table, method, (*notes, *remarks))
+
+
+def _cross_validated(
+    models: Mapping[str, IndexModel], folds: Folds, unseen: str, n_jobs: int
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """Each family's scores, a sentence on the method, and notes."""
+    first, held_out = next(iter(models.values())), hold_out(models, folds.fold, n_jobs)
+    cpue, scored = first.parts.cpue, ~held_out.simplified | (unseen != "drop")
+    if not (caught := scored & (cpue > 0)).any():
+        raise OptionError(
+            f"Every held-out catch has a level that its fold never saw. Use {option('unseen', 'simpler_model')}, or "
+            "another group."
+        )
+    table = totals(held_out.densities[scored], folds.group[scored]).drop(columns="gap")
+    table = table.rename(columns={"se": "held_out_se"})
+    weights = (first.presence or first.positive).frame.weights[caught]
+    errors = held_out.means[caught].to_numpy() - cpue[caught, None]
+    table["held_out_rmse"] = np.sqrt(np.average(errors**2, axis=0, weights=weights))
+    notes = [
+        warn(f"The {name} family could not be fitted in every fold, so it has no held-out score.")
+        for name in table.index[table["held_out_loglik"].isna()]
+    ]
+    notes += held_out.unseen_notes("are left out of the scores") if unseen == "drop" else held_out.unseen_notes()
+    return table, f"Held-out scores are for {count(scored.sum(), 'row')}, in {folds}.", notes
 
 
 def _fit_each(model: IndexModel, candidates: list[Candidate]) -> tuple[dict[str, IndexModel], list[str]]:
@@ -110,7 +135,7 @@ def _fit_each(model: IndexModel, candidates: list[Candidate]) -> tuple[dict[str,
             notes.append(f"The {name} family is left out. {error}")
             continue
         if not models[name].positive.converged:
-            notes.append(f"The {name} fit did not converge, so its AIC may be too high. Raise maxit.")
+            notes.append(f"The {name} fit did not converge, so its AIC may be too high. Raise {option('maxit')}.")
     names = [candidate.family.name for candidate in candidates]
     if model.specification.weights is not None and "tweedie" in names and len(set(names)) > 1:
         notes.append(

@@ -1,147 +1,109 @@
-"""Score index models on rows that they were not fitted to."""
+"""Score index models on rows that they were not fitted to, whichever way the rows were split into folds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from cpue.errors import FitError, OptionError, quietly, warn
+from cpue.errors import CpueError, quietly
 from cpue.formula.design.frame import Frame
 from cpue.formula.design.rows import WEIGHTS
 from cpue.formula.language.syntax import Name
-from cpue.index.families import CatchFamily
+from cpue.formula.language.terms import Term
 from cpue.index.model import IndexModel
-from cpue.models.engines import fit_frame
-from cpue.models.families.continuous import has_free_scale, ml_dispersion
-from cpue.models.numerics.solver import Control
-from cpue.models.protocol import Fitted
+from cpue.index.parts import Part
+from cpue.models.latent.fit import LatentFit
 from cpue.support.arrays import Bools, Floats, Ints
-from cpue.support.messages import count, listing
+from cpue.support.messages import listing
 from cpue.support.parallel import parallel_map
-from selection.families.folds import Folds, Trial, trials_of
+from selection.families.folds import Trial, trials_of
+from selection.families.scores import scores_of
 from selection.terms.scope import fixed_part, without
 
-# For a fit, some of its rows and their weights: two rows, of log densities and of means given a catch.
-_Scorer = Callable[[Fitted, Ints, Floats], Floats]
 
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Rows by models: each row's log density, and its mean given a catch; NaN where a fold could not be fitted.
 
-def cross_validate(
-    models: Mapping[str, IndexModel], folds: Folds, unseen: str, n_jobs: int
-) -> tuple[pd.DataFrame, str, list[str]]:
-    """Each family's scores, a sentence on the method, and notes. The models must share their rows."""
-    first = next(iter(models.values()))
-    cpue = first.parts.cpue
-    run = _Run(folds, first.specification.control, n_jobs, np.zeros(len(cpue), bool))
-    scores = {name: run.score(model) for name, model in models.items()}
-    scored = ~run.simplified | (unseen != "drop")
-    if not (caught := scored & (cpue > 0)).any():
-        raise OptionError(
-            'Every held-out catch has a level that its fold never saw. Use unseen="simpler_model", or another group.'
-        )
-    table = _totals(pd.DataFrame({name: score[0, scored] for name, score in scores.items()}), folds.group[scored])
-    weights = (first.presence or first.positive).frame.weights[caught]
-    errors = [(cpue - score[1])[caught] for score in scores.values()]
-    table["held_out_rmse"] = np.sqrt(np.average(np.square(errors), axis=1, weights=weights))
-    notes = [
-        warn(f"The {name} family could not be fitted in every fold, so it has no held-out score.")
-        for name in table.index[table["held_out_loglik"].isna()]
-    ]
-    if run.simplified.any():
-        fate = "are left out of the scores" if unseen == "drop" else "are predicted from the model without such terms"
-        notes.append(
-            f"{run.simplified.sum():,} of {len(cpue):,} held-out rows have a level of {listing(run.lost)} that their "
-            f"fold never saw, and {fate}."
-        )
-    if any(side.random for fit in first.parts.fits for side in fit.frame.formula.sides.values()):
-        notes.append("The cross-validation leaves out the random terms; the AIC has them.")
-    if first.parts.domain is not None:
-        notes.append("The cross-validation leaves out the fields; the AIC has them.")
-    if first.specification.is_poisson_linked:
-        notes.append("The cross-validation unties the Poisson link's parts, with any offset in presence alone.")
-    return table, f"Held-out scores are for {count(scored.sum(), 'row')}, in {folds}.", notes
+    The `simplified` rows had a level that their fold never saw, and were predicted without the `lost` terms.
+    """
 
-
-@dataclass
-class _Run:
-    """One cross-validation. It gathers the rows that needed a simpler model, and the terms that they lost."""
-
-    folds: Folds
-    control: Control
-    n_jobs: int
+    densities: pd.DataFrame
+    means: pd.DataFrame
     simplified: Bools
-    lost: dict[str, None] = field(default_factory=dict)
-    trials: dict[tuple[object, ...], list[Trial]] = field(default_factory=dict)
-    presence: Floats | None = None  # the same in every delta model
+    lost: Sequence[str]
 
-    def score(self, model: IndexModel) -> Floats:
-        family, cpue = model.specification.family, model.parts.cpue
-        rows = np.flatnonzero((cpue > 0) | family.admits_zeros)
-        scores = self._part(model.positive, rows, partial(_catch_scores, family, cpue[rows]))
-        if model.presence is not None:
-            if self.presence is None:
-                self.presence = self._part(model.presence, np.arange(len(cpue)), _presence_scores)[0]
-            scores[0] += self.presence
-        return scores
-
-    def _part(self, fit: Fitted, rows: Ints, scorer: _Scorer) -> Floats:
-        key, scores = (len(rows), fit.frame.formula.terms), np.zeros((2, len(self.folds.fold)))
-        if key not in self.trials:
-            self.trials[key] = trials_of(fixed_part(fit.frame), self.folds.fold[rows])
-        results = parallel_map(partial(_held_out, fit, self.control, scorer), self.trials[key], n_jobs=self.n_jobs)
-        for trial, result in zip(self.trials[key], results, strict=True):
-            scores[:, rows[trial.rows]] = result
-            self.simplified[rows[trial.rows]] |= bool(trial.lost)
-            self.lost |= dict.fromkeys(map(str, trial.lost))
-        return scores
+    def unseen_notes(self, fate: str = "are predicted from the model without such terms") -> list[str]:
+        """What became of those rows, if there are any."""
+        rows = f"{self.simplified.sum():,} of {len(self.simplified):,} held-out rows"
+        return [f"{rows} have a level of {listing(self.lost)} that their fold never saw, and {fate}."] * bool(self.lost)
 
 
-def _held_out(fit: Fitted, control: Control, scorer: _Scorer, trial: Trial) -> Floats:
-    """Held-out rows stay in the frame at weight zero, so they keep their offsets, levels and bases."""
-    whole = _without_random(fit.frame)
-    values = {**whole.values, Name(WEIGHTS): whole.weights * trial.training}
-    frame = replace(whole, formula=without(whole.formula, trial.lost), weights_node=Name(WEIGHTS), values=values)
-    with suppress(FitError), quietly(), np.errstate(all="ignore"):
-        return scorer(
-            fit_frame(frame, fit.family, control),
-            trial.rows,
-            whole.weights[trial.rows],
-        )
+def hold_out(models: Mapping[str, IndexModel], fold: Ints, n_jobs: int, progress: str | None = None) -> HeldOut:
+    """Refit each model in full without each fold. The models must share their rows."""
+    units = {name: _units(model) for name, model in models.items()}
+    distinct = {_key(unit): unit for own in units.values() for unit in own}
+    trials: dict[object, list[Trial]] = {}
+    tasks = [(key, unit, trial) for key, unit in distinct.items() for trial in _trials(unit, fold, trials)]
+    results = parallel_map(_scored, [task[1:] for task in tasks], n_jobs=n_jobs, progress=progress)
+    scores = {key: np.zeros((2, len(fold))) for key in distinct}
+    simplified = np.zeros(len(fold), bool)
+    lost: dict[str, None] = {}
+    for (key, _, trial), result in zip(tasks, results, strict=True):
+        scores[key][:, trial.rows] = result
+        simplified[trial.rows] |= any(trial.lost)
+        lost |= {str(term): None for terms in trial.lost for term in terms}
+    densities = pd.DataFrame({name: sum(scores[_key(unit)][0] for unit in own) for name, own in units.items()})
+    means = pd.DataFrame({name: scores[_key(own[-1])][1] for name, own in units.items()})
+    return HeldOut(densities, means, simplified, list(lost))
+
+
+def totals(densities: pd.DataFrame, groups: Ints) -> pd.DataFrame:
+    """Each model's log-likelihood, its gap from the best, and that gap's error if the groups are independent."""
+    total = densities.sum(skipna=False)
+    by_group = densities.groupby(groups).sum()
+    gaps = by_group.sub(by_group[total.fillna(-np.inf).idxmax()], axis=0)
+    table = pd.DataFrame({"held_out_loglik": total, "gap": gaps.sum(), "se": gaps.std() * np.sqrt(len(gaps))})
+    return table.where(total.notna(), axis=0)
+
+
+def _units(model: IndexModel) -> list[list[Part]]:
+    """The parts that must be refitted together."""
+    parts = list(model.parts)
+    is_tied = len(parts) == 2 and parts[0].fit.coefficients is parts[1].fit.coefficients
+    return [parts] if is_tied else [[part] for part in parts]
+
+
+def _key(unit: list[Part]) -> object:
+    """Models that differ only in the family of their catches share a presence part, which is then scored once."""
+    part = unit[-1]
+    if part.name != "presence":
+        return id(part)
+    return part.fit.family, tuple(effect.label for effect in part.fit.effects), part.fit.frame.formula.offsets
+
+
+def _trials(unit: list[Part], fold: Ints, known: dict[object, list[Trial]]) -> list[Trial]:
+    key = tuple((len(part.rows), part.fit.frame.formula.terms) for part in unit)
+    if key not in known:
+        known[key] = trials_of([(fixed_part(part.fit.frame), part.rows) for part in unit], fold)
+    return known[key]
+
+
+def _scored(task: tuple[list[Part], Trial]) -> Floats:
+    unit, trial = task
+    frames = [_training_frame(part, trial, lost) for part, lost in zip(unit, trial.lost, strict=True)]
+    with suppress(CpueError), quietly(), np.errstate(all="ignore"):
+        first = unit[0].fit
+        fits = cast(LatentFit, first).refit_parts(frames) if len(unit) == 2 else [first.refit(frames[0])]
+        return scores_of(unit, fits, trial.rows)
     return np.full((2, len(trial.rows)), np.nan)
 
 
-def _without_random(frame: Frame) -> Frame:
-    zero = frame.formula.zero
-    return fixed_part(frame.with_formula(replace(frame.formula, zero=zero and replace(zero, random=()))))
-
-
-def _presence_scores(fit: Fitted, rows: Ints, weights: Floats) -> Floats:
-    chance = fit.family.link.inverse(fit.eta[rows])
-    return np.array([-weights * fit.family.unit_deviance(fit.sample.y[rows], chance) / 2, chance])
-
-
-def _catch_scores(catch: CatchFamily, cpue: Floats, fit: Fitted, rows: Ints, weights: Floats) -> Floats:
-    """A weight repeats a count, and divides an amount's dispersion."""
-    predictive, y = fit.predictive().take(rows), fit.sample.y[rows]
-    dispersion = predictive.dispersion if fit.frame.formula.dispersion else fit.dispersion
-    if not predictive.is_count:
-        predictive = replace(predictive, weights=weights)
-    if has_free_scale(fit.family) and fit.shortcuts:
-        used = fit.sample.weights[fit.sample.weights > 0]
-        predictive = replace(predictive, dispersion=ml_dispersion(fit.family, used, fit.deviance))
-    density = predictive.log_density(y) * (weights if predictive.is_count else 1)
-    if catch.admits_zeros:
-        return np.array([density, predictive.mean / -np.expm1(predictive.log_density(0 * y))])
-    mean = catch.mean(fit.family.link.link(predictive.mean), dispersion)
-    return np.array([density + catch.log_jacobian(cpue[rows]), mean])
-
-
-def _totals(densities: pd.DataFrame, groups: Ints) -> pd.DataFrame:
-    """Each family's log-likelihood, and the standard error of its gap from the best, taking groups as independent."""
-    totals = densities.sum(skipna=False)
-    by_group = densities.groupby(groups).sum()
-    gaps = by_group.sub(by_group[totals.fillna(-np.inf).idxmax()], axis=0)
-    spread = (gaps.std() * np.sqrt(len(gaps))).where(totals.notna())
-    return pd.DataFrame({"held_out_loglik": totals, "held_out_se": spread})
+def _training_frame(part: Part, trial: Trial, lost: tuple[Term, ...]) -> Frame:
+    """Held-out rows stay in at weight zero, so they keep their offsets, bases, groups and places in the mesh."""
+    whole = part.fit.frame
+    values = {**whole.values, Name(WEIGHTS): whole.weights * trial.training[part.rows]}
+    return replace(whole, formula=without(whole.formula, lost), weights_node=Name(WEIGHTS), values=values)

@@ -1,6 +1,6 @@
 """Split rows into folds, and find the fullest model that can predict each held-out row."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,21 +55,36 @@ class Folds:
 
 @dataclass(frozen=True)
 class Trial:
-    """A fit to the `training` rows, without the `lost` terms, that predicts some other `rows`."""
+    """A fit to the `training` rows that predicts some other `rows`. Each part goes without its `lost` terms."""
 
     training: Bools
     rows: Ints
-    lost: tuple[Term, ...]
+    lost: tuple[tuple[Term, ...], ...]
 
 
-def trials_of(frame: Frame, fold: Ints) -> list[Trial]:
-    """Trials that between them predict each of a frame's rows once."""
-    if not np.ptp(fold):
+def trials_of(parts: Sequence[tuple[Frame, Ints]], fold: Ints) -> list[Trial]:
+    """Trials that between them predict each of the first part's rows once. A part is its frame and its rows."""
+    if not np.ptp(fold[parts[-1][1]]):
         raise OptionError("All the positive rows fall in one fold, so none can be predicted. Use another group.")
-    return [trial for number in np.unique(fold) for trial in _fold_trials(frame, fold != number)]
+    trials = []
+    for number in np.unique(fold[parts[0][1]]):
+        training = fold != number
+        choices: list[list[tuple[Term, ...]]] = [[()] for _ in parts]
+        chosen = np.zeros((len(fold), len(parts)), np.intp)
+        for place, (frame, rows) in enumerate(parts):
+            for own, lost in _fullest_models(frame, training[rows]):
+                choices[place] += [] if lost in choices[place] else [lost]
+                chosen[rows[own], place] = choices[place].index(lost)
+        held_out = parts[0][1][~training[parts[0][1]]]
+        patterns, pattern = np.unique(chosen[held_out], axis=0, return_inverse=True)
+        for which, places in enumerate(patterns):
+            losses = tuple(own[place] for own, place in zip(choices, places, strict=True))
+            trials.append(Trial(training, held_out[pattern.ravel() == which], losses))
+    return trials
 
 
-def _fold_trials(frame: Frame, training: Bools) -> Iterator[Trial]:
+def _fullest_models(frame: Frame, training: Bools) -> Iterator[tuple[Ints, tuple[Term, ...]]]:
+    """Sets of held-out rows, each with the terms that a model must lose to predict them."""
     terms, held_out = frame.formula.terms, np.flatnonzero(~training)
     lacking = [_unseen(frame, term, training)[held_out] for term in terms]
     pattern, examples = cells_of([(lacks.astype(np.intp), 2) for lacks in lacking], len(held_out))
@@ -80,7 +95,7 @@ def _fold_trials(frame: Frame, training: Bools) -> Iterator[Trial]:
             matrix = frame.with_formula(formula).matrix
             known = find_basis(matrix, training).estimable_rows(matrix.take(rows))
             if known.any():
-                yield Trial(training, rows[known], tuple(term for term in terms if term not in formula.terms))
+                yield rows[known], tuple(term for term in terms if term not in formula.terms)
             rows, formula = rows[~known], without(formula, formula.terms[-1:])
 
 

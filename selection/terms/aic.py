@@ -11,11 +11,12 @@ import pandas as pd
 from cpue.errors import FitError, OptionError, warn
 from cpue.formula.language.terms import Formula
 from cpue.models.protocol import Fitted
+from cpue.support.dialect import in_python, option
 from cpue.support.messages import require_choice
 from cpue.support.options import require_between
 from cpue.support.printing import Printout, anova_grid, number
 from selection.terms.neighbours import Change, Neighbour, df_between, neighbours, plain_shortcuts
-from selection.terms.scope import Labels, Scope, without
+from selection.terms.scope import Labels, SearchScope, without
 from selection.terms.search import select
 from selection.terms.steps import START, Model, Steps, stacked
 from selection.terms.trace import as_written, wrapped
@@ -58,7 +59,8 @@ def step_aic(
     require_between("k", k, 0, np.inf, "2 for the AIC, or log(n) for the BIC")
     notes = []
     if direction == "backward" and upper is not None:
-        notes.append(warn('Backward selection adds no terms, so upper has no effect. Pass direction="both" to use it.'))
+        both = option("direction", "both")
+        notes.append(warn(f"Backward selection adds no terms, so upper has no effect. Pass {both} to use it."))
     if direction == "forward" and upper is None:
         notes.append(warn('Forward selection has no terms to add. Name them in upper, as in "~ . + depth".'))
     search = partial(search_aic, direction=direction, k=k, n_jobs=n_jobs)
@@ -66,7 +68,7 @@ def step_aic(
     return replace(steps, notes=(*notes, *steps.notes))
 
 
-def search_aic(fit: Fitted, scope: Scope, *, direction: str, k: float, n_jobs: int) -> Steps[Fitted]:
+def search_aic(fit: Fitted, scope: SearchScope, *, direction: str, k: float, n_jobs: int) -> Steps[Fitted]:
     """The search on one fit."""
     _require_aic(fit)
     aic = _criterion(fit, k)
@@ -103,14 +105,15 @@ def search_aic(fit: Fitted, scope: Scope, *, direction: str, k: float, n_jobs: i
 def _require_aic(fit: Fitted) -> None:
     if fit.family.quasi:
         raise OptionError(
-            f"The {fit.family.name} family has no likelihood, and so no AIC. Use step_type3 or step_deviance."
+            f"The {fit.family.name} family has no likelihood, and so no AIC. Use {_other_search('type3')} or "
+            f"{_other_search('deviance')}."
         )
     if fit.likelihood.kind == "REML":
         raise OptionError("REML likelihoods cannot compare fixed terms. Select with reml=False, and then refit.")
     if not np.isfinite(_criterion(fit, 2)) or not np.isfinite(fit.dispersion):
         raise FitError(
             f"{fit.frame.formula} has no finite AIC: it fits every row exactly, or its counts are not whole numbers. "
-            "Use fewer terms or another family, or select with step_type3."
+            f"Use fewer terms or another family, or select with {_other_search('type3')}."
         )
 
 
@@ -121,7 +124,7 @@ def _criterion(fit: Fitted, k: float) -> float:
     return k * fit.likelihood.df - 2 * fit.likelihood.value
 
 
-def _options(fit: Fitted, scope: Scope, direction: str, n_jobs: int) -> list[Neighbour]:
+def _options(fit: Fitted, scope: SearchScope, direction: str, n_jobs: int) -> list[Neighbour]:
     formula = fit.frame.formula
     # As in R, an interaction that is kept does not protect its margins.
     free = set(without(formula, scope.keep).droppable())
@@ -171,3 +174,7 @@ def _heading(word: str, aic: float, formula: str) -> str:
 def _grid(table: pd.DataFrame, fit: Fitted) -> str:
     headings = {"df": "Df"} | ({"deviance": "Deviance"} if plain_shortcuts(fit) else {}) | {"aic": "AIC"}
     return anova_grid(table.set_index("step"), headings)
+
+
+def _other_search(method: str) -> str:
+    return in_python(f"step_{method}", option("selection.method", method))

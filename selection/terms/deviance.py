@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -12,19 +11,18 @@ from scipy import special
 
 from cpue.errors import FitError, OptionError
 from cpue.formula.design.frame import Frame
-from cpue.models.additive.result import GAM
 from cpue.models.effects import is_glm_given_modes
-from cpue.models.engines import fit_additive
+from cpue.models.engines import Engine
 from cpue.models.families.base import Family
-from cpue.models.families.negative_binomial import NegativeBinomial
-from cpue.models.families.tweedie import Tweedie
 from cpue.models.glm.result import GLM
+from cpue.models.latent.mgcv import GAM
 from cpue.models.numerics.solver import Control
 from cpue.models.protocol import Fitted
+from cpue.support.messages import listing
 from cpue.support.options import require_between
 from cpue.support.printing import Printout, grid
 from selection.terms.neighbours import Change, Neighbour, neighbours, plain_shortcuts
-from selection.terms.scope import Labels, Scope, fixed_part
+from selection.terms.scope import Labels, SearchScope, fixed_part
 from selection.terms.search import select
 from selection.terms.steps import START, Model, Steps, stacked
 from selection.terms.trace import wrapped
@@ -80,7 +78,7 @@ def step_deviance(
 
 
 def _search(
-    given: Fitted, scope: Scope, *, share: float, alpha: float | None, from_scratch: bool, n_jobs: int
+    given: Fitted, scope: SearchScope, *, share: float, alpha: float | None, from_scratch: bool, n_jobs: int
 ) -> Steps[Fitted]:
     formula = given.frame.formula
     if from_scratch:
@@ -116,7 +114,7 @@ def _search(
     return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "stage"), trace, tuple(notes))
 
 
-def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM | GAM, list[str]]:
+def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | GAM, list[str]]:
     """The first model, as a plain GLM or GAM: deviances compare only while nothing but the terms changes."""
     notes, family = [], given.family
     if not is_glm_given_modes(given):
@@ -124,13 +122,16 @@ def _comparable(given: Fitted, start: Frame, scope: Scope) -> tuple[GLM | GAM, l
             "A model with extra zeros, a dispersion formula or a family that is no GLM's has no deviance per degree "
             "of freedom. Choose its terms with step_aic."
         )
-    engine: Callable[[Frame, Family, Control], GLM | GAM] = fit_additive if scope.upper.smooths else GLM.fit
     control = given.shortcuts.control if given.shortcuts else Control()
+
+    def engine(frame: Frame, family: Family, control: Control) -> GLM | GAM:
+        return Engine(control).additive(frame, family) if scope.upper.smooths else GLM.fit(frame, family, control)
+
     if given.frame.formula.random or any(effect.kind == "field" for effect in given.effects):
         notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
-    if isinstance(family, NegativeBinomial | Tweedie) and family.estimated:
+    if family.estimates_shapes:
         largest = engine(fixed_part(given.frame.with_formula(scope.upper)), family, Control())
-        held = f"theta, {largest.theta:.4g}" if largest.theta else f"power, {largest.power:.4g}"
+        held = listing([f"{name}, {value:.4g}" for name, value in largest.family.shapes.items()])
         notes.append(f"Every deviance is at the largest model's {held}. The chosen model estimates its own.")
         family = replace(largest.family, estimated=False)  # type: ignore[call-arg]
     fit = engine(fixed_part(start), family, control)

@@ -17,7 +17,7 @@ Labels = str | Sequence[str] | None
 
 
 @dataclass(frozen=True)
-class Scope:
+class SearchScope:
     """R's `scope`: the terms that stay, and the largest model."""
 
     keep: frozenset[Term]

@@ -7,14 +7,13 @@ from typing import Any
 from cpue.errors import DataWarning, OptionError, Remark, quietly, warn
 from cpue.formula.language.terms import Formula, Term
 from cpue.index.model import IndexModel
-from cpue.models.engines import fit_additive
 from cpue.models.protocol import Fitted, is_fitted
 from cpue.support.messages import count
 from cpue.support.printing import Printout
-from selection.terms.scope import Labels, Scope, kept_terms, upper_formula, year_terms
+from selection.terms.scope import Labels, SearchScope, kept_terms, upper_formula, year_terms
 from selection.terms.steps import Steps, stacked
 
-Search = Callable[[Fitted, Scope], Steps[Fitted]]
+Search = Callable[[Fitted, SearchScope], Steps[Fitted]]
 
 
 def select(model: Any, search: Search, upper: Labels, keep: Labels, year: str | None) -> Steps[Any]:
@@ -41,7 +40,7 @@ def _select_fit(
     kept = kept_terms(keep, [fit.frame]) | year_terms(fit.frame, year)
     largest = upper_formula(upper, fit.frame.formula)
     start = _widened(fit, largest)
-    return _rows_note(len(fit.frame), len(start.frame)), search(start, Scope(frozenset(kept), largest))
+    return _rows_note(len(fit.frame), len(start.frame)), search(start, SearchScope(frozenset(kept), largest))
 
 
 def _select_parts(
@@ -55,11 +54,15 @@ def _select_parts(
     parts = {}
     for name, fit in fits.items():
         largest = fit.frame.formula.with_selectable(uppers[name].selectable)
-        if largest.smooths and not fit.frame.formula.smooths and start.specification.fields is None:
-            first: Fitted = fit_additive(fit.frame.widened(largest), fit.family, start.specification.control)
+        if (
+            largest.smooths
+            and not fit.frame.formula.smooths
+            and not (start.specification.fields or start.specification.is_poisson_linked)
+        ):
+            first: Fitted = start.specification.engine.additive(fit.frame.widened(largest), fit.family)
         else:
             first = _widened(fit, largest)
-        parts[name] = search(first, Scope(frozenset(kept | year_terms(fit.frame, start.year)), largest))
+        parts[name] = search(first, SearchScope(frozenset(kept | year_terms(fit.frame, start.year)), largest))
     chosen = {name: steps.model.frame.formula.selectable for name, steps in parts.items()}
     if any(chosen[name] != fit.frame.formula.selectable for name, fit in fits.items()):
         start = _with_terms(start, chosen["positive"], chosen.get("presence", chosen["positive"]))

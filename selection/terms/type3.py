@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import FitError
-from cpue.models.families.base import Gaussian
 from cpue.models.inference.wald import type3
 from cpue.models.protocol import Fitted
 from cpue.support.messages import require_choice
 from cpue.support.options import require_between
 from cpue.support.printing import Printout, grid
 from selection.terms.neighbours import Change
-from selection.terms.scope import Labels, Scope
+from selection.terms.scope import Labels, SearchScope
 from selection.terms.search import select
 from selection.terms.steps import START, Model, Steps, stacked
 from selection.terms.trace import wrapped
@@ -57,7 +56,7 @@ def step_type3(
     return select(model, partial(_search, alpha=alpha, test=test), None, keep, year)
 
 
-def _search(fit: Fitted, scope: Scope, *, alpha: float, test: str) -> Steps[Fitted]:
+def _search(fit: Fitted, scope: SearchScope, *, alpha: float, test: str) -> Steps[Fitted]:
     if not np.isfinite(fit.dispersion):
         raise FitError(
             f"{fit.frame.formula} has as many coefficients as rows, so nothing can be tested. Use fewer terms."
@@ -100,6 +99,6 @@ def _ingram_grid(tests: pd.DataFrame, fit: Fitted) -> str:
             return "<.0001" if value < 1e-4 else f"{value:.4f}"
         return f"{value:.0f}" if name == "den_df" or (name == "df" and not value % 1) else f"{value:.2f}"
 
-    names = [name for name in HEADINGS if not (name.endswith("chisq") and isinstance(fit.family, Gaussian))]
+    names = [name for name in HEADINGS if not (name.endswith("chisq") and fit.family.is_normal)]
     columns = {HEADINGS[name]: ["" if np.isnan(v) else cell(name, v) for v in tests[name]] for name in names}
     return "Effect" + grid([term.ljust(6) for term in tests.index], columns)[6:] if len(tests) else "No terms"

@@ -110,7 +110,7 @@ def _trip_columns(table: pd.DataFrame, trip: Names | None, may_lack: bool) -> li
 
 
 @dataclass(frozen=True)
-class _Entries:
+class _Recorded:
     """Each recorded catch: its row of the table, its species and its amount."""
 
     rows: Ints
@@ -125,7 +125,7 @@ def _ids(table: pd.DataFrame, keys: Sequence[Hashable]) -> pd.Index:
     return pd.MultiIndex.from_frame(table[list(keys)]) if len(keys) > 1 else pd.Index(table[keys[0]].to_numpy())
 
 
-def _long_entries(table: pd.DataFrame, species: str, amount: str | None) -> _Entries:
+def _long_entries(table: pd.DataFrame, species: str, amount: str | None) -> _Recorded:
     columns = [find_column(table, name) for name in (species, amount) if name is not None]
     names = as_factor(from_series(table[columns[0]])).used()
     amounts = np.ones(len(table)) if amount is None else numbers(table, amount)
@@ -135,10 +135,10 @@ def _long_entries(table: pd.DataFrame, species: str, amount: str | None) -> _Ent
             'Name the species, if only as "unknown", or remove those rows.'
         )
     rows = np.flatnonzero(names.codes >= 0)  # a row without a species records a trip that caught nothing
-    return _Entries(rows, names.codes[rows], amounts[rows], names.levels, columns)
+    return _Recorded(rows, names.codes[rows], amounts[rows], names.levels, columns)
 
 
-def _wide_entries(table: pd.DataFrame, species: Sequence[str]) -> _Entries:
+def _wide_entries(table: pd.DataFrame, species: Sequence[str]) -> _Recorded:
     columns = list(dict.fromkeys(find_column(table, name) for name in species))
     if not columns:
         raise OptionError(
@@ -155,7 +155,7 @@ def _wide_entries(table: pd.DataFrame, species: Sequence[str]) -> _Entries:
     positions = np.repeat(np.arange(len(columns)), list(map(len, rows)))
     remark = f"{count(blanks, 'blank cell')} of catch read as zero, in columns with no 0."
     remarks = (warn(remark, DataWarning),) if blanks else ()
-    return _Entries(
+    return _Recorded(
         np.concatenate(rows), positions, np.concatenate(amounts), tuple(map(label, columns)), columns, remarks
     )
 
@@ -181,7 +181,7 @@ def _trip_details(table: pd.DataFrame, codes: Ints, ids: pd.Index) -> tuple[pd.D
     return pd.DataFrame(details, ids), [note] * bool(varying)
 
 
-def _summed(entries: _Entries, codes: Ints, trips: pd.DataFrame, index: pd.Index, notes: list[str]) -> Catches:
+def _summed(entries: _Recorded, codes: Ints, trips: pd.DataFrame, index: pd.Index, notes: list[str]) -> Catches:
     if (wrong := (entries.amounts < 0) | np.isinf(entries.amounts)).any():
         rows = name_rows(index[np.unique(entries.rows[wrong])])
         raise DataError(f"The catch is negative or infinite in {rows}. Correct those rows.")

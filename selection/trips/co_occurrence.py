@@ -17,7 +17,7 @@ from cpue.models.glm.result import GLM
 from cpue.support.arrays import Bools
 from cpue.support.messages import listing
 from selection.terms.aic import search_aic
-from selection.terms.scope import Scope
+from selection.terms.scope import SearchScope
 from selection.terms.steps import Steps
 
 
@@ -25,7 +25,7 @@ def regress(caught: Bools, names: Sequence[str], index: pd.Index, backward: bool
     """Fit the first column of `caught` on the others, after backward selection if asked."""
     table = pd.DataFrame(caught, index, list(names))
     formula = Formula(Name(names[0]), tuple(Term((Name(name),)) for name in names[1:]))
-    scope, binomial = Scope(frozenset(() if backward else formula.terms), formula), find_family("binomial")
+    scope, binomial = SearchScope(frozenset(() if backward else formula.terms), formula), find_family("binomial")
     # Trips with the same species are one weighted row to the search, which leaves every deviance and AIC as it is.
     pattern, examples = cells_of([(byte, 256) for byte in np.packbits(caught, axis=1).T], len(caught))
     distinct = table.iloc[examples].assign(**{WEIGHTS: np.bincount(pattern)})

@@ -171,3 +171,20 @@ def test_the_number_of_vessels_can_be_chosen_and_must_be_countable(tmp_path):
         table_only(confidential=1)
     with pytest.raises(OptionError, match="no column of vessels"):
         table_only(TRIPS.drop(columns=["vessel", "skipper"]))
+
+
+def published(folder, trips):
+    settings = recipe(folder, trips, model={"formula": "cpue ~ year + area"}, index={"area": "area"})
+    return build_pack(parse_recipe(settings, folder), lambda step: None).tables
+
+
+def test_a_year_in_which_two_vessels_caught_everything_is_withheld(tmp_path):
+    trips = TRIPS.assign(cpue=TRIPS["cpue"].mask((TRIPS["year"] == 2014) & ~TRIPS["vessel"].isin(BOATS[:2]), 0))
+    index = published(tmp_path, trips)["index"]
+    assert index["year"][index["index"].isna()].tolist() == [2013, 2014]
+
+
+def test_a_thin_area_takes_a_second_with_it_lest_the_total_give_it_away(tmp_path):
+    areas = published(tmp_path, TRIPS)["areas"].query("year == 2015").set_index("area")["index"]
+    assert np.isnan(areas["north"])
+    assert areas.isna().sum() == 2

@@ -7,7 +7,9 @@ import pytest
 
 import cpue
 from cpue import datasets
-from cpue_cli.wording import _PHRASES, for_command, for_recipe
+from cpue.support.dialect import PYTHON, option, speaking
+from cpue.support.parallel import parallel_map
+from cpue_cli.wording import CommandDialect, RecipeDialect
 from cpue_cli.workflows.index.settings import SECTIONS
 
 FORMULA = "cpue ~ year + area"
@@ -170,19 +172,24 @@ def test_mistakes_end_in_a_message_that_names_flags(command, arguments, words):
     assert words in err
 
 
-def test_every_phrase_that_is_reworded_is_still_in_the_library():
-    packages = [Path(cpue.__file__).parents[1] / name for name in ("cpue", "selection", "diagnostics")]
-    source = "".join(path.read_text(encoding="utf-8") for package in packages for path in package.rglob("*.py"))
-    assert [phrase for phrase in _PHRASES if phrase not in source] == []
+@pytest.mark.parametrize(
+    ("dialect", "advice"),
+    [
+        (PYTHON, 'empty_cells="main_effects"'),
+        (RecipeDialect(SECTIONS), '[index] empty_cells = "main_effects"'),
+        (CommandDialect(SECTIONS), "--empty-cells main_effects"),
+    ],
+)
+def test_advice_is_in_the_readers_terms_and_leaves_their_own_names_alone(dialect, advice):
+    trips = TRIPS.assign(min_positives=TRIPS["area"]).query("area != 'north' or year != 2015")
+    with speaking(dialect), pytest.raises(cpue.errors.FitError) as caught:
+        cpue.delta_glm("cpue ~ year * min_positives", trips).index(area="min_positives")
+    assert f"drop year:min_positives, or pass {advice} or" in str(caught.value)
 
 
-def test_rewording_leaves_the_users_own_names_alone():
-    message = 'Level "min_positives" of gear_type in year_start.csv: pass empty_cells="reweight", or the option sep.'
-    start = 'Level "min_positives" of gear_type in year_start.csv: pass '
-    assert for_command(message, SECTIONS) == start + "--empty-cells reweight, or the option --sep."
-    in_recipe = for_recipe(message, SECTIONS)
-    assert in_recipe == start + '[index] empty_cells = "reweight", or the option [data] sep.'
-    assert for_recipe(in_recipe, SECTIONS) == in_recipe
+def test_workers_speak_the_same_dialect():
+    with speaking(CommandDialect(SECTIONS)):
+        assert parallel_map(option, ["maxit", "n_jobs"], n_jobs=2) == ["--maxit", "--jobs"]
 
 
 def test_a_grid_and_held_values(index):

@@ -199,10 +199,10 @@ def test_subsetting_sees_the_trips_that_earlier_steps_left(tables):
         (MODEL + '[[prepare]]\nstep = "stephens_maccall"', "Add a [catch] section"),
         (MODEL + '[selection]\nmethod = "aic"\nalpha = 0.1', 'alpha needs method = "type3" or "deviance"'),
         (MODEL + "[selection]\nfolds = 3", "List them in families"),
-        (MODEL + "[index]\nreplicates = 9", 'replicates needs variance="bootstrap"'),
+        (MODEL + "[index]\nreplicates = 9", 'replicates needs [index] variance = "bootstrap"'),
         (MODEL + '[index]\narea_weights = { north = "two" }', "index.area_weights.north"),
         (MODEL + '[[scenarios]]\nname = "Base"', '"Base" is taken'),
-        (MODEL + '[[scenarios]]\nname = "a"\nexact = true', 'Scenario "a": The option exact needs'),
+        (MODEL + '[[scenarios]]\nname = "a"\nexact = true', 'Scenario "a": The option [index] exact needs'),
         (MODEL + '[outputs]\nprograms = ["jaba"]', 'Did you mean "jabba"'),
     ],
 )

@@ -58,6 +58,7 @@ def test_a_vpa_recipe_gives_what_python_does(tmp_path):
         pack_of(tomllib.loads(RECIPE) | {"stock": {"m": 0.2}}, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_catch_at_age_demo_s_recipe(tmp_path):
     data = runpy.run_path(str(EXAMPLES / "catch_at_age.py"))["data"]()
     for path, table in data.items():

@@ -7,8 +7,9 @@ from pydantic import Field
 
 from cpue.errors import DataWarning, FitError, warn
 from cpue.simulation.draws import generator
+from cpue.support.findings import Finding
 from cpue_cli.recipe import BaseRecipe, DataFile, InputPath, Settings
-from diagnostics.contents import Check, Plot, Table
+from diagnostics.contents import Plot, Table
 from diagnostics.pack import Pack
 from diagnostics.style import new_figure, styled, year_axis
 
@@ -49,5 +50,5 @@ def run(recipe, step):
     if recipe.model.ending == "interrupt":
         raise KeyboardInterrupt
     plots = [Plot("means", "Means.", partial(plot_means, means))] * recipe.model.plot
-    checks = [Check("Fit", "ok", "Converged."), Check("Years", "warning", "Only χ² years.", "Weak.", "Add some.")]
+    checks = [Finding("Fit", "ok", "Converged."), Finding("Years", "warning", "Only χ² years.", "Weak.", "Add some.")]
     return Pack("Toy", headline=[Table("index", "Mean CPUE.", means, {"cpue": ".2f"}), *plots], checks=checks)

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 import cpue
 from cpue import datasets
 from cpue.errors import CpueWarning, OptionError
+from cpue.models.families.base import RowParameters
 from cpue.models.families.names import find_family
 from cpue.models.families.predictive import Predictive
 from diagnostics import quantile_residuals
@@ -101,7 +102,9 @@ def test_a_vanishing_catch_has_a_finite_residual():
 def test_the_tweedies_far_tail_is_the_integral_of_its_density():
     family = fitted(simulated("tweedie"), "tweedie").family
     one = np.ones(1)
-    exact = integrate.quad(lambda y: np.exp(family.log_density(y * one, one, 1.0)[0]), 60, 120, epsabs=0)[0]
+    exact = integrate.quad(
+        lambda y: np.exp(family.log_density(y * one, RowParameters(one, 1.0))[0]), 60, 120, epsabs=0
+    )[0]
     assert exact < 1e-20
     assert Predictive(family, one, one, 1.0).tails(60 * one)[1][0] == pytest.approx(exact, rel=1e-6, abs=0)
 

@@ -37,6 +37,7 @@ def test_the_default_is_within_a_thousandth_of_exact_and_solves_few_rows(family,
     assert solved[0] < len(trips) / 2
 
 
+@pytest.mark.slow
 def test_weights_and_filled_cells_match_refitting():
     trips = cpue.datasets.simulate_logbook(trips=600, seed=2).query("year < 2013 and (year != 2012 or area != 'north')")
     options = {"area": "area", "empty_cells": "main_effects"}
@@ -109,6 +110,7 @@ def test_the_bootstrap_sees_clustering_only_when_it_draws_clusters(trips):
     assert_allclose([by_row, by_trip], [delta / 2, delta], rtol=0.2)
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_or_a_cluster_gives_the_same_numbers(trips, monkeypatch):
     distributed = pytest.importorskip("distributed")
     from joblib import parallel_config

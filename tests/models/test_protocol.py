@@ -12,6 +12,7 @@ import diagnostics
 import selection
 from cpue.index.model import IndexModel
 from cpue.models.effects import dense, fixed_effects
+from cpue.models.engines import Engine
 from cpue.models.families.predictive import Predictive
 from cpue.models.families.response import sample_of
 from cpue.models.protocol import LogLikelihood
@@ -39,7 +40,7 @@ class LeastSquares:
 
     converged, notes, shortcuts, description = True, (), None, "It was fitted by least squares."
 
-    def __init__(self, frame, family, control=None):
+    def __init__(self, frame, family):
         self.frame, self.family, self.sample = frame, family, sample_of(frame, family)
         x = frame.matrix.tocsr().toarray()
         n, self.effective_df = x.shape
@@ -66,11 +67,16 @@ class LeastSquares:
         return self.description
 
 
+class ByLeastSquares(Engine):
+    def fit(self, frame, family):
+        return LeastSquares(frame, family)
+
+
 @pytest.fixture(scope="module")
 def models():
     trips = cpue.datasets.simulate_logbook(trips=700, vessels=5, seed=2).query("cpue > 0")
     ours = cpue.single_glm("cpue ~ year + area + vessel", trips, "lognormal")
-    theirs = IndexModel.fit(replace(ours.specification, engine=LeastSquares), ours.source)
+    theirs = IndexModel.fit(replace(ours.specification, engine=ByLeastSquares()), ours.source)
     assert isinstance(theirs.positive, LeastSquares)
     return theirs, ours
 
@@ -98,7 +104,7 @@ def test_it_is_selected_and_resampled_by_refitting(models):
 
 def test_its_rows_are_left_out_by_refitting(models):
     ours = cpue.single_glm("cpue ~ year", models[1].data.query("year < 2013").iloc[::4], "lognormal")
-    theirs = IndexModel.fit(replace(ours.specification, engine=LeastSquares), ours.source)
+    theirs = IndexModel.fit(replace(ours.specification, engine=ByLeastSquares()), ours.source)
     refitted, expanded = theirs.index(variance="jackknife"), ours.index(variance="jackknife")
     assert_allclose(refitted.table["cv"], expanded.table["cv"], rtol=1e-6)
     assert refitted.influential["row"][0] == expanded.influential["row"][0]

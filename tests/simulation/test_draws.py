@@ -9,7 +9,7 @@ from scipy import stats
 
 from cpue import ageing, bycatch, datasets, survey
 from cpue.errors import OptionError
-from cpue.simulation.distributions import Gamma, Lognormal, draw_fractions
+from cpue.simulation.distributions import GammaQuantities, Lognormal, draw_fractions
 from cpue.simulation.draws import generator, require_memory, spawn
 from cpue.simulation.summaries import QUANTILES, summarize
 
@@ -59,7 +59,7 @@ def test_lognormal_is_recovered_from_its_quantiles_even_without_the_lower_ones()
 
 
 def test_gamma_has_the_given_moments():
-    gamma = Gamma(np.array([6.0, 2, 0]), np.array([3.0, 0, 0]))
+    gamma = GammaQuantities(np.array([6.0, 2, 0]), np.array([3.0, 0, 0]))
     np.testing.assert_allclose(gamma.quantiles(), [stats.gamma.ppf(P, 4, scale=1.5), [2] * 5, [0] * 5])
     draws = gamma.draw(generator(1), 40_000)
     np.testing.assert_allclose([draws.mean(axis=1), draws.std(axis=1)], [gamma.mean, gamma.sd], rtol=0.02)

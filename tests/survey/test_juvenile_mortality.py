@@ -8,7 +8,7 @@ from scipy import stats
 import cpue
 from cpue import ageing, datasets, survey
 from cpue.errors import DataError, DataWarning, FitError, OptionError
-from cpue.index.result import Spread
+from cpue.index.spread import Spread
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 SURVEYS = datasets.seamap_surveys().assign(cv=0.2)

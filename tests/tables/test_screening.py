@@ -88,6 +88,10 @@ def test_years(years, words):
     assert notes == () if words is None else words in notes[0]
 
 
+def test_a_mistyped_year_in_a_file_that_starts_with_the_newest():
+    assert "in order of year but for row 45" in only_note(changed("year", [45], 2004).iloc[::-1])
+
+
 @pytest.mark.parametrize(("year", "words"), [(2020, "far from"), (20002, "far from"), (2004, "in order of year but")])
 def test_one_mistyped_year(year, words):
     note = only_note(changed("year", [45], year))

@@ -16,6 +16,7 @@ from cpue.formula.language.syntax import Name, Node, is_call, names_in
 from cpue.formula.language.terms import Formula
 from cpue.formula.values import Columns, Factor, Logical, State, Value, as_factor, as_numbers, is_missing, take
 from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing, name_rows, quoted
 
 
@@ -113,8 +114,8 @@ class Frame:
         """A scope that treats new data as the fitted data were treated."""
         return Scope(table, dict(self.states), dict(columns or {}))
 
-    def encode(self, scope: Scope, variables: Collection[Node]) -> dict[Node, Value]:
-        """Variables on new data, with the fitted levels. A level that was not fitted is an error."""
+    def encode(self, scope: Scope, variables: Collection[Node], strict: bool = True) -> dict[Node, Value]:
+        """Variables on new data, with the fitted levels. Another level is an error if `strict`, or else missing."""
         values: dict[Node, Value] = {}
         for variable in variables:
             fitted = _as_predictor(self.values[variable])
@@ -124,11 +125,14 @@ class Frame:
             new = as_factor(scope.variable(variable)).used()
             values[variable] = new.with_levels(fitted.levels)
             if (unseen := is_missing(values[variable]) & ~is_missing(new)).any():
-                raise DataError(
+                message = (
                     f"{variable} has {quoted(sorted(set(new.levels) - set(fitted.levels)))} in "
                     f"{name_rows(scope.table.index[unseen])}, which the model was not fitted to. "
                     f"Leave those rows out, or use one of {quoted(fitted.levels)}."
                 )
+                if strict:
+                    raise DataError(message)
+                warn(f"No prediction: {message}", DataWarning)
         return values
 
     def new_matrix(self, table: pd.DataFrame) -> tuple[Ints, ModelMatrix, Floats]:
@@ -177,7 +181,7 @@ def model_frame(
     )
     frame = frame.take(rows if len(rows) < len(table) else slice(None))  # a slice copies nothing
     _require_finite(frame)
-    linear = formula.linear_covariates
+    linear = formula.sloped
     doubted = [node for node in formula.covariates if node in linear or isinstance(frame.values[node], Factor)]
     notes += [note for variable in doubted for note in doubts(variable, frame.values[variable])]
     return replace(frame, notes=(*formula.slips, *scope.notes, *notes))
@@ -221,8 +225,8 @@ def _require_finite(frame: Frame) -> None:
             if infinite.any():
                 cause = "The log of zero is infinite. " if is_call(node, "log") else ""
                 raise DataError(
-                    f"{node} is infinite in {name_rows(frame.index[infinite])}. {cause}"
-                    "Correct those rows, or leave them out with subset."
+                    f"{node} is infinite in {name_rows(frame.index[infinite])}. {cause}Correct those rows, or leave "
+                    f"them out with {option('subset')}."
                 )
     if (negative := frame.weights < 0).any():
         raise DataError(

@@ -11,7 +11,7 @@ from scipy import sparse
 from cpue.errors import DataError
 from cpue.formula.design.contrasts import MAX_ORDERED_LEVELS, coding, contrast_kind
 from cpue.formula.design.gram import MAX_COLUMNS
-from cpue.formula.design.matrix import Block, ModelMatrix, cells_of
+from cpue.formula.design.matrix import Indicators, ModelMatrix, cells_of
 from cpue.formula.language.syntax import Node
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import MAX_NUMBERS, Columns, Factor, Value, as_factor, as_numbers, length
@@ -78,14 +78,14 @@ class Design:
         numeric = [term for term in chosen if term.variables and not self._factors(term)]
         mixed = [term for term in chosen if 0 < len(self._factors(term)) < len(term.variables)]
         categorical = [term for term in chosen if len(self._factors(term)) == len(term.variables)]
-        blocks: list[Block] = []
+        blocks: list[Indicators] = []
         entries: list[_Entries] = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
         start = 0
         for factors, members in self._packed(categorical, rows) + [(self._factors(term), [term]) for term in mixed]:
             cell, examples = cells_of([(as_factor(values[f]).codes, size) for f, size in factors.items()], rows)
             coded = [self._coded_cells(term, values, examples) for term in members]
             for shift, covariate in self._covariates(members[0], values):
-                blocks.append(Block(cell, len(examples), covariate))
+                blocks.append(Indicators(cell, len(examples), covariate))
                 entries += [(start + row, shift + column, weight) for row, column, weight in coded]
                 start += len(examples)
         dense = [(self.spans[term].start + shift, x) for term in numeric for shift, x in self._covariates(term, values)]

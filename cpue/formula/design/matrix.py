@@ -39,7 +39,7 @@ def cells_of(factors: Sequence[tuple[Ints, int]], rows: int) -> tuple[Ints, Ints
 
 
 @dataclass(frozen=True)
-class Block:
+class Indicators:
     """Indicator columns for some cells, each row's entry being 1 or its value of a covariate."""
 
     codes: Ints
@@ -55,7 +55,7 @@ class Block:
 class ModelMatrix:
     """An n × p matrix that can be multiplied, and cut by rows or columns."""
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[Indicators, ...]
     dense: Floats
     coding: sparse.csr_array
 
@@ -152,7 +152,9 @@ class ModelMatrix:
 
     def take(self, rows: Ints) -> "ModelMatrix":
         """Some rows."""
-        blocks = tuple(Block(b.codes[rows], b.cells, None if b.values is None else b.values[rows]) for b in self.blocks)
+        blocks = tuple(
+            Indicators(b.codes[rows], b.cells, None if b.values is None else b.values[rows]) for b in self.blocks
+        )
         return self._lending(ModelMatrix(blocks, self.dense[rows], self.coding), "_shares", "_decoding")
 
     def select(self, columns: Ints) -> "ModelMatrix":
@@ -204,7 +206,7 @@ class ModelMatrix:
         return np.cumsum([0, *(block.cells for block in self.blocks)])
 
     @cached_property
-    def _spans(self) -> list[tuple[Block, slice]]:
+    def _spans(self) -> list[tuple[Indicators, slice]]:
         return [
             (block, slice(start, start + block.cells)) for block, start in zip(self.blocks, self._starts, strict=False)
         ]

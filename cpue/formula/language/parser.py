@@ -27,7 +27,7 @@ _INFIX |= {"+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, "%%": 8, "%/%": 8, ":": 9,
 _PREFIX = {"~": 1, "!": 4, "+": 10, "-": 10}
 _HINTS = {
     "$": "Name the column alone, without its table.",
-    "[": "Indexing is not supported. Choose rows with subset.",
+    "[": "Indexing is not supported. Choose rows with a subset.",
     "%": "The operators are %in%, %% and %/%.",
     "=": "Compare with ==, and put ~ after the response.",
     **{word: f"Write {symbol}." for word, symbol in (("and", "&"), ("or", "|"), ("in", "%in% c(...)"))},

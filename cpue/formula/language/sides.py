@@ -8,6 +8,7 @@ import numpy as np
 from cpue.errors import OptionError, warn
 from cpue.formula.language.expansion import read_formula
 from cpue.formula.language.terms import Formula
+from cpue.support.dialect import option
 from cpue.support.messages import quoted
 from cpue.tables.columns import match_column
 
@@ -23,7 +24,9 @@ def with_sides(formula: Formula, ziformula: str | None, dispformula: str | None)
     )
     dispersion = _side("dispformula", dispformula, replace(_CONSTANT, terms=formula.terms, smooths=formula.smooths))
     if dispersion == _NOTHING:
-        raise OptionError('dispformula="~ 0" would leave no residual variance, and is not available. Leave it out.')
+        raise OptionError(
+            f"{option('dispformula', '~ 0')} would leave no residual variance, and is not available. Leave it out."
+        )
     return replace(
         formula, zero=None if zero == _NOTHING else zero, dispersion=None if dispersion == _CONSTANT else dispersion
     )

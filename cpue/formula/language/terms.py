@@ -133,6 +133,14 @@ class Formula:
         return variables_of(term for side in (*self.sides.values(), *slopes) for term in side.terms)
 
     @property
+    def sloped(self) -> tuple[Node, ...]:
+        """Those among them that enter as a straight line if they are numbers, as the time of `ar1` does not."""
+        random = (term for side in self.sides.values() for term in side.random if term.covariance != "ar1")
+        return variables_of(
+            term for side in (*self.sides.values(), *(each.effects for each in random)) for term in side.terms
+        )
+
+    @property
     def groups(self) -> tuple[Node, ...]:
         """The variables that make the groups of any random term."""
         smooths = [term for side in self.sides.values() for term in side.smooths if term.smooth.is_random]

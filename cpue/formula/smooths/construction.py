@@ -12,6 +12,7 @@ from cpue.formula.smooths.basis import Penalized, centring, tensor_product
 from cpue.formula.smooths.thin_plate import MAX_KNOTS, free_functions, thin_plate
 from cpue.formula.values import Misuse, require_room
 from cpue.support.arrays import Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.messages import listing
 from cpue.tables.columns import match_column
 
@@ -138,7 +139,12 @@ def _spline(margin: Margin, distinct: Floats, knots: Floats | None) -> Built:
     low, high = distinct[[0, -1]]
     if margin.basis == "cc" and knots is None and (low, high) in ((1, 12), (0, 23), (1, 24), (1, 52), (1, 4), (1, 7)):
         ends = f"{{'{margin.variables[0]}': [{low - 0.5:g}, {high + 0.5:g}]}}"
-        notes += (f"the ends join, so {low:g} and {high:g} are one point, as in mgcv. To part them, give knots={ends}",)
+        notes += (
+            (
+                f"the ends join, so {low:g} and {high:g} are one point, as in mgcv. To part them, give "
+                f"{option('knots', ends)}"
+            ),
+        )
     return Built(basis, basis.columns(distinct[:, None]), notes)
 
 

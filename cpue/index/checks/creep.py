@@ -8,17 +8,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from cpue.index.checks.doubt import Doubt, Shift
+from cpue.index.checks.shifts import Shift
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.estimation.intercepts import Intercepts, intercepts_of
 from cpue.index.years import year_numbers
 from cpue.support.arrays import Floats
+from cpue.support.findings import Finding, about
 
 CREEP = "Effort creep"
 _BEYOND_CHANCE = -ndtri(0.01 / 2)  # laxer than other tests, since the few groups that link the years say little
 
 
-def effort_creep(estimator: Estimator, tolerance: float) -> Iterator[Doubt]:
+def effort_creep(estimator: Estimator, tolerance: float) -> Iterator[Finding]:
     """A doubt for each random term whose later groups catch more, or less, than its earlier ones."""
     years, index = estimator.population.years, estimator.index()
     found: dict[str, list[tuple[Floats, Floats]]] = {}
@@ -30,12 +31,14 @@ def effort_creep(estimator: Estimator, tolerance: float) -> Iterator[Doubt]:
         shift = Shift(years, np.sum([estimate for estimate, _ in shifts], axis=0))
         error = np.linalg.norm([Shift(years, per_error).tilt for _, per_error in shifts])
         if abs(shift.tilt) > _BEYOND_CHANCE * error and shift.exceeds(tolerance):
-            yield Doubt(
+            yield Finding(
                 CREEP,
+                "warning",
                 f"Later levels of {name} catch {'more' if shift.tilt < 0 else 'less'} than earlier ones in the same "
                 f"years, but a random {name} assumes that they are alike, so part of that change is in the index.",
                 f"Allowing for it would {shift}.",
                 f"Make {name} a fixed term, which compares each level with itself alone.",
+                subjects=about(years=shift.named),
             )
 
 

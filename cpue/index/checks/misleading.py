@@ -9,14 +9,16 @@ from scipy.special import chdtrc
 from cpue.errors import CpueError, quietly
 from cpue.formula.values import as_numbers
 from cpue.index.checks.creep import effort_creep
-from cpue.index.checks.doubt import ALPHA, Doubt, Shift, tolerance_of
 from cpue.index.checks.omitted import omitted_columns
+from cpue.index.checks.shifts import ALPHA, Shift, tolerance_of
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import CatchPart, Parts
 from cpue.index.population.assembly import estimator_of
-from cpue.index.population.request import Request
 from cpue.index.population.sources import YEAR
+from cpue.index.request import Request
 from cpue.index.years import year_numbers
+from cpue.support.dialect import option
+from cpue.support.findings import Finding, about
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column
 
@@ -27,7 +29,7 @@ _WITHIN_YEARS = 0.1  # a covariate with less of its variance than this within ye
 _SIZABLE = 10  # positives, for a year's variance to count
 
 
-def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Doubt]:
+def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Finding]:
     """Every doubt about an index."""
     tolerance = tolerance_of(estimator.population.years, estimator.index(), estimator.index_covariance)
     return [
@@ -39,7 +41,7 @@ def misleading(parts: Parts, estimator: Estimator, request: Request) -> list[Dou
     ]
 
 
-def _unrepresentative(parts: Parts, estimator: Estimator, request: Request, tolerance: float) -> Iterator[Doubt]:
+def _unrepresentative(parts: Parts, estimator: Estimator, request: Request, tolerance: float) -> Iterator[Finding]:
     """The chance of a catch at a mean on the link scale need not change as the mean chance does."""
     population = estimator.population
     is_curved = parts.presence is not None or len(next(estimator.evaluator.blocks()).factors[-1].etas) > 1
@@ -75,16 +77,19 @@ def _unrepresentative(parts: Parts, estimator: Estimator, request: Request, tole
     except CpueError:  # the sample misses an area, or a row has no prediction
         return
     if (ratios > 0).all() and (shift := Shift(population.years, np.log(ratios))).exceeds(tolerance):
-        yield Doubt(
+        yield Finding(
             REFERENCE,
+            "warning",
             f"The trend depends on where {listing(averaged)} {'is' if len(averaged) == 1 else 'are'} held: the chance "
             "of a catch at the mean is not that of the rows.",
             f"Averaging predictions over the rows would {shift}.",
-            'Compare with grid="observed", or give a grid of the stock\'s area.',
+            f"Compare with {option('grid', 'observed')}, or give a grid of the stock's area.",
+            subjects=about(years=shift.named),
+            change={"grid": "observed"},
         )
 
 
-def _nearly_time(estimator: Estimator) -> Iterator[Doubt]:
+def _nearly_time(estimator: Estimator) -> Iterator[Finding]:
     """A covariate such as the date is estimable beside the year only by carrying its slope far beyond each year."""
     names = {}
     for each in estimator.components:
@@ -98,15 +103,16 @@ def _nearly_time(estimator: Estimator) -> Iterator[Doubt]:
                 if (numbers - years.means(numbers)[years.codes]).var() < _WITHIN_YEARS * numbers.var():
                     names[sources.name(node)] = sources.part.year
     for name, year in names.items():
-        yield Doubt(
+        yield Finding(
             REFERENCE,
+            "warning",
             f"{name} is nearly confounded with {year}, so its mean lies outside most years' own range.",
             "Its slope within years is carried across them, and can add or remove a trend of any size.",
             "Use the part of it that varies within a year, such as the day of the year, or leave it out.",
         )
 
 
-def _changing_spread(part: CatchPart, tolerance: float) -> Iterator[Doubt]:
+def _changing_spread(part: CatchPart, tolerance: float) -> Iterator[Finding]:
     """A lognormal mean is exp(η + σ²/2), so one σ for all years hides any change of the mean that comes from σ."""
     fit, years = part.fit, part.years
     assert years is not None
@@ -125,10 +131,13 @@ def _changing_spread(part: CatchPart, tolerance: float) -> Iterator[Doubt]:
     p_trend = chdtrc(1, (sizes @ (time * scores)) ** 2 / (sizes @ time**2))
     if min(p_any, p_trend) < ALPHA and (shift := Shift(labels, variances / 2)).exceeds(tolerance):
         low, high = variances.argmin(), variances.argmax()
-        yield Doubt(
+        yield Finding(
             SPREAD,
+            "warning",
             f"The spread of log CPUE changes over the years: its SD is {np.sqrt(variances[low]):.2f} in {labels[low]} "
             f"and {np.sqrt(variances[high]):.2f} in {labels[high]}, but one lognormal variance corrects them all.",
             f"Each year's own would {shift}.",
-            f'Use dispformula="~ {part.year}", or the family "gamma".',
+            f'Use {option("dispformula", f"~ {part.year}")}, or the family "gamma".',
+            subjects=about(years=[labels[low], labels[high], *shift.named]),
+            change={"dispformula": f"~ {part.year}"},
         )

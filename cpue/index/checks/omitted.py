@@ -16,12 +16,13 @@ from scipy.special import chdtrc
 from cpue.formula.design.rows import OUR_COLUMNS
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.syntax import names_in
-from cpue.index.checks.doubt import ALPHA, Doubt, Shift
 from cpue.index.checks.response import denominators
+from cpue.index.checks.shifts import ALPHA, Shift
 from cpue.index.parts import Part, Parts
 from cpue.index.population.position import coordinates_among
 from cpue.models.effects import row_scores
 from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.findings import Finding, about
 from cpue.support.messages import listing
 from cpue.tables.columns import match_column
 from cpue.tables.meanings import names_code, words_of
@@ -39,13 +40,13 @@ _OUTCOMES |= {"fish", "total", "value", "revenue", "fitted", "predicted", "resid
 
 
 @dataclass(frozen=True)
-class _Finding:
+class _Omission:
     name: str
     statistic: float  # per degree of freedom
     shift: Shift  # were it added
 
 
-def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Doubt]:
+def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Finding]:
     """One doubt for all such columns, led by the clearest; and one for each unseen change of gear."""
     size = len(parts.table)
     rows = (
@@ -62,8 +63,9 @@ def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Doubt]:
         if not tested:
             continue
         if len(tested) == len(residuals) and _is_unseen_change(names[0], bins, year_codes):
-            yield Doubt(
+            yield Finding(
                 OMITTED,
+                "warning",
                 f"The model leaves out {names[0]}, which changes between years with no overlap.",
                 "Any change in catchability that came with it is in the index, and the data cannot measure it.",
                 "Correct the catches by a calibration from elsewhere, or make an index for each period.",
@@ -71,16 +73,18 @@ def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Doubt]:
         statistic, df = np.sum([each[:2] for each in tested], axis=0)
         shift = Shift(labels, np.sum([each[2] for each in tested], axis=0))
         if df and chdtrc(df, statistic) < ALPHA / len(candidates) and shift.exceeds(tolerance):
-            found.append(_Finding(" with ".join(names), statistic / df, shift))
+            found.append(_Omission(" with ".join(names), statistic / df, shift))
     if found:
-        found.sort(key=lambda finding: -finding.statistic)
-        first, others = found[0], [finding.name for finding in found[1:]]
+        found.sort(key=lambda omission: -omission.statistic)
+        first, others = found[0], [omission.name for omission in found[1:]]
         also = f" The same holds for {listing(others, 4)}." if others else ""
-        yield Doubt(
+        yield Finding(
             OMITTED,
+            "warning",
             f"The model leaves out {first.name}, which explains its residuals and differs between years.{also}",
             f"Adding it would {first.shift}.",
             "Add it if it bears on catchability or on where the fishing was, but not if it follows the stock.",
+            subjects=about(years=first.shift.named),
         )
 
 

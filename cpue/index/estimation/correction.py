@@ -9,15 +9,16 @@ from itertools import product
 import numpy as np
 
 from cpue.index.estimation.estimator import Estimator
-from cpue.index.population.blocks import Block, PartFactor
+from cpue.index.population.blocks import Batch, PartFactor
 from cpue.support.arrays import Floats
 
 _STEP = 1e-3  # of second differences in a linear predictor
 
 
-def has_fields(estimator: Estimator) -> bool:
-    """Whether any part has a spatial or spatiotemporal field."""
-    return any(effect.kind == "field" for each in estimator.components for effect in each.part.fit.effects)
+def needs_correction(estimator: Estimator) -> bool:
+    """Whether the index is to be its mean over some part's latent effects."""
+    posteriors = (each.coefficients.posterior for each in estimator.components)
+    return any(posterior is not None and posterior.is_averaged for posterior in posteriors)
 
 
 def corrected_means(estimator: Estimator) -> Floats:
@@ -25,7 +26,7 @@ def corrected_means(estimator: Estimator) -> Floats:
     return estimator.means(lambda block: block.density * (1 + _excess(estimator, block))) - estimator.constant
 
 
-def _excess(estimator: Estimator, block: Block) -> Floats:
+def _excess(estimator: Estimator, block: Batch) -> Floats:
     """Each point's correction, as a share of its density."""
     predictors = [
         (each.coefficients, factor, name, factor.design.rows(each.width, name))

@@ -7,7 +7,7 @@ from cpue.formula.levels import level_values
 from cpue.formula.values import as_numbers
 from cpue.index.estimation.estimator import Estimator, Totals
 from cpue.index.population.position import position_of
-from cpue.models.fields.blocks import Domain
+from cpue.models.latent.fields.blocks import Domain
 from cpue.support.arrays import Floats
 from cpue.tables.meanings import words_of
 

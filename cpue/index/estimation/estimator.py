@@ -9,12 +9,13 @@ import pandas as pd
 
 from cpue.errors import FitError
 from cpue.formula.levels import level_values
-from cpue.index.population.blocks import Block, Component, Evaluator
+from cpue.index.population.blocks import Batch, Component, Evaluator
 from cpue.index.population.points import Population
-from cpue.models.effects import padded
+from cpue.models.effects import fixed_span, padded
 from cpue.models.numerics.regression import Regression
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import listing
 
 
@@ -54,7 +55,7 @@ class Estimator:
         left = given * self.covered
         return left * (given.sum(axis=1) / left.sum(axis=1))[:, None]
 
-    def blocks(self) -> Iterator[tuple[Block, Floats]]:
+    def blocks(self) -> Iterator[tuple[Batch, Floats]]:
         """Each block of points, with their weights in their area's mean."""
         covered = np.where(self.covered > 0, self.covered, 1).ravel()
         for block in self.evaluator.blocks():
@@ -64,7 +65,7 @@ class Estimator:
         """Weighted sums over each year's areas, along the last axis."""
         return np.einsum("...ya,ya->...y", values.reshape(*values.shape[:-1], *self.weights.shape), self.weights)
 
-    def means(self, of: Callable[[Block], Floats]) -> Floats:
+    def means(self, of: Callable[[Batch], Floats]) -> Floats:
         """The mean of some value of the points in each year and area, the area varying fastest."""
         total = np.zeros(self.weights.size)
         for block, shares in self.blocks():
@@ -82,8 +83,9 @@ class Estimator:
         years = np.array(self.population.years)
         if not np.isfinite(index).all() or not index.any():
             raise FitError(
-                f"The index is infinite or undefined in {listing(years[~np.isfinite(index)]) or 'every year'}. "
-                "Look for an offset without its log, or a covariate far beyond the data in the grid or the option at."
+                f"The index is infinite or undefined in {listing(years[~np.isfinite(index)]) or 'every year'}. Look "
+                "for an offset without its log, or a covariate far beyond the data in the grid or the option "
+                f"{option('at')}."
             )
         if self.constant and (index <= 0).any():
             raise FitError(
@@ -169,7 +171,7 @@ def _cross_covariance(reduced: Fitted, functions: Floats, full: Fitted, others: 
     """Between functions of two nested fits. The smaller is, to first order, a weighted projection of the larger."""
     weights = full.family.information(full.sample, full.eta)
     smaller = Regression.on(reduced.frame.matrix, weights)
-    responses = smaller.cholesky.solve(smaller.basis.functions(functions[:, : len(smaller.basis.scale)]).T)
+    responses = smaller.cholesky.solve(smaller.basis.functions(functions[:, fixed_span(reduced)]).T)
     projected = np.array([full.frame.matrix.tdot(weights * smaller.matrix.dot(each)) for each in responses.T])
     both = full.coefficients.covariance(np.vstack([padded(projected, full), others]))
     return both[: len(functions), len(functions) :]

@@ -8,14 +8,21 @@ from cpue.errors import FitError, OptionError, quietly, warn
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.blocks import Component, PartFactor
-from cpue.index.population.request import Request
 from cpue.index.population.strata import crossed_with_year
-from cpue.index.result import Index, Spread
+from cpue.index.request import Request
+from cpue.index.result import Index
+from cpue.index.spread import Spread
 from cpue.models.effects import latent_effects
 from cpue.support.arrays import Floats
+from cpue.support.dialect import in_python, option
 from cpue.support.messages import listing
 
 Z = 2.0  # Ingram's limits are two standard errors wide, not 1.96
+
+
+def without_lo() -> str:
+    """The advice to make the usual index."""
+    return in_python("call index()", f"leave out {option('lo')}")
 
 
 def finney(m: int, t: Floats) -> Floats:
@@ -27,9 +34,11 @@ def finney(m: int, t: Floats) -> Floats:
 def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...]) -> Index:
     """The presence part is quasibinomial with equal margins, and the positive part has the observed margins."""
     if any(map(latent_effects, parts.fits)):
-        raise OptionError("Lo's method is for models without random terms, smooths or fields. Call index().")
+        raise OptionError(
+            f"Lo's method is for models without random terms, smooths or fields. Instead, {without_lo()}."
+        )
     if parts.catch.fit.frame.formula.dispersion:
-        raise OptionError("Lo's method has one variance for all rows. Leave dispformula out, or call index().")
+        raise OptionError(f"Lo's method has one variance for all rows. Leave dispformula out, or {without_lo()}.")
     if parts.presence is not None:
         fit = parts.presence.fit
         with quietly():
@@ -37,9 +46,9 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
         parts = replace(parts, presence=replace(parts.presence, fit=quasi))
     if crossed := crossed_with_year(parts):
         notes += (
-            warn(f"Lo's method averages over {listing(crossed)} on the link scale. For area weights, call index()."),
+            warn(f"Lo's method averages over {listing(crossed)} on the link scale. For area weights, {without_lo()}."),
         )
-    estimator = estimator_of(parts, Request(by_year_alone=True))
+    estimator = estimator_of(parts, Request(lo=True))
     years = np.array(estimator.population.years)
     (block,) = estimator.evaluator.blocks()
     *presence, (log_mean, v) = map(_means_and_variances, estimator.components, block.factors)
@@ -55,7 +64,7 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
     if (c <= 0).any() or (c_variance < 0).any():
         raise FitError(
             f"Lo's bias correction fails in {listing(years[(c <= 0) | (c_variance < 0)])}: "
-            "too few positives. Call index()."
+            f"too few positives. Instead, {without_lo()}."
         )
     rho = np.corrcoef(p, np.exp(log_mean + v / 2))[0, 1] if covariance and np.ptp(p) > 1e-12 else 0.0
     se = np.sqrt(c_variance * p**2 + c**2 * p_variance + 2 * c * p * rho * np.sqrt(c_variance * p_variance))

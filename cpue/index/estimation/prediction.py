@@ -8,12 +8,14 @@ from cpue.errors import DataError, warn
 from cpue.formula.values import is_missing
 from cpue.index.parts import Parts
 from cpue.index.population.averaging import Averaging
-from cpue.index.population.blocks import Block, Component, Evaluator
+from cpue.index.population.blocks import Batch, Component, Evaluator
 from cpue.index.population.grid import has_columns, year_positions
 from cpue.index.population.points import Cells, Population
 from cpue.index.population.sources import Sources
 from cpue.index.population.strata import counted_effects, unset_strata
-from cpue.support.arrays import Floats
+from cpue.models.inference.axes import columns_of
+from cpue.models.prediction import Predictors
+from cpue.support.arrays import Floats, sums
 from cpue.support.messages import listing, name_rows
 
 
@@ -44,8 +46,10 @@ def predict(parts: Parts, table: pd.DataFrame, se: bool) -> pd.Series | pd.DataF
     if len(rows):
         population = Population(parts.estimated_years, cells.take(rows), total=True)
         evaluator = Evaluator(population, [Component(Averaging(sources, population)) for sources in everyones])
+        unfitted = [_unfitted_variances(sources, population.cells.table) for sources in everyones]
         for block in evaluator.blocks():
-            values = np.column_stack([block.density - parts.learnt.constant, _errors(evaluator, block, se)])
+            errors = _errors(evaluator, block, unfitted) if se else np.zeros(len(block.points))
+            values = np.column_stack([block.density - parts.learnt.constant, errors])
             result[rows[block.points.cell]] = np.where(block.is_gap[:, None], np.nan, values)
     if (failed := np.isnan(result[:, 0])).any():
         warn(
@@ -56,10 +60,15 @@ def predict(parts: Parts, table: pd.DataFrame, se: bool) -> pd.Series | pd.DataF
     return predictions if se else predictions["fit"]
 
 
-def _errors(evaluator: Evaluator, block: Block, wanted: bool) -> Floats:
+def _unfitted_variances(sources: Sources, table: pd.DataFrame) -> dict[str, Floats]:
+    """What groups that were not fitted add to each linear predictor's variance, in each row of the table."""
+    named = (each for each in sources.effects if has_columns(table, columns_of(sources.frame, each.term.variables)))
+    points = Predictors.at(sources.part.fit, [each for each in named if each.kind == "random"], table)
+    return {name: sums(points.rows, added, len(table)) for name, added in points.unfitted_variances().items()}
+
+
+def _errors(evaluator: Evaluator, block: Batch, unfitted: list[dict[str, Floats]]) -> Floats:
     """By the delta method. Parts that were fitted jointly share their coefficients."""
-    if not wanted:
-        return np.zeros(len(block.points))
     functions: dict[int, sparse.csr_array] = {}
     for each, factor in zip(evaluator.components, block.factors, strict=True):
         for name, slope in factor.log_slopes.items():
@@ -67,4 +76,7 @@ def _errors(evaluator: Evaluator, block: Block, wanted: bool) -> Floats:
             key = id(each.coefficients)
             functions[key] = functions[key] + rows if key in functions else rows
     coefficients = {id(each.coefficients): each.coefficients for each in evaluator.components}
-    return block.density * np.sqrt(sum(coefficients[key].variances(rows) for key, rows in functions.items()))
+    variances = [coefficients[key].variances(rows) for key, rows in functions.items()]
+    for factor, added in zip(block.factors, unfitted, strict=True):
+        variances += [factor.log_slopes[name] ** 2 * each[block.points.cell] for name, each in added.items()]
+    return block.density * np.sqrt(sum(variances))

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from cpue.errors import OutputError
+from cpue.support.dialect import option
 from cpue.support.messages import listing, quoted, require_choice
 from cpue.tables.columns import label
 from cpue.tables.years import crosses_century
@@ -52,12 +53,13 @@ def times_of(labels: Sequence[object], years: Years) -> list[Time]:
     if unknown := [text for text, year in zip(texts, whole, strict=True) if year is None]:
         raise OutputError(
             f"Assessment programs need whole-number years, and cannot take {quoted(unknown)}. Say which year each is: "
-            'fishing_year="first" or "last" for labels like 2003/04, or a mapping from every label to its year.'
+            f'{option("fishing_year", "first")} or "last" for labels like 2003/04, or a mapping from every label to '
+            "its year."
         )
     if crosses_century(np.array(whole, float)):
         raise OutputError(
             f"The years {listing(texts)} have two digits, so an assessment would take them out of order. Write them "
-            "with four digits, or map each label to its year with the option fishing_year."
+            f"with four digits, or map each label to its year with the option {option('fishing_year')}."
         )
     return [Time(year) for year in whole if year is not None]
 

@@ -1,8 +1,7 @@
 """How an index model takes on fields: their ground and years, and the fitting of its parts with them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,29 +12,26 @@ from cpue.formula.language.syntax import Name, names_in
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.levels import level_label
 from cpue.formula.values import as_factor, as_numbers
-from cpue.index.checks.doubt import Doubt
 from cpue.index.families import CatchFamily
 from cpue.index.years import year_numbers
-from cpue.models.families.base import Family
-from cpue.models.fields.blocks import Domain
-from cpue.models.fields.joint import Draft, joint_problem, own_problem, poisson_link_offset
-from cpue.models.fields.options import Choice, Fields
-from cpue.models.fields.result import Effort, fit_members
-from cpue.models.fields.search import Start
+from cpue.models.engines import Engine
 from cpue.models.inference.axes import find_axis
-from cpue.models.numerics.solver import Control
+from cpue.models.latent.fields.blocks import Domain, FieldPlan
+from cpue.models.latent.fields.options import Fields
+from cpue.models.latent.joint import Tie, Wanted
+from cpue.models.latent.options import Start
 from cpue.models.protocol import Fitted
 from cpue.spatial.coordinates import Positions, find_coordinates
 from cpue.spatial.surface import Surface
 from cpue.support.arrays import Ints
+from cpue.support.dialect import option
+from cpue.support.findings import Finding, about
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, numbers
 from cpue.tables.years import time_order
 
 PRESENCE, CATCH = "presence", "catch"
 TIME = "Years of the fields"
-_NO_FIELDS = Choice(spatial=False, yearly=None, share_range=True)
-_ITERATIONS = 4  # for each one that a GLM is allowed
 
 
 def require_fit_for_fields(
@@ -74,7 +70,9 @@ def domain_of(fields: Fields, frame: Frame, rows: Ints, year: str) -> Domain:
     surface = Surface.of(positions, fields.units, fields.mesh, fields.cutoff, fields.margin)
     sampled = as_factor(frame.columns[year]).used()
     if fields.extra_years and np.isnan(sampled.parsed()).any():
-        raise OptionError(f'extra_time needs years that are numbers, and "{year}" holds {listing(sampled.levels, 3)}.')
+        raise OptionError(
+            f'{option("extra_time")} needs years that are numbers, and "{year}" holds {listing(sampled.levels, 3)}.'
+        )
     extra = [level_label(each) for each in fields.extra_years if each not in sampled.parsed()]
     steps = [*sampled.levels, *extra]
     return Domain(surface, Name(year), tuple(steps[step] for step in time_order(steps)), fields.anisotropy)
@@ -94,7 +92,7 @@ def with_unsampled(years: pd.DataFrame, domain: Domain, has_year_factor: bool) -
     return whole.astype(years.dtypes), [Remark(note)]
 
 
-def time_doubts(fields: Fields, domain: Domain, has_year_term: bool) -> Iterator[Doubt]:
+def time_doubts(fields: Fields, domain: Domain, has_year_term: bool) -> Iterator[Finding]:
     """Gaps that would count as one step, and independent fields that would have to carry the trend."""
     kinds = {choice.yearly for choice in fields.choices}
     years = year_numbers(domain.steps)
@@ -102,62 +100,59 @@ def time_doubts(fields: Fields, domain: Domain, has_year_term: bool) -> Iterator
     if kinds & {"ar1", "rw"} and np.ptp(gaps) > 1e-9:
         step = np.gcd.reduce(gaps.astype(int)) if not (gaps % 1).any() else gaps.min()
         absent = [level_label(each) for each in np.arange(years[0], years[-1], step) if each not in years]
-        yield Doubt(
+        yield Finding(
             TIME,
+            "warning",
             f"The years are unevenly spaced: there is no field for {listing(absent)}.",
             "Each gap counts as one step, however long, so the years on either side are tied too closely.",
-            "List those years in the option extra_time.",
+            f"List those years in the option {option('extra_time')}.",
+            subjects=about(years=absent),
+            change={"extra_time": [*fields.extra_years, *map(float, absent)]},
         )
     if not has_year_term and not kinds & {"ar1", "rw"}:
-        yield Doubt(
+        yield Finding(
             TIME,
+            "warning",
             f'The formula has no term for "{domain.year}", and the yearly fields are independent.',
             "Each year is pulled towards one mean, which flattens the trend.",
-            f'Add + {domain.year}, or give spatiotemporal="rw".',
+            f"Add + {domain.year}, or give {option('spatiotemporal', 'rw')}.",
+            change={"formula": f". ~ . + {domain.year}"},
         )
-
-
-Wanted: TypeAlias = tuple[Frame, Family]  # a part to be fitted
 
 
 @dataclass(frozen=True)
 class PartFitter:
-    """Fits the parts of a model: each with its own fields or with the `plain` engine, or both as one problem."""
+    """Fits the parts of a model: each with whatever fields it has, or both as one problem."""
 
     fields: Fields | None
     domain: Domain | None
     poisson_link: bool
-    control: Control
-    plain: Callable[[Frame, Family], Fitted]
+    engine: Engine
     starts: Mapping[str, Start]  # by part
 
     def single(self, catch: Wanted) -> Fitted:
         """The only part."""
-        return self._alone(catch, self._choices[1], CATCH)
+        return self._alone(replace(catch, plan=self._plans[1]), CATCH)
 
     def delta(self, presence: Wanted, catch: Wanted, caught: Ints) -> Sequence[Fitted]:
         """The presence part and the positive one, whose rows are `caught` among the first's."""
-        first, second = self._choices
-        shares_anisotropy = self.domain is not None and self.domain.anisotropy and first and second
-        if not (self.poisson_link or shares_anisotropy):
-            positive = self._alone(catch, second, CATCH)
-            return self._alone(presence, first, PRESENCE), positive
-        chance = Draft.of(*presence, self.domain, first)
-        size = Draft.of(*catch, self.domain, second, poisson_link_offset(chance, caught) if self.poisson_link else None)
-        return fit_members(*joint_problem(chance, size, caught, self.poisson_link), self._effort(CATCH))
+        presence, catch = (replace(part, plan=plan) for part, plan in zip((presence, catch), self._plans, strict=True))
+        if self.poisson_link or (presence.plan and catch.plan and catch.plan.domain.anisotropy):
+            return self._spatial([presence, catch], Tie(caught, self.poisson_link), CATCH)
+        positive = self._alone(catch, CATCH)
+        return self._alone(presence, PRESENCE), positive
 
-    def _alone(self, wanted: Wanted, choice: Choice, part: str) -> Fitted:
-        if not choice:
-            return self.plain(*wanted)
-        return fit_members(*own_problem(Draft.of(*wanted, self.domain, choice)), self._effort(part))[0]
+    def _alone(self, wanted: Wanted, part: str) -> Fitted:
+        return self._spatial([wanted], None, part)[0] if wanted.plan else self.engine.fit(wanted.frame, wanted.family)
+
+    def _spatial(self, parts: list[Wanted], tie: Tie | None, part: str) -> Sequence[Fitted]:
+        return self.engine.spatial(parts, tie, self.fields is not None and self.fields.progress, self.starts.get(part))
 
     @property
-    def _choices(self) -> tuple[Choice, Choice]:
-        return (_NO_FIELDS, _NO_FIELDS) if self.fields is None else self.fields.choices
-
-    def _effort(self, part: str) -> Effort:
-        progress = self.fields is not None and self.fields.progress
-        return Effort(_ITERATIONS * self.control.maxit, progress, self.starts.get(part))
+    def _plans(self) -> list[FieldPlan | None]:
+        if self.fields is None or self.domain is None:
+            return [None, None]
+        return [FieldPlan(self.domain, choice) if choice else None for choice in self.fields.choices]
 
 
 def _coordinates(fields: Fields, table: pd.DataFrame) -> tuple[str, str]:

@@ -1,19 +1,18 @@
 """What an index model is asked to be, and how that becomes fitted parts on a table."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, DataWarning, FormulaError, OptionError, quietly, warn
+from cpue.errors import DataError, DataWarning, FormulaError, OptionError, Remark, quietly, warn
 from cpue.formula.design.frame import Frame, model_frame
 from cpue.formula.design.rows import WEIGHTS
 from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed, names_in
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import Factor, Logical, State, as_factor, take
-from cpue.index.checks.doubt import Doubt
 from cpue.index.checks.offsets import offset_notes, require_sound_offsets
 from cpue.index.checks.response import added_constant, require_untransformed
 from cpue.index.families import CatchFamily
@@ -30,18 +29,20 @@ from cpue.index.groups import Groups
 from cpue.index.parts import CatchPart, EncounterPart, Learnt, Parts, PresencePart
 from cpue.index.population.sources import is_discrete
 from cpue.index.years import in_year_order
-from cpue.models.engines import fit_frame
-from cpue.models.families.base import Binomial, Family
+from cpue.models.engines import Engine
+from cpue.models.families.binomial import Binomial
 from cpue.models.families.names import find_family
 from cpue.models.families.response import sample_of
-from cpue.models.fields.blocks import Domain
-from cpue.models.fields.options import Fields
-from cpue.models.fields.search import Start
 from cpue.models.inference.axes import columns_of, find_axis
-from cpue.models.numerics.solver import Control
+from cpue.models.latent.fields.blocks import Domain
+from cpue.models.latent.fields.options import Fields
+from cpue.models.latent.joint import Wanted
+from cpue.models.latent.options import Start
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Bools, Floats, Ints
-from cpue.support.messages import count, name_rows, quoted
+from cpue.support.dialect import in_python, option
+from cpue.support.findings import Finding
+from cpue.support.messages import continued, count, name_rows, quoted
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,13 @@ class Specification:
     year: str
     min_positives: int
     weights: Node | None
-    control: Control
-    engine: Callable[[Frame, Family, Control], Fitted] = fit_frame
+    engine: Engine
     fields: Fields | None = None
     starts: Mapping[str, Start] = field(default_factory=dict)  # of the parts with fields, in a refit
 
     def __post_init__(self) -> None:
         if not isinstance(self.min_positives, int | np.integer) or self.min_positives < 1:
-            raise OptionError(f"min_positives is {self.min_positives!r}. Give a whole number, at least 1.")
+            raise OptionError(f"{option('min_positives')} is {self.min_positives!r}. Give a whole number, at least 1.")
         assert self.catch.response is not None
         require_untransformed(self.catch.response)
         self.family.require_suited(self.catch)
@@ -74,16 +74,29 @@ class Specification:
         """Whether it is the delta model of Thorson (2018), whose parts are the number of groups and their weight."""
         return self.presence is not None and str(self.presence_link).lower() in ("poisson", "poisson-link")
 
-    def time_doubts(self, domain: Domain) -> list[Doubt]:
+    @property
+    def title(self) -> str:
+        """What the model is called."""
+        family = self.family.name.replace("_", " ").replace("gaussian", "Gaussian")
+        family = f"zero-inflated {family}" if self.catch.zero else family
+        title = family.capitalize() if self.presence is None else f"Delta-{family}"
+        if self.is_poisson_linked:
+            title = f"Poisson-link {continued(title)}"
+        fields = "" if self.fields is None else ", with fields"
+        return f"{title} model of {self.catch.response}{fields}"
+
+    def time_doubts(self, domain: Domain) -> list[Finding]:
         """What is amiss with the years of the fields."""
         assert self.fields is not None
         named = [name for node in (*self.catch.covariates, *self.catch.groups) for name in names_in(node)]
-        return list(time_doubts(self.fields, domain, find_axis(named, self.year) is not None))
+        return list(time_doubts(self.fields, domain, find_axis(dict.fromkeys(named), self.year) is not None))
 
     def fit(self, source: pd.DataFrame, learnt: Learnt | None = None) -> Parts:
         """Find the rows that both parts can use, and fit both to them. A replicate passes what was `learnt`."""
         frame = self.joint_frame(source, learnt)
         notes, cpue = list(frame.notes), self._cpue(frame)
+        if self.engine.gamma != 1 and not frame.formula.smooths:
+            notes.append(Remark(f"The model has no smooth, so {option('gamma')} changes nothing."))
         if (unweighted := frame.weights == 0).any():
             message = f"{count(unweighted.sum(), 'row')} of weight zero left out: {name_rows(frame.index[unweighted])}."
             notes.append(warn(message, DataWarning))
@@ -104,7 +117,7 @@ class Specification:
         domain = None
         if self.fields is not None:
             domain = domain_of(self.fields, frame, rows, year)
-            notes += [*domain.surface.notes, *(warn(str(doubt)) for doubt in self.time_doubts(domain))]
+            notes += [*domain.surface.notes, *(doubt.noted() for doubt in self.time_doubts(domain))]
             has_year_factor = any(columns_of(frame, [node]) == [year] for node in factors)
             years, remarks = with_unsampled(years, domain, has_year_factor)
             notes += remarks
@@ -167,7 +180,7 @@ class Specification:
         if (negative := cpue < 0).any():
             raise DataError(
                 f"{response} is negative in {name_rows(frame.index[negative])}. Correct those rows, or leave them out "
-                "with subset. Give CPUE as it is: the family takes the log."
+                f"with {option('subset')}. Give CPUE as it is: the family takes the log."
             )
         if not cpue.any():
             raise DataError(
@@ -176,7 +189,7 @@ class Specification:
         if self.presence is None and not self.family.admits_zeros and not cpue.all():
             raise DataError(
                 f"{response} is zero in {name_rows(frame.index[cpue == 0])}, which the {self.family.name} family "
-                'cannot fit. Use delta_glm, or the family "tweedie".'
+                f'cannot fit. {_to_two_parts()}, or the family "tweedie".'
             )
         return cpue
 
@@ -191,9 +204,9 @@ class Specification:
         if self.fields is not None and any(choice.yearly for choice in self.fields.choices):
             return frame.factors[-1], Name(frame.factors[-1])
         raise FormulaError(
-            f'An index needs one effect for each year, and "{self.catch}" has none for "{self.year}". '
-            f"Add + {self.year}, or give the column's name with the option year. "
-            f"The predictors are {quoted(names) or 'none'}."
+            f'An index needs one effect for each year, and "{self.catch}" has none for "{self.year}". Add + '
+            f"{self.year}, or give the column's name with the option {option('year')}. The predictors are "
+            f"{quoted(names) or 'none'}."
         )
 
     def _require_a_series(self, years: pd.DataFrame, year: str, positive_rows: pd.Index) -> None:
@@ -204,20 +217,20 @@ class Specification:
             )
         if years["estimated"].sum() < 2:
             raise DataError(
-                f'Fewer than two years of "{year}" keep {count(self.min_positives, "positive")} once sparse levels are '
-                f"left out. {self.catch.response} is positive in {name_rows(positive_rows)}. Drop a factor with many "
-                "levels, merge levels, or lower min_positives."
+                f'Fewer than two years of "{year}" keep {count(self.min_positives, "positive")} once sparse levels '
+                f"are left out. {self.catch.response} is positive in {name_rows(positive_rows)}. Drop a factor with "
+                f"many levels, merge levels, or lower {option('min_positives')}."
             )
 
     def _fits(
         self, joint: Frame, learnt: Learnt, domain: Domain | None, rows: Ints, caught: Ints, has_zeros: bool
     ) -> Sequence[Fitted]:
         """The fit of any presence part, and then that of the catch."""
-        fitter = PartFitter(self.fields, domain, self.is_poisson_linked, self.control, self._fit_plain, self.starts)
+        fitter = PartFitter(self.fields, domain, self.is_poisson_linked, self.engine, self.starts)
         frame_of = partial(self._part_frame, joint, learnt, () if domain is None else domain.terms)
         formula, family = self.family.fitted_formula(self.catch), self.family.glm_family()
         if self.presence is None or not has_zeros:
-            return [fitter.single((frame_of(rows[caught], formula), family))]
+            return [fitter.single(Wanted(frame_of(rows[caught], formula), family))]
         assert self.catch.response is not None
         chance = replace(self.presence, response=Call(">", (enclosed(self.catch.response), Constant(0.0))))
         link = self.presence_link
@@ -226,10 +239,9 @@ class Specification:
             chance = replace(chance, offsets=formula.offsets)
             formula = replace(formula, offsets=())
         binomial = Binomial(find_family("binomial", link).link, weights_are_trials=False)
-        return fitter.delta((frame_of(rows, chance), binomial), (frame_of(rows[caught], formula), family), caught)
-
-    def _fit_plain(self, frame: Frame, family: Family) -> Fitted:
-        return self.engine(frame, family, self.control)
+        return fitter.delta(
+            Wanted(frame_of(rows, chance), binomial), Wanted(frame_of(rows[caught], formula), family), caught
+        )
 
     def _part_frame(self, joint: Frame, learnt: Learnt, extra: tuple[Term, ...], rows: Ints, formula: Formula) -> Frame:
         """Each part learns its own numeric bases. Weights get a mean of one, lest their unit change the dispersion."""
@@ -244,6 +256,10 @@ class Specification:
             lost = name_rows(table.index.delete(frame.rows))
             raise DataError(f"{formula} is undefined in {lost} once other rows are set aside. Make it a column.")
         return replace(frame, formula=formula, notes=())
+
+
+def _to_two_parts() -> str:
+    return in_python("Use delta_glm", f"Leave out {option('delta', False)}")
 
 
 def _states_of_factors(frame: Frame) -> dict[Node, State]:
@@ -262,7 +278,7 @@ def _shares(frame: Frame, family: CatchFamily) -> Floats:
     if (untried := sample.trials == 0).any():
         raise DataError(
             f"{frame.formula.response} has no trials in {name_rows(frame.index[untried])}, so there is no share. "
-            "Leave those rows out with subset."
+            f"Leave those rows out with {option('subset')}."
         )
     return sample.y
 

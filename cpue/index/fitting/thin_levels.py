@@ -8,6 +8,7 @@ from cpue.errors import DataWarning, warn
 from cpue.formula.language.syntax import Node
 from cpue.formula.values import Factor
 from cpue.support.arrays import Bools
+from cpue.support.dialect import option
 from cpue.support.messages import count, quoted
 
 
@@ -32,7 +33,7 @@ def rows_with_enough_positives(
     causes = "; ".join(f"{node} {quoted(levels)}" for node, levels in dropped.items())
     message = (
         f"{count(np.count_nonzero(~kept), 'row')} of {len(kept):,} left out, in levels with fewer than "
-        f"{count(least, 'positive')}: {causes}. To keep them, merge levels or lower min_positives."
+        f"{count(least, 'positive')}: {causes}. To keep them, merge levels or lower {option('min_positives')}."
     )
     if year in dropped:
         message += (

@@ -14,12 +14,14 @@ from cpue.index.population.averaging import Averaging
 from cpue.index.population.blocks import Component, Evaluator
 from cpue.index.population.coverage import empty_cells, inestimable, overlapping_sources
 from cpue.index.population.points import Population
-from cpue.index.population.request import Request
 from cpue.index.population.sources import YEAR, Sources
 from cpue.index.population.strata import reference_population
+from cpue.index.request import Request
+from cpue.models.effects import padded
 from cpue.models.inference.separation import describe_separation
 from cpue.models.numerics.working_columns import find_basis
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import continued, listing
 
 _MOST_NAMED = 20
@@ -49,7 +51,7 @@ def evaluator_of(population: Population, everyones: list[Sources], request: Requ
     """Tie what overlaps, refuse what is confounded with year, and apply the rule for empty cells."""
 
     def component(sources: Sources, fills: bool = False, tied: list[Node] | None = None) -> Component:
-        proportional = request.by_year_alone and sources.part.name != "presence"
+        proportional = request.lo and sources.part.name != "presence"
         return Component(Averaging(sources, population, proportional, tied or ()), fills)
 
     evaluator = Evaluator(population, [component(sources) for sources in everyones])
@@ -102,7 +104,7 @@ def _on_empty_cells(component: Component, gaps: _Gaps, rule: str) -> str:
     rows, terms = _rows_of(component.part), listing(gaps.terms)
     gap = f"No {'positive trips' if rows == 'positive' else 'trips'} in {listing(gaps.cells, _MOST_NAMED)}"
     if rule == "error" or component.fills:
-        others = "" if component.fills else ', or pass empty_cells="main_effects" or "reweight"'
+        others = "" if component.fills else f', or pass {option("empty_cells", "main_effects")} or "reweight"'
         raise FitError(f"{gap}, so the index cannot be estimated there. Merge levels, or drop {terms}{others}.")
     if rule == "reweight":
         return warn(f"{gap}: that weight is shared among the year's other areas.")
@@ -183,7 +185,7 @@ def _runaway_directions(component: Component) -> Floats:
     """The null vectors of the rows that are not predicted perfectly."""
     fit = component.part.fit
     null_space = find_basis(fit.frame.matrix, ~fit.runaway & (fit.sample.weights > 0)).null_space
-    return np.pad(null_space, ((0, component.width - len(null_space)), (0, 0)))
+    return padded(null_space.T, fit).T
 
 
 def _rows_of(part: Part) -> str:

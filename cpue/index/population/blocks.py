@@ -9,7 +9,7 @@ import numpy as np
 from cpue.index.parts import Part
 from cpue.index.population.averaging import Averaging
 from cpue.index.population.coverage import settled_points
-from cpue.index.population.design import Design, Designer
+from cpue.index.population.design import Designer, PointDesign
 from cpue.index.population.points import BLOCK, Points, Population
 from cpue.models.protocol import Coefficients
 from cpue.support.arrays import Bools, Floats
@@ -34,7 +34,7 @@ class PartFactor:
     """A component's factor of expected CPUE. It is `rest` outside `active`; `gaps` are points it cannot estimate."""
 
     part: Part
-    design: Design
+    design: PointDesign
     etas: dict[str, Floats]
     active: Bools
     gaps: Bools
@@ -61,7 +61,7 @@ class PartFactor:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Batch:
     """Some points, and every component's factor there. `has_fish` is False where a cell has only zeros."""
 
     points: Points
@@ -88,7 +88,7 @@ class Evaluator:
     population: Population
     components: Sequence[Component]
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Batch]:
         """Every block."""
         return iter(self._kept) if len(self.population) <= BLOCK else map(self._block, self.population.blocks())
 
@@ -97,10 +97,10 @@ class Evaluator:
         return (points.share > 0) & (self.population.weights.ravel()[points.group] > 0)
 
     @cached_property
-    def _kept(self) -> list[Block]:
+    def _kept(self) -> list[Batch]:
         return list(map(self._block, self.population.blocks()))
 
-    def _block(self, points: Points) -> Block:
+    def _block(self, points: Points) -> Batch:
         factors: list[PartFactor] = []
         gaps: list[Bools] = []
         has_fish, wanted = np.ones(len(points), bool), self.wanted(points)
@@ -118,4 +118,4 @@ class Evaluator:
             if each.fills:
                 gaps[-1] = np.zeros(len(points), bool)
             gaps.append(factors[-1].gaps)
-        return Block(points, factors, has_fish, [each & has_fish for each in gaps])
+        return Batch(points, factors, has_fish, [each & has_fish for each in gaps])

@@ -11,7 +11,7 @@ from cpue.formula.language.syntax import Node
 from cpue.formula.language.terms import Term
 from cpue.formula.values import Factor, Logical, as_factor
 from cpue.index.population.averaging import Averaging
-from cpue.index.population.design import Design
+from cpue.index.population.design import PointDesign
 from cpue.index.population.points import Points
 from cpue.index.population.sources import YEAR
 from cpue.support.arrays import Bools, Floats, Ints
@@ -105,7 +105,7 @@ def empty_cells(averaging: Averaging, points: Points, gaps: Bools) -> tuple[Bool
     return empty, names, terms
 
 
-def overlapping_sources(averaging: Averaging, design: Design, gaps: Bools) -> list[Node]:
+def overlapping_sources(averaging: Averaging, design: PointDesign, gaps: Bools) -> list[Node]:
     """The sources of the effects that the data cannot tell apart at some points, with YEAR if it is among them."""
     coefficients = averaging.part.fit.coefficients
     scaled = coefficients.null_space * coefficients.scale[:, None]

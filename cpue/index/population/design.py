@@ -22,6 +22,7 @@ from cpue.models.inference.margins import Combinations
 from cpue.models.numerics.working_columns import is_negligible
 from cpue.models.protocol import Effect
 from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.dialect import option
 
 _PAIRS = 500_000  # of a combination and a level averaged within it, evaluated at a time
 
@@ -37,7 +38,7 @@ class _Piece:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class PointDesign:
     """The rows of the points, never formed in full."""
 
     pieces: list[_Piece]
@@ -109,10 +110,10 @@ class Designer:
         self.part = averaging.part
         self._by_cell: dict[int, _Piece | None] = {}
 
-    def at(self, points: Points) -> Design:
+    def at(self, points: Points) -> PointDesign:
         """The design at some points."""
         pieces = [self.piece(number, points) for number in range(len(self.averaging.sources.effects))]
-        return Design(pieces, len(points), self.part.reference_offset)
+        return PointDesign(pieces, len(points), self.part.reference_offset)
 
     def piece(self, number: int, points: Points) -> _Piece:
         """One effect's share of it."""
@@ -172,7 +173,7 @@ def _finite(node: Node, value: Value) -> Value:
     numbers = value if isinstance(value, Columns) else as_numbers(value)
     if not np.isfinite(numbers.values if isinstance(numbers, Columns) else numbers).all():
         raise DataError(
-            f"{node} is undefined or infinite where the index is evaluated. Check the grid and the option at, or make "
-            "it a column of the data."
+            f"{node} is undefined or infinite where the index is evaluated. Check the grid and the option "
+            f"{option('at')}, or make it a column of the data."
         )
     return numbers

@@ -10,10 +10,11 @@ from cpue.errors import DataError, DataWarning, OptionError, Remark, warn
 from cpue.formula.values import as_factor, from_series
 from cpue.index.parts import Parts
 from cpue.index.population.points import Cells
-from cpue.index.population.request import Request
 from cpue.index.population.sources import Sources
+from cpue.index.request import Request
 from cpue.models.inference.axes import find_axis
 from cpue.support.arrays import Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing, name_rows, quoted, suggestion
 from cpue.tables.columns import find_column, match_column, numbers
 from cpue.tables.sources import as_table
@@ -78,7 +79,9 @@ def beyond_the_data(parts: Parts, everyones: Sequence[Sources], cells: Cells, re
     if not ranges:
         return []
     if request.grid is None:
-        return [warn(f"The option at lies beyond the data's range of {listing(ranges.values())}.", DataWarning)]
+        return [
+            warn(f"The option {option('at')} lies beyond the data's range of {listing(ranges.values())}.", DataWarning)
+        ]
     share = cells.weight[outside].sum() / cells.weight.sum()
     message = (
         f"{outside.sum():,} of the grid's {count(len(cells), 'cell')}, with {share:.1%} of its area, lie beyond the "
@@ -112,14 +115,15 @@ def cell_areas(table: pd.DataFrame, request: Request) -> Floats:
         areas = numbers(pd.DataFrame({"cell_area": np.broadcast_to(np.asarray(given), len(table))}), "cell_area")
     else:
         raise OptionError(
-            f"The option cell_area takes a column's name, one number, or one for each of {count(len(table), 'cell')}."
+            f"The option {option('cell_area')} takes a column's name, one number, or one for each of "
+            f"{count(len(table), 'cell')}."
         )
     if (bad := ~(np.isfinite(areas) & (areas >= 0))).any():
         raise DataError(
             f"The cell area is missing or negative in {name_rows(table.index[bad])} of the grid. Correct it."
         )
     if not areas.any():
-        raise DataError("Every cell of the grid has an area of zero. Check the option cell_area.")
+        raise DataError(f"Every cell of the grid has an area of zero. Check the option {option('cell_area')}.")
     return areas
 
 
@@ -155,11 +159,13 @@ def _with_values(table: pd.DataFrame, at: Mapping[str, object], parts: Parts, le
         if column not in read and not lenient:
             hint = " The index is always for one unit of effort." if column else suggestion(name, read)
             raise OptionError(
-                f'The option at names "{name}", which is not a predictor other than the year.{hint} '
-                f"The others are {quoted(dict.fromkeys(read), 30) or 'none'}."
+                f'The option {option("at")} names "{name}", which is not a predictor other than the year.{hint} The '
+                f"others are {quoted(dict.fromkeys(read), 30) or 'none'}."
             )
         if np.ndim(np.asarray(value)) or pd.isna(value):
-            raise OptionError(f'The option at takes one value for "{name}". For several, make them rows of a grid.')
+            raise OptionError(
+                f'The option {option("at")} takes one value for "{name}". For several, make them rows of a grid.'
+            )
         if column in read:
             table[match_column(table.columns, column) or column] = value
     return table

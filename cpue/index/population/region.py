@@ -7,12 +7,13 @@ import pandas as pd
 from cpue.errors import OptionError, Remark
 from cpue.formula.language.terms import variables_of
 from cpue.index.parts import Part, Parts
-from cpue.index.population.request import Request
+from cpue.index.request import Request
 from cpue.models.inference.axes import columns_of
 from cpue.spatial.coordinates import find_coordinates
 from cpue.spatial.grid import AREA, make_grid
 from cpue.spatial.polygons import is_geojson
 from cpue.spatial.surface import Surface
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing
 from cpue.tables.columns import match_column, numbers
 
@@ -23,12 +24,16 @@ def with_cells(request: Request, parts: Parts) -> Request:
     if request.grid is None and surface is None:
         if request.cell_area is not None or request.total:
             name = "total" if request.total else "cell_area"
-            raise OptionError(f"The option {name} is for the cells of a grid. Give one with the option grid.")
+            raise OptionError(
+                f"The option {name} is for the cells of a grid. Give one with the option {option('grid')}."
+            )
         return request
     if request.grid is not None and not is_geojson(request.grid):
         return request
     if request.cell_area is not None:
-        raise OptionError("cpue makes this grid itself, and knows the areas of its cells. Leave out cell_area.")
+        raise OptionError(
+            f"cpue makes this grid itself, and knows the areas of its cells. Leave out {option('cell_area')}."
+        )
     if request.grid is not None:
         names = surface.names if surface else find_coordinates(parts.table.columns)
         cells = make_grid(request.grid, names, units=surface.projection.units if surface else None)

@@ -4,8 +4,8 @@ That is the area, everything that is crossed with year, and the position of a sm
 link scale would give the trend of one place or level, and not of the stock.
 """
 
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from cpue.index.population.grid import beyond_the_data, grid_cells, grid_method,
 from cpue.index.population.points import Cells, Population, Stratum
 from cpue.index.population.position import position_of
 from cpue.index.population.region import with_cells
-from cpue.index.population.request import Request
 from cpue.index.population.sources import YEAR, Sources, is_constant_within, is_crossing, levels_of, positions_on
 from cpue.index.population.weights import weight_matrix
+from cpue.index.request import Request
 from cpue.models.inference.axes import columns_of, find_axis, nesting
 from cpue.models.inference.margins import Combinations, Margins
 from cpue.models.protocol import Effect
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing, name_rows, quoted, suggestion
 from cpue.tables.columns import match_column
 
@@ -42,50 +43,83 @@ def reference_population(parts: Parts, request: Request) -> tuple[Population, li
     _require_a_use(everyones, cells, request)
     if request.at or not (request.is_observed or request.is_footprint):
         notes += beyond_the_data(parts, everyones, cells, request)
-    method = grid_method(request, cells)
 
-    crossed = {} if request.by_year_alone else _lacking(_crossed(everyones), cells)
-    position = {} if request.by_year_alone else _lacking_position(everyones, cells)
-    factors = {node: sources for node, sources in crossed.items() if node in sources.axes}
-    covariates = {node: sources for node, sources in (crossed | position).items() if node not in factors}
-    strata = {node: _everywhere(node, sources, parts) for node, sources in (factors | covariates).items()}
-    edges = {node: sources for node, sources in _lacking(_on_an_edge(everyones), cells).items() if node not in strata}
-    strata |= {node: _everywhere(node, sources, parts) for node, sources in edges.items()}
-    if area is None and factors:
-        area = _implicit_area(factors, request)
-    elif area is None and request.area_weights is not None and not request.lenient:
-        raise OptionError("area_weights needs the name of the area column too. Give it with the option area.")
+    summed = _Summed.of(everyones, cells, request)
+    area = area or _implicit_area(summed.factors, request)
+    strata = summed.values(parts)
     if area is not None and not has_columns(cells.table, _columns(parts, area)):
         strata.setdefault(area, Scope(parts.table, dict(parts.learnt.states)).variable(area))
-    cells = _crossed_with(cells, strata, covariates, everyones, parts)
-
-    population = Population(parts.estimated_years, cells, total=request.total)
+    crossed = _crossed_with(cells, strata, summed.covariates, everyones, parts)
+    population = Population(parts.estimated_years, crossed, total=request.total)
     if area is not None:
         population = _with_area(population, area, parts, request)
-    unweighted = {
-        sources.name(node): None
-        for node, sources in factors.items()
-        if request.area_weights is None or not _follows_area(node, population)
-    }
-    if unweighted:
-        differs = f"The trend differs by {listing(unweighted)}, and {'their' if len(unweighted) > 1 else 'its'} levels"
-        notes.append(warn(f"{differs} get equal weights. Choose with area_weights."))
-    if others := [name for name in unweighted if name != population.area_name]:
-        method.append(f"Summed over {listing(others)} with equal weights.")
-    if names := listing(dict.fromkeys(sources.name(node) for node, sources in edges.items() if node != area)):
-        method.append(
-            f"Summed over {names} with equal weights, since a level's extra zeros or dispersion is at a limit."
-        )
-    if covariates:
-        names = listing(dict.fromkeys(sources.name(node) for node, sources in covariates.items()))
-        where = f"the values of {names} in all {count(len(parts.table), 'row')} used, the same in every year"
-        method.append(f"CPUE was averaged over {where}.")
-        advice = f"index is the mean over {where}. That leans to where fishing was; give a grid to weigh by area."
-        if varying := [sources.name(node) for node, sources in covariates.items() if node in crossed]:
-            notes.append(warn(f"The trend differs with {listing(dict.fromkeys(varying))}, so the {advice}"))
-        else:
-            notes.append(Remark(f"The model has a surface and no grid, so the {advice}"))
-    return replace(population, method=tuple(method), notes=tuple(notes)), everyones
+
+    unweighted = summed.unweighted(population, request)
+    others = [name for name in unweighted if name != population.area_name]
+    method = (*grid_method(request, cells), *summed.method(others, area, len(parts.table)))
+    return replace(population, method=method, notes=(*notes, *summed.notes(unweighted, len(parts.table)))), everyones
+
+
+@dataclass(frozen=True)
+class _Summed:
+    """The sources that must be summed over on the scale of CPUE, and that the cells do not set."""
+
+    factors: dict[Node, Sources]  # crossed with year
+    covariates: dict[Node, Sources]  # crossed with year, or the position of a surface
+    edges: dict[Node, Sources]  # factors with a level whose extra zeros or dispersion ran off
+    varying: list[Node]  # those covariates that are crossed with year
+
+    @classmethod
+    def of(cls, everyones: Sequence[Sources], cells: Cells, request: Request) -> "_Summed":
+        crossed = {} if request.lo else _lacking(_crossed(everyones), cells)
+        position = {} if request.lo else _lacking_position(everyones, cells)
+        factors = {node: sources for node, sources in crossed.items() if node in sources.axes}
+        covariates = {node: sources for node, sources in (crossed | position).items() if node not in factors}
+        edges = _lacking(_on_an_edge(everyones), cells)
+        edges = {node: sources for node, sources in edges.items() if node not in factors | covariates}
+        return cls(factors, covariates, edges, [node for node in covariates if node in crossed])
+
+    def values(self, parts: Parts) -> dict[Node, Value]:
+        """Each one in all the rows used."""
+        every = self.factors | self.covariates | self.edges
+        return {node: _everywhere(node, sources, parts) for node, sources in every.items()}
+
+    def unweighted(self, population: Population, request: Request) -> list[str]:
+        """The names of the factors whose levels nobody has weighed."""
+        has_weights = request.area_weights is not None
+        return _names(self.factors, lambda node: not (has_weights and _follows_area(node, population)))
+
+    def method(self, unweighted: list[str], area: Node | None, rows: int) -> Iterator[str]:
+        """What was done with them, in sentences."""
+        if unweighted:
+            yield f"Summed over {listing(unweighted)} with equal weights."
+        if names := listing(_names(self.edges, lambda node: node != area)):
+            yield f"Summed over {names} with equal weights, since a level's extra zeros or dispersion is at a limit."
+        if self.covariates:
+            yield f"CPUE was averaged over {self._where(rows)}."
+
+    def notes(self, unweighted: list[str], rows: int) -> Iterator[str]:
+        """What the analyst might rather choose."""
+        if unweighted:
+            levels = f"{'their' if len(unweighted) > 1 else 'its'} levels get equal weights"
+            yield warn(
+                f"The trend differs by {listing(unweighted)}, and {levels}. Choose with {option('area_weights')}."
+            )
+        leaning = "That leans to where fishing was; give a grid to weigh by area."
+        advice = f"index is the mean over {self._where(rows)}. {leaning}"
+        if self.varying:
+            names = _names(self.covariates, lambda node: node in self.varying)
+            yield warn(f"The trend differs with {listing(names)}, so the {advice}")
+        elif self.covariates:
+            yield Remark(f"The model has a surface and no grid, so the {advice}")
+
+    def _where(self, rows: int) -> str:
+        names = listing(_names(self.covariates))
+        return f"the values of {names} in all {count(rows, 'row')} used, the same in every year"
+
+
+def _names(found: dict[Node, Sources], is_wanted: Callable[[Node], bool] = bool) -> list[str]:
+    return list(dict.fromkeys(sources.name(node) for node, sources in found.items() if is_wanted(node)))
 
 
 def counted_effects(part: Part, cells: Cells, area: Factor | None) -> list[Effect]:
@@ -114,13 +148,12 @@ def crossed_with_year(parts: Parts) -> list[str]:
     """The factors that interact with year in either part's fixed terms or smooths."""
     everyones = [Sources(part, [effect for effect in part.fit.effects if not effect.groups]) for part in parts]
     crossed = _crossed(everyones)
-    return list(dict.fromkeys(sources.name(node) for node, sources in crossed.items() if node in sources.axes))
+    return _names(crossed, lambda node: node in crossed[node].axes)
 
 
 def unset_strata(everyones: Sequence[Sources], cells: Cells) -> list[str]:
     """The names of the sources that must be summed over, and that the cells lack."""
-    lacking = _lacking(_crossed(everyones), cells) | _lacking_position(everyones, cells)
-    return list(dict.fromkeys(sources.name(node) for node, sources in lacking.items()))
+    return _names(_lacking(_crossed(everyones), cells) | _lacking_position(everyones, cells))
 
 
 def _crossed(everyones: Sequence[Sources]) -> dict[Node, Sources]:
@@ -198,10 +231,14 @@ def _area(parts: Parts, request: Request, cells: Cells) -> Node | None:
 
 def _implicit_area(factors: dict[Node, Sources], request: Request) -> Node | None:
     """Without a name, the first factor that is crossed with year gets the table of areas, and any weights."""
-    if request.lenient and request.area is not None:
+    if request.lenient and (request.area is not None or not factors):
         return None
-    if request.area_weights is not None and len({sources.name(node) for node, sources in factors.items()}) > 1:
-        raise OptionError("area_weights needs the name of the area column too. Give it with the option area.")
+    if request.area_weights is not None and len(_names(factors)) != 1:
+        raise OptionError(
+            f"{option('area_weights')} needs the name of the area column too. Give it with the option {option('area')}."
+        )
+    if not factors:
+        return None
     node, sources = next(iter(factors.items()))
     return Name(sources.columns(node)[0]) if sources.is_relabelled(node) else node
 

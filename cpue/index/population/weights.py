@@ -9,6 +9,7 @@ import pandas as pd
 from cpue.errors import DataError, OptionError
 from cpue.formula.levels import level_label
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import listing, quoted, suggestion
 from cpue.tables.columns import match_column, numbers
 from cpue.tables.sources import TableLike, as_table
@@ -18,7 +19,7 @@ AreaWeights: TypeAlias = Mapping[Any, Any] | pd.Series | TableLike | None
 
 def weight_matrix(given: AreaWeights, year: str, years: Sequence[str], area: str, areas: Sequence[str]) -> Floats:
     """Years by areas, each row summing to one."""
-    if given is None:
+    if given is None or (isinstance(given, str) and given == "equal"):
         return np.full((len(years), len(areas)), 1 / len(areas))
     table = _tidy(given, year, area)
     keys = [name for name in ("year", "area") if name in table]
@@ -53,8 +54,8 @@ def _tidy(given: Any, year: str, area: str) -> pd.DataFrame:
         entries = [(*(key if isinstance(key, tuple) else (key,)), weight) for key, weight in (flat or given).items()]
         if {len(entry) for entry in entries} not in ({2}, {3}) or any(np.ndim(entry[-1]) for entry in entries):
             raise OptionError(
-                'area_weights maps each area to a number, as in {"north": 2, "south": 1}, '
-                "or each year to such a mapping."
+                f'{option("area_weights")} maps each area to a number, as in {{"north": 2, "south": 1}}, or each year '
+                "to such a mapping."
             )
         given = pd.DataFrame(entries, columns=[year, area, "weight"][-len(entries[0]) :])
     table = as_table(given)

@@ -7,7 +7,7 @@ import numpy as np
 from cpue.formula.design.matrix import cells_of
 from cpue.formula.values import as_numbers
 from cpue.index.population.averaging import Averaging
-from cpue.index.population.design import Design, Designer
+from cpue.index.population.design import Designer, PointDesign
 from cpue.index.population.points import Points
 from cpue.index.variance.tally import Draw, Tally
 from cpue.models.inference.margins import Margins
@@ -48,12 +48,12 @@ class Redesign:
     designers: dict[int, Designer]
     offset: float
 
-    def of(self, design: Design, points: Points) -> Design:
+    def of(self, design: PointDesign, points: Points) -> PointDesign:
         """The replicate's design at the points of the data's."""
         pieces = list(design.pieces)
         for number, designer in self.designers.items():
             pieces[number] = designer.piece(number, points)
-        return Design(pieces, design.size, self.offset)
+        return PointDesign(pieces, design.size, self.offset)
 
 
 class Averages:

@@ -6,10 +6,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from cpue.index.estimation.correction import has_fields
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.estimation.intercepts import Intercepts, intercepts_of
-from cpue.index.result import Spread
+from cpue.index.spread import Spread
 from cpue.support.arrays import Floats, Ints
 
 _MOST_GROUPS = 1_500  # with more, a term has so many groups in each year that they average out
@@ -19,7 +18,7 @@ def delta_spread(estimator: Estimator) -> Spread:
     """The standard errors of the index and of the scaled index."""
     index, covariance = estimator.index(), estimator.index_covariance
     has_random = any(effect.kind == "random" for each in estimator.components for effect in each.part.fit.effects)
-    if not has_random or has_fields(estimator):
+    if not has_random:
         return Spread.of_covariance(index, covariance, "delta method")
     method = "delta method"
     parts = [pair for pair in zip(estimator.components, estimator.gradients, strict=True) if not pair[0].fills]
@@ -68,4 +67,4 @@ def _degrees_of_freedom(estimator: Estimator) -> Floats:
         variances = each.coefficients.variances(gradient)
         total += variances
         spread += variances**2 / np.maximum(each.coefficients.degrees_of_freedom(gradient), 1)
-    return total**2 / np.where(spread > 0, spread, np.nan)
+    return np.where(spread > 0, total**2 / np.where(spread > 0, spread, 1), np.where(total > 0, np.inf, np.nan))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cpue.formula.values import take
 from cpue.index.parts import Part
-from cpue.index.result import Spread
+from cpue.index.spread import Spread
 from cpue.index.variance.moves import State, expansion_of
 from cpue.index.variance.refitter import Refitter, Replicates
 from cpue.index.variance.replicates import most_influential, row_names, summarize
@@ -66,7 +66,7 @@ class _Steps:
         lengths = -fit.family.score(sample, eta) / free
         moves, strains = np.zeros((len(rows), len(self.functions))), np.zeros(len(rows))
         moves[has_row] = lengths[:, None] * (columns @ self._responses)
-        is_linear = fit.family.name == "gaussian"
+        is_linear = fit.family.is_normal
         strains[has_row] = np.maximum(1 - free, 0 if is_linear else abs(lengths * variances))
         dispersions = np.full(len(rows), fit.dispersion)
         if fit.family.estimates_dispersion:

@@ -12,7 +12,7 @@ from cpue.errors import FitError, warn
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import Parts
 from cpue.index.population.blocks import Component
-from cpue.index.result import Spread
+from cpue.index.spread import Spread
 from cpue.index.variance.moves import Expansion, expansion_of, index_after
 from cpue.index.variance.replicates import most_influential, row_names, summarize
 from cpue.models.numerics.row_deletion import Deletion, Deletions
@@ -33,7 +33,7 @@ _WORKERS_PAY_FROM = 2e8  # rows times deletions; below it, starting workers take
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Deletions:
     """A component's deletions. `position` finds a model row among them, or is -1 if leaving it out changes nothing."""
 
     component: Component
@@ -41,7 +41,7 @@ class _Piece:
     position: Ints
 
     @classmethod
-    def of(cls, component: Component, parts: Parts) -> "_Piece":
+    def of(cls, component: Component, parts: Parts) -> "_Deletions":
         fit = component.part.fit
         assert fit.shortcuts is not None
         if fit.df_residual < 2:
@@ -68,7 +68,7 @@ class _Piece:
 def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, progress: str | None) -> Spread:
     """Leave out each row of some GLMs in turn, zeros included, with the levels, bases and averages held fixed."""
     with one_blas_thread(), np.errstate(all="ignore"):
-        pieces = [_Piece.of(component, parts) for component in estimator.components]
+        pieces = [_Deletions.of(component, parts) for component in estimator.components]
         # R's rule stops a little short of the optimum, and deletions are measured from the optimum itself.
         polished = index_after(estimator, [[_unchanged(piece.deletions)] for piece in pieces])[0][0]
         changes, chosen = _expanded(estimator, pieces, exact)
@@ -94,7 +94,7 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
     return replace(spread, notes=notes, influential=most_influential(index, estimator.population.years, changes, names))
 
 
-def _expanded(estimator: Estimator, pieces: list[_Piece], exact: bool) -> tuple[Floats, Bools]:
+def _expanded(estimator: Estimator, pieces: list[_Deletions], exact: bool) -> tuple[Floats, Bools]:
     """Each deletion's change in the index to second order, and the rows for which that is not good enough."""
     changes = _first_order(expansion_of(estimator, len(pieces[0].position)), pieces)
     curved = [piece for piece in pieces if not piece.deletions.is_linear]
@@ -127,7 +127,7 @@ def _expanded(estimator: Estimator, pieces: list[_Piece], exact: bool) -> tuple[
     return changes, chosen
 
 
-def _first_order(expansion: Expansion, pieces: list[_Piece]) -> Floats:
+def _first_order(expansion: Expansion, pieces: list[_Deletions]) -> Floats:
     """The change in the index, rows by years, after one Newton step without each row."""
     n, optima = len(pieces[0].position), [piece.deletions.optimum for piece in pieces]
     polishes = [functions @ optimum.polish for functions, optimum in zip(expansion.functions, optima, strict=True)]
@@ -174,7 +174,7 @@ def _tolerances(changes: Floats, rows: Ints) -> Floats:
 
 
 def _solved(
-    estimator: Estimator, pieces: list[_Piece], rows: Ints, tolerances: Floats, n_jobs: int, progress: str | None
+    estimator: Estimator, pieces: list[_Deletions], rows: Ints, tolerances: Floats, n_jobs: int, progress: str | None
 ) -> tuple[Floats, Bools]:
     """The exact index without each of some rows, NaN where there is none; and which of them are limits."""
     index = np.empty((len(rows), len(estimator.weights)))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cpue.index.estimation.estimator import Estimator
-from cpue.index.population.blocks import Block, PartFactor
+from cpue.index.population.blocks import Batch, PartFactor
 from cpue.index.population.points import BLOCK
 from cpue.models.numerics.row_deletion import Deletion
 from cpue.support.arrays import Bools, Floats
@@ -90,7 +90,7 @@ def _constant(estimator: Estimator) -> Floats:
     return estimator.constant * estimator.weights.sum(axis=1)
 
 
-def _sums(estimator: Estimator, block: Block, shares: Floats) -> tuple[sparse.csr_array, Bools]:
+def _sums(estimator: Estimator, block: Batch, shares: Floats) -> tuple[sparse.csr_array, Bools]:
     """Years by points: each point's weight in the index; and the points that count."""
     points = block.points
     weights = shares * estimator.weights.ravel()[points.group]
@@ -106,7 +106,7 @@ def _state(factor: PartFactor, deletions: Sequence[Deletion]) -> State:
     return moves, np.array([each.dispersion for each in deletions])
 
 
-def _densities(block: Block, states: Sequence[State]) -> Floats:
+def _densities(block: Batch, states: Sequence[State]) -> Floats:
     density = np.ones(states[0][0].shape)
     for factor, (move, dispersions) in zip(block.factors, states, strict=True):
         density *= factor.at({"mean": move}, dispersions[:, None])

@@ -17,7 +17,7 @@ from cpue.index.fitting.specification import Specification
 from cpue.index.parts import Learnt, Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.grid import cell_areas
-from cpue.index.population.request import Request
+from cpue.index.request import Request
 from cpue.index.variance.reweighter import Reweighter
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats, Ints

@@ -8,8 +8,9 @@ import pandas as pd
 from cpue.errors import FitError, warn
 from cpue.formula.levels import level_values
 from cpue.index.parts import Parts
-from cpue.index.result import Spread
+from cpue.index.spread import Spread
 from cpue.support.arrays import Floats
+from cpue.support.dialect import in_python
 from cpue.support.messages import count, listing
 
 _MOST_INFLUENTIAL = 20
@@ -37,9 +38,8 @@ def summarize(
         )
         if len(good) < max(2, len(changes) / 2):
             raise FitError(f"{problem} That is too many for a variance. Simplify the model, or use the delta method.")
-        notes.append(
-            warn(f"{problem} They are left out of the CVs, which may therefore be too small. See index.failed.")
-        )
+        where = in_python("See index.failed.", "The pack's table failed_replicates lists them.")
+        notes.append(warn(f"{problem} They are left out of the CVs, which may therefore be too small. {where}"))
     sums, squares = np.zeros((2, 2, len(index)))
     for start in range(0, len(good), _CHUNK):
         chunk = changes[good[start : start + _CHUNK]]

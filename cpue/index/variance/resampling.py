@@ -11,7 +11,7 @@ from cpue.errors import DataError
 from cpue.formula.levels import level_values
 from cpue.formula.values import Factor
 from cpue.index.parts import Parts
-from cpue.index.result import Spread
+from cpue.index.spread import Spread
 from cpue.index.variance.refitter import Refitter, Replicates
 from cpue.index.variance.replicates import most_influential, row_names, summarize
 from cpue.simulation.draws import Seed, spawn

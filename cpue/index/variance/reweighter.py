@@ -13,9 +13,9 @@ from cpue.formula.design.matrix import cells_of
 from cpue.formula.language.terms import Term
 from cpue.formula.values import Factor
 from cpue.index.estimation.estimator import Estimator
-from cpue.index.population.blocks import Block, Component, PartFactor
+from cpue.index.population.blocks import Batch, Component, PartFactor
 from cpue.index.population.points import Points
-from cpue.index.population.request import Request
+from cpue.index.request import Request
 from cpue.index.variance.averages import Averages, Redesign
 from cpue.index.variance.tally import Draw, Tally
 from cpue.models.numerics.reweighting import Reweighted, reweighted
@@ -46,7 +46,7 @@ class _Replicate:
         return replace(full, etas=etas).at({}, self.fit.dispersion)
 
 
-class _Piece:
+class _Reweighted:
     """One component, ready for any draw of its rows."""
 
     def __init__(self, component: Component) -> None:
@@ -93,7 +93,7 @@ class Reweighter:
     def __init__(self, estimator: Estimator, factors: Iterable[Factor], is_positive: Bools) -> None:
         self.estimator = estimator
         self.levels = [Tally(factor.codes, is_positive.astype(np.intp), 2) for factor in factors]
-        self.pieces = [_Piece(component) for component in estimator.components]
+        self.pieces = [_Reweighted(component) for component in estimator.components]
 
     @staticmethod
     def applies(estimator: Estimator, request: Request) -> bool:
@@ -130,7 +130,7 @@ class Reweighter:
             dropped += tally.rows_in((zeros > 0) & (positives == 0))
         return draw.without(dropped)
 
-    def _density(self, block: Block, replicates: list[_Replicate]) -> Floats:
+    def _density(self, block: Batch, replicates: list[_Replicate]) -> Floats:
         wanted = self.estimator.evaluator.wanted(block.points) & block.has_fish & ~block.is_gap
         factors = [
             each.factor(full, block.points, wanted) for each, full in zip(replicates, block.factors, strict=True)

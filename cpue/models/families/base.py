@@ -1,13 +1,20 @@
-"""R's families: how the variance follows the mean, the deviance, and the likelihood behind R's AIC."""
+"""What every family offers. A new one is a subclass in a file of its own, and a line in `names.FAMILIES`.
+
+A family answers three kinds of question: a GLM's (the variance function and the deviance), a distribution's (density,
+derivatives, tails and draws, where each row may have a spread of its own), and an optimizer's (its shape parameters).
+"""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import gammaln, xlog1py, xlogy
 
 from cpue.models.families.links import Link
 from cpue.support.arrays import Bools, Floats
+
+Slopes = tuple[Floats, Floats]  # the first and second derivatives of a log density in μ
+Tails = tuple[Floats, Floats]  # P(Y ≤ y) and P(Y > y)
+FAR = 1e-8  # a tail below this has few digits left as one less the other
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,15 @@ class Sample:
         return Sample(self.y[rows], self.weights[rows], self.offset[rows], self.trials[rows])
 
 
+@dataclass(frozen=True, eq=False)
+class RowParameters:
+    """Each row's distribution within its family. `spread` is θ in a family that has one, and otherwise φ."""
+
+    mu: Floats
+    spread: Floats | float
+    trials: Floats | float = 1.0
+
+
 @dataclass(frozen=True)
 class Family:
     """A family with its link. A quasi family is its parent with a free dispersion and no likelihood."""
@@ -37,6 +53,10 @@ class Family:
     unit_dispersion: ClassVar[bool] = False
     truncated: ClassVar[bool] = False  # whether it leaves out zero; μ is then the mean before truncation
     is_exponential: ClassVar[bool] = True  # whether a variance function and a deviance are enough to fit it
+    is_share: ClassVar[bool] = False  # whether the response is a share of some trials
+    is_normal: ClassVar[bool] = False
+    spread_sign: ClassVar[int] = 1  # as in glmmTMB, dispformula models the log of the spread, or of its inverse
+    sigma_power: ClassVar[float] = 1  # glmmTMB's sigma is this power of the spread
 
     @property
     def name(self) -> str:
@@ -54,6 +74,22 @@ class Family:
     def extra_parameters(self) -> int:
         """The parameters beyond the coefficients that the AIC counts."""
         return int(not self.unit_dispersion)
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether a response of exactly zero has a chance of its own."""
+        return bool(self.supports(np.zeros(1))[0]) and not self.is_normal
+
+    @property
+    def has_free_scale(self) -> bool:
+        """Whether it is a GLM's family of amounts, with a likelihood whose only other parameter is φ."""
+        return self.is_exponential and not (self.quasi or self.unit_dispersion or self.shapes)
+
+    def trials_of(self, sample: Sample) -> Floats:
+        """Each row's number of trials."""
+        return np.ones(len(sample.y))
+
+    # What a GLM asks.
 
     def at_bound(self, y: Floats) -> Bools:
         """Which responses lie on the edge of the mean's range, where a coefficient can have no finite estimate."""
@@ -109,164 +145,112 @@ class Family:
         excess = (sample.y - mu) * (self.link.bend(eta) - slope * self.variance_slope(mu) / variance) if observed else 0
         return sample.weights * slope / variance * (slope - excess)
 
+    def ml_dispersion(self, weights: Floats, deviance: float) -> float:
+        """The maximum-likelihood φ of a family with a free scale, given the weights above zero."""
+        return deviance / len(weights)
 
-class Gaussian(Family):
-    """Constant variance."""
+    def best_loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
+        """The log-likelihood at that φ, which each weight divides. Every weight is above zero."""
+        spread = self.ml_dispersion(sample.weights, deviance) / sample.weights
+        return float(self.log_density(sample.y, RowParameters(mu, spread)).sum())
 
-    r_name, default_link = "gaussian", "identity"
+    def residual_dispersion(self, sample: Sample, mu: Floats, df: float) -> float | None:
+        """The φ of a GLM's quantile residuals, where statmod does not take the summary's."""
+        return None
 
-    def unit_variance(self, mu: Floats) -> Floats:
-        return np.ones_like(mu)
+    # What a distribution is asked. The defaults are those of an exponential dispersion family.
 
-    def variance_slope(self, mu: Floats) -> Floats:
-        return np.zeros_like(mu)
+    def spread(self, dispersion: Floats | float) -> Floats | float:
+        """The spread of rows that have this φ."""
+        return dispersion
 
-    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        return (y - mu) ** 2
+    def mean(self, at: RowParameters) -> Floats:
+        """The expected response."""
+        return at.mu
 
-    def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
-        return float(np.log(sample.weights).sum() - len(mu) * (np.log(2 * np.pi * deviance / len(mu)) + 1)) / 2
+    def variance(self, at: RowParameters) -> Floats:
+        """Its variance."""
+        return at.spread * self.unit_variance(at.mu)
 
-    def allows(self, mu: Floats) -> bool:
-        return True
+    def log_density(self, y: Floats, at: RowParameters) -> Floats:
+        """The log of each response's density or probability."""
+        return self.log_constant(y, at) + self.log_kernel(y, at)
 
+    def log_constant(self, y: Floats, at: RowParameters) -> Floats:
+        """The part of that which μ does not change, and which is often the costly one."""
+        return self.log_saturated(y, at.spread)
 
-@dataclass(frozen=True)
-class Binomial(Family):
-    """Presence and absence, or a share of some trials."""
+    def log_kernel(self, y: Floats, at: RowParameters) -> Floats:
+        """The rest."""
+        return -self.unit_deviance(y, at.mu) / (2 * at.spread)
 
-    weights_are_trials: bool = True  # as in R, which rounds them; otherwise they weigh rows of 0 and 1
+    def log_saturated(self, y: Floats, dispersion: Floats | float) -> Floats:
+        """The log density where the mean is `y` itself."""
+        return -np.log(2 * np.pi * dispersion * self.unit_variance(y)) / 2
 
-    r_name, default_link, unit_dispersion = "binomial", "logit", True
-    support = "between 0 and 1 (for presence, write cpue > 0)"
+    def slopes(self, y: Floats, at: RowParameters) -> Slopes:
+        """The derivatives of the log density in μ."""
+        variance = at.spread * self.unit_variance(at.mu)
+        first = (y - at.mu) / variance
+        return first, -(1 + first * at.spread * self.variance_slope(at.mu)) / variance
 
-    def unit_variance(self, mu: Floats) -> Floats:
-        return mu * (1 - mu)
+    def tails(self, y: Floats, at: RowParameters) -> Tails:
+        """P(Y ≤ y) and P(Y > y). Each is computed directly, so that neither loses digits."""
+        raise NotImplementedError
 
-    def variance_slope(self, mu: Floats) -> Floats:
-        return 1 - 2 * mu
+    def draw(self, at: RowParameters, rng: np.random.Generator) -> Floats:
+        """A response for each row."""
+        raise NotImplementedError
 
-    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        if ((y == 0) | (y == 1)).all():  # presence alone needs one logarithm, not two
-            return -2 * np.log(abs(1 - y - mu))
-        return 2 * (xlogy(y, y / mu) + xlogy(1 - y, (1 - y) / (1 - mu)))
+    # What an optimizer asks. The shape is the family's own parameters on scales that suit Newton's method: log φ first.
 
-    def score(self, sample: Sample, eta: Floats) -> Floats:
-        if self.link.name != "logit":
-            return super().score(sample, eta)
-        return sample.weights * (sample.y - self.link.inverse(eta))  # the slope and the variance cancel
+    @property
+    def shapes(self) -> dict[str, float]:
+        """Its parameters other than φ, by name."""
+        return {}
 
-    def scoring(self, sample: Sample, eta: Floats, mu: Floats) -> tuple[Floats, Floats]:
-        if self.link.name != "logit":
-            return super().scoring(sample, eta, mu)
-        return sample.weights * self.unit_variance(mu), sample.weights * (sample.y - mu)
+    @property
+    def estimates_shapes(self) -> bool:
+        """Whether each fit finds those anew."""
+        return bool(self.shapes) and self.extra_parameters > (not self.unit_dispersion)
 
-    def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
-        size = sample.trials if (sample.trials > 1).any() else sample.weights
-        if not self.weights_are_trials or ((size == 1).all() and not (sample.y * (1 - sample.y)).any()):
-            return -deviance / 2
-        n, k = np.round(size), np.round(size * sample.y)
-        ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-        return float(sample.weights / size @ (ways + xlogy(k, mu) + xlog1py(n - k, -mu)))
+    @property
+    def shape_limits(self) -> Floats:
+        """How far each parameter of the shape may go from zero."""
+        return np.full(max(self.extra_parameters, int(self.quasi)), np.inf)
 
-    def trials_of(self, sample: Sample) -> Floats:
-        """Each row's number of trials. Shares take them from the weights, while rows of 0 and 1 have one each."""
-        is_share = (sample.trials == 1).all() and (sample.y * (1 - sample.y)).any()
-        return np.maximum(np.round(sample.weights), 1) if is_share else sample.trials
+    def for_sample(self, sample: Sample) -> Self:
+        """The family with any scale of its shape set to suit some rows."""
+        return self
 
-    def start(self, sample: Sample) -> Floats:
-        size = sample.trials if (sample.trials > 1).any() else sample.weights
-        return (size * sample.y + 0.5) / (size + 1)
+    def first_shape(self, sample: Sample, mu: Floats, rows: float) -> Floats:
+        """Rough values of the shape, given fitted means and the number of rows that the weights stand for."""
+        return np.full(len(self.shape_limits), np.log(self.deviance(sample, mu) / rows))
 
-    def supports(self, y: Floats) -> Bools:
-        return (y >= 0) & (y <= 1)
+    def with_shape(self, shape: Floats) -> tuple[Self, float]:
+        """The family and the dispersion that a shape stands for."""
+        return self, float(np.exp(shape[0]))
 
-    def at_bound(self, y: Floats) -> Bools:
-        return (y == 0) | (y == 1)
+    @property
+    def nearest_glm(self) -> "Family":
+        """The family of the GLM from which a model on the latent engine starts."""
+        return self
 
-    def allows(self, mu: Floats) -> bool:
-        return bool(mu.min() > 0 and mu.max() < 1)
+    def roughly(self, glm: "Family", sample: Sample, mu: Floats) -> "Family":
+        """The family with starts for its `shapes`, from that GLM's fitted family and means."""
+        return glm
 
+    def typical_spread(self, sample: Sample, mu: Floats) -> float:
+        """A rough spread for all rows."""
+        return self.deviance(sample, mu) / sample.weights.sum()
 
-class Poisson(Family):
-    """Counts, with the variance equal to the mean."""
+    def with_spread(self, spread: float) -> Self:
+        """The family whose own θ, if it has one, is this."""
+        return self
 
-    r_name, default_link, unit_dispersion = "poisson", "log", True
-    support = "zero or more"
-
-    def unit_variance(self, mu: Floats) -> Floats:
-        return mu
-
-    def variance_slope(self, mu: Floats) -> Floats:
-        return np.ones_like(mu)
-
-    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        return 2 * (xlogy(y, y / mu) - (y - mu))
-
-    def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
-        if not is_whole(sample.y).all():
-            return np.nan
-        return float(sample.weights @ (xlogy(sample.y, mu) - mu - gammaln(sample.y + 1)))
-
-    def start(self, sample: Sample) -> Floats:
-        return sample.y + 0.1
-
-    def supports(self, y: Floats) -> Bools:
-        return y >= 0
-
-
-class Gamma(Family):
-    """Positive amounts with a constant CV."""
-
-    r_name, default_link = "Gamma", "inverse"
-    support = "above zero (delta_glm models the zeros too)"
-
-    def unit_variance(self, mu: Floats) -> Floats:
-        return mu**2
-
-    def variance_slope(self, mu: Floats) -> Floats:
-        return 2 * mu
-
-    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        ratio = y / mu
-        return 2 * (ratio - 1 - np.log(np.where(y == 0, 1, ratio) if self.quasi else ratio))
-
-    def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
-        return float(sample.weights @ gamma_log_density(sample.y, mu, np.divide(sample.weights.sum(), deviance)))
-
-    def start(self, sample: Sample) -> Floats:
-        return sample.y + 0.1 * (sample.y == 0)
-
-    def supports(self, y: Floats) -> Bools:
-        return y >= 0 if self.quasi else y > 0
-
-
-class InverseGaussian(Family):
-    """Positive amounts whose variance grows as the cube of the mean."""
-
-    r_name, default_link, support = "inverse.gaussian", "1/mu^2", Gamma.support
-
-    def unit_variance(self, mu: Floats) -> Floats:
-        return mu**3
-
-    def variance_slope(self, mu: Floats) -> Floats:
-        return 3 * mu**2
-
-    def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        return (y - mu) ** 2 / (y * mu**2)
-
-    def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
-        total = sample.weights.sum()
-        return -float(total * (1 + np.log(2 * np.pi * deviance / total)) + 3 * sample.weights @ np.log(sample.y)) / 2
-
-    def supports(self, y: Floats) -> Bools:
-        return y > 0
-
-
-def gamma_log_density(y: Floats, mu: Floats, shape: Floats | float) -> Floats:
-    """The log density of a gamma distribution with this mean and shape."""
-    scaled = shape * y / mu
-    return shape * np.log(scaled) - scaled - np.log(y) - gammaln(shape)
+    def limit_reached(self, sample: Sample, response: object) -> str:
+        """What to tell the analyst if a shape was estimated at the end of its range; otherwise nothing."""
+        return ""
 
 
 def is_whole(values: Floats) -> Bools:

@@ -6,16 +6,12 @@ import re
 from cpue.errors import OptionError
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.syntax import Call
-from cpue.models.families.base import Binomial, Family, Gamma, Gaussian, InverseGaussian, Poisson
-from cpue.models.families.counts import (
-    BetaBinomial,
-    LinearNegativeBinomial,
-    TruncatedLinearNegativeBinomial,
-    TruncatedNegativeBinomial,
-    TruncatedPoisson,
-)
+from cpue.models.families.base import Family
+from cpue.models.families.binomial import BetaBinomial, Binomial
+from cpue.models.families.continuous import Gamma, Gaussian, InverseGaussian
+from cpue.models.families.counts import LinearNegativeBinomial, NegativeBinomial, Poisson
 from cpue.models.families.links import LINKS
-from cpue.models.families.negative_binomial import NegativeBinomial
+from cpue.models.families.truncation import Truncated, TruncatedLinearNegativeBinomial, TruncatedNegativeBinomial
 from cpue.models.families.tweedie import Tweedie
 from cpue.support.messages import quoted, require_choice, suggestion
 
@@ -28,7 +24,7 @@ FAMILIES: dict[str, type[Family]] = {
     "negative_binomial": NegativeBinomial,
     "nbinom2": NegativeBinomial,
     "nbinom1": LinearNegativeBinomial,
-    "truncated_poisson": TruncatedPoisson,
+    "truncated_poisson": Truncated,
     "truncated_nbinom1": TruncatedLinearNegativeBinomial,
     "truncated_nbinom2": TruncatedNegativeBinomial,
     "betabinomial": BetaBinomial,

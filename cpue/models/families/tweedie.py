@@ -1,14 +1,15 @@
 """The Tweedie family with a power between 1 and 2: a Poisson number of gamma amounts, and so exact zeros too."""
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import gammainc, gammaln, xlogy
+from scipy.special import expit, gammainc, gammaincc, gammaln, logit, xlogy
 
-from cpue.models.families.base import Family, Sample
+from cpue.models.families.base import FAR, Family, RowParameters, Sample, Tails
 from cpue.support.arrays import Bools, Floats
 
+_POWER_LIMIT = float(logit(0.99))  # of logit(power − 1), which keeps the power between 1.01 and 1.99
 _TERMS, _BELOW_PEAK = 64, 26
 _CHUNK = 2_048  # rows summed at a time, so that their terms stay in the cache
 
@@ -35,21 +36,14 @@ class Tweedie(Family):
         return y == 0
 
     def unit_variance(self, mu: Floats) -> Floats:
-        """V(μ)."""
         return mu**self.power
 
     def variance_slope(self, mu: Floats) -> Floats:
-        """V′(μ)."""
         return self.power * mu ** (self.power - 1)
 
     def unit_deviance(self, y: Floats, mu: Floats) -> Floats:
-        """Each row's deviance at weight 1."""
         a, b = 1 - self.power, 2 - self.power
         return 2 * (y**b / (a * b) + mu**a * (mu / b - y / a))
-
-    def log_density(self, y: Floats, mu: Floats, dispersion: Floats | float) -> Floats:
-        """The log density; at zero, the log of the chance of a zero."""
-        return self.log_saturated(y, dispersion) - self.unit_deviance(y, mu) / (2 * dispersion)
 
     def log_saturated(self, y: Floats, dispersion: Floats | float) -> Floats:
         """The log density where the mean is `y` itself, as a series over the number of amounts."""
@@ -61,7 +55,7 @@ class Tweedie(Family):
 
     def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
         """The log-likelihood at `phi`. A weight divides its row's dispersion."""
-        return float(self.log_density(sample.y, mu, self.phi / sample.weights).sum())
+        return float(self.log_density(sample.y, RowParameters(mu, self.phi / sample.weights)).sum())
 
     def cdf(self, y: Floats, mu: Floats, dispersion: Floats | float) -> Floats:
         """The chance of at most `y`: over each number of amounts, its chance times that of so small a sum."""
@@ -83,8 +77,57 @@ class Tweedie(Family):
         return (sample.y + (np.average(sample.y, weights=sample.weights) or 0.1)) / 2
 
     def supports(self, y: Floats) -> Bools:
-        """Which responses the family can have."""
         return y >= 0
+
+    def residual_dispersion(self, sample: Sample, mu: Floats, df: float) -> float:
+        """The chance of a zero needs the φ that goes with the power."""
+        return self.phi
+
+    def tails(self, y: Floats, at: RowParameters) -> Tails:
+        """Far out, the numbers of amounts that matter are those typical of `y`, not of the mean: sum those anew."""
+        mu, spread = np.broadcast_arrays(at.mu, at.spread)
+        below = self.cdf(y, mu, spread)
+        above = 1 - below
+        for row in np.flatnonzero((np.minimum(below, above) < FAR) & (y > 0)):
+            rate, peak = self._rate(np.array([mu[row], y[row]]), spread[row])
+            reach, stride = 12 * np.sqrt(peak) + 12, max(1, int(np.sqrt(peak / max(1, self._shape)) / 3))
+            amounts = np.arange(max(1, np.floor(peak - reach)), peak + reach, stride)
+            chances = stride * np.exp(amounts * np.log(rate) - rate - gammaln(amounts + 1))
+            arguments = amounts * self._shape, y[row] * rate * self._shape / mu[row]
+            if y[row] > mu[row]:
+                above[row] = chances @ gammaincc(*arguments)
+            else:
+                below[row] = np.exp(-rate) + chances @ gammainc(*arguments)
+        return below, above
+
+    def draw(self, at: RowParameters, rng: np.random.Generator) -> Floats:
+        rate = self._rate(at.mu, at.spread)
+        return rng.gamma(rng.poisson(rate) * self._shape, at.mu / (rate * self._shape))
+
+    @property
+    def shapes(self) -> dict[str, float]:
+        return {"power": self.power}
+
+    @property
+    def shape_limits(self) -> Floats:
+        return np.array([np.inf, _POWER_LIMIT][: self.extra_parameters])
+
+    def first_shape(self, sample: Sample, mu: Floats, rows: float) -> Floats:
+        values = [np.log(self.deviance(sample, mu) / rows), np.clip(logit(self.power - 1), -2, 2)]
+        return np.array(values[: self.extra_parameters])
+
+    def with_shape(self, shape: Floats) -> tuple[Self, float]:
+        phi = float(np.exp(shape[0]))
+        return replace(self, power=float(1 + expit(shape[1])) if self.estimated else self.power, phi=phi), phi
+
+    def limit_reached(self, sample: Sample, response: object) -> str:
+        if not self.estimated or 1.0101 < self.power < 1.9899:
+            return ""
+        advice = '"poisson" or "negative_binomial" for counts' if self.power < 1.5 else '"Gamma", or a delta model'
+        return (
+            f"The Tweedie power for {response} stopped at its limit, {self.power:.2f}, so the family does not suit "
+            f"these data and the AIC means little. Use {advice}."
+        )
 
     @property
     def _shape(self) -> float:

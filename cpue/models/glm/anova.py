@@ -11,13 +11,13 @@ from cpue.errors import ConvergenceWarning, OptionError, warn
 from cpue.formula.design.frame import Frame
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.formula.language.terms import Term
-from cpue.models.families.base import Gaussian
 from cpue.models.glm.score import rao_score
 from cpue.models.glm.solved import SolvedGLM
 from cpue.models.inference.scope import terms_to_add, terms_to_drop
 from cpue.models.numerics.shapes import solve_at_shape
 from cpue.models.numerics.solver import Solution
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import require_choice
 from cpue.support.printing import PrintedTable, anova_grid
 
@@ -48,13 +48,16 @@ def solve_terms(fit: SolvedGLM, frame: Frame, terms: Sequence[Term]) -> Solution
     """Fit only the columns of some of a frame's terms, as R does: their coding stays that of the whole frame."""
     solution = solve_at_shape(_columns(frame, terms), fit.sample, fit.family, fit.control)
     if not solution.converged and fit.converged:
-        warn(f"The fit of {' + '.join(map(str, terms)) or 1} did not converge. Raise maxit.", ConvergenceWarning)
+        warn(
+            f"The fit of {' + '.join(map(str, terms)) or 1} did not converge. Raise {option('maxit')}.",
+            ConvergenceWarning,
+        )
     return solution
 
 
 def deviance_criterion(fit: SolvedGLM, deviance: Floats) -> Floats:
     """Minus twice the log-likelihood of neighbouring models, up to a constant, at this fit's dispersion."""
-    if isinstance(fit.family, Gaussian) and not fit.family.quasi:
+    if fit.family.is_normal and not fit.family.quasi:
         return len(fit.frame) * np.log(deviance)
     return deviance / fit.dispersion
 

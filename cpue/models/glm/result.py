@@ -66,7 +66,7 @@ class GLM(SolvedGLM):
         if not others:
             return anova.sequential(self, test)
         fits = [self, *others]
-        plain = [fit for fit in fits if isinstance(fit, GLM) and not getattr(fit.family, "estimated", False)]
+        plain = [fit for fit in fits if isinstance(fit, GLM) and not fit.family.estimates_shapes]
         return anova.compare(plain, test) if len(plain) == len(fits) else likelihood_ratio.compare(fits, test)
 
     def drop1(self, scope: str | Sequence[str] | None = None, test: str | None = None, k: float = 2) -> pd.DataFrame:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cpue.formula.design.matrix import ModelMatrix
-from cpue.models.families.base import Family, Gaussian, Sample
+from cpue.models.families.base import Family, Sample
+from cpue.models.families.continuous import Gaussian
 from cpue.models.families.links import LINKS
 from cpue.models.numerics.solver import Solution, solve
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from cpue.errors import FitError
 from cpue.formula.design.frame import Frame
-from cpue.models.families.negative_binomial import NegativeBinomial
-from cpue.models.families.tweedie import Tweedie
 from cpue.models.glm.anova import deviance_criterion
 from cpue.models.glm.column_deletion import deviance_with_only
 from cpue.models.glm.solved import SolvedGLM
@@ -34,7 +32,7 @@ class GLMShortcuts:
     def holds_family(self) -> bool:
         """Whether only coefficients and a dispersion are estimated."""
         family = self.fit.family
-        return not (isinstance(family, NegativeBinomial | Tweedie) and family.extra_parameters)
+        return not (family.shapes and family.extra_parameters)
 
     def optimum(self) -> Optimum:
         """The fit at its exact optimum, from which rows can be left out or repeated."""

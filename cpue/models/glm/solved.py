@@ -13,19 +13,18 @@ from cpue.errors import ConvergenceWarning, Remark, SeparationWarning, warn
 from cpue.formula.design.frame import Frame
 from cpue.models.base import Fit
 from cpue.models.effects import FixedCoefficients
-from cpue.models.families.base import Family, Gamma, InverseGaussian
-from cpue.models.families.continuous import has_free_scale, log_density, ml_dispersion
+from cpue.models.families.base import Family
+from cpue.models.families.counts import NegativeBinomial
 from cpue.models.families.likelihood import limit_notes
-from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.predictive import Predictive
 from cpue.models.families.response import response_notes, sample_of
-from cpue.models.families.tweedie import Tweedie
 from cpue.models.inference.separation import describe_separation
 from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.shapes import solve_at_shape, solve_with_shape, theta_se
 from cpue.models.numerics.solver import Control, Solution
 from cpue.models.protocol import LogLikelihood
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing
 from cpue.support.parallel import one_blas_thread
 
@@ -139,24 +138,17 @@ class SolvedGLM(Fit):
         """R's `logLik` takes a gamma's dispersion from the deviance, and weights as repeats. This one does neither."""
         used = self.sample.weights > 0
         value = self.loglik
-        if has_free_scale(self.family):
-            sample = self.sample.take(used)
+        if self.family.has_free_scale:
             with np.errstate(all="ignore"):
-                scales = ml_dispersion(self.family, sample.weights, self.deviance) / sample.weights
-                value = float(log_density(self.family, sample.y, self.mu[used], scales).sum())
+                value = self.family.best_loglik(self.sample.take(used), self.mu[used], self.deviance)
         return LogLikelihood(value, self.parameters, "quasi" if self.family.quasi else "ML", used.astype(float))
 
     def predictive(self) -> Predictive:
-        """At statmod's dispersion, but for the Tweedie, whose chance of a zero needs the φ that goes with its power."""
-        family, dispersion = self.family, self.dispersion
+        """The distribution of each row, at the dispersion that the family's quantile residuals take."""
+        family, own = self.family, None
         if self.df_residual and not family.quasi:
-            if isinstance(family, Tweedie):
-                dispersion = family.phi
-            elif isinstance(family, InverseGaussian):
-                dispersion = self.deviance / self.df_residual
-            elif isinstance(family, Gamma):
-                dispersion = float((self.residuals("pearson") ** 2).sum()) / self.df_residual
-        return Predictive.of(family, self.sample, self.mu, dispersion)
+            own = family.residual_dispersion(self.sample, self.mu, self.df_residual)
+        return Predictive.of(family, self.sample, self.mu, self.dispersion if own is None else own)
 
     def hatvalues(self) -> pd.Series:
         """Each row's leverage.
@@ -219,8 +211,8 @@ def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) 
     if not solution.converged:
         message = (
             f"The {family.name} fit of {frame.formula.response} did not converge in "
-            f"{count(solution.iterations, 'iteration')}, so its estimates are unreliable. "
-            "Raise maxit, simplify the model, or try another family."
+            f"{count(solution.iterations, 'iteration')}, so its estimates are unreliable. Raise {option('maxit')}, "
+            "simplify the model, or try another family."
         )
         notes.append(warn(message, ConvergenceWarning))
     return notes

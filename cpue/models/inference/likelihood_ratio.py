@@ -12,7 +12,7 @@ from cpue.support.arrays import Floats
 from cpue.support.messages import require_choice
 from cpue.support.printing import PrintedTable, anova_grid
 
-_HEADINGS = {"theta": "theta", "power": "power", "parameters": "npar", "aic": "AIC", "bic": "BIC", "loglik": "logLik"}
+_HEADINGS = {"parameters": "npar", "aic": "AIC", "bic": "BIC", "loglik": "logLik"}
 _HEADINGS |= {"statistic": "Chisq", "df": "Df", "p": "Pr(>Chisq)"}
 
 
@@ -32,9 +32,7 @@ def compare(fits: Sequence[Fit], test: str | None, labels: Sequence[str] | None 
     _require_comparable(fits)
     fits = sorted(fits, key=lambda fit: fit.parameters)
     columns = {
-        name: [getattr(fit.family, name, np.nan) for fit in fits]
-        for name in ("theta", "power")
-        if any(hasattr(fit.family, name) for fit in fits)
+        name: [fit.family.shapes.get(name, np.nan) for fit in fits] for each in fits for name in each.family.shapes
     }
     columns |= {name: [getattr(fit, name) for fit in fits] for name in ("parameters", "aic", "bic", "loglik")}
     table = pd.DataFrame(columns, labels or [str(i + 1) for i in range(len(fits))])
@@ -43,7 +41,7 @@ def compare(fits: Sequence[Fit], test: str | None, labels: Sequence[str] | None 
         table["p"] = p_values(table["statistic"].to_numpy(), table["df"].to_numpy())
     models = [f"Model {label}: {fit.formula}\n" for label, fit in zip(table.index, fits, strict=True)]
     heading = f"Terms added sequentially (first to last)\n\nModel: {fits[-1].formula}\n" if labels else "".join(models)
-    grid = anova_grid(table, {name: _HEADINGS[name] for name in table.columns})
+    grid = anova_grid(table, {name: _HEADINGS.get(name, name) for name in table.columns})
     return PrintedTable.of(table, f"Likelihood ratio tests\n\n{heading}{grid}")
 
 

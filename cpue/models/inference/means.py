@@ -14,7 +14,7 @@ from cpue.errors import DataError, OptionError
 from cpue.formula.design.frame import Frame
 from cpue.formula.levels import level_values
 from cpue.formula.values import as_factor, as_numbers, is_missing, take
-from cpue.models.effects import estimable, fixed_effects, padded, smooth_effects
+from cpue.models.effects import estimable, fixed_effects, fixed_span, smooth_effects
 from cpue.models.inference.axes import Axis, axes_of, columns_of, nesting, require_axis, terms_using, with_ancestors
 from cpue.models.inference.margins import MAX_POINTS, Combinations, Margins
 from cpue.models.protocol import Effect, Fitted
@@ -33,6 +33,7 @@ class ReferenceGrid:
     margins: str = "equal"
     among: Bools | None = None
     smooths: Sequence[Effect] = ()
+    start: int = 0  # of the fixed coefficients among all
 
     @cached_property
     def parents(self) -> dict[str, list[str]]:
@@ -48,7 +49,7 @@ class ReferenceGrid:
     def functions(self, cells: Mapping[str, Ints], size: int) -> Floats:
         """For each of `size` cells, its mean as a function of R's coefficients; NaN if the cell does not exist."""
         wanted = Combinations(dict(cells), np.ones(size))
-        effects = [*fixed_effects(self.frame.design), *self.smooths]
+        effects = [*fixed_effects(self.frame.design, start=self.start), *self.smooths]
         total = np.zeros((size, max((effect.span.stop for effect in effects), default=0)))
         exists = np.ones(size, bool)
         for effect in effects:
@@ -92,9 +93,9 @@ class ReferenceGrid:
 
 
 def estimable_functions(fit: Fitted, functions: Floats) -> Floats:
-    """Functions of the fixed coefficients as functions of all, with NaN for any that is not estimable."""
+    """Functions of the leading coefficients as functions of all, with NaN for any that is not estimable."""
     exists = ~np.isnan(functions).any(axis=1)
-    functions = padded(np.nan_to_num(functions), fit)
+    functions = np.pad(np.nan_to_num(functions), ((0, 0), (0, len(fit.coefficients.scale) - functions.shape[1])))
     return np.where((exists & estimable(functions, fit.coefficients))[:, None], functions, np.nan)
 
 
@@ -115,7 +116,9 @@ def marginal_means(fit: Fitted, by: Sequence[str], margins: str, at: Mapping[str
     ]
     if prod(len(axes[name].labels) for name in names) * len(fit.frame.design.names) > 100 * MAX_POINTS:
         raise OptionError(f"Means by {listing(by)} would be too many to hold. Ask for fewer factors.")
-    reference = ReferenceGrid(fit.frame, axes, [*parents, *names], margins, smooths=smooth_effects(fit))
+    reference = ReferenceGrid(
+        fit.frame, axes, [*parents, *names], margins, smooths=smooth_effects(fit), start=fixed_span(fit).start
+    )
     names |= {name: name for name in parents}  # a nested level means nothing without its parent
     cells = reference.cells()
     size = max((len(codes) for codes in cells.values()), default=1)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import ndtri
 
-from cpue.models.families.base import Gaussian
 from cpue.models.families.predictive import Predictive
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats
@@ -18,7 +17,7 @@ def quantile_values(fit: Fitted, predictive: Predictive, rng: np.random.Generato
         # The signed root of the deviance is exact for the Gaussian, and is every family's limit far into the tails.
         deviance = np.maximum(fit.family.unit_deviance(y, predictive.mu), 0)
         values = np.sign(y - predictive.mu) * np.sqrt(deviance * predictive.weights / predictive.dispersion)
-        if not (fit.family.quasi or isinstance(fit.family, Gaussian)):
+        if not (fit.family.quasi or fit.family.is_normal):
             below, above = predictive.randomized_tails(y, rng)
             nearer = np.minimum(below, above)
             values = np.where(nearer > _UNDERFLOW, np.sign(above - below) * ndtri(nearer), values)

@@ -26,9 +26,8 @@ def type3(fit: Fitted) -> pd.DataFrame:
     }
     with quietly():
         coded = fit.refit(replace(frame, values={**frame.values, **summed})) if summed else fit
-    df, chisq = (
-        np.array([_wald(coded, coded.frame.design.spans[term]) for term in frame.formula.terms]).reshape(-1, 2).T
-    )
+    spans = {each.term: each.span for each in coded.effects if each.kind == "fixed" and each.predictor == "mean"}
+    df, chisq = np.array([_wald(coded, spans[term]) for term in frame.formula.terms]).reshape(-1, 2).T
     f = chisq / np.where(df > 0, df, np.nan)
     columns = {"df": df.astype(int), "den_df": fit.df_residual, "chisq": chisq, "f": f}
     columns |= {"p_chisq": special.chdtrc(df, chisq), "p_f": special.fdtrc(df, fit.df_residual, f)}

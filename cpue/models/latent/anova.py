@@ -10,11 +10,11 @@ from cpue.formula.design.frame import Frame
 from cpue.formula.language.terms import Term
 from cpue.models.inference import likelihood_ratio
 from cpue.models.inference.scope import terms_to_add, terms_to_drop
-from cpue.models.latent.solved import SolvedGLMM
+from cpue.models.latent.fit import LatentFit
 from cpue.support.printing import PrintedTable, anova_grid
 
 
-def drop1(fit: SolvedGLMM, scope: str | Sequence[str] | None, test: str | None, k: float) -> pd.DataFrame:
+def drop1(fit: LatentFit, scope: str | Sequence[str] | None, test: str | None, k: float) -> pd.DataFrame:
     """Single term deletions."""
     tested, terms = likelihood_ratio.wants_test(test), fit.frame.formula.selectable
     fits = {
@@ -24,7 +24,7 @@ def drop1(fit: SolvedGLMM, scope: str | Sequence[str] | None, test: str | None, 
     return _single_terms(fit, fits, tested, k, adding=False)
 
 
-def add1(fit: SolvedGLMM, scope: str | Sequence[str], test: str | None, k: float) -> pd.DataFrame:
+def add1(fit: LatentFit, scope: str | Sequence[str], test: str | None, k: float) -> pd.DataFrame:
     """Single term additions, all on the rows that are complete for every one of them."""
     tested = likelihood_ratio.wants_test(test)
     terms, frame = terms_to_add(fit, scope)
@@ -33,15 +33,15 @@ def add1(fit: SolvedGLMM, scope: str | Sequence[str], test: str | None, k: float
     return _single_terms(fit, fits, tested, k, adding=True)
 
 
-def sequential(fit: SolvedGLMM, test: str | None) -> pd.DataFrame:
+def sequential(fit: LatentFit, test: str | None) -> pd.DataFrame:
     """Fixed terms added one at a time, first to last, with every random term throughout."""
     terms = fit.frame.formula.terms
     fits = [_with_terms(fit, fit.frame, terms[:size]) for size in range(len(terms))]
     return likelihood_ratio.compare([*fits, fit], test, ["NULL", *fit.terms])
 
 
-def _with_terms(fit: SolvedGLMM, frame: Frame, terms: Sequence[Term]) -> SolvedGLMM:
-    if fit.restricted:
+def _with_terms(fit: LatentFit, frame: Frame, terms: Sequence[Term]) -> LatentFit:
+    if fit.options.restricted:
         raise OptionError("REML likelihoods cannot compare fixed terms. Refit without reml=True, or use type3().")
     with quietly():
         other = fit.refit(frame.with_formula(frame.formula.with_selectable(terms)))
@@ -50,7 +50,7 @@ def _with_terms(fit: SolvedGLMM, frame: Frame, terms: Sequence[Term]) -> SolvedG
     return other
 
 
-def _single_terms(fit: SolvedGLMM, others: dict[str, SolvedGLMM], tested: bool, k: float, adding: bool) -> pd.DataFrame:
+def _single_terms(fit: LatentFit, others: dict[str, LatentFit], tested: bool, k: float, adding: bool) -> pd.DataFrame:
     parameters, deviance = np.array([(each.parameters, -2 * each.loglik) for each in (fit, *others.values())]).T
     df = np.append(np.nan, (parameters[1:] - fit.parameters) * (1 if adding else -1) + 0.0)
     table = pd.DataFrame({"df": df, "deviance": deviance, "aic": deviance + k * parameters}, ["<none>", *others])

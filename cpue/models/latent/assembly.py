@@ -1,22 +1,27 @@
-"""Turn a model frame into the engine's blocks and likelihood, starting from GLMs without the latent effects."""
+"""Turn one part's frame into the engine's blocks and likelihood, starting from GLMs without the latent effects."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from cpue.errors import OptionError
 from cpue.formula.design.frame import Frame
-from cpue.models.families.base import Binomial, Family, Gamma, Gaussian, Poisson, Sample
-from cpue.models.families.counts import BetaBinomial, LinearNegativeBinomial
+from cpue.formula.language.terms import Formula
+from cpue.models.families.base import Family, Sample
+from cpue.models.families.binomial import Binomial
+from cpue.models.families.continuous import Gaussian
 from cpue.models.families.links import LINKS
-from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.response import sample_of
 from cpue.models.latent.core.blocks import Block, Fixed
-from cpue.models.latent.core.laplace import Laplace
-from cpue.models.latent.core.model import Method
-from cpue.models.latent.core.rows import FamilyLikelihood
+from cpue.models.latent.core.rows import FamilyLikelihood, RowLikelihood
+from cpue.models.latent.delta import MeanLognormal
 from cpue.models.latent.distribution import DistributionLikelihood
+from cpue.models.latent.fields.blocks import FieldBlock, FieldPlan
+from cpue.models.latent.options import Options
+from cpue.models.latent.random.terms import RandomBlock, random_terms
+from cpue.models.latent.smooths.terms import SmoothSet
 from cpue.models.numerics.shapes import solve_with_shape
 from cpue.models.numerics.solver import Control, Solution, solve
 from cpue.support.arrays import Floats
@@ -24,23 +29,35 @@ from cpue.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """All of a model but its latent blocks. `starts` and `fixed` are by linear predictor."""
+    """A part before it is fitted. `starts` and `fixed` are by linear predictor.
+
+    With `in_mean`, a Gaussian family stands for the lognormal and its predictor is the log of the mean, as in sdmTMB.
+    """
 
     frame: Frame
     sample: Sample
     likelihood: FamilyLikelihood | DistributionLikelihood
     starts: Mapping[str, Solution]
     fixed: Mapping[str, Fixed]
+    smooths: SmoothSet
+    random: Sequence[RandomBlock]
+    fields: Sequence[FieldBlock]
+    plan: FieldPlan | None
+    in_mean: bool
 
     @classmethod
-    def of(cls, frame: Frame, family: Family, precision_weights: bool, quasi: bool = False) -> "Assembly":
-        """Refuses a family that cannot have the frame's linear predictors, or that has no likelihood unless `quasi`."""
+    def of(
+        cls, frame: Frame, family: Family, options: Options, plan: FieldPlan | None = None, lent: Floats | None = None
+    ) -> "Assembly":
+        """`lent` is about what another part will add to the mean's predictor. It serves only to find the starts."""
+        if plan is not None:
+            frame = frame.widened(Formula(None, plan.domain.terms))
         sample, sides = sample_of(frame, family), frame.formula.sides
-        _require_fittable(frame, family, sample, quasi)
-        family, starts = _starts(frame, family, sample)
+        _require_fittable(frame, family, sample)
+        family, starts = _starts(frame, family, sample if lent is None else replace(sample, offset=lent))
         fixed = {
             name: Fixed(
-                frame.with_formula(sides[name]).matrix if name != "mean" else frame.matrix,
+                frame.matrix if name == "mean" else frame.with_formula(sides[name]).matrix,
                 starts[name].basis,
                 starts[name].beta,
                 name,
@@ -50,41 +67,72 @@ class Assembly:
             for name in sides
         }
         used = sample.take(sample.weights > 0)
+        likelihood: FamilyLikelihood | DistributionLikelihood
         if family.is_exponential and len(sides) == 1:
-            return cls(frame, sample, FamilyLikelihood(family, used, precision_weights), starts, fixed)
-        return cls(frame, sample, DistributionLikelihood(family, used, list(sides), precision_weights), starts, fixed)
+            likelihood = FamilyLikelihood(family, used, options.precision_weights)
+        else:
+            likelihood = DistributionLikelihood(family, used, list(sides), options.precision_weights)
+        smooths = SmoothSet.of(frame, sample.weights, options.select)
+        random = [*smooths.random, *random_terms(frame)]
+        fields = [] if plan is None else plan.blocks(frame)
+        in_mean = (bool(fields) or lent is not None) and family.is_normal and len(sides) == 1
+        return cls(frame, sample, likelihood, starts, fixed, smooths, random, fields, plan, in_mean)
+
+    @property
+    def family(self) -> Family:
+        """The family, with the starts of its shapes."""
+        return self.likelihood.family
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The mean's fixed terms, the latent blocks, and last the fixed terms of any other predictor."""
+        mean, *others = self.fixed.values()
+        return [mean, *self.random, *self.smooths.blocks, *self.fields, *others]
 
     @property
     def offsets(self) -> Floats:
         """Linear predictors by rows."""
         return np.array([self.frame.with_formula(side).offset for side in self.frame.formula.sides.values()])
 
-    def problem(self, latent: Sequence[Block], method: Method) -> Laplace:
-        """The objective. The mean's fixed terms come first, and those of the other predictors last."""
-        mean, *others = self.fixed.values()
-        used = np.flatnonzero(self.sample.weights > 0)
-        return Laplace.of([mean, *latent, *others], self.likelihood, self.offsets, method, used=used)
+    @property
+    def is_penalized_glm(self) -> bool:
+        """Whether a GLM's family and one linear predictor say all about a row, as in mgcv's models."""
+        return isinstance(self.likelihood, FamilyLikelihood)
+
+    @cached_property
+    def rows(self) -> RowLikelihood:
+        """The likelihood of the rows that have weight, in the predictors that are fitted."""
+        return MeanLognormal(self.likelihood) if self.in_mean else self.likelihood
+
+    def median_offset(self, shape: Floats) -> float:
+        """What takes a lognormal's predictor from the log of its mean to the mean of its log."""
+        return -self.likelihood.family_at(shape)[1] / 2 if self.in_mean else 0.0
 
 
-def _require_fittable(frame: Frame, family: Family, sample: Sample, quasi: bool) -> None:
-    formula = frame.formula
-    if family.quasi and not (quasi and len(formula.sides) == 1):
+def require_likelihood(family: Family) -> None:
+    """Refuse a quasi family."""
+    if family.quasi:
         raise OptionError(
             f"The {family.name} family has no likelihood, which a mixed model needs. For counts that vary more than "
             'a Poisson\'s, use "negative_binomial"; or add a random term with a group for each row.'
         )
-    is_presence = isinstance(family, Binomial) and (family.trials_of(sample) <= 1).all()
-    if is_presence and (isinstance(family, BetaBinomial) or formula.zero):
+
+
+def _require_fittable(frame: Frame, family: Family, sample: Sample) -> None:
+    formula = frame.formula
+    if len(formula.sides) > 1:
+        require_likelihood(family)
+    is_presence = family.is_share and (family.trials_of(sample) <= 1).all()
+    if is_presence and (family.shapes or formula.zero):
         raise OptionError(
             f"{formula.response} has one trial a row, so it cannot show extra zeros or extra variance. "
             'Use "binomial" without ziformula, or give cbind(successes, failures).'
         )
-    if formula.zero and isinstance(family, Gaussian):
+    if formula.zero and family.is_normal:
         raise OptionError('The gaussian family has no zeros to inflate. Use "Gamma" with ziformula, or delta_glm.')
     if formula.dispersion and formula.dispersion.random:
         raise OptionError(f"dispformula takes no random term. Remove {formula.dispersion.random[0].label}.")
-    is_given = isinstance(family, NegativeBinomial) and not family.estimated
-    if formula.dispersion and (is_given or not family.extra_parameters):
+    if formula.dispersion and not family.extra_parameters:
         raise OptionError(
             f"This {family.name} family has no dispersion to estimate, so dispformula has nothing to model. "
             'Remove it, or use a family such as "nbinom2" or "betabinomial".'
@@ -93,21 +141,17 @@ def _require_fittable(frame: Frame, family: Family, sample: Sample, quasi: bool)
 
 def _starts(frame: Frame, family: Family, sample: Sample) -> tuple[Family, dict[str, Solution]]:
     """The family with a rough shape, and a GLM for each linear predictor."""
-    formula, control, starts = frame.formula, Control(persevere=True), {}
+    formula, starts = frame.formula, {}
     own = replace(sample, weights=sample.weights * family.supports(sample.y))
     if formula.zero:
         starts["zero"] = _zero_start(frame.with_formula(formula.zero), family, sample)
-        if family.supports(np.zeros(1))[0]:
+        if family.has_zeros:
             own = replace(own, weights=own.weights * np.where(sample.y == 0, 0.5, 1))
     own = replace(own, y=np.where(family.supports(sample.y), sample.y, 1) - family.truncated)
-    if not family.unit_dispersion:
-        family, starts["mean"] = solve_with_shape(frame.matrix, own, family, control)
-    else:
-        plain = Binomial(family.link) if isinstance(family, Binomial) else Poisson(family.link)
-        starts["mean"] = solve(frame.matrix, own, plain, control)
-        family = _with_rough_theta(family, own, family.link.inverse(starts["mean"].eta))
+    glm, starts["mean"] = solve_with_shape(frame.matrix, own, family.nearest_glm, Control(persevere=True))
+    mu = family.link.inverse(starts["mean"].eta)
+    family = family.roughly(glm, own, mu)
     if formula.dispersion:
-        mu = family.link.inverse(starts["mean"].eta)
         starts["dispersion"] = _dispersion_start(frame.with_formula(formula.dispersion), family, own, mu)
     return family, starts
 
@@ -115,30 +159,13 @@ def _starts(frame: Frame, family: Family, sample: Sample) -> tuple[Family, dict[
 def _zero_start(frame: Frame, family: Family, sample: Sample) -> Solution:
     """Every zero is extra if the family has none. Otherwise half of them are, to begin with."""
     is_zero = (sample.y == 0).astype(float)
-    y = 0.01 + is_zero / 2 if family.supports(np.zeros(1))[0] or not is_zero.any() else is_zero
+    y = 0.01 + is_zero / 2 if family.has_zeros or not is_zero.any() else is_zero
     rows = Sample(y, (sample.weights > 0).astype(float), frame.offset, np.ones(len(y)))
     return solve(frame.matrix, rows, Binomial(LINKS["logit"]), Control(persevere=True))
 
 
-def _with_rough_theta(family: Family, sample: Sample, mu: Floats) -> Family:
-    """By the method of moments, kept within a range from which Newton's method does well."""
-    if not (isinstance(family, NegativeBinomial | BetaBinomial) and family.extra_parameters):
-        return family
-    if isinstance(family, BetaBinomial):
-        trials = family.trials_of(sample)
-        ratio = (trials @ (sample.y - mu) ** 2 * trials.mean()) / (trials @ (mu * (1 - mu)))
-        return replace(family, theta=float(np.clip(trials.mean() / max(ratio - 1, 0.3) - 1, 0.5, None)))
-    excess = max(float(sample.weights @ (sample.y - mu) ** 2 / (sample.weights @ mu)) - 1, 0.3)
-    if isinstance(family, LinearNegativeBinomial):
-        return replace(family, theta=float(excess))
-    return replace(family, theta=float(np.clip(sample.weights @ mu**2 / (sample.weights @ mu) / excess, 0.2, 50)))
-
-
 def _dispersion_start(frame: Frame, family: Family, sample: Sample, mu: Floats) -> Solution:
     """The same dispersion in every row, as nearly as the formula allows."""
-    if isinstance(family, NegativeBinomial | BetaBinomial):
-        level = np.log(family.theta)
-    else:
-        level = np.log(family.deviance(sample, mu) / sample.weights.sum()) * (-1 if isinstance(family, Gamma) else 1)
+    level = family.spread_sign * np.log(family.typical_spread(sample, mu))
     rows = Sample(np.full(len(mu), level), (sample.weights > 0).astype(float), frame.offset, np.ones(len(mu)))
     return solve(frame.matrix, rows, Gaussian(LINKS["identity"]))

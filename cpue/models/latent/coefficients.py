@@ -1,6 +1,6 @@
 """A latent Gaussian model's coefficients as one vector, with the error of any linear function of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from cpue.models.numerics.optimizer import definite
 from cpue.models.protocol import Functions
 from cpue.support.arrays import Floats, function_variances
 from cpue.support.parallel import one_blas_thread
+from cpue.support.progress import working as showing_progress
 
 _CHUNK = 4_096
 _STEP = 1e-3
@@ -25,11 +26,13 @@ class LatentCoefficients:
     """The error of a function is that of the inner coefficients given x, and what the error of x adds."""
 
     estimate: Estimate
+    progress: bool = field(default=False, kw_only=True)  # with fields, the errors take about as long as the fit
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
         """What the standard errors come from. It waits until asked for, because most refits never need it."""
-        return Uncertainty.of(self.estimate)
+        with showing_progress("Finding standard errors" if self.progress else None):
+            return Uncertainty.of(self.estimate)
 
     @property
     def values(self) -> Floats:
@@ -94,6 +97,8 @@ class LatentCoefficients:
     def degrees_of_freedom(self, functions: Functions) -> Floats:
         """Satterthwaite's, from how far each function's variance moves with the variance parameters and the shape."""
         estimate, problem, working = self.estimate, self.estimate.problem, self.working(functions)
+        if any(block.is_field for block in self._blocks):  # as in sdmTMB, the variances count as known
+            return np.full(working.shape[0], np.inf)
         with one_blas_thread(), np.errstate(all="ignore"):
             slopes = np.zeros((working.shape[0], len(estimate.x)))
             for position, step in enumerate(_STEP * np.eye(len(estimate.x))[problem.rank :], problem.rank):
@@ -168,6 +173,11 @@ class LatentPosterior:
     """The latent coefficients given the data, the fixed coefficients and every parameter."""
 
     coefficients: LatentCoefficients
+
+    @property
+    def is_averaged(self) -> bool:
+        """An index is customarily its mean over fields, and its value at the modes of anything else."""
+        return any(block.is_field for block in self.coefficients.estimate.problem.model.blocks)
 
     @cached_property
     def shift(self) -> Floats:

@@ -7,13 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from cpue.models.families.base import Binomial, Family, Gamma, Sample
-from cpue.models.families.counts import BetaBinomial
-from cpue.models.families.densities import Density
+from cpue.models.families.base import Family, RowParameters, Sample
 from cpue.models.families.likelihood import Likelihood
-from cpue.models.families.negative_binomial import NegativeBinomial
 from cpue.models.families.predictive import Predictive
-from cpue.models.latent.core.rows import RowLikelihood, Rows
+from cpue.models.latent.core.rows import RowLikelihood, RowTerms
 from cpue.support.arrays import Floats
 
 _STEP = 2e-4  # of the differences in the dispersion's predictor
@@ -23,8 +20,8 @@ _REMEMBERED = 12  # shapes whose constants are kept
 
 
 def spread_of(family: Family, eta: Floats) -> Floats:
-    """θ or φ from the dispersion's predictor. As in glmmTMB, that is the log of either, but of a gamma's shape."""
-    return np.exp(np.clip(-eta if isinstance(family, Gamma) else eta, -200, 200))
+    """θ or φ, from the dispersion's predictor."""
+    return np.exp(np.clip(family.spread_sign * eta, -200, 200))
 
 
 def predictive_at(family: Family, dispersion: float, etas: Mapping[str, Floats], weights: Floats) -> Predictive:
@@ -42,12 +39,13 @@ class DistributionLikelihood(RowLikelihood):
     """The predictors are "mean", and then any of "zero" and "dispersion". The last replaces the first of the shape."""
 
     def __init__(self, family: Family, sample: Sample, predictors: Sequence[str], precision: bool) -> None:
+        self.family = family
         self.predictors = tuple(predictors)
         self._possible = family.supports(sample.y)
         self.y = np.where(self._possible, sample.y, 1)  # a stand-in where the family has no density
         self.zeros = np.flatnonzero(sample.y == 0)
         self.barred = np.flatnonzero(~self._possible)  # zeros that can only be extra ones
-        self.trials = family.trials_of(sample) if isinstance(family, Binomial) else np.ones(len(sample.y))
+        self.trials = family.trials_of(sample)
         self.precisions = sample.weights if precision and not family.unit_dispersion else None
         self.repeats = sample.weights / self.trials if self.precisions is None else np.ones(len(sample.y))
         self._shapes = Likelihood(family, sample.take(self._possible), precision)
@@ -72,31 +70,31 @@ class DistributionLikelihood(RowLikelihood):
         moves = np.clip(after[1:], -_PLATEAU, _PLATEAU) - np.clip(before[1:], -_PLATEAU, _PLATEAU)
         return bool(abs(moves).max(initial=0) > _LONGEST_MOVE)
 
-    def at(self, shape: Floats, etas: Floats) -> Rows:
+    def at(self, shape: Floats, etas: Floats) -> RowTerms:
         """The rows at some values."""
         if not self._replaced:
             return _Mixture(self, shape, etas, None)
         return _Dispersed(self, shape, etas)
 
-    def constant(self, shape: Floats, density: Density) -> Floats:
+    def constant(self, shape: Floats, family: Family, at: RowParameters) -> Floats:
         """The part of each row's log density that only the shape changes."""
         if (key := shape.tobytes()) not in self._constants:
             if len(self._constants) >= _REMEMBERED:
                 self._constants.clear()
-            self._constants[key] = density.constant(self.y)
+            self._constants[key] = family.log_constant(self.y, at)
         return self._constants[key]
 
 
 @dataclass(frozen=True, eq=False)
-class _Mixture(Rows[DistributionLikelihood]):
+class _Mixture(RowTerms[DistributionLikelihood]):
     """The predictors of the mean and of any extra zeros, with that of the dispersion held."""
 
     dispersion_eta: Floats | None
 
     @cached_property
     def value(self) -> float:
-        family = self._density.family
-        if not (family.link.valid(self.etas[0]) and family.allows(self._density.mu)):
+        family = self._family
+        if not (family.link.valid(self.etas[0]) and family.allows(self._at.mu)):
             return -np.inf
         return float(self.row_values.sum())
 
@@ -136,30 +134,35 @@ class _Mixture(Rows[DistributionLikelihood]):
         return np.eye(len(diagonal))[:, :, None] * self.likelihood.repeats * np.array(diagonal)
 
     @cached_property
-    def _density(self) -> Density:
-        likelihood, spread = self.likelihood, self.dispersion_eta
-        family, dispersion = likelihood.family_at(self.shape)
-        own = family.theta if isinstance(family, NegativeBinomial | BetaBinomial) else dispersion
-        spreads = own if spread is None else spread_of(family, spread)
+    def _family(self) -> Family:
+        return self.likelihood.family_at(self.shape)[0]
+
+    @cached_property
+    def _at(self) -> RowParameters:
+        likelihood, family = self.likelihood, self._family
+        if self.dispersion_eta is None:
+            spread = family.spread(likelihood.family_at(self.shape)[1])
+        else:
+            spread = spread_of(family, self.dispersion_eta)
         if likelihood.precisions is not None:
-            spreads = spreads / likelihood.precisions
-        return Density.of(family, family.link.inverse(self.etas[0]), spreads, likelihood.trials)
+            spread = spread / likelihood.precisions
+        return RowParameters(family.link.inverse(self.etas[0]), spread, likelihood.trials)
 
     @cached_property
     def _own_values(self) -> Floats:
-        likelihood, density = self.likelihood, self._density
+        likelihood, family, at = self.likelihood, self._family, self._at
         varies = self.dispersion_eta is not None
-        constant = density.constant(likelihood.y) if varies else likelihood.constant(self.shape, density)
-        values = constant + density.kernel(likelihood.y)
+        constant = family.log_constant(likelihood.y, at) if varies else likelihood.constant(self.shape, family, at)
+        values = constant + family.log_kernel(likelihood.y, at)
         values[likelihood.barred] = -np.inf
         return values
 
     @cached_property
     def _own_slopes(self) -> tuple[Floats, Floats]:
         """The score and the weight in the mean's predictor, without extra zeros."""
-        link, eta = self._density.family.link, self.etas[0]
-        first, second = self._density.slopes(self.likelihood.y)
-        slope = self._density.mu if link.name == "log" else link.slope(eta)
+        link, eta = self._family.link, self.etas[0]
+        first, second = self._family.slopes(self.likelihood.y, self._at)
+        slope = self._at.mu if link.name == "log" else link.slope(eta)
         score = first * slope
         weight = -second * slope**2 - score * link.bend(eta)
         score[self.likelihood.barred] = weight[self.likelihood.barred] = 0
@@ -177,7 +180,7 @@ class _Mixture(Rows[DistributionLikelihood]):
         return 1 - extra, extra
 
 
-class _Dispersed(Rows[DistributionLikelihood]):
+class _Dispersed(RowTerms[DistributionLikelihood]):
     """No latent effect enters the dispersion's predictor, so differences are accurate enough for its derivatives."""
 
     @property

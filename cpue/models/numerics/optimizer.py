@@ -1,4 +1,13 @@
-"""Newton's method for a negative log-likelihood in some coefficients and a few other parameters, which come last."""
+"""Newton's method for a negative log-likelihood in some coefficients and a few other parameters, which come last.
+
+With gradient g and Hessian H, the step is s = −H⁻¹g. Progress is judged by the Newton decrement, −s'g = g'H⁻¹g.
+It is the squared distance to the optimum in standard errors, so it has no units, and half of it is what the objective
+can still fall by. The search ends when it is below `_TOLERANCE` away from a saddle, or when it is below
+`_LOST_IN_ROUNDING` and even the exact Hessian's step gains nothing.
+
+Hessians are dear, so there are three grades: a BFGS update of the last one, the problem's rough one, and its exact one.
+The search moves up a grade whenever the cheaper one stops making progress.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,8 +22,16 @@ from cpue.support.arrays import Bools, Floats
 _TOLERANCE = 1e-11  # on the squared distance to the optimum, in standard errors
 _ROUNDING = 1e-7  # of the objective
 _FLAT = 1e-5  # the least curvature that is told from none
-_LONGEST_STEP = 1.5
+_LONGEST_STEP = 1.5  # of a parameter on a log scale, beyond which a quadratic is a poor guide
 _SECANT_GAIN = 0.2  # an updated Hessian serves for as long as each step cuts the squared distance to this share
+_SADDLE = 1e3 * _FLAT  # a negative curvature beyond what differencing a flat objective could give
+_INFORMED = 1e2 * _FLAT  # with less curvature a parameter's standard error would exceed 30, on scales where 1 is much
+_OFF_A_SADDLE = 0.2  # the least step down from one
+_SECANT_TRUST = 5  # a step whose curvature differs from the Hessian's by more than this factor updates nothing
+_LOST_IN_ROUNDING = 1e-5  # a decrement that is 0.003 standard errors from the optimum
+_STALLED_SHORT = 1e-8  # above this decrement, a step that gains nothing is the rough Hessian's fault
+_NEARLY_THERE = 1e-3  # below this decrement, the next step may be the last
+_HALVINGS = 20  # of a step, after which it is a millionth as long
 _EXACT_FROM = 35  # iterations, after which a rough Hessian has had its chance
 
 
@@ -72,7 +89,7 @@ class Curvature:
     @property
     def is_saddle(self) -> bool:
         """Whether the objective bends down in some direction."""
-        return bool((self.values < -1e3 * _FLAT).any())
+        return bool((self.values < -_SADDLE).any())
 
     def step(self, gradient: Floats) -> Floats:
         """Newton's step, downhill whatever the curvature, and no longer than can be trusted."""
@@ -80,7 +97,7 @@ class Curvature:
         slopes = self.vectors.T @ (gradient[rank:] + self.response.T @ gradient[:rank])
         lengths = np.clip(-slopes / np.maximum(abs(self.values), _FLAT), -_LONGEST_STEP, _LONGEST_STEP)
         if self.is_saddle:  # such as a variance of zero that should not be, where the slope alone would never leave
-            lengths[0] = np.copysign(max(abs(lengths[0]), 0.2), lengths[0])
+            lengths[0] = np.copysign(max(abs(lengths[0]), _OFF_A_SADDLE), lengths[0])
         step = self._directions @ lengths
         step[:rank] -= self.coefficients.solve(gradient[:rank])
         return step
@@ -91,7 +108,8 @@ class Curvature:
         step = self.vectors.T @ (after.x - before.x)[rank:]
         change = self._directions.T @ (after.gradient - before.gradient)
         expected = self.values * step
-        if not (self.values > _FLAT).all() or not 0.2 * step @ expected < step @ change < 5 * step @ expected:
+        is_expected = step @ expected / _SECANT_TRUST < step @ change < step @ expected * _SECANT_TRUST
+        if not ((self.values > _FLAT).all() and is_expected):
             return None
         gained, lost = np.outer(change, change) / (step @ change), np.outer(expected, expected) / (step @ expected)
         values, vectors = np.linalg.eigh(np.diag(self.values) + gained - lost)
@@ -99,7 +117,7 @@ class Curvature:
 
     def inverse(self) -> Floats:
         """The covariance of all parameters. One that the data say nothing about counts as known."""
-        rank, informed = len(self.response), self.values > 1e2 * _FLAT
+        rank, informed = len(self.response), self.values > _INFORMED
         directions = self._directions[:, informed]
         covariance = directions / self.values[informed] @ directions.T
         covariance[:rank, :rank] += self.coefficients.inverse()
@@ -159,11 +177,11 @@ def minimize(
         measured_at = distance if is_measured else measured_at
         lower = _descend(problem, point, step, limits)
         has_stalled = lower is None or lower.value > point.value - _ROUNDING / 100
-        if exact and has_stalled and distance < 1e-5:
+        if exact and has_stalled and distance < _LOST_IN_ROUNDING:
             return point, True  # all that is left is rounding
         if exact and lower is None:
             break
-        exact = exact or (is_measured and has_stalled and distance > 1e-8) or (is_measured and lower is None)
+        exact = exact or (is_measured and has_stalled and distance > _STALLED_SHORT) or (is_measured and lower is None)
         updated = None
         if lower and information and not exact and (abs(lower.x) < limits).all():
             with suppress(np.linalg.LinAlgError):
@@ -175,11 +193,11 @@ def minimize(
 def _still_serves(curvature: Curvature, point: Point, previous: float, measured_at: float) -> bool:
     """An updated Hessian cannot tell a saddle from a minimum, so it ends the search only if it was measured nearby."""
     distance = -curvature.step(point.gradient) @ point.gradient
-    return bool(distance < _SECANT_GAIN * previous and (distance > 1e-3 or measured_at < 1))
+    return bool(distance < _SECANT_GAIN * previous and (distance > _NEARLY_THERE or measured_at < 1))
 
 
 def _descend(problem: Problem[P], point: P, step: Floats, limits: Floats) -> P | None:
-    for share in 0.5 ** np.arange(20):
+    for share in 0.5 ** np.arange(_HALVINGS):
         try:
             trial = problem.at(np.clip(point.x + share * step, -limits, limits), point)
         except np.linalg.LinAlgError:

@@ -9,10 +9,9 @@ from scipy.special import digamma, polygamma
 
 from cpue.errors import FitError
 from cpue.formula.design.matrix import ModelMatrix
-from cpue.models.families.base import Family, Poisson, Sample
+from cpue.models.families.base import Family, Sample
+from cpue.models.families.counts import NegativeBinomial, Poisson
 from cpue.models.families.likelihood import Likelihood, require_exponential
-from cpue.models.families.negative_binomial import NegativeBinomial
-from cpue.models.families.tweedie import Tweedie
 from cpue.models.numerics.optimizer import minimize
 from cpue.models.numerics.solver import Control, Solution, newton, solve
 from cpue.support.arrays import Floats
@@ -24,10 +23,10 @@ _STEP = 2e-4  # of the central differences
 def solve_with_shape(matrix: ModelMatrix, sample: Sample, family: Family, control: Control) -> tuple[Family, Solution]:
     """Fit any GLM. The family comes back with the estimates of its own parameters, if it has any."""
     require_exponential(family)
-    if not (isinstance(family, NegativeBinomial | Tweedie) and family.extra_parameters):
+    if not (family.shapes and family.extra_parameters):
         return family, solve(matrix, sample, family, control)
     # A refit starts afresh, so that its result does not depend on the model that it came from.
-    if family.estimated:
+    if family.estimates_shapes:
         family = type(family)(family.link)
     if isinstance(family, NegativeBinomial):
         with suppress(FitError):
@@ -40,7 +39,7 @@ def solve_at_shape(
 ) -> Solution:
     """Fit other columns with θ or the power held. Newton's method finishes where skewed catches defeat R's path."""
     solution = solve(matrix, sample, family, control, start)
-    if solution.converged or not isinstance(family, NegativeBinomial | Tweedie):
+    if solution.converged or not family.shapes:
         return solution
     with np.errstate(all="ignore"):
         return solve(matrix, sample, family, control, _optimum(matrix, sample, family, solution), solution.basis)

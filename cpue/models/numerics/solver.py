@@ -11,6 +11,7 @@ from cpue.models.families.base import Family, Sample
 from cpue.models.numerics.bordered import BorderedCholesky
 from cpue.models.numerics.working_columns import Basis, find_basis
 from cpue.support.arrays import Bools, Floats
+from cpue.support.dialect import option
 from cpue.support.parallel import one_blas_thread
 
 _THREADS_PAY_FROM = 1_000  # columns in the border
@@ -30,7 +31,7 @@ class Control:
     def __post_init__(self) -> None:
         typed = isinstance(self.maxit, int | np.integer) and isinstance(self.epsilon, int | float | np.floating)
         if not (typed and self.maxit > 0 and self.epsilon > 0):
-            raise OptionError("maxit must be a whole number above zero, and epsilon a number above zero.")
+            raise OptionError(f"{option('maxit')} must be a whole number above zero, and epsilon a number above zero.")
 
     def is_met(self, deviance: float, previous: float) -> bool:
         """R's test of convergence."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
 from cpue.support.messages import listing, name_rows, quoted, suggestion
 from cpue.support.options import as_list, require_number, require_whole
 from cpue.tables.columns import label, numbers
@@ -20,7 +21,7 @@ def amounts(table: pd.DataFrame, name: str) -> Floats:
         raise DataError(
             f'Column "{name}" has {listing([label(value) for value in np.unique(values[impossible])], 4)} in '
             f"{name_rows(table.index[impossible])}, which cannot be an amount. Correct those cells or, if they stand "
-            "for missing values, list them in the option missing when reading the file."
+            f"for missing values, list them in the option {option('missing')} when reading the file."
         )
     return values
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Ints
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing, name_rows, quoted
 from cpue.support.options import as_list
 from cpue.tables.columns import distinct, find_column, label, match_column
@@ -48,7 +49,8 @@ def joined_columns(
         if (differs := (ours != its) & (its >= 0)).any():
             notes.append(
                 f'Column "{found}" is kept as it is, but differs from "{column}" of {name} in '
-                f"{name_rows(table.index[differs])}. To have both, give one another name with the option rename."
+                f"{name_rows(table.index[differs])}. To have both, give one another name with the option "
+                f"{option('rename')}."
             )
     return added.drop(columns=list(shared)), notes
 

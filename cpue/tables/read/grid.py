@@ -23,7 +23,7 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The cells below a header, and each row's number in the file.
 
     A column is text, with a dictionary if its cells repeat so that each is judged once; or in a large file, numbers.
@@ -35,16 +35,16 @@ class Grid:
     parsed: list[pd.Series] | None = None  # the columns as pandas gave them, to use again where nothing changes
 
     @classmethod
-    def of(cls, names: list[str], cells: list[pa.ChunkedArray] | pd.DataFrame, rows: Ints) -> "Grid":
+    def of(cls, names: list[str], cells: list[pa.ChunkedArray] | pd.DataFrame, rows: Ints) -> "CellGrid":
         """From what a parser gives."""
         parsed = [column for _, column in cells.items()] if isinstance(cells, pd.DataFrame) else None
         columns = in_threads(_packed, list(map(as_arrow, parsed)) if parsed else cells)
         return cls(names, columns, rows, parsed)
 
-    def select(self, positions: Sequence[int], names: list[str]) -> "Grid":
+    def select(self, positions: Sequence[int], names: list[str]) -> "CellGrid":
         """Some columns, under new names."""
         parsed = self.parsed and [self.parsed[at] for at in positions]
-        return Grid(names, [self.columns[at] for at in positions], self.rows, parsed)
+        return CellGrid(names, [self.columns[at] for at in positions], self.rows, parsed)
 
     def cells(self, position: int) -> list[str]:
         """One row."""
@@ -59,12 +59,14 @@ class Grid:
                 break
         return found
 
-    def without(self, dropped: Bools) -> "Grid":
+    def without(self, dropped: Bools) -> "CellGrid":
         """The other rows."""
         if not dropped.any():
             return self
         kept = pa.array(~dropped)
-        return Grid(self.names, [_without_unused(column.filter(kept)) for column in self.columns], self.rows[~dropped])
+        return CellGrid(
+            self.names, [_without_unused(column.filter(kept)) for column in self.columns], self.rows[~dropped]
+        )
 
 
 def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:

@@ -6,12 +6,13 @@ import pyarrow.compute as pc
 
 from cpue.errors import DataError
 from cpue.support.arrays import Bools
+from cpue.support.dialect import option
 from cpue.support.messages import name_rows, quoted
-from cpue.tables.read.grid import PADDING, Grid, is_numeral, is_parsed, rows_where, unpacked
+from cpue.tables.read.grid import PADDING, CellGrid, is_numeral, is_parsed, rows_where, unpacked
 from cpue.tables.read.state import Reading
 
 
-def without_repeated_headers(grid: Grid, reading: Reading) -> Grid:
+def without_repeated_headers(grid: CellGrid, reading: Reading) -> CellGrid:
     """Leave out each later row of names. Where it has them in another order, the rows below it follow that order."""
     if len(grid.names) < 2 or len(grid.rows) < 2 or any(map(is_numeral, grid.names)):
         return grid
@@ -26,7 +27,7 @@ def without_repeated_headers(grid: Grid, reading: Reading) -> Grid:
                 f"Row {grid.rows[position]} of {reading.name} starts a table with other column names: "
                 f"{quoted(filter(None, cells), 12)}. Keep such tables in separate files or sheets, and name them all: "
                 "they are then stacked by column name. If the columns are the same, list the row in the option "
-                "skip_rows."
+                f"{option('skip_rows')}."
             )
     if not orders:
         return grid
@@ -47,7 +48,7 @@ def _plain(cells: list[str]) -> list[str]:
     return [cell.strip(PADDING).lower() for cell in cells]
 
 
-def _rows_of_names(grid: Grid, names: list[str]) -> list[int]:
+def _rows_of_names(grid: CellGrid, names: list[str]) -> list[int]:
     """The rows in which most cells are column names. The three columns that are quickest to search find them."""
     wanted = pa.array([name for name in names if name], pa.string())
     columns = [column for column, name in zip(grid.columns, names, strict=True) if name]
@@ -76,7 +77,7 @@ def _order(names: list[str], cells: list[str]) -> list[int] | None:
     return [cells.index(name) if name else next(blanks) for name in names]
 
 
-def _reordered(grid: Grid, orders: dict[int, list[int]]) -> Grid:
+def _reordered(grid: CellGrid, orders: dict[int, list[int]]) -> CellGrid:
     blocks = {0: list(range(len(grid.names)))} | orders
     ends = [*list(blocks)[1:], len(grid.rows)]
     spans = list(zip(blocks.items(), ends, strict=True))
@@ -84,4 +85,4 @@ def _reordered(grid: Grid, orders: dict[int, list[int]]) -> Grid:
         pa.chunked_array([grid.columns[order[at]][start:end].cast(pa.string()) for (start, order), end in spans])
         for at in range(len(grid.names))
     ]
-    return Grid.of(grid.names, columns, grid.rows)
+    return CellGrid.of(grid.names, columns, grid.rows)

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Bools
+from cpue.support.dialect import option
 from cpue.support.messages import name_rows, quoted
-from cpue.tables.read.grid import Grid, equals, is_blank, is_numeral, texts
+from cpue.tables.read.grid import CellGrid, equals, is_blank, is_numeral, texts
 from cpue.tables.read.headers import without_repeated_headers
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values.text_column import MISSING, clean_text
@@ -34,7 +35,10 @@ def find_header(rows: Rows, reading: Reading) -> int:
         return reading.header - 1
     if not filled:
         where = f" in its first {SAMPLE_ROWS} rows" if len(rows) >= SAMPLE_ROWS else ""
-        raise DataError(f"{reading.name} is empty{where}. Export it again, or check the options sheet and header.")
+        raise DataError(
+            f"{reading.name} is empty{where}. Export it again, or check the options {option('sheet')} and "
+            f"{option('header')}."
+        )
     lower_half = list(filled.values())[len(filled) // 2 :]
     usual, widest = median_low(lower_half), max(lower_half)
     full = [at for at, n in filled.items() if n >= usual]
@@ -60,7 +64,7 @@ def note_titles(rows: Rows, header: int, reading: Reading) -> None:
         return
     message = (
         f"Took the column names from row {header + 1} of {reading.name}, and left out {name_rows(titles)} above it. "
-        "If the names are in another row, give its number in the option header."
+        f"If the names are in another row, give its number in the option {option('header')}."
     )
     if any(sum(map(is_numeral, row)) > 1 for row in titles.values()):
         reading.warn(message)
@@ -68,14 +72,14 @@ def note_titles(rows: Rows, header: int, reading: Reading) -> None:
         reading.notes.append(message)
 
 
-def trim_rows(grid: Grid, reading: Reading) -> Grid:
+def trim_rows(grid: CellGrid, reading: Reading) -> CellGrid:
     """Leave out the rows that are not data. All but blank ones are reported."""
     grid = grid.without(grid.rows_equal([""] * len(grid.columns)) | np.isin(grid.rows, reading.skip_rows))
     grid = without_repeated_headers(grid, reading)
     for find, what in (
         (_strays, "a stray cell far below the table"),
         (_footer, "a total or a footnote"),
-        (_units, "units or a second header (the option header chooses the row of names)"),
+        (_units, f"units or a second header (the option {option('header')} chooses the row of names)"),
     ):
         dropped = find(grid) if len(grid.rows) > 1 else np.zeros(len(grid.rows), bool)
         if dropped.any():
@@ -85,7 +89,7 @@ def trim_rows(grid: Grid, reading: Reading) -> Grid:
     return grid
 
 
-def trim_columns(grid: Grid, reading: Reading) -> Grid:
+def trim_columns(grid: CellGrid, reading: Reading) -> CellGrid:
     """Leave out empty columns and R's row numbers, and name nameless columns as R does."""
     names = clean_text(pa.array(grid.names, pa.string())).to_pylist()
     kept = [at for at, name in enumerate(names) if name or not is_blank(grid.columns[at])]
@@ -103,14 +107,14 @@ def _has_values(row: Sequence[str]) -> bool:
     return any(is_numeral(cell) or cell in MISSING for cell in row if cell)
 
 
-def _numeric_columns(grid: Grid, start: int) -> list[int]:
+def _numeric_columns(grid: CellGrid, start: int) -> list[int]:
     """The columns that hold mostly numbers in the rows from `start`."""
     samples = [texts(column.slice(start, 50)) for column in grid.columns]
     values = [[cell for cell in sample if cell not in MISSING] for sample in samples]
     return [at for at, cells in enumerate(values) if sum(map(is_numeral, cells)) > len(cells) / 2]
 
 
-def _strays(grid: Grid) -> Bools:
+def _strays(grid: CellGrid) -> Bools:
     """The last rows, if a long gap comes before them and each has a single cell or none under a column's name."""
     found = np.zeros(len(grid.rows), bool)
     last = grid.rows[-_MOST_STRAYS - 1 :]
@@ -123,7 +127,7 @@ def _strays(grid: Grid) -> Bools:
     return found
 
 
-def _footer(grid: Grid) -> Bools:
+def _footer(grid: CellGrid) -> Bools:
     found = np.zeros(len(grid.rows), bool)
     numeric = _numeric_columns(grid, max(0, len(found) - 50))
     for position in range(len(found) - 1, max(0, len(found) - 20), -1):
@@ -141,7 +145,7 @@ def _footer(grid: Grid) -> Bools:
     return found
 
 
-def _units(grid: Grid) -> Bools:
+def _units(grid: CellGrid) -> Bools:
     found = np.zeros(len(grid.rows), bool)
     cells = grid.cells(0)
     words = [cells[at] for at in _numeric_columns(grid, 1) if cells[at] not in MISSING]
@@ -159,13 +163,13 @@ def _are_row_numbers(column: pa.Array, names: list[str]) -> bool:
     return not numbered and not all(1800 < float(cell) < 2200 for cell in sample)
 
 
-def _warn_if_headless(grid: Grid, reading: Reading) -> None:
+def _warn_if_headless(grid: CellGrid, reading: Reading) -> None:
     numeric = [grid.names[at] for at in _numeric_columns(grid, 0)]
     if not numeric or not all(map(is_numeral, numeric)):
         return
     recurs = any(name in texts(column[:5000]) for name, column in zip(grid.names, grid.columns, strict=True))
     if recurs or is_numeral(grid.names[0]) or max(Counter(numeric).values()) > 1:
         reading.warn(
-            f"The column names of {reading.name} look like data: {quoted(grid.names, 5)}. "
-            "Add a row of names or, if these are the names, confirm their row with the option header."
+            f"The column names of {reading.name} look like data: {quoted(grid.names, 5)}. Add a row of names or, if "
+            f"these are the names, confirm their row with the option {option('header')}."
         )

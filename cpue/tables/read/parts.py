@@ -10,37 +10,39 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cpue.errors import DataError, OptionError
+from cpue.support.dialect import option
 from cpue.support.messages import quoted
 from cpue.tables import limits
-from cpue.tables.read.grid import Grid
+from cpue.tables.read.grid import CellGrid
 from cpue.tables.read.layout import trim_columns
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values.conversion import Rules, convert_grid, convert_typed
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """`cells` is a grid of text, or a DataFrame from a source that stores types. `rows` labels them in messages."""
 
     reading: Reading
-    cells: Grid | pd.DataFrame
+    cells: CellGrid | pd.DataFrame
     given_names: list[Hashable]
     names: list[Hashable]
     rows: pd.Index
     from_file: bool
 
     @classmethod
-    def of(cls, cells: Grid | pd.DataFrame, reading: Reading, *, from_file: bool = True) -> "Part":
+    def of(cls, cells: CellGrid | pd.DataFrame, reading: Reading, *, from_file: bool = True) -> "TablePart":
         """R, SAS and Parquet files number their rows from 1, as R shows them. A DataFrame keeps its index."""
         names: list[Hashable]
-        if isinstance(cells, Grid):
+        if isinstance(cells, CellGrid):
             cells = trim_columns(cells, reading)
             names = list(cells.names)
             rows = pd.Index(cells.rows, copy=False)
         else:
             if reading.header or reading.skip_rows or (reading.sheets and not from_file):
                 raise OptionError(
-                    f"{reading.name} has its own column names and rows. Leave out sheet, header and skip_rows."
+                    f"{reading.name} has its own column names and rows. Leave out sheet, header and "
+                    f"{option('skip_rows')}."
                 )
             limits.require_shape(len(cells), len(cells.columns), reading.name)
             names = [name.strip() if isinstance(name, str) else name for name in cells.columns]
@@ -51,7 +53,10 @@ class Part:
         """Refuse a part without rows or columns."""
         if not self.names or self.rows.empty:
             found = f"the column names {quoted(self.names, 4)} but no rows of data" if self.names else "no columns"
-            raise DataError(f"{self.reading.name} has {found}. Check the export, and the options sheet and header.")
+            raise DataError(
+                f"{self.reading.name} has {found}. Check the export, and the options {option('sheet')} and "
+                f"{option('header')}."
+            )
 
     def full_labels(self) -> pd.Index:
         """Labels such as "trips2003.csv:17", for a table of several parts."""
@@ -60,7 +65,7 @@ class Part:
 
     def typed(self, rules: Rules) -> pd.DataFrame:
         """The table."""
-        if isinstance(self.cells, Grid):
+        if isinstance(self.cells, CellGrid):
             columns = convert_grid(self.cells, self.names, self.rows, rules, self.reading)
         else:
             given = self.cells.set_axis(self.rows).set_axis(self.names, axis=1)

@@ -8,22 +8,23 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, quietly
+from cpue.support.dialect import option
 from cpue.support.messages import count, listing, quoted, suggestion
 from cpue.tables import limits
 from cpue.tables.columns import distinct, label, match_column
-from cpue.tables.read.parts import Part
+from cpue.tables.read.parts import TablePart
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values.conversion import Rules, convert_typed
 
 _KINDS = {"b": "TRUE and FALSE", "i": "numbers", "u": "numbers", "f": "numbers", "M": "dates", "m": "durations"}
 
 
-def lined_up(parts: list[Part], reading: Reading) -> list[Part]:
+def lined_up(parts: list[TablePart], reading: Reading) -> list[TablePart]:
     """The parts that have rows, with each column under the name that it first had."""
     if empty := [part.reading.name for part in parts if part.rows.empty]:
         reading.warn(f"Left out {listing(empty)}, with column names but no rows of data.")
     known: list[Hashable] = []
-    aligned: list[Part] = []
+    aligned: list[TablePart] = []
     for part in (part for part in parts if len(part.rows)):
         if repeated := [name for name, times in Counter(part.names).items() if times > 1]:
             raise DataError(f"{part.reading.name} cannot be stacked while it has two columns {quoted(repeated)}.")
@@ -33,7 +34,7 @@ def lined_up(parts: list[Part], reading: Reading) -> list[Part]:
         if known and set(names).isdisjoint(known):
             raise DataError(
                 f"{part.reading.name} has none of the columns of {aligned[0].reading.name}, but {quoted(names, 4)}. "
-                "Leave it out, or match the columns with the option rename."
+                f"Leave it out, or match the columns with the option {option('rename')}."
             )
         _note_layout(part, names, known, reading)
         known += [name for name in names if name not in known]
@@ -43,7 +44,7 @@ def lined_up(parts: list[Part], reading: Reading) -> list[Part]:
     return aligned
 
 
-def stacked(parts: list[Part], rules: Rules, reading: Reading) -> pd.DataFrame:
+def stacked(parts: list[TablePart], rules: Rules, reading: Reading) -> pd.DataFrame:
     """One table of parts that are lined up. Each has its own separator, decimal mark and encoding."""
     each = replace(rules, compare_levels=False)  # spellings are compared once, across the parts
     tables = [part.typed(each) for part in parts]
@@ -63,14 +64,14 @@ def stacked(parts: list[Part], rules: Rules, reading: Reading) -> pd.DataFrame:
     return pd.DataFrame(columns, index=rows, copy=False)
 
 
-def _note_layout(part: Part, names: list[Hashable], known: list[Hashable], reading: Reading) -> None:
+def _note_layout(part: TablePart, names: list[Hashable], known: list[Hashable], reading: Reading) -> None:
     if changes := [f'"{own}" as "{name}"' for own, name in zip(part.names, names, strict=True) if own != name]:
         reading.notes.append(f"Took {listing(changes)} in {part.reading.name}.")
     if [name for name in names if name in known] != [name for name in known if name in names]:
         reading.notes.append(f"{part.reading.name} has its columns in another order. They were matched by name.")
 
 
-def _warn_of_absent_columns(parts: list[Part], known: list[Hashable], reading: Reading) -> None:
+def _warn_of_absent_columns(parts: list[TablePart], known: list[Hashable], reading: Reading) -> None:
     lacking: dict[tuple[str, ...], list[Hashable]] = {}
     for name in known:
         if without := tuple(part.reading.name for part in parts if name not in part.names):
@@ -78,12 +79,13 @@ def _warn_of_absent_columns(parts: list[Part], known: list[Hashable], reading: R
     for without, names in lacking.items():
         others = [name for group in lacking.values() if group is not names for name in group]
         reading.warn(
-            f"There is no column {quoted(names)} in {listing(without)}, so those rows have no value for it."
-            f"{suggestion(names[0], others)} If it has another name there, match the two with the option rename."
+            f"There is no column {quoted(names)} in {listing(without)}, so those rows have no value for "
+            f"it.{suggestion(names[0], others)} If it has another name there, match the two with the option "
+            f"{option('rename')}."
         )
 
 
-def _mixed_columns(parts: list[Part], tables: list[pd.DataFrame], reading: Reading) -> set[Hashable]:
+def _mixed_columns(parts: list[TablePart], tables: list[pd.DataFrame], reading: Reading) -> set[Hashable]:
     """The columns whose type is not the same in all parts that have values in them."""
     kinds: dict[Hashable, dict[str, list[str]]] = {}
     for part, table in zip(parts, tables, strict=True):
@@ -96,7 +98,7 @@ def _mixed_columns(parts: list[Part], tables: list[pd.DataFrame], reading: Readi
         places = " but ".join(f"{kind} in {listing(where, 3)}" for kind, where in found.items())
         reading.warn(
             f'Column "{name}" holds {places}, so it is kept as text and a model takes it as a factor. Name it in the '
-            "option numeric if it holds amounts, or in the option text if codes."
+            f"option {option('numeric')} if it holds amounts, or in the option {option('text')} if codes."
         )
     return set(mixed)
 

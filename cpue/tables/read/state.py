@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.support.dialect import option
 from cpue.support.files import PathLike
 from cpue.support.messages import count, quoted, require_choice, suggestion
 from cpue.support.options import require_mapping, require_whole
@@ -73,8 +74,8 @@ class Reading:
             raise DataError(f"{self.name} has no {noun} with data in it. Save the table again.")
         if not self.sheets and len(names) > 1:
             raise DataError(
-                f"{self.name} has {count(len(names), noun)}: {quoted(names, 20)}. Choose with the option sheet, "
-                'or stack them all with sheet="*".'
+                f"{self.name} has {count(len(names), noun)}: {quoted(names, 20)}. Choose with the option "
+                f"{option('sheet')}, or stack them all with {option('sheet', '*')}."
             )
         chosen = [name for sheet in self.sheets for name in self._named(sheet, noun, names)]
         return list(dict.fromkeys(chosen)) or names
@@ -93,6 +94,6 @@ class Reading:
         if len(inner) == 1:
             return inner
         raise OptionError(
-            f'{self.name} has no {noun} "{sheet}".{suggestion(sheet, names)} '
-            f"Set the option sheet to a position from 1, or to one of {quoted(names, 20)}."
+            f'{self.name} has no {noun} "{sheet}".{suggestion(sheet, names)} Set the option {option("sheet")} to a '
+            f"position from 1, or to one of {quoted(names, 20)}."
         )

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import OptionError
+from cpue.support.dialect import option
 from cpue.support.files import PathLike
 from cpue.support.messages import listing
 from cpue.support.options import as_list
 from cpue.tables.columns import find_column, in_memory, label, match_column
 from cpue.tables.read.formats.detection import read_file
-from cpue.tables.read.parts import Part
+from cpue.tables.read.parts import TablePart
 from cpue.tables.read.patterns import files_named
 from cpue.tables.read.stacking import lined_up, stacked
 from cpue.tables.read.state import Reading
@@ -89,14 +90,17 @@ def read_table(
         1  2004  26.25    NaN
     """
     if date is None and (date_format is not None or year_start != 1 or seasons is not None):
-        raise OptionError("date_format, year_start and seasons need the option date, which names the column of dates.")
+        raise OptionError(
+            f"{option('date_format')}, {option('year_start')} and {option('seasons')} need the option "
+            f"{option('date')}, which names the column of dates."
+        )
     reading = Reading(
         "The table", as_list(sheet), sep, decimal, encoding, header, as_list(skip_rows), as_list(text), rename or {}
     )
     marks = missing.values() if isinstance(missing, Mapping) else [missing]
     reading.missing = {label(mark) for some in marks for mark in as_list(some)}
     paths = _paths(source)
-    parts = _parts_of(paths, reading) if paths else [Part.of(in_memory(source), reading, from_file=False)]
+    parts = _parts_of(paths, reading) if paths else [TablePart.of(in_memory(source), reading, from_file=False)]
     max(parts, key=lambda part: len(part.rows)).require_data()
     for old in reading.rename:
         find_column(pd.DataFrame(columns=list(dict.fromkeys(name for part in parts for name in part.given_names))), old)
@@ -134,7 +138,7 @@ def _paths(source: object) -> list[Path]:
     return paths
 
 
-def _parts_of(paths: list[Path], reading: Reading) -> list[Part]:
+def _parts_of(paths: list[Path], reading: Reading) -> list[TablePart]:
     """Files go by their names, with as many folders as it takes to tell them apart."""
     depths = range(1, max(len(path.parts) for path in paths) + 2)
     spellings = ([Path(*path.parts[-depth:]).as_posix() for path in paths] for depth in depths)
@@ -144,10 +148,10 @@ def _parts_of(paths: list[Path], reading: Reading) -> list[Part]:
     ]
 
 
-def _with_origin(table: pd.DataFrame, column: str, parts: list[Part]) -> pd.DataFrame:
+def _with_origin(table: pd.DataFrame, column: str, parts: list[TablePart]) -> pd.DataFrame:
     """Sheets and files named after years give numbers."""
     if (taken := match_column(table.columns, column)) is not None:
-        raise OptionError(f'The table already has a column "{taken}". Give the option origin another name.')
+        raise OptionError(f'The table already has a column "{taken}". Give the option {option("origin")} another name.')
     members = [part.reading.member for part in parts]
     by_member = None not in members and len(set(members)) == len(members)
     names = [str(part.reading.member) if by_member else part.reading.name for part in parts]

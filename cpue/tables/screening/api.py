@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable
 import pandas as pd
 
 from cpue.errors import DataWarning, warn
+from cpue.support.dialect import option
 from cpue.support.options import as_list
 from cpue.tables.columns import find_column, match_column
 from cpue.tables.meanings import names_catch, names_effort, names_rate, names_record
@@ -82,7 +83,7 @@ def screen_columns(
     if len(totals := subtotal_rows(records)):
         notes.append(
             f"The amounts in {records.name(totals)} add up those of other rows, so they look like totals. A model "
-            "takes each as one more record. Remove them, or list them in the option skip_rows."
+            f"takes each as one more record. Remove them, or list them in the option {option('skip_rows')}."
         )
     notes += [*levels_spelt_twice(records), *absurd_amounts(records, totals)]
     return tuple(warn(note, DataWarning) for note in notes)

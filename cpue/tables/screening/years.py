@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.messages import listing, quoted
 from cpue.tables.columns import distinct, label
 from cpue.tables.meanings import names_year
@@ -44,7 +45,7 @@ def doubtful_years(records: Records) -> Iterator[str]:
     elif short.any() and numbers.max() > 1000:
         yield (
             f"{heading} years of two digits among years of four: {cite(short)}. They count as other years. Write them "
-            "with four digits or, if they stand for missing values, list them in the option missing."
+            f"with four digits or, if they stand for missing values, list them in the option {option('missing')}."
         )
     elif numbers.max() > 1000 and (far := _far_from_the_rest(numbers, rows)).any():
         span = f"{numbers[~far].min():.0f} to {numbers[~far].max():.0f}"

@@ -14,14 +14,14 @@ from cpue.ageing.raising import CatchAtLength
 from cpue.ageing.selectivity import LengthLikelihood
 from cpue.support.arrays import Bools, Floats
 from cpue.vpa.catch.discards import Discards
-from cpue.vpa.catch.feedback import Feedback, Prior
+from cpue.vpa.catch.feedback import AssumedAges, Feedback
 from cpue.vpa.catch.rules import DiscardRules
-from cpue.vpa.model.cohorts import Population
+from cpue.vpa.model.cohorts import Cohorts
 from cpue.vpa.model.observations import Revision
 
 _SCARCE = 0.5  # of the catch at the oldest resolved age
 
-Tune = Callable[[Revision, Floats], Population]
+Tune = Callable[[Revision, Floats], Cohorts]
 """Fits a VPA to an aged catch, given the mean abundance by year and age that the ageing assumed."""
 
 
@@ -31,9 +31,9 @@ class Round(NamedTuple):
     `by_gear` is each gear's part of F, and `change` the largest share of a year's finfish catch that changed age.
     """
 
-    prior: Prior
+    prior: AssumedAges
     revision: Revision
-    population: Population
+    population: Cohorts
     by_gear: Floats
     change: float
 
@@ -83,7 +83,7 @@ class Cycle:
                 break
         return rounds
 
-    def dead(self, prior: Prior, *, weights: bool = False) -> tuple[dict[str, Floats], Floats | None]:
+    def dead(self, prior: AssumedAges, *, weights: bool = False) -> tuple[dict[str, Floats], Floats | None]:
         """Dead finfish by fate, as numbers and perhaps weights by stratum and age; and equation 1's predictions."""
         assumed = prior.abundance.from_column(self.feedback.first)
         amounts = [self.catch.numbers, self.catch.weights] if weights else [self.catch.numbers]

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cpue.ageing.abundance import Abundance, abundance
-from cpue.ageing.selectivity import Fitted, LengthLikelihood
+from cpue.ageing.selectivity import FittedSelectivity, LengthLikelihood
 from cpue.support.arrays import Floats
 
 FEEDBACKS = ("lengths", "initial_f", "turner")
 _LEVEL_AGES = 4  # the oldest resolved ages, whose mean F sets the level of the older ones
 
 
-class Prior(NamedTuple):
+class AssumedAges(NamedTuple):
     """The abundance at age that an ageing assumes, and the fit to the lengths that it came from, if it did."""
 
     abundance: Abundance
-    fitted: Fitted | None = None
+    fitted: FittedSelectivity | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +40,11 @@ class Feedback:
     lengths: LengthLikelihood | None = None
     tolerance: float = 1e-5
 
-    def start(self) -> Prior:
+    def start(self) -> AssumedAges:
         """What the first ageing assumes."""
-        return Prior(self._abundance(self.initial_f, self.initial_f[0]))
+        return AssumedAges(self._abundance(self.initial_f, self.initial_f[0]))
 
-    def after(self, f: Floats, by_gear: Floats, last: Prior) -> Prior:
+    def after(self, f: Floats, by_gear: Floats, last: AssumedAges) -> AssumedAges:
         """What the next ageing assumes, given the VPA's F and each gear's part of it."""
         smoother = _running_mean(len(f), self.smooth_years)
         fishing = self._at_every_age(smoother @ f)
@@ -53,13 +53,13 @@ class Feedback:
             efforts = self._at_every_age(smoother @ by_gear)[..., level].mean(axis=2)
             abundances = partial(self._selected, fishing, efforts, level)
             fitted = self.lengths.maximize(abundances, last.fitted, self.tolerance)
-            return Prior(abundances(self.lengths.at_age(fitted.theta), fitted.theta[-2:]), fitted)
+            return AssumedAges(abundances(self.lengths.at_age(fitted.theta), fitted.theta[-2:]), fitted)
         if self.resolved < self.plus:
             old = self.initial_f[:, self.resolved + 1 :]
             initial_level = self.initial_f[:, level].mean(axis=1, keepdims=True)
             shape = np.divide(old, initial_level, out=np.ones_like(old), where=initial_level > 0)
             fishing[:, self.resolved + 1 :] = shape * fishing[:, level].mean(axis=1, keepdims=True)
-        return Prior(self._abundance(fishing, fishing[0]))
+        return AssumedAges(self._abundance(fishing, fishing[0]))
 
     def _selected(
         self, fishing: Floats, efforts: Floats, level: slice, selectivity: Floats, log_multipliers: Floats

@@ -13,7 +13,7 @@ from cpue.support.messages import listing
 from cpue.vpa.inputs.indices import TuningIndex
 from cpue.vpa.inputs.stocks import stock
 from cpue.vpa.model.api import VPA, fit
-from cpue.vpa.model.cohorts import Population
+from cpue.vpa.model.cohorts import Cohorts
 from cpue.vpa.model.objective import Objective, smallest_catch
 from cpue.vpa.model.observations import Revision
 from cpue.vpa.model.parameters import FRatio, Links, Penalty, given_roles
@@ -90,7 +90,7 @@ class FullTuning:
     fits: list[VPA] = field(default_factory=list)
     implied: Floats | None = None
 
-    def __call__(self, revision: Revision, assumed: Floats) -> Population:
+    def __call__(self, revision: Revision, assumed: Floats) -> Cohorts:
         """The population that the VPA finds."""
         indices = [
             replace(index, partial_catch=self._table(revision.partial_catches[index.name]))
@@ -144,7 +144,7 @@ class QuickTuning:
         self._start = np.log(fitted.parameters["estimate"].to_numpy())
         self._pattern = pattern
 
-    def __call__(self, revision: Revision, assumed: Floats) -> Population:
+    def __call__(self, revision: Revision, assumed: Floats) -> Cohorts:
         """The population that the VPA finds."""
         f = self._pattern.implied(revision.catch, assumed)
         settings = self._objective.settings

@@ -12,8 +12,8 @@ from cpue.support.messages import require_choice
 from cpue.support.parallel import one_blas_thread
 from cpue.vpa.inputs.stocks import Stock
 from cpue.vpa.model import parameters
-from cpue.vpa.model.parameters import RANDOM_WALK, FRatio, Links, Penalty, Settings
-from cpue.vpa.model.resampling import Bootstrap, Retrospective, bootstrap, retrospective
+from cpue.vpa.model.parameters import RANDOM_WALK, FRatio, Links, Penalty, VPAOptions
+from cpue.vpa.model.resampling import Bootstrap, VPAPeels, bootstrap, retrospective
 from cpue.vpa.model.results import Estimates
 from cpue.vpa.model.search import solve
 
@@ -45,7 +45,7 @@ class VPA(Estimates):
         """
         return bootstrap(self, replicates, seed, n_jobs, progress)
 
-    def retrospective(self, peels: int = 5, *, n_jobs: int = 1, progress: bool = True) -> Retrospective:
+    def retrospective(self, peels: int = 5, *, n_jobs: int = 1, progress: bool = True) -> VPAPeels:
         """Refit without the last year, the last two years, and so on.
 
         Args:
@@ -135,7 +135,7 @@ def fit(
         raise OptionError("The stock has no natural mortality. Pass m: a number, one for each age, or a table.")
     if (implausible := stock.m.to_numpy() > 10).any():
         raise DataError(f"m is above 10 for {name_cells(stock.m, implausible)}. Give a rate a year, such as 0.2.")
-    settings = Settings(
+    settings = VPAOptions(
         *parameters.last_year_roles(ages, estimate, linked, fixed),
         parameters.ratio_by_year(f_ratio, years),
         parameters.bounds(f_bounds, "f_bounds"),

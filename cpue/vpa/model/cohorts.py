@@ -18,7 +18,7 @@ _SOLVED = 1e-7  # Newton's next step would be the square of this
 _MOST_STEPS = 100
 
 
-class Population(NamedTuple):
+class Cohorts(NamedTuple):
     """N and F by year and age, and the derivatives of their logarithms, with a last axis of parameters."""
 
     n: Floats
@@ -36,7 +36,7 @@ class Anchors(NamedTuple):
     dlog_ratio: Floats
 
 
-def reconstruct(catch: Floats, m: Floats, anchors: Anchors, *, pope: bool, plus_group: bool) -> Population:
+def reconstruct(catch: Floats, m: Floats, anchors: Anchors, *, pope: bool, plus_group: bool) -> Cohorts:
     """The population that yields a positive `catch` and ends at the anchors."""
     log_catch = np.log(catch)
     f, log_n = np.empty_like(catch), np.empty_like(catch)
@@ -61,7 +61,7 @@ def reconstruct(catch: Floats, m: Floats, anchors: Anchors, *, pope: bool, plus_
         dlog_f[:-1, age] = dlog_n[1:, age + 1] / slope[:, None]
         log_n[:-1, age] = log_n[1:, age + 1] + f[:-1, age] + m[:-1, age]
         dlog_n[:-1, age] = dlog_n[1:, age + 1] + f[:-1, age, None] * dlog_f[:-1, age]
-    return Population(np.exp(log_n), f, dlog_n, dlog_f)
+    return Cohorts(np.exp(log_n), f, dlog_n, dlog_f)
 
 
 def _log_survivors(f: Rate, m: Rate, pope: bool, maths: ModuleType) -> tuple[Rate, Rate]:

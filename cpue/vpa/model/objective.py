@@ -13,16 +13,16 @@ from cpue.support.arrays import Bools, Floats
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import listing
 from cpue.vpa.inputs.stocks import Stock
-from cpue.vpa.model.cohorts import Anchors, Population, reconstruct
+from cpue.vpa.model.cohorts import Anchors, Cohorts, reconstruct
 from cpue.vpa.model.observations import Observations, Revision
-from cpue.vpa.model.parameters import Parameters, Settings
+from cpue.vpa.model.parameters import Parameters, VPAOptions
 
 STEADY_YEARS = 3
 _POLISHING_STEPS = 12
 SMALLEST_SIGMA = 1e-6  # keeps the objective finite when an index is fitted exactly
 
 
-class Term(NamedTuple):
+class Addend(NamedTuple):
     """One part of the objective: residuals, their derivatives and their σ."""
 
     residual: Floats
@@ -37,12 +37,12 @@ class Term(NamedTuple):
 class State(NamedTuple):
     """Everything at one value of the parameters. The first term is the indices'."""
 
-    population: Population
-    terms: dict[str, Term]
+    population: Cohorts
+    terms: dict[str, Addend]
     log_q: Floats
 
 
-class Optimum(NamedTuple):
+class SearchEnd(NamedTuple):
     """Where one search ended."""
 
     theta: Floats
@@ -53,7 +53,7 @@ class Optimum(NamedTuple):
 class Objective:
     """A stock and settings, compiled to arrays. `notes` says what was changed or left out on the way."""
 
-    def __init__(self, stock: Stock, settings: Settings) -> None:
+    def __init__(self, stock: Stock, settings: VPAOptions) -> None:
         assert stock.m is not None
         self.settings, self.plus_group = settings, stock.plus_group
         self.years, self.ages = stock.years, stock.ages
@@ -75,7 +75,7 @@ class Objective:
         member = (group == np.arange(len(self.observations.names))[:, None]) * precision
         self._index_mean = member / member.sum(axis=1, keepdims=True)
 
-    def revised(self, revision: Revision, settings: Settings) -> Self:
+    def revised(self, revision: Revision, settings: VPAOptions) -> Self:
         """The objective once the catch has been aged again. It is many times quicker than compiling a new stock."""
         other = copy(self)
         other.settings = settings
@@ -105,7 +105,7 @@ class Objective:
         group = self.observations.group
         log_q = self._index_mean @ (log_observed - predicted)
         residual = log_observed - predicted - log_q[group]
-        indices = Term(residual, (self._index_mean @ derivatives)[group] - derivatives, self._sigma(residual))
+        indices = Addend(residual, (self._index_mean @ derivatives)[group] - derivatives, self._sigma(residual))
         return State(population, {"indices": indices, **self._penalties(population, anchors)}, log_q)
 
     def evaluate(self, theta: Floats, log_observed: Floats) -> tuple[float, Floats]:
@@ -114,7 +114,7 @@ class Objective:
         gradient = np.sum([(term.residual / term.sigma**2) @ term.jacobian for term in terms], axis=0)
         return float(sum(term.values().sum() for term in terms)), gradient
 
-    def minimize(self, start: Floats, log_observed: Floats) -> Optimum:
+    def minimize(self, start: Floats, log_observed: Floats) -> SearchEnd:
         """The minimum nearest to `start`."""
         return _search(lambda theta: self.evaluate(theta, log_observed), start, self.parameters.bounds)
 
@@ -161,7 +161,7 @@ class Objective:
             variance = np.full(len(residual), residual @ residual / max(len(residual), 1))
         return np.maximum(np.sqrt(variance), SMALLEST_SIGMA)
 
-    def _penalties(self, population: Population, anchors: Anchors) -> dict[str, Term]:
+    def _penalties(self, population: Cohorts, anchors: Anchors) -> dict[str, Addend]:
         terms = {}
         if self.settings.f_ratio_sd:
             terms["F ratio's walk"] = _changes(anchors.log_ratio, anchors.dlog_ratio, self.settings.f_ratio_sd)
@@ -174,7 +174,7 @@ class Objective:
             )
         return terms
 
-    def _selectivity_changes(self, population: Population, years: int, sd: float, ages: tuple[int, int]) -> Term:
+    def _selectivity_changes(self, population: Cohorts, years: int, sd: float, ages: tuple[int, int]) -> Addend:
         log_f, dlog_f = np.log(population.f[-years:]), population.dlog_f[-years:]
         peak = np.arange(len(log_f)), log_f[:, :-1].argmax(axis=1)
         chosen = slice(ages[0] - self.first_age, ages[1] - self.first_age + 1)
@@ -211,21 +211,21 @@ def smallest_catch(catch: Floats) -> Floats:
     return np.where(np.isfinite(positive.min(axis=0)), positive.min(axis=0), positive.min())
 
 
-def _search(function: Callable[[Floats], tuple[float, Floats]], start: Floats, bounds: Floats) -> Optimum:
+def _search(function: Callable[[Floats], tuple[float, Floats]], start: Floats, bounds: Floats) -> SearchEnd:
     from scipy.optimize import minimize
 
     if not len(start):
-        return Optimum(start, function(start)[0], True)
+        return SearchEnd(start, function(start)[0], True)
     # SLSQP, because its full BFGS matrix suits a few parameters and the kinks where the most selected age changes.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # by rounding, in older SciPy
         options = {"ftol": 1e-10, "maxiter": 400}
         search = minimize(function, start, method="SLSQP", jac=True, bounds=bounds, options=options)
-    return Optimum(np.clip(search.x, *bounds.T), float(search.fun), bool(search.success))
+    return SearchEnd(np.clip(search.x, *bounds.T), float(search.fun), bool(search.success))
 
 
-def _changes(values: Floats, derivatives: Floats, sd: float) -> Term:
+def _changes(values: Floats, derivatives: Floats, sd: float) -> Addend:
     change = np.diff(values, axis=0).ravel()
-    return Term(
+    return Addend(
         change, np.diff(derivatives, axis=0).reshape(len(change), derivatives.shape[-1]), np.full(len(change), sd)
     )

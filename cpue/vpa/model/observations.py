@@ -14,7 +14,7 @@ from cpue.support.arrays import Bools, Floats
 from cpue.support.messages import count, listing
 from cpue.vpa.inputs.indices import TuningIndex
 from cpue.vpa.inputs.stocks import Stock
-from cpue.vpa.model.cohorts import Population
+from cpue.vpa.model.cohorts import Cohorts
 
 
 class Revision(NamedTuple):
@@ -86,7 +86,7 @@ class Observations:
         other._share = other._share_of(revision.catch)
         return other
 
-    def predict(self, population: Population) -> tuple[Floats, Floats]:
+    def predict(self, population: Cohorts) -> tuple[Floats, Floats]:
         """ln Σ v w Δ N for each value, and its derivatives."""
         f, dlog_f = population.f[self._row], population.dlog_f[self._row]
         selectivity = self._unscaled_selectivity(population.f)

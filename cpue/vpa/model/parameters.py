@@ -30,7 +30,7 @@ class Penalty(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
+class VPAOptions:
     """The options of `fit`, which explains them, with the defaults filled in.
 
     An estimated `f_ratio` is None, and `f_ratio_sd` is None unless it follows a random walk.
@@ -54,7 +54,7 @@ class Settings:
 class Parameters:
     """The linear map from parameters, which are logarithms, to the anchors of the cohorts."""
 
-    def __init__(self, settings: Settings, years: pd.Index, ages: pd.Index) -> None:
+    def __init__(self, settings: VPAOptions, years: pd.Index, ages: pd.Index) -> None:
         ratios = []
         if settings.f_ratio is None:
             ratios = [f"F ratio in {year}" for year in years] if settings.f_ratio_sd else ["F ratio"]
@@ -81,7 +81,7 @@ class Parameters:
         """Whether each value is on its lower bound and, second on the first axis, on its upper bound."""
         return np.array([np.abs(theta - limit) < 1e-4 for limit in self.bounds.T])
 
-    def _row(self, settings: Settings, age: int, plus: int, path: tuple[int, ...]) -> Floats:
+    def _row(self, settings: VPAOptions, age: int, plus: int, path: tuple[int, ...]) -> Floats:
         if age in path:
             raise OptionError(
                 f"The links among ages {listing(sorted(path))} go round in a circle. Estimate or fix one of them."

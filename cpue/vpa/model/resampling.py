@@ -14,9 +14,9 @@ from cpue.support.arrays import Floats
 from cpue.support.messages import count, listing, notes_paragraphs, quoted
 from cpue.support.parallel import parallel_map
 from cpue.vpa.inputs.stocks import Stock
-from cpue.vpa.model.cohorts import Population
+from cpue.vpa.model.cohorts import Cohorts
 from cpue.vpa.model.objective import Objective
-from cpue.vpa.model.parameters import Settings
+from cpue.vpa.model.parameters import VPAOptions
 from cpue.vpa.model.results import Estimates, shifted, yearly
 from cpue.vpa.model.search import solve
 
@@ -42,7 +42,7 @@ class Bootstrap:
 
 
 @dataclass(frozen=True, eq=False)
-class Retrospective:
+class VPAPeels:
     """Retrospective peels of a VPA.
 
     `rho` is Mohn's rho for each yearly quantity. `table` stacks the fits' tables under `peel`, the years taken off,
@@ -86,7 +86,7 @@ def bootstrap(fit: Estimates, replicates: int, seed: Seed, n_jobs: int, progress
     )
 
 
-def retrospective(fit: Estimates, peels: int, n_jobs: int, progress: bool) -> Retrospective:
+def retrospective(fit: Estimates, peels: int, n_jobs: int, progress: bool) -> VPAPeels:
     """See `VPA.retrospective`."""
     require_draws(peels, "peels", 1)
     years, penalties = fit.stock.years, (fit.settings.selectivity_penalty, fit.settings.recruitment_penalty)
@@ -103,7 +103,7 @@ def retrospective(fit: Estimates, peels: int, n_jobs: int, progress: bool) -> Re
     wide = {name: table.pivot(index="year", columns="peel", values=name) for name in quantities}
     rho = pd.Series({name: mohns_rho(series) for name, series in wide.items() if series[0].iloc[-peels - 1 :].all()})
     notes = [note for peel, result in enumerate(ended, 1) for note in _peel_notes(fit, years[-1] - peel, result)]
-    return Retrospective(rho, table.reset_index(drop=True), fits, tuple(warn(note, CpueWarning) for note in notes))
+    return VPAPeels(rho, table.reset_index(drop=True), fits, tuple(warn(note, CpueWarning) for note in notes))
 
 
 def _resampled_indices(fit: Estimates, objective: Objective, replicates: int, rng: np.random.Generator) -> Floats:
@@ -116,15 +116,15 @@ def _resampled_indices(fit: Estimates, objective: Objective, replicates: int, rn
     return np.log(fit.fits["predicted"].to_numpy()) + errors * fit.fits["sigma"].to_numpy() * objective.inflation
 
 
-def _replicate(objective: Objective, start: Floats, log_observed: Floats) -> tuple[Floats, Population] | None:
+def _replicate(objective: Objective, start: Floats, log_observed: Floats) -> tuple[Floats, Cohorts] | None:
     optimum = objective.minimize(start, log_observed)
     if not optimum.converged:
         return None
     n, f, dlog_n, dlog_f = objective.state(optimum.theta, log_observed).population
-    return optimum.theta, Population(n, f, dlog_n[..., :0], dlog_f[..., :0])
+    return optimum.theta, Cohorts(n, f, dlog_n[..., :0], dlog_f[..., :0])
 
 
-def _summary(fit: Estimates, populations: list[Population]) -> pd.DataFrame:
+def _summary(fit: Estimates, populations: list[Cohorts]) -> pd.DataFrame:
     quantities = [yearly(fit.stock, fit.settings, population) for population in populations]
     parts = []
     for name in quantities[0]:
@@ -151,7 +151,7 @@ def _bootstrap_notes(objective: Objective, theta: Floats, replicates: int) -> li
     return notes
 
 
-def _peel(settings: Settings, stock: Stock) -> Estimates | str:
+def _peel(settings: VPAOptions, stock: Stock) -> Estimates | str:
     try:
         return solve(stock, settings)[0]
     except FitError as error:

@@ -10,9 +10,9 @@ from cpue.simulation.distributions import Lognormal
 from cpue.support.arrays import Floats
 from cpue.support.messages import notes_paragraphs
 from cpue.vpa.inputs.stocks import Stock
-from cpue.vpa.model.cohorts import Population
-from cpue.vpa.model.objective import Objective, Optimum, State
-from cpue.vpa.model.parameters import Settings
+from cpue.vpa.model.cohorts import Cohorts
+from cpue.vpa.model.objective import Objective, SearchEnd, State
+from cpue.vpa.model.parameters import VPAOptions
 
 HIGH_CV = 1.0
 
@@ -45,15 +45,15 @@ class Estimates:
     starts: pd.DataFrame
     converged: bool
     stock: Stock
-    settings: Settings
+    settings: VPAOptions
     notes: tuple[str, ...] = ()
     ageing_errors: Floats | None = None
 
     @property
-    def population(self) -> Population:
+    def population(self) -> Cohorts:
         """N and F as arrays, without derivatives."""
         none = np.zeros((*self.n.shape, 0))
-        return Population(self.n.to_numpy(), self.f.to_numpy(), none, none)
+        return Cohorts(self.n.to_numpy(), self.f.to_numpy(), none, none)
 
     def with_ageing_errors(self, errors: Floats) -> Self:
         """The same estimates, with these errors added to those of the indices."""
@@ -90,12 +90,12 @@ class Estimates:
         return "\n\n".join([*blocks, *notes_paragraphs(self.notes)])
 
 
-def shifted(population: Population, error: Floats) -> Population:
+def shifted(population: Cohorts, error: Floats) -> Cohorts:
     """The population with one draw of error added to ln N and ln F."""
     return population._replace(n=population.n * np.exp(error[0]), f=population.f * np.exp(error[1]))
 
 
-def yearly(stock: Stock, settings: Settings, population: Population) -> dict[str, tuple[Floats, Floats]]:
+def yearly(stock: Stock, settings: VPAOptions, population: Cohorts) -> dict[str, tuple[Floats, Floats]]:
     """Each yearly quantity, with its derivatives."""
     n, f, dlog_n, dlog_f = population
     averaged = (stock.ages >= settings.mean_f_ages[0]) & (stock.ages <= settings.mean_f_ages[1])
@@ -111,7 +111,7 @@ def yearly(stock: Stock, settings: Settings, population: Population) -> dict[str
 
 
 def build_result(
-    stock: Stock, objective: Objective, state: State, best: Optimum, optima: list[Optimum], vcov: Floats
+    stock: Stock, objective: Objective, state: State, best: SearchEnd, optima: list[SearchEnd], vcov: Floats
 ) -> Estimates:
     """Lay a solution out as tables, with delta-method standard errors."""
 

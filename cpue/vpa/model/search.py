@@ -11,14 +11,14 @@ from cpue.errors import ConvergenceWarning, CpueWarning, DataWarning, FitError
 from cpue.support.arrays import Bools, Floats
 from cpue.support.messages import count, listing, quoted
 from cpue.vpa.inputs.stocks import Stock
-from cpue.vpa.model.objective import STEADY_YEARS, Objective, Optimum, State
-from cpue.vpa.model.parameters import Settings
+from cpue.vpa.model.objective import STEADY_YEARS, Objective, SearchEnd, State
+from cpue.vpa.model.parameters import VPAOptions
 from cpue.vpa.model.results import HIGH_CV, Estimates, build_result
 
 Finding = tuple[str, type[CpueWarning]]
 
 
-def solve(stock: Stock, settings: Settings) -> tuple[Estimates, list[Finding]]:
+def solve(stock: Stock, settings: VPAOptions) -> tuple[Estimates, list[Finding]]:
     """The fit, and the warnings that it has earned but not yet given."""
     objective = Objective(stock, settings)
     _require_enough_values(objective)
@@ -102,7 +102,7 @@ def _placeholders(stock: Stock) -> Iterator[str]:
         yield f"Nothing was caught in {listing(idle)}. If that catch is unknown, estimate it or shorten the series."
 
 
-def _search_notes(best: Optimum, optima: list[Optimum]) -> list[str]:
+def _search_notes(best: SearchEnd, optima: list[SearchEnd]) -> list[str]:
     notes = []
     if not best.converged:
         notes.append("The search did not converge, so the estimates may be off. Raise starts, or link more ages.")

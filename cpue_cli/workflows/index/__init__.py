@@ -34,7 +34,8 @@ def _pack(recipe: Recipe, trips: Trips, step: Step) -> Pack:
     _warn_of_pooled_species(start)
     recipe = fitting.with_area_named(recipe, start)
     families, steps, model = _chosen_model(recipe, start, step)
-    indices = {name: each.published(context) for name, each in estimate_all(model, recipe, step).items()}
+    estimated = estimate_all(model, trips.preparation.table, recipe, step)
+    indices = {name: each.published(context) for name, each in estimated.items()}
     main = indices[recipe.index.name]
     programs = recipe.outputs.programs if recipe.has_report else recipe.outputs.programs or []
     files = assessment_files(main.index, programs, **recipe.outputs.model_dump(exclude={"table_only", "programs"}))

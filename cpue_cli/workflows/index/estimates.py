@@ -7,7 +7,22 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from cpue.index.families import DELTA_FAMILIES, FAMILIES_WITH_ZEROS, CatchFamily
 from cpue.simulation.draws import MAX_REPLICATES
+from cpue.support.dialect import option
+from cpue.support.messages import require_choice
 from cpue_cli.recipe import DataFile, Settings
+
+# The keys of [model] that a scenario can change or clear, beside its formula and family.
+MODEL_KEYS = (
+    "presence",
+    "subset",
+    "presence_link",
+    "weights",
+    "min_positives",
+    "ziformula",
+    "dispformula",
+    "method",
+    "gamma",
+)
 
 
 def family_of(text: str) -> CatchFamily:
@@ -38,7 +53,7 @@ Grid = Annotated[
 ]
 
 
-class Estimate(Settings):
+class IndexSettings(Settings):
     """How a model becomes an index."""
 
     name: str = Field(default="Base", description="The index has this name beside the scenarios.")
@@ -89,17 +104,26 @@ class Estimate(Settings):
         """Refuse a key that would be ignored."""
         given = {key for key in self.model_fields_set if key not in ("name", "lo")}
         if self.lo and (idle := sorted(given - {"covariance"})):
-            raise ValueError(f"Lo's method has its own averaging and variance, so leave out the option {idle[0]}.")
+            raise ValueError(
+                f"Lo's method has its own averaging and variance, so leave out the option {option(idle[0])}."
+            )
         if not self.lo and "covariance" in given:
-            raise ValueError("The option covariance belongs to Lo's method. Add lo=True, or leave it out.")
+            raise ValueError(
+                f"The option {option('covariance')} belongs to Lo's method. Add {option('lo', True)}, or leave it out."
+            )
         if self.variance == "delta" and self.group:
-            raise ValueError('The option group needs variance="jackknife" or "bootstrap".')
+            raise ValueError(f'The option {option("group")} needs {option("variance", "jackknife")} or "bootstrap".')
         for key, variance in (("exact", "jackknife"), ("replicates", "bootstrap")):
             if key in given and self.variance != variance:
-                raise ValueError(f'The option {key} needs variance="{variance}".')
+                raise ValueError(f"The option {option(key)} needs {option('variance', variance)}.")
 
 
-class Scenario(Estimate):
+def _clearable(key: str) -> str:
+    require_choice("key to clear", key, [*list(IndexSettings.model_fields)[1:], *MODEL_KEYS])
+    return key
+
+
+class Scenario(IndexSettings):
     """Another index: the main one, but for the keys given here."""
 
     name: str = Field(description="Each scenario needs a name of its own.")
@@ -113,17 +137,31 @@ class Scenario(Estimate):
     family: Family | None = Field(default=None, description="The scenario is fitted with this family.")
     subset: str | None = Field(default=None, description="The rows must meet this further condition.")
     fields: bool = Field(default=True, description="Set this to false for the model without the recipe's fields.")
+    presence_link: str | None = Field(default=None, description="The presence part has this link.")
+    weights: str | None = Field(default=None, description="This column, or this expression, weights the rows.")
+    min_positives: int | None = Field(default=None, ge=1, description="A level needs so many positives.")
+    ziformula: str | None = Field(default=None, description="This formula models the chance of an extra zero.")
+    dispformula: str | None = Field(default=None, description="This formula models the dispersion of the catch.")
+    method: Literal["REML", "ML"] | None = Field(default=None, description="The variances are estimated in this way.")
+    gamma: float | None = Field(default=None, gt=0, description="Above 1, the smooths are smoother.")
+    clear: list[Annotated[str, AfterValidator(_clearable)]] = Field(
+        default_factory=list,
+        description='These keys of [index] or [model] are not inherited, as in ["grid", "dispformula"].',
+    )
 
-    def estimate(self, main: Estimate) -> Estimate:
+    def estimate(self, main: IndexSettings) -> IndexSettings:
         """The main index's settings with these laid over them. Those of a method that is replaced fall away."""
-        own = {key: value for key, value in self if key in self.model_fields_set & set(Estimate.model_fields)}
-        inherited = {key: value for key, value in main if key in main.model_fields_set}
-        if own.get("lo", main.lo) != main.lo:
+        own = {key: value for key, value in self if key in self.model_fields_set & set(IndexSettings.model_fields)}
+        inherited = {key: value for key, value in main if key in main.model_fields_set - set(self.clear)}
+        if "area" in self.clear:
+            inherited.pop("area_weights", None)
+        if own.get("lo", inherited.get("lo", False)) != main.lo:
             inherited = {}
-        if own.get("variance", main.variance) != main.variance:
+        if own.get("variance", inherited.get("variance", "delta")) != main.variance:
             inherited = {key: value for key, value in inherited.items() if key not in ("group", "exact", "replicates")}
         if own.get("area", main.area) != main.area and (main.area is not None or not own["area"]):
             inherited.pop("area_weights", None)
-        if own.get("grid") == "observed" or not (self.fields or main.grid or own.get("grid")):
+        has_grid = own.get("grid") or inherited.get("grid")
+        if own.get("grid") == "observed" or not (has_grid or (self.fields and not main.grid)):
             inherited = {key: value for key, value in inherited.items() if key not in ("cell_area", "total")}
-        return Estimate(**inherited | own)
+        return IndexSettings(**inherited | own)

@@ -1,30 +1,29 @@
 """From a recipe's settings to models and indices."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 import cpue
 import selection
-from cpue.errors import OptionError, quietly
+from cpue.formula.language.expansion import read_formula
 from cpue.index.model import IndexModel
-from cpue.index.population.request import Request
-from cpue.index.population.strata import crossed_with_year, reference_population
-from cpue.index.variants import without_fields
-from cpue.models.fields.options import Fields
+from cpue.index.population.strata import crossed_with_year
+from cpue.index.request import Request
 from cpue.models.inference.axes import columns_of, find_axis
+from cpue.models.latent.fields.options import Fields
 from cpue.spatial.polygons import is_geojson
 from cpue.support.options import as_list
 from cpue.tables.sources import TableLike
 from cpue_cli.recipe import DataFile
-from cpue_cli.workflows.index.estimates import Estimate, Scenario, family_of
-from cpue_cli.workflows.index.settings import Model, Recipe
-from diagnostics.index.pack.analysis import Estimated
+from cpue_cli.workflows.index.estimates import MODEL_KEYS, IndexSettings, Scenario
+from cpue_cli.workflows.index.settings import ModelSettings, Recipe
 from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps
 
 
-def fit_model(settings: Model, trips: pd.DataFrame, fields: Fields | None = None) -> IndexModel:
+def fit_model(settings: ModelSettings, trips: pd.DataFrame, fields: Fields | None = None) -> IndexModel:
     """A delta model, or a single one."""
     if settings.has_two_parts:
         return cpue.delta_glm(data=trips, fields=fields, **settings.model_dump(exclude={"delta", "ziformula"}))
@@ -58,73 +57,47 @@ def kept_terms(model: IndexModel, recipe: Recipe) -> list[str]:
     return list(dict.fromkeys([*as_list(recipe.selection.keep), *needed]))
 
 
+def vary_model(model: IndexModel, scenario: Scenario, trips: pd.DataFrame) -> IndexModel:
+    """A scenario's model, from the main one's rows, terms and family. `trips` are the rows before any subset."""
+    changes: dict[str, Any] = dict.fromkeys(key for key in scenario.clear if key in MODEL_KEYS)
+    changes |= scenario.model_dump(include={*MODEL_KEYS, "formula", "family"}, exclude_none=True)
+    if "subset" in scenario.clear:
+        changes["data"] = trips
+    if "presence" in scenario.clear and not scenario.presence and model.specification.presence:
+        terms = read_formula(scenario.formula or ". ~ .", previous=model.specification.catch)
+        changes["presence"] = replace(terms, offsets=(), zero=None, dispersion=None)
+    if not scenario.fields and model.specification.fields:
+        changes["fields"] = None
+    return model.update(**changes, same_rows=True) if changes else model
+
+
+def request_of(settings: IndexSettings, recipe: Recipe) -> Request:
+    """What an index's settings ask for, with their files read."""
+    options = settings.model_dump(exclude={"name", "grid", "area_weights"}, exclude_none=True)
+    options |= {"area": settings.area or None, "group": settings.group or None}
+    grid, weights = settings.grid, settings.area_weights
+    return Request(
+        **options,
+        grid=_grid(grid) if isinstance(grid, DataFile) else grid,
+        area_weights=weights.read() if isinstance(weights, DataFile) else weights,
+        seed=recipe.seed,
+        n_jobs=recipe.n_jobs,
+    )
+
+
 def with_area_named(recipe: Recipe, model: IndexModel) -> Recipe:
     """Weights without an area are for the factor crossed with year, even once selection or a scenario uncrosses it."""
     crossed = crossed_with_year(model.parts)
     if len(crossed) != 1 or recipe.index.area is not None:
         return recipe
 
-    def named(settings: Estimate) -> Estimate:
+    def named(settings: IndexSettings) -> IndexSettings:
         unnamed = settings.area is None and settings.area_weights is not None
         return settings.model_copy(update={"area": crossed[0]}) if unnamed else settings
 
     return recipe.model_copy(update={"index": named(recipe.index), "scenarios": list(map(named, recipe.scenarios))})
 
 
-def vary_model(model: IndexModel, settings: Model, scenario: Scenario) -> IndexModel:
-    """A scenario's model, starting from the main one's rows and from the terms and family selected for it."""
-    if not scenario.fields and model.parts.domain is not None:
-        model = without_fields(model)
-    family = scenario.family or str(model.specification.family)
-    other_kind = family_of(family).admits_zeros != model.specification.family.admits_zeros
-    catch = model.specification.catch
-    zero = catch.zero if family_of(family).admits_zeros and not family_of(family).glm_family().quasi else None
-    dispersion = catch.dispersion if family_of(family).glm_family().extra_parameters else None
-    if other_kind or scenario.subset or (zero, dispersion) != (catch.zero, catch.dispersion):
-        presence = model.specification.presence
-        changes = {
-            "formula": model.formula,
-            "presence": presence and str(presence),
-            "ziformula": zero and str(zero),
-            "dispformula": dispersion and str(dispersion),
-            "family": family,
-            "delta": None if other_kind else settings.delta,
-            "subset": scenario.subset,  # of the main model's rows
-        }
-        model = fit_model(settings.model_copy(update=changes), model.data, model.specification.fields)
-    if scenario.formula or scenario.presence or family != str(model.specification.family):
-        model = model.update(scenario.formula, presence=scenario.presence, family=family, same_rows=True)
-    return model
-
-
-def estimate(model: IndexModel, settings: Estimate, recipe: Recipe) -> Estimated:
-    """The index with its CVs."""
-    if settings.lo:
-        return Estimated(model, model.lo_index(covariance=settings.covariance), {}, lo=True)
-    strata = _strata(model, settings)
-    options = settings.model_dump(
-        include={"variance", "group", "exact", "replicates", "total", "bias_correct"}, exclude_none=True
-    )
-    index = model.index(**strata, **options, seed=recipe.seed, n_jobs=recipe.n_jobs)
-    return Estimated(model, index, strata, lo=False, group=settings.group)
-
-
 def _grid(file: DataFile) -> TableLike:
     """Polygons stay a path, since the index cuts them into cells."""
     return file.paths[0] if len(file.paths) == 1 and is_geojson(file.paths[0]) else file.read()
-
-
-def _strata(model: IndexModel, settings: Estimate) -> dict[str, Any]:
-    """The options of `IndexModel.index` that decide the index itself."""
-    area, weights = settings.area or None, settings.area_weights
-    grid = _grid(settings.grid) if isinstance(settings.grid, DataFile) else settings.grid
-    if weights == "equal":
-        area = area or next(iter(crossed_with_year(model.parts)), None)
-        if area is None:
-            raise OptionError("area_weights needs the name of the area column too. Give it with the option area.")
-        with quietly():
-            population, _ = reference_population(model.parts, Request(area, grid=grid, at=settings.at))
-        weights = dict.fromkeys(population.areas, 1.0)
-    given = weights.read() if isinstance(weights, DataFile) else weights
-    options = settings.model_dump(include={"empty_cells", "cell_area", "at"})
-    return {"area": area, "area_weights": given, "grid": grid, **options}

@@ -3,6 +3,8 @@
 from contextlib import nullcontext
 from functools import partial
 
+import pandas as pd
+
 from cpue.errors import quietly, warn
 from cpue.index.model import IndexModel
 from cpue.support.messages import count
@@ -16,15 +18,15 @@ from cpue_cli.workflows.index.workers import indices_at_once
 from diagnostics.index.pack.analysis import Estimated
 
 
-def estimate_all(model: IndexModel, recipe: Recipe, step: Step) -> dict[str, Estimated]:
+def estimate_all(model: IndexModel, trips: pd.DataFrame, recipe: Recipe, step: Step) -> dict[str, Estimated]:
     """The indices by name, the main one first. Only a report shows scenarios."""
     scenarios = recipe.scenarios if recipe.has_report else []
     n_jobs = indices_at_once(recipe, len(model.parts.table)) if scenarios else 1
     if n_jobs == 1:
-        main, *others = (_estimate(model, recipe, step, scenario) for scenario in [None, *scenarios])
+        main, *others = (_estimate(model, trips, recipe, step, scenario) for scenario in [None, *scenarios])
     else:
         step(f"Estimating the index and {count(len(scenarios), 'scenario')}{_by(recipe.index.variance)}")
-        estimate = partial(_estimate, model, recipe.model_copy(update={"n_jobs": 1}), None)
+        estimate = partial(_estimate, model, trips, recipe.model_copy(update={"n_jobs": 1}), None)
         main, *others = parallel_map(estimate, [None, *scenarios], n_jobs=n_jobs, progress="Estimating")
     indices = {recipe.index.name: main}
     for note in main.index.notes:
@@ -37,13 +39,18 @@ def estimate_all(model: IndexModel, recipe: Recipe, step: Step) -> dict[str, Est
     return indices
 
 
-def _estimate(model: IndexModel, recipe: Recipe, step: Step | None, scenario: Scenario | None) -> Estimated:
+def _estimate(
+    model: IndexModel, trips: pd.DataFrame, recipe: Recipe, step: Step | None, scenario: Scenario | None
+) -> Estimated:
     settings = scenario.estimate(recipe.index) if scenario else recipe.index
     if step:
         step((_place(scenario) if scenario else "Estimating the index") + _by(settings.variance))
     with blamed_on(_place(scenario)) if scenario else nullcontext(), quietly():
-        varied = fitting.vary_model(model, recipe.model, scenario) if scenario else model
-        return fitting.estimate(varied, settings, recipe)
+        request = fitting.request_of(settings, recipe)
+        if scenario:
+            model = fitting.vary_model(model, scenario, trips)
+            request = request if scenario.area else model.inherit(request)
+        return Estimated(model, model.answer(request))
 
 
 def _place(scenario: Scenario) -> str:

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 import cpue
+from cpue.support.dialect import Dialect, option
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
-from cpue_cli.wording import for_recipe
-from cpue_cli.workflows.index.estimates import Estimate, Family, Scenario, family_of
+from cpue_cli.wording import RecipeDialect
+from cpue_cli.workflows.index.estimates import Family, IndexSettings, Scenario, family_of
 from cpue_cli.workflows.index.fields import FieldSettings
 from cpue_cli.workflows.index.previous import Previous
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
@@ -25,7 +26,7 @@ _SEARCH_KEYS = {
 }
 
 
-class Model(Settings):
+class ModelSettings(Settings):
     """The model, or the one from which selection starts."""
 
     formula: str = Field(
@@ -70,6 +71,12 @@ class Model(Settings):
         default=None,
         description="A variable's smooths have these knots. Two are the ends of a cycle: { month = [0.5, 12.5] }.",
     )
+    method: Literal["REML", "ML"] | None = Field(
+        default=None,
+        description="Variances and smoothness are estimated in this way. By default it is REML, but ML with fields or "
+        "the Poisson link.",
+    )
+    gamma: float = Field(default=1, gt=0, description="Above 1, the smooths are smoother, as with mgcv's gamma.")
 
     @property
     def has_two_parts(self) -> bool:
@@ -79,14 +86,17 @@ class Model(Settings):
     @model_validator(mode="after")
     def _parts_suit_the_family(self) -> Self:
         if self.delta and family_of(self.family).admits_zeros:
-            raise ValueError(f"The {self.family} family models the zeros too, so leave out the option delta.")
+            raise ValueError(
+                f"The {self.family} family models the zeros too, so leave out the option {option('delta')}."
+            )
         if self.has_two_parts and self.ziformula:
             raise ValueError(
                 "A delta model's presence part models the zeros. Give its terms in presence, not ziformula."
             )
         if not self.has_two_parts and self.model_fields_set & {"presence", "presence_link"}:
             raise ValueError(
-                f"One {self.family} model serves for all rows, so leave out the options presence and presence_link."
+                f"One {self.family} model serves for all rows, so leave out the options {option('presence')} and "
+                f"{option('presence_link')}."
             )
         return self
 
@@ -231,12 +241,14 @@ class Recipe(BaseRecipe):
     prepare: list[PrepareStep] = Field(
         default_factory=list, description="Each of these sections is one step of preparation. They run in order."
     )
-    model: Model = Field(description="This section gives the model.")
+    model: ModelSettings = Field(description="This section gives the model.")
     fields: FieldSettings | None = Field(
         default=None, description="This section adds spatial and yearly fields, even when it is empty."
     )
     selection: Selection = Field(default=Selection(), description="This section chooses the family and the terms.")
-    index: Estimate = Field(default=Estimate(), description="This section says how the model becomes an index.")
+    index: IndexSettings = Field(
+        default=IndexSettings(), description="This section says how the model becomes an index."
+    )
     scenarios: list[Scenario] = Field(
         default_factory=list, description="Each of these sections is another index, to compare with the main one."
     )
@@ -255,13 +267,14 @@ class Recipe(BaseRecipe):
         """Files besides the report that the run is sure to write."""
         return ["index.csv"]
 
-    def estimates(self) -> list[Estimate]:
+    def estimates(self) -> list[IndexSettings]:
         """The settings of the main index, then of each scenario."""
         return [self.index, *(scenario.estimate(self.index) for scenario in self.scenarios)]
 
-    def reword(self, message: str) -> str:
-        """A message of the library, with the section in which each option stands."""
-        return for_recipe(message, SECTIONS)
+    @classmethod
+    def dialect(cls) -> Dialect:
+        """Options are named with the section in which each stands."""
+        return RecipeDialect(SECTIONS)
 
     @model_validator(mode="after")
     def _species_are_known(self) -> Self:
@@ -294,9 +307,9 @@ class Recipe(BaseRecipe):
 # The section in which each of the library's options is typed.
 SECTIONS = {
     **dict.fromkeys(list(inspect.signature(cpue.read_table).parameters)[1:], "data"),
-    **dict.fromkeys(Model.model_fields, "model"),
+    **dict.fromkeys(ModelSettings.model_fields, "model"),
     **dict.fromkeys(FieldSettings.model_fields.keys() - {"folds"}, "fields"),
-    **dict.fromkeys(Estimate.model_fields, "index"),
+    **dict.fromkeys(IndexSettings.model_fields, "index"),
     **dict.fromkeys(["direction", "unseen"], "selection"),
     **dict.fromkeys(["programs", "fleet", "fishing_year"], "outputs"),
     "peels": "diagnostics",

@@ -9,33 +9,38 @@ from cpue.index.estimation.estimator import Estimator
 from cpue.index.groups import Groups, groups_of
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
-from cpue.index.population.request import Request
+from cpue.index.request import Request
+from cpue.models.effects import fixed_span, null_vectors
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.models.inference.separation import cells_wholly_in
+from cpue.support.dialect import option
+from cpue.support.findings import Finding, Status, Subjects, about, combined
 from cpue.support.messages import count, listing, name_rows, quoted
 from cpue.tables.columns import match_column
 from cpue.tables.levels import Levels
-from diagnostics.contents import Check, Status
-from diagnostics.index.checks import combined
 
 _MERGE = "Merge such levels, or make the factor a random term if its levels do not improve with time."
+_Cell = tuple[str, ...]  # a label for each factor
 _Thin = tuple[int, Status, str, str]  # the fewest positives that pass, then the status, effect and remedy of fewer
 _THIN_YEAR: _Thin = 10, "warning", "A thin year's index is noisy and its CV only rough.", "Consider leaving it out."
 _THIN_LEVEL: _Thin = 5, "note", "Thin levels weigh as much as any other in the means, which adds noise.", _MERGE
-_UNCONVERGED = "Its estimates and CVs cannot be trusted.", "Raise maxit, drop a term, or try another family."
 _AT_ZERO = "The fit is the same as without that term.", "It can be removed."
 
 
-def convergence(parts: Sequence[Part]) -> Check:
+def convergence(parts: Sequence[Part]) -> Finding:
     """Whether each fit reached its optimum."""
     name = "Convergence"
+    effect, remedy = (
+        "Its estimates and CVs cannot be trusted.",
+        f"Raise {option('maxit')}, drop a term, or try another family.",
+    )
     findings = [
-        Check(name, "warning", f"The fit of {part.title} did not converge.", *_UNCONVERGED)
+        Finding(name, "warning", f"The fit of {part.title} did not converge.", effect, remedy)
         for part in parts
         if not part.fit.converged
     ]
     findings += [
-        Check(name, "note", f"In {part.title}, the variance of {effect.label} is zero.", *_AT_ZERO)
+        Finding(name, "note", f"In {part.title}, the variance of {effect.label} is zero.", *_AT_ZERO)
         for part in parts
         for effect in part.fit.effects
         if effect.kind == "random" and not part.fit.coefficients.values[effect.span].any()
@@ -43,16 +48,17 @@ def convergence(parts: Sequence[Part]) -> Check:
     return combined(name, findings, "Both parts converged." if len(parts) == 2 else "The fit converged.")
 
 
-def separation(parts: Sequence[Part], estimator: Estimator | None) -> Check:
+def separation(parts: Sequence[Part], estimator: Estimator | None) -> Finding:
     """Whether some rows are predicted perfectly, and whether that reaches the index."""
     name, cause = "Separation", " ".join(_separated(part) for part in parts if not part.settled.all())
+    subjects = about(rows=dict.fromkeys(row for part in parts for row in part.fit.frame.index[~part.settled]))
     if not cause:
-        return Check(name, "ok", "No row is predicted perfectly.")
+        return Finding(name, "ok", "No row is predicted perfectly.")
     if estimator is not None and not estimator.arbitrary:
         effect = "Those coefficients have no finite estimate, but the index does not average over them."
-        return Check(name, "note", cause, effect, "Merge those levels to estimate them.")
+        return Finding(name, "note", cause, effect, "Merge those levels to estimate them.", subjects=subjects)
     effect = "Those coefficients have no finite estimate, so any mean over them is arbitrary."
-    return Check(name, "warning", cause, effect, "Merge or drop those levels.")
+    return Finding(name, "warning", cause, effect, "Merge or drop those levels.", subjects=subjects)
 
 
 def _separated(part: Part) -> str:
@@ -66,30 +72,30 @@ def _separated(part: Part) -> str:
     return f"{part.title.capitalize()} predicts {count((~part.settled).sum(), 'row')} perfectly: {listing(culprits)}."
 
 
-def aliasing(parts: Sequence[Part]) -> Check:
+def aliasing(parts: Sequence[Part]) -> Finding:
     """Whether some coefficients duplicate others, and whether the years are among them."""
     name, findings = "Aliasing", []
     for part in parts:
-        frame, coefficients = part.fit.frame, part.fit.coefficients
-        if not coefficients.null_space.size:
+        frame, null_space = part.fit.frame, null_vectors(part.fit)
+        if not null_space.size:
             continue
-        sizes = abs(coefficients.null_space * coefficients.scale[:, None])
+        sizes = abs(null_space * part.fit.coefficients.scale[fixed_span(part.fit), None])
         touched = sizes > 1e-7 * sizes.max(axis=0)
         involved = {term: touched[span].any(axis=0) for term, span in frame.design.spans.items() if term.variables}
         terms = [term for term, vectors in involved.items() if vectors.any()]
         cause = f"In {part.title}, {count(sizes.shape[1], 'coefficient')} of {listing(terms)} cannot be estimated."
         if _confounds_years(part, involved):
             effect = "Year effects cannot be told from those of another term, so there is no index."
-            findings.append(Check(name, "warning", cause, effect, "Drop that term, or merge levels to span years."))
+            findings.append(Finding(name, "warning", cause, effect, "Drop that term, or merge levels to span years."))
         else:
             effect = "This comes of nested factors or empty cells, and changes no estimable mean."
-            findings.append(Check(name, "note", cause, effect, "Do not read those terms' coefficients one by one."))
+            findings.append(Finding(name, "note", cause, effect, "Do not read those terms' coefficients one by one."))
     return combined(name, findings, "Every coefficient can be estimated.")
 
 
 def _confounds_years(part: Part, involved: dict[Term, np.ndarray]) -> bool:
     """Whether a dependence takes in the year effect without being a mere empty cell of a year interaction."""
-    main, crossed = np.zeros((2, part.fit.coefficients.null_space.shape[1]), bool)
+    main, crossed = np.zeros((2, null_vectors(part.fit).shape[1]), bool)
     for term, vectors in involved.items():
         names = columns_of(part.fit.frame, term.variables)
         if any(map(part.is_year, names)):
@@ -97,27 +103,31 @@ def _confounds_years(part: Part, involved: dict[Term, np.ndarray]) -> bool:
     return bool((main & ~crossed).any())
 
 
-def sparse_levels(parts: Sequence[Part], model: IndexModel | None) -> Check:
+def sparse_levels(parts: Sequence[Part], model: IndexModel | None) -> Finding:
     """Levels that were left out, and those that barely stayed in."""
     name, part = "Sparse levels", parts[-1]
-    findings = [Check(name, *finding) for finding in _left_out(parts, model)] if model else []
+    findings = list(_left_out(name, parts, model)) if model else []
     noun, counted = ("positive", part.observed > 0) if part.counts_catches else ("row", np.ones(len(part.residuals)))
     for column, groups in groups_of(part.fit.frame, part.fit.frame.formula.variables).items():
         least, status, effect, remedy = _THIN_YEAR if part.is_year(column) else _THIN_LEVEL
         thin = [label for label, n in zip(groups.labels, groups.sums(counted), strict=True) if n < least]
         if thin and groups.places is None:
             cause = f"Fewer than {count(least, noun)} in {column} {quoted(thin, 5)}."
-            findings.append(Check(name, status, cause, effect, remedy))
+            subjects = about(years=thin) if part.is_year(column) else about(levels={column: thin})
+            findings.append(Finding(name, status, cause, effect, remedy, subjects=subjects))
     passed = f"Every year has at least {count(_THIN_YEAR[0], noun)}, and other levels {_THIN_LEVEL[0]}."
     return combined(name, findings, passed)
 
 
-def _left_out(parts: Sequence[Part], model: IndexModel) -> Iterator[tuple[Status, str, str, str]]:
+def _left_out(check: str, parts: Sequence[Part], model: IndexModel) -> Iterator[Finding]:
     """The years without an index, and the levels of other factors that the model was given but did not use."""
     years, few = model.parts.years, "Too few usable positives left out"
     if len(lost := years.index[~years["estimated"]]):
         effect = "Such a year has no CV and stays out of assessment files."
-        yield "warning", f"{few} {model.year} {quoted(lost)}.", effect, "Pool its strata, or lower min_positives."
+        remedy = f"Pool its strata, or lower {option('min_positives')}."
+        yield Finding(
+            check, "warning", f"{few} {model.year} {quoted(lost)}.", effect, remedy, subjects=about(years=lost)
+        )
     factors = {name: groups for part in parts for name, groups in part.predictors.items() if groups.places is None}
     for name, groups in factors.items():
         if parts[0].is_year(name) or match_column(model.parts.table.columns, name) is None:
@@ -125,37 +135,49 @@ def _left_out(parts: Sequence[Part], model: IndexModel) -> Iterator[tuple[Status
         given, used = (Levels.of(table, name).occurring() for table in (model.source.table, model.parts.table))
         # In a factor such as cut(depth, 4), the column's values are not the levels.
         if len(used) == len(groups) and (gone := [level for level in given if level not in used]):
-            yield "note", f"{few} {name} {quoted(gone)}.", "The index describes the remaining levels.", _MERGE
+            cause, effect = f"{few} {name} {quoted(gone)}.", "The index describes the remaining levels."
+            yield Finding(check, "note", cause, effect, _MERGE, subjects=about(levels={name: gone}))
 
 
-def empty_cells(parts: Sequence[Part], request: Request) -> Check:
+def empty_cells(parts: Sequence[Part], request: Request) -> Finding:
     """Combinations of interacting factors without data, and years in which an area was not sampled."""
     name, findings = "Empty cells", []
+    merge = "Merge levels, to see if that matters."
     outcomes = {
-        "error": ("The index cannot be estimated there.", 'Merge levels, drop the term, or choose "empty_cells".'),
-        "main_effects": ("The index there borrows the other areas' trend.", "Merge levels, to see if that matters."),
-        "reweight": ("Those years' index covers fewer areas than the rest.", "Merge levels, to see if that matters."),
+        "error": (
+            "The index cannot be estimated there.",
+            f"Merge levels, drop the term, or choose {option('empty_cells')}.",
+        ),
+        "main_effects": ("The index there borrows the other areas' trend.", merge),
+        "reweight": ("Those years' index covers fewer areas than the rest.", merge),
     }
-    reported = set()
+    reported: set[tuple[frozenset[str], _Cell]] = set()
     for part in parts:
         for names, cells in _gaps(part):
             fresh = [cell for cell in cells if (frozenset(names), cell) not in reported]
             reported |= {(frozenset(names), cell) for cell in cells}
             if not fresh:
                 continue
-            cause = f"No {'positives' if part.name == 'positive' else 'rows'} in {':'.join(names)} {quoted(fresh, 5)}."
-            if any(map(part.is_year, names)):
-                findings.append(Check(name, "warning", cause, *outcomes[request.empty_cells]))
+            status: Status = "note"
+            if not any(map(part.is_year, names)):
+                outcome = "The index is averaged over the cells that occur.", merge
+            elif part is not parts[0] and set(names) in [set(crossed) for crossed, _ in _gaps(parts[0])]:
+                outcome = "The presence part has that term too, so the index counts no fish there.", merge
             else:
-                effect = "The index is averaged over the cells that occur."
-                findings.append(Check(name, "note", cause, effect, "Merge levels, to see if that matters."))
-    if not findings and (unsampled := _unsampled(parts[0], request.area or "area")):
+                status, outcome = "warning", outcomes[request.empty_cells]
+            cause, subjects = _named(part, names, fresh)
+            findings.append(Finding(name, status, cause, *outcome, subjects=subjects))
+    first, column = parts[0], find_axis(parts[0].predictors, request.area or "area")
+    if not findings and first.years and column and first.predictors[column].places is None:
         effect = "The index assumes that an area followed the others in the years it was missed."
-        findings.append(Check(name, "note", unsampled, effect, "Compare with an index of the areas always sampled."))
+        remedy = "Compare with an index of the areas always sampled."
+        if missed := _empty([first.years, first.predictors[column]]):
+            cause, subjects = _named(first, [first.year, column], missed)
+            findings.append(Finding(name, "note", cause, effect, remedy, subjects=subjects))
     return combined(name, findings, "Every combination of interacting factors has data.")
 
 
-def _gaps(part: Part) -> Iterator[tuple[list[str], list[str]]]:
+def _gaps(part: Part) -> Iterator[tuple[list[str], list[_Cell]]]:
     frame = part.fit.frame
     for term in frame.formula.terms:
         factors = {name: each for name, each in groups_of(frame, term.variables).items() if each.places is None}
@@ -164,15 +186,15 @@ def _gaps(part: Part) -> Iterator[tuple[list[str], list[str]]]:
             yield list(factors), _empty(list(factors.values()))
 
 
-def _unsampled(part: Part, area: str) -> str:
-    column = find_axis(part.predictors, area)
-    if part.years is None or column is None or part.predictors[column].places is not None:
-        return ""
-    cells = _empty([part.years, part.predictors[column]])
-    return f"No rows in {part.year}:{column} {quoted(cells, 5)}." if cells else ""
+def _named(part: Part, names: list[str], cells: list[_Cell]) -> tuple[str, Subjects]:
+    """Some empty cells in a sentence, and as data."""
+    levels = {name: dict.fromkeys(labels) for name, labels in zip(names, zip(*cells, strict=True), strict=True)}
+    years = [label for name in names if part.is_year(name) for label in levels.pop(name)]
+    lacking = "positives" if part.name == "positive" else "rows"
+    return f"No {lacking} in {':'.join(names)} {quoted(map(' × '.join, cells), 5)}.", about(years, levels)
 
 
-def _empty(factors: Sequence[Groups]) -> list[str]:
+def _empty(factors: Sequence[Groups]) -> list[_Cell]:
     seen = np.zeros([len(factor) for factor in factors], bool)
     seen[tuple(factor.codes for factor in factors)] = True
-    return [" × ".join(f.labels[i] for f, i in zip(factors, cell, strict=True)) for cell in np.argwhere(~seen)]
+    return [tuple(f.labels[i] for f, i in zip(factors, cell, strict=True)) for cell in np.argwhere(~seen)]

@@ -12,10 +12,10 @@ from cpue.index.groups import Groups
 from cpue.index.parts import Part
 from cpue.models.effects import row_scores
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option
+from cpue.support.findings import Finding, about, combined
 from cpue.support.messages import listing, name_rows
 from cpue.tables.columns import find_column, match_column
-from diagnostics.contents import Check
-from diagnostics.index.checks import combined
 from diagnostics.index.checks.residuals import ALPHA
 
 _MOVES = 0.1  # a dominant trip moves a year's log index by this much, and by a standard error
@@ -23,7 +23,7 @@ _MAJORITY = 0.5
 _FEW_POSITIVES, _FEW_VESSELS = 20, 5
 
 
-def trips(parts: Sequence[Part], estimator: Estimator | None) -> Check:
+def trips(parts: Sequence[Part], estimator: Estimator | None) -> Finding:
     """Rows that alone move a year's index, to first order, and rows that the model cannot have produced."""
     name, findings, passed = "Dominant trips", [], "No residual is beyond chance."
     if estimator is not None:
@@ -39,7 +39,11 @@ def trips(parts: Sequence[Part], estimator: Estimator | None) -> Check:
                 for row, year, change in dominant[["row", "year", "change"]].itertuples(index=False)
             ]
             cause, remedy = f"On its own, {listing(shown, 4)}.", "Check those rows, and use jackknife CVs."
-            findings.append(Check(name, "warning", cause, "That is more than the year's standard error.", remedy))
+            effect, subjects = (
+                "That is more than the year's standard error.",
+                about(dominant["year"], rows=dominant["row"]),
+            )
+            findings.append(Finding(name, "warning", cause, effect, remedy, subjects=subjects))
     part = parts[-1]
     outlying = np.flatnonzero(abs(part.residuals) > -ndtri(ALPHA / 2 / len(part.residuals)))
     if len(outlying) and not part.fit.family.quasi:
@@ -49,7 +53,8 @@ def trips(parts: Sequence[Part], estimator: Estimator | None) -> Check:
             f"reaching {part.residuals[worst[0]]:.1f}."
         )
         effect = "Such rows are slips, or the family's tail is too light."
-        findings.append(Check(name, "note", cause, effect, "Check their catch and effort."))
+        subjects = about(rows=part.fit.frame.index[worst])
+        findings.append(Finding(name, "note", cause, effect, "Check their catch and effort.", subjects=subjects))
     return combined(name, findings, passed)
 
 
@@ -83,7 +88,7 @@ def _changes(part: Part, position: int, estimator: Estimator) -> Floats:
     return gradients[years.codes] * (score / others)[:, None]
 
 
-def vessels(part: Part, vessel: str | None) -> Check | None:
+def vessels(part: Part, vessel: str | None) -> Finding | None:
     """Years in which one vessel has most of the positive trips, or most of their summed CPUE."""
     name, data = "Dominant vessels", part.fit.frame.data
     column = match_column(data.columns, "vessel") if vessel is None else find_column(data, vessel)
@@ -94,23 +99,24 @@ def vessels(part: Part, vessel: str | None) -> Check | None:
     totals = part.years.table(fleet, np.where(positive, part.observed / np.exp(part.sign * part.fit.sample.offset), 0))
     enough = counts.sum(axis=1) >= _FEW_POSITIVES  # in thinner years a majority is chance
     if not enough.any():
-        return Check(name, "ok", "No year has enough positives to tell.")
+        return Finding(name, "ok", "No year has enough positives to tell.")
     by_count, by_total = (each[enough] / each[enough].sum(axis=1, keepdims=True) for each in (counts, totals))
     is_steady = counts[enough].sum(axis=1, keepdims=True) >= 2 * _FEW_POSITIVES  # a sum of skewed catches needs more
     shares = np.maximum(by_count, by_total * is_steady)
     years, largest, leaders = np.array(part.years.labels)[enough], shares.max(axis=1), shares.argmax(axis=1)
     measure = "of a year's positive trips or summed CPUE"
     if largest.max() <= _MAJORITY:
-        return Check(name, "ok", f"No {column} has more than {largest.max():.0%} {measure}.")
+        return Finding(name, "ok", f"No {column} has more than {largest.max():.0%} {measure}.")
     shown = [
         f'"{fleet.labels[leaders[year]]}" in {years[year]} ({largest[year]:.0%})'
         for year in np.argsort(-largest, kind="stable")
         if largest[year] > _MAJORITY
     ]
-    return Check(
+    return Finding(
         name,
         "note" if len(fleet) < _FEW_VESSELS else "warning",
         f"One {column} has most {measure}: {listing(shown, 4)}.",
         "A change in how it fishes would pass for a change in the stock.",
-        f'Compare with an index without it, and take CVs by the jackknife with group="{column}".',
+        f"Compare with an index without it, and take CVs by the jackknife with {option('group', column)}.",
+        subjects=about(years[largest > _MAJORITY], {str(column): np.array(fleet.labels)[leaders[largest > _MAJORITY]]}),
     )

@@ -6,12 +6,11 @@ from cpue.index.checks.omitted import OMITTED
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.estimation.intercepts import intercepts_of
 from cpue.index.model import IndexModel
-from cpue.index.population.request import Request
-from diagnostics.contents import Check
-from diagnostics.index.checks import combined
+from cpue.index.request import Request
+from cpue.support.findings import Finding, combined
 
 
-def checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> list[Check]:
+def checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> list[Finding]:
     """A line for each that applies. A plain fit has none, and neither has a model without an index."""
     if model is None or estimator is None:
         return []
@@ -23,15 +22,5 @@ def checks(model: IndexModel | None, estimator: Estimator | None, request: Reque
     if any(not term.names_year for part in model.parts for term in intercepts_of(part)):
         passed[CREEP] = "No sign that later groups of a random term catch more or less than earlier ones."
     doubts = misleading(model.parts, estimator, request)
-    return [
-        combined(
-            name,
-            [
-                Check(name, "warning", doubt.cause, doubt.effect, doubt.remedy)
-                for doubt in doubts
-                if doubt.check == name
-            ],
-            passed.get(name, ""),
-        )
-        for name in dict.fromkeys([*passed, *(doubt.check for doubt in doubts)])
-    ]
+    names = dict.fromkeys([*passed, *(doubt.name for doubt in doubts)])
+    return [combined(name, doubts, passed.get(name, "")) for name in names]

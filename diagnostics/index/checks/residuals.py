@@ -15,9 +15,9 @@ from cpue.index.years import year_numbers
 from cpue.models.effects import pearson_residuals
 from cpue.models.inference.axes import columns_of
 from cpue.support.arrays import Floats
+from cpue.support.dialect import option, options
+from cpue.support.findings import Finding, about, combined
 from cpue.support.messages import listing, quoted
-from diagnostics.contents import Check
-from diagnostics.index.checks import combined
 
 ALPHA = 0.001  # the chance that one test speaks of a true model
 _BEYOND_CHANCE = -ndtri(ALPHA / 2)
@@ -35,7 +35,7 @@ _WIDER = {
 _UNEVEN = 1.3  # the ratio of the widest year's residual SD to the narrowest's
 
 
-def dispersion(parts: Sequence[Part]) -> Check:
+def dispersion(parts: Sequence[Part]) -> Finding:
     """Whether counts vary as their family says, and whether an estimated dispersion leaves a usable mean."""
     name, findings, passed = "Dispersion", [], []
     for part in parts:
@@ -47,17 +47,21 @@ def dispersion(parts: Sequence[Part]) -> Check:
             if part.sign < 0 and fit.dispersion >= 0.5:
                 effect = "From 0.5 an inverse gamma's CPUE has no finite variance, and from 1 no finite mean."
                 remedy = "Compare with the lognormal's index."
-                findings.append(Check(name, "warning" if fit.dispersion >= 0.8 else "note", passed[-1], effect, remedy))
+                findings.append(
+                    Finding(name, "warning" if fit.dispersion >= 0.8 else "note", passed[-1], effect, remedy)
+                )
         elif not part.is_binomial or trials.max() > 1:
             ratio, is_beyond_chance = _pearson_ratio(part)
             passed.append(f"The Pearson χ² of {part.title} is {ratio:.3g} times its degrees of freedom.")
             other = _WIDER.get(fit.family.name, "tweedie")
             if is_beyond_chance and ratio > _OVERDISPERSED:
                 effect = f"CVs are too small, by a factor of about {np.sqrt(ratio):.2g}."
-                findings.append(Check(name, "warning", passed[-1], effect, f'Try the family "{other}".'))
+                findings.append(
+                    Finding(name, "warning", passed[-1], effect, f'Try the family "{other}".', change={"family": other})
+                )
             elif is_beyond_chance and ratio < _UNDERDISPERSED and not fit.family.extra_parameters:
                 effect = "The data vary less than the family says, as under a bag limit, so CVs are too large."
-                findings.append(Check(name, "note", passed[-1], effect, "Look for a cap on the catch."))
+                findings.append(Finding(name, "note", passed[-1], effect, "Look for a cap on the catch."))
     return combined(name, findings, " ".join(passed) or "Data that are only 0 or 1 cannot be overdispersed.")
 
 
@@ -71,7 +75,7 @@ def _pearson_ratio(part: Part) -> tuple[float, bool]:
     return float(squares.sum() / df), bool(abs(z) > _BEYOND_CHANCE or spread > _BEYOND_CHANCE)
 
 
-def distribution(parts: Sequence[Part]) -> Check | None:
+def distribution(parts: Sequence[Part]) -> Finding | None:
     """Whether the catch part's quantile residuals are normal. Those of 0/1 data always are."""
     name, part = "Residual distribution", parts[-1]
     if part.is_binomial or part.fit.family.quasi:
@@ -83,13 +87,13 @@ def distribution(parts: Sequence[Part]) -> Check | None:
     is_skewed = abs(skewness) > max(_SKEWED, _BEYOND_CHANCE * np.sqrt(6 / n)) + slack
     is_heavy = abs(kurtosis) > max(_HEAVY, 1.5 * _BEYOND_CHANCE * np.sqrt(24 / n)) + 2 * slack
     if not (is_skewed or is_heavy):
-        return Check(name, "ok", f"{found}, near the normal's 0.")
+        return Finding(name, "ok", f"{found}, near the normal's 0.")
     fault = f"very {'high' if skewness > 0 else 'low'} catches are too common" if is_skewed else "the tails are wrong"
     effect = f"For this family {fault}, which can distort the index and its CVs."
-    return Check(name, "warning", f"{found}, where 0 is expected.", effect, "Compare families, and see the Q-Q plot.")
+    return Finding(name, "warning", f"{found}, where 0 is expected.", effect, "Compare families, and see the Q-Q plot.")
 
 
-def by_covariate(parts: Sequence[Part]) -> Check | None:
+def by_covariate(parts: Sequence[Part]) -> Finding | None:
     """Whether each covariate's term has the right shape, judged by the mean residual in its bins."""
     name, findings = "Covariate shapes", []
     tested: list[str] = []
@@ -107,7 +111,7 @@ def by_covariate(parts: Sequence[Part]) -> Check | None:
                 remedy = "Give it a smooth with s() or a spline with ns(), raise its k or df, or bin it with cut()."
                 if column in columns_of(part.fit.frame, fields):
                     remedy = "The fields miss a pattern there. Add a term such as s(depth), or try a smaller cutoff."
-                findings.append(Check(name, "warning", cause, effect, remedy))
+                findings.append(Finding(name, "warning", cause, effect, remedy))
     return combined(name, findings, f"No pattern is left along {listing(dict.fromkeys(tested))}.") if tested else None
 
 
@@ -117,7 +121,7 @@ def _standard(part: Part) -> Floats:
     return (residuals - residuals.mean()) / residuals.std()
 
 
-def by_year(parts: Sequence[Part]) -> Check | None:
+def by_year(parts: Sequence[Part]) -> Finding | None:
     """Patterns through time. A year effect absorbs the overall mean, so the spread and each factor are tested too."""
     name, findings = "Residuals by year", []
     if parts[0].years is None or len(parts[0].years) < 2:
@@ -129,12 +133,20 @@ def by_year(parts: Sequence[Part]) -> Check | None:
     return combined(name, findings, "No trend in their mean or spread, overall or within the levels of any factor.")
 
 
-def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[Check]:
+def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[Finding]:
     means = years.means(residuals)
     if chdtrc(len(years) - 1, years.sizes @ means**2) < ALPHA:
-        cause = f"In {part.title}, the mean residual differs by year, most in {years.labels[abs(means).argmax()]}."
+        worst = years.labels[abs(means).argmax()]
+        cause = f"In {part.title}, the mean residual differs by year, most in {worst}."
         remedy = f"Make sure that {part.year} is a factor in it, and compare families."
-        yield Check(name, "warning", cause, "The model misses part of the change between years.", remedy)
+        yield Finding(
+            name,
+            "warning",
+            cause,
+            "The model misses part of the change between years.",
+            remedy,
+            subjects=about([worst]),
+        )
     if part.fit.family.unit_dispersion or part.fit.family.quasi:
         return
     distance = abs(residuals - means[years.codes])  # Levene's test, which heavy tails do not upset
@@ -151,11 +163,12 @@ def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[
             f"In {part.title}, they spread {ratio:.1f} times as wide in {years.labels[high]} as in {years.labels[low]}."
         )
         effect = "The dispersion does not follow the years, so some years' CVs, and perhaps means, are off."
-        remedy = f'Look for a change in regulations or reporting; use dispformula="~ {part.year}", or jackknife CVs.'
-        yield Check(name, "warning", cause, effect, remedy)
+        change, subjects = {"dispformula": f"~ {part.year}"}, about([years.labels[high], years.labels[low]])
+        remedy = f"Look for a change in regulations or reporting; use {options(change)}, or jackknife CVs."
+        yield Finding(name, "warning", cause, effect, remedy, subjects=subjects, change=change)
 
 
-def _divergence(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[Check]:
+def _divergence(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[Finding]:
     """Year interactions that the model lacks: as steady trends, and failing that, as any shared departure."""
     frame = part.fit.frame
     terms = [columns_of(frame, effect.term.variables) for effect in part.fit.effects]
@@ -178,14 +191,17 @@ def _divergence(name: str, part: Part, years: Groups, residuals: Floats) -> Iter
         also = f", and so do those of {quoted(trending)}" * bool(trending)
         cause = f'In {part.title}, levels of {column} trend apart ("{rising}" up, "{falling}" down){also}.'
         effect = "With one trend for all, the index leans towards the levels sampled most."
-        yield Check(name, "warning", cause, effect, f"Try {part.year}:{column}, with weights if its levels are areas.")
+        remedy = f"Try {part.year}:{column}, with weights if its levels are areas."
+        yield Finding(name, "warning", cause, effect, remedy, subjects=about(levels={column: [rising, falling]}))
     if scattered:
         column = min(scattered, key=lambda column: scattered[column])
         cause = f"In {part.title}, rows of one year and level of {quoted(scattered)} share their departures."
         effect = "Rows are not independent, so CVs that treat them so are too small."
-        other = f'take CVs with group="{column}"' if len(factors[column]) >= 10 else f"add {part.year}:{column}"
+        other = (
+            f"take CVs with {option('group', column)}" if len(factors[column]) >= 10 else f"add {part.year}:{column}"
+        )
         remedy = f"Add (1 | {part.year}:{column}), or {other}."
-        yield Check(name, "warning", cause, effect, remedy)
+        yield Finding(name, "warning", cause, effect, remedy)
 
 
 def _interaction_tests(years: Groups, groups: Groups, residuals: Floats) -> tuple[float, float, Floats]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from cpue.support.arrays import Floats
 from diagnostics.index.figures.marks import log_axis
-from diagnostics.maps import Region, colour_bar, map_panels
+from diagnostics.maps import MapFrame, colour_bar, map_panels
 from diagnostics.style import DIVERGING, SEQUENTIAL, styled
 
 _REACH = 3.5  # standard errors, at which the colours of residuals are full
@@ -20,7 +20,7 @@ _REACH = 3.5  # standard errors, at which the colours of residuals are full
 class CellMaps:
     """`values` is periods by rows by columns, between the edges `x` and `y`. An empty cell is NaN."""
 
-    region: Region
+    region: MapFrame
     x: Floats
     y: Floats
     periods: list[str]

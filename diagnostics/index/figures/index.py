@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from cpue.errors import OptionError, quietly
 from cpue.index.result import Index, Z, scenario_table
+from cpue.support.dialect import option
 from cpue.support.lognormal import log_sd
 from diagnostics.index.comparison import Comparison, require_index
 from diagnostics.index.figures.lines import draw_lines
@@ -120,7 +121,7 @@ def plot_areas(index: Index) -> Figure:
     """
     require_index(index)
     if index.areas is None:
-        raise OptionError('This index has no areas. Name them, as in model.index(area="area").')
+        raise OptionError(f"This index has no areas. Name them, as in model.index({option('area', 'area')}).")
     areas = dict(list(index.areas.groupby("area", sort=False)))
     years = index.areas["year"].unique()
     whole = index.table.set_axis(index.table["year"].astype(str))["scaled_index"][years.astype(str)]

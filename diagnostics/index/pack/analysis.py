@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from cpue.formula.design.frame import model_frame
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
 from cpue.index.population.strata import crossed_with_year
+from cpue.index.request import Request
 from cpue.index.result import Index
 from cpue.support.arrays import Floats
 from cpue.tables.preparation.steps import Preparation
@@ -57,19 +57,22 @@ class Context:
 
 @dataclass(frozen=True)
 class Estimated:
-    """An index and its model. `strata` has the options of `index` that chose its reference population."""
+    """An index and its model."""
 
     model: IndexModel
     index: Index
-    strata: Mapping[str, Any]
-    lo: bool
-    group: str | None = None  # whose levels were left out or drawn whole
+
+    @property
+    def request(self) -> Request:
+        """The options that made the index."""
+        assert self.index.request is not None
+        return self.index.request
 
     def published(self, context: Context) -> "Estimated":
         """Without any year or area that is confidential."""
         if context.confidential is None:
             return self
-        area = self.strata.get("area") or next(iter(crossed_with_year(self.model.parts)), None)
+        area = self.request.area or next(iter(crossed_with_year(self.model.parts)), None)
         rows, caught = counted_rows(self.model)
         fleet = replace(context.fleet(rows), caught=caught)
         return replace(self, index=published(self.index, self.model, fleet, area))

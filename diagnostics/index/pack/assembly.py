@@ -24,7 +24,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     step("Checking the model")
     diagnosis = None
     with attempting("The checks and the figures of fit"):
-        diagnosis = diagnose(analysis.model, **analysis.main.strata, vessel=analysis.context.vessel, seed=analysis.seed)
+        diagnosis = diagnose(analysis.main.index, vessel=analysis.context.vessel, seed=analysis.seed)
     sections = [
         trend_sections.index_section(analysis),
         data_section(analysis),

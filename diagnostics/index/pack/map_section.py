@@ -18,7 +18,7 @@ from diagnostics.index.figures.marks import capitalized
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.prose.words import in_units, of_species
-from diagnostics.maps import Region, has_coastlines
+from diagnostics.maps import MapFrame, has_coastlines
 
 _MOST_PERIODS = 4
 _STRAY = 6  # times as far from the middle as nineteen positions in twenty
@@ -74,7 +74,7 @@ class _Grid:
             x, y = (np.asarray(numbers(table, name), float) for name in self.names)
         self.placed = _among_the_rest(x, y)
         self.degrees = _are_degrees(Positions(self.names, x[self.placed], y[self.placed], table.index[self.placed]))
-        region = Region.around(x[self.placed], y[self.placed], degrees=self.degrees)
+        region = MapFrame.around(x[self.placed], y[self.placed], degrees=self.degrees)
         years = self.analysis.model.parts.year_factor()
         runs = np.array_split(np.array(years.levels), min(_MOST_PERIODS, len(years.levels)))
         self.periods = [run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
@@ -91,8 +91,8 @@ class _Grid:
         self.cells[self.placed] = np.ravel_multi_index((period[self.placed], row, column), self.shape)
 
     @cached_property
-    def region(self) -> Region:
-        return Region.around(self.x, self.y, degrees=self.degrees, names=self.names)
+    def region(self) -> MapFrame:
+        return MapFrame.around(self.x, self.y, degrees=self.degrees, names=self.names)
 
     @property
     def description(self) -> str:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -126,13 +125,8 @@ def _deletions(analysis: Analysis) -> Items:
         yield Table("failed_replicates", "The replicates that had no result, and are not in the CVs.", index.failed)
 
 
-def _refit_options(analysis: Analysis) -> dict[str, Any]:
-    # One worker: sending a model to another process costs more than these few refits.
-    return {**analysis.main.strata, "lo": analysis.main.lo}
-
-
 def _steps(analysis: Analysis) -> Items:
-    steps = step_indices(analysis.model, **_refit_options(analysis))
+    steps = step_indices(analysis.main.index)  # by one worker: sending a model to another costs more than these refits
     caption = "The index as each term is added, against the step before and nominal CPUE (Bentley et al. 2012)."
     table, withheld = in_published_years(steps.table, analysis.main.index)
     if withheld:
@@ -189,7 +183,7 @@ def _peels(analysis: Analysis) -> Items:
     peels = analysis.context.peels
     if peels == 0 or (peels is None and analysis.model.parts.years["estimated"].sum() < 3):
         return
-    result = retrospective(analysis.model, peels=peels, **_refit_options(analysis))
+    result = retrospective(analysis.main.index, peels=peels)
     table, withheld = in_published_years(result.table, analysis.main.index)
     bias, last_years = in_published_years(result.bias, analysis.main.index)
     result = replace(result, table=table, rho=bias["bias"].mean())

@@ -10,8 +10,7 @@ from cpue.index.parts import Part
 from cpue.models.effects import smooth_effects
 from cpue.models.inference.axes import columns_of
 from cpue.models.protocol import Additive, is_additive
-from diagnostics.contents import Check
-from diagnostics.index.checks import combined
+from cpue.support.findings import Finding, combined
 
 _NEARLY_FULL = 0.8  # of the most degrees of freedom that a basis allows
 _UNLIKELY = 0.01
@@ -30,7 +29,7 @@ def smooth_table(fit: Additive) -> pd.DataFrame:
     return table
 
 
-def smooth_checks(parts: Sequence[Part]) -> list[Check]:
+def smooth_checks(parts: Sequence[Part]) -> list[Finding]:
     """Two lines for a model with curves or surfaces, and otherwise none."""
     smoothed = [part for part in parts if smooth_effects(part.fit)]
     checks = []
@@ -43,7 +42,7 @@ def smooth_checks(parts: Sequence[Part]) -> list[Check]:
     return checks
 
 
-def _cramped(part: Part) -> Iterator[Check]:
+def _cramped(part: Part) -> Iterator[Finding]:
     if not is_additive(part.fit):
         return
     for row in part.fit.k_check().itertuples():
@@ -53,10 +52,10 @@ def _cramped(part: Part) -> Iterator[Check]:
                 f"residuals are alike (k-index {row.k_index:.2f})."
             )
             effect = "A pattern that a smooth misses can leak into the index."
-            yield Check(_SIZES, "warning", cause, effect, "Double k, and see whether the index moves.")
+            yield Finding(_SIZES, "warning", cause, effect, "Double k, and see whether the index moves.")
 
 
-def _tied_to_year(part: Part) -> Iterator[Check]:
+def _tied_to_year(part: Part) -> Iterator[Finding]:
     """Of all concurvity, only that with the year moves the index."""
     frame, coefficients = part.fit.frame, part.fit.coefficients
     for effect in smooth_effects(part.fit):
@@ -67,4 +66,4 @@ def _tied_to_year(part: Part) -> Iterator[Check]:
         if between > _CONCURVED * values.var() and values.std() > _SLIGHT:
             cause = f"In {part.title}, {between / values.var():.0%} of the variance of {effect.label} is between years."
             harm = "Little tells it from the year effects, so it can take up part of the trend."
-            yield Check(_YEARS, "warning", cause, harm, "Keep it only if it changes catchability and not abundance.")
+            yield Finding(_YEARS, "warning", cause, harm, "Keep it only if it changes catchability and not abundance.")

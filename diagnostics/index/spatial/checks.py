@@ -1,29 +1,27 @@
 """The checks of a model with fields."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from cpue.errors import CpueError, quietly
-from cpue.index.checks.doubt import Doubt
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.fitting.fields import TIME
 from cpue.index.model import IndexModel
-from cpue.index.population.request import Request
-from cpue.index.result import Spread
+from cpue.index.request import Request
+from cpue.index.spread import Spread
 from cpue.index.variants import on_coarser_mesh, parts_with_fields
-from cpue.models.fields import checks as found
+from cpue.models.latent.fields import checks as found
+from cpue.support.dialect import option
+from cpue.support.findings import Finding, about, combined
 from cpue.support.messages import listing
-from diagnostics.contents import Check
-from diagnostics.index.checks import combined
-from diagnostics.index.refits import Method
 
 MESH, EXTREME_YEARS = "Mesh", "Years with all or no positives"
 _COARSER = 1.4  # times the spacing, which halves the number of vertices
 _SLIGHT = 0.05
 
 
-def field_checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> Iterator[Check]:
+def field_checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> Iterator[Finding]:
     """A line for each thing that can go wrong with fields; none for a model without."""
     if model is None or model.parts.domain is None or not (fits := parts_with_fields(model)):
         return
@@ -31,9 +29,12 @@ def field_checks(model: IndexModel | None, estimator: Estimator | None, request:
     findings = [
         finding
         for part, fit in fits
-        for finding in (*found.curvature_findings(fit, part.title), *found.estimate_findings(fit, part.title))
+        for finding in (
+            *found.curvature_findings(fit.coefficients, part.title),
+            *found.estimate_findings(fit.member, fit.coefficients, part.title),
+        )
     ]
-    distance = max(found.distance_to_optimum(fit) for _, fit in fits)
+    distance = max(found.distance_to_optimum(fit.coefficients) for _, fit in fits)
     passes = {
         found.HESSIAN: "It is positive definite, so the fit is at a maximum.",
         found.GRADIENT: f"The estimates are within {max(distance, 1e-4):.1g} standard errors of the maximum.",
@@ -43,58 +44,61 @@ def field_checks(model: IndexModel | None, estimator: Estimator | None, request:
             f"{surface.extent:,.0f} km."
         ),
     }
-    if any(finding.check == found.HESSIAN for finding in findings):
+    if any(finding.name == found.HESSIAN for finding in findings):
         del passes[found.GRADIENT]  # it is measured by the Hessian
     for name, otherwise in passes.items():
-        own = [each for each in findings if each.check == name]
-        lines = [Check(name, "warning" if each.grave else "note", each.cause, each.effect, each.remedy) for each in own]
-        yield combined(name, lines, otherwise)
+        yield combined(name, findings, otherwise)
     doubts = model.specification.time_doubts(model.parts.domain)
-    yield combined(TIME, _warnings(doubts), "The fields suit the spacing of the years and the formula's terms.")
-    yield combined(EXTREME_YEARS, list(_extreme_years(model)), "No year has only zeros, or lacks the zeros it needs.")
+    yield combined(TIME, doubts, "The fields suit the spacing of the years and the formula's terms.")
+    yield combined(EXTREME_YEARS, _extreme_years(model), "No year has only zeros, or lacks the zeros it needs.")
     if estimator is not None:
         yield _mesh(model, estimator, request)
 
 
-def _warnings(doubts: Iterable[Doubt]) -> list[Check]:
-    return [Check(doubt.check, "warning", doubt.cause, doubt.effect, doubt.remedy) for doubt in doubts]
-
-
-def _extreme_years(model: IndexModel) -> Iterator[Check]:
+def _extreme_years(model: IndexModel) -> Iterator[Finding]:
     years = model.parts.years[model.parts.years["n"] > 0]
     barren = years["positives"] == 0
     if len(lost := years.index[barren & ~years["estimated"]]):
-        yield Check(
+        yield Finding(
             EXTREME_YEARS,
             "warning",
             f"There is no positive in {listing(lost)}.",
             "Its effect has no finite estimate, so its rows are left out and its index is zero, without a CV.",
-            f'To estimate it from its neighbours, leave {model.year} out of the formula and give spatiotemporal="rw".',
+            f"To estimate it from its neighbours, leave {model.year} out of the formula and give "
+            f"{option('spatiotemporal', 'rw')}.",
+            subjects=about(years=lost),
         )
     if len(borrowed := years.index[barren & years["estimated"]]):
         effect = "Its index is above zero only by what it borrows from other years."
-        yield Check(EXTREME_YEARS, "note", f"There is no positive in {listing(borrowed)}.", effect)
+        yield Finding(
+            EXTREME_YEARS,
+            "note",
+            f"There is no positive in {listing(borrowed)}.",
+            effect,
+            subjects=about(years=borrowed),
+        )
     if model.presence is not None and len(full := years.index[years["positives"] == years["n"]]):
-        yield Check(
+        yield Finding(
             EXTREME_YEARS,
             "warning" if model.presence.runaway.any() else "note",
             f"Every row is positive in {listing(full)}.",
             "The presence part says little there, and the index and its CV rest on the size of the catches.",
             'The family "tweedie" needs no zeros.',
+            subjects=about(years=full),
+            change={"family": "tweedie"},
         )
 
 
-def _mesh(model: IndexModel, estimator: Estimator, request: Request) -> Check:
+def _mesh(model: IndexModel, estimator: Estimator, request: Request) -> Finding:
     """A mesh is fine enough if one with half the vertices gives the same trend, to within its error."""
     assert model.parts.domain is not None
-    method = Method(request, lo=False)
     surface = model.parts.domain.surface
     spacing = surface.spacing
     try:
         with quietly():
-            moves = np.log(method.scaled(on_coarser_mesh(model, _COARSER)) / method.scaled(model, is_refit=False))
+            moves = np.log(on_coarser_mesh(model, _COARSER).scaled(request) / model.scaled(request, is_refit=False))
     except CpueError as error:
-        return Check(MESH, "note", f"The model could not be refitted on a coarser mesh. {error}")
+        return Finding(MESH, "note", f"The model could not be refitted on a coarser mesh. {error}")
     index = estimator.index()
     errors = Spread.of_covariance(index, estimator.index_covariance, "").scaled_se * index.mean() / index
     worst = moves.abs().idxmax()
@@ -102,7 +106,9 @@ def _mesh(model: IndexModel, estimator: Estimator, request: Request) -> Check:
         f"With vertices {_COARSER * spacing:.3g} km apart in place of {spacing:.3g}, the scaled index moves by "
         f"{abs(np.expm1(moves[worst])):.1%} at most, in {worst}."
     )
+    subjects = about(years=[worst])
     if (moves.abs() < np.maximum(errors, _SLIGHT)).all():
-        return Check(MESH, "ok", f"{cause} No year moves by more than its standard error, or 5%.")
+        return Finding(MESH, "ok", f"{cause} No year moves by more than its standard error, or 5%.", subjects=subjects)
     effect = "Some years move by more than their standard error, so the trend depends on the mesh."
-    return Check(MESH, "warning", cause, effect, f"Refit with cutoff={surface.finer_cutoff:g} until the index settles.")
+    remedy = f"Refit with {option('cutoff', surface.finer_cutoff)} until the index settles."
+    return Finding(MESH, "warning", cause, effect, remedy, subjects=subjects, change={"cutoff": surface.finer_cutoff})

@@ -16,16 +16,16 @@ from cpue.formula.levels import level_values
 from cpue.index.model import IndexModel
 from cpue.index.population.grid import grid_cells
 from cpue.index.population.region import with_cells
-from cpue.index.population.request import Request
+from cpue.index.request import Request
 from cpue.index.variants import parts_with_fields
-from cpue.models.fields.blocks import Domain
+from cpue.models.latent.fields.blocks import Domain
 from cpue.spatial.surface import Surface
 from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import require_choice
 from cpue.tables.columns import match_column, numbers
 from cpue.tables.sources import TableLike
 from diagnostics.index.inputs import require_index_model
-from diagnostics.maps import Region, colour_bar, map_panels
+from diagnostics.maps import MapFrame, colour_bar, map_panels
 from diagnostics.style import BLACK, BLUE, DIVERGING, SEQUENTIAL, styled
 
 _PIXELS = 220  # along a map's longer side
@@ -39,7 +39,7 @@ class FieldMaps:
     `pixels` has the cell that each pixel shows, or -1. Values have a row for each map and a column for each cell.
     """
 
-    region: Region
+    region: MapFrame
     pixels: Ints
     years: Sequence[str]
     densities: Floats
@@ -64,7 +64,7 @@ class FieldMaps:
             >>> model = cpue.single_glm("density ~ year", tows, "tweedie", fields=cpue.Fields(cutoff=100))
             >>> figure = diagnostics.field_maps(model).mesh()
         """
-        region = Region.around(*self.vertices.T, degrees=self.region.degrees, names=self.region.names)
+        region = MapFrame.around(*self.vertices.T, degrees=self.region.degrees, names=self.region.names)
         figure, (axes,) = map_panels(region)
         x, y = self.vertices.T
         axes.triplot(region.continuous(x), y, self.triangles, color=BLUE, linewidth=0.4)
@@ -193,7 +193,7 @@ def field_maps(
     cells = grid_cells(parts, with_cells(request, parts))[0]
     x, y = (numbers(cells.table, name) for name in surface.names)
     places, place = np.unique(x + 1j * y, return_inverse=True)
-    region = Region.around(x, y, degrees=surface.projection.units == "degrees", names=surface.names)
+    region = MapFrame.around(x, y, degrees=surface.projection.units == "degrees", names=surface.names)
     shown, pixels = _pixels(region, surface, places)
 
     column = np.full(len(places), -1)
@@ -228,7 +228,7 @@ def _has_positions(table: pd.DataFrame, surface: Surface) -> bool:
     return len(table) > 2 and all(match_column(table.columns, name) is not None for name in surface.names)
 
 
-def _pixels(region: Region, surface: Surface, places: np.ndarray) -> tuple[Ints, Ints]:
+def _pixels(region: MapFrame, surface: Surface, places: np.ndarray) -> tuple[Ints, Ints]:
     """The places that any pixel shows, and which of those each pixel shows: the nearest, if it is within a cell."""
     across, up = (_PIXELS * np.array([1, region.shape]) / max(1, region.shape)).astype(int) + 1
     x = np.linspace(region.west, region.east, 2 * across + 1)[1::2]

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cpue.errors import quietly
-from cpue.index.population.request import Request
 from cpue.index.result import Z
 from cpue.index.variants import parts_with_fields, without_fields
 from diagnostics.contents import Plot, Section, Table
@@ -15,7 +14,6 @@ from diagnostics.index.figures.marks import band, from_zero
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.withholding import withheld_years
-from diagnostics.index.refits import Method
 from diagnostics.index.spatial.maps import field_maps
 from diagnostics.style import BLUE, legend, new_figure, new_panels, safe_text, series, styled, year_axis
 from selection.families.spatial_blocks import validate_blocks
@@ -49,7 +47,8 @@ def field_sections(analysis: Analysis, step: Callable[[str], None]) -> list[Sect
 def _beside_plain(analysis: Analysis) -> Items:
     with quietly():
         plain = without_fields(analysis.model)
-    scaled = Method(Request(**analysis.main.strata), lo=False).scaled(plain)
+    request = analysis.main.request
+    scaled = plain.scaled(request.changed(grid=None) if request.grid is None else request)
     table = analysis.main.index.table[["year", "scaled_index", "lcl", "ucl"]].copy()
     table["without_fields"] = scaled.reindex(table["year"]).to_numpy()
     shared = table.dropna()
@@ -74,8 +73,7 @@ def _parameters(analysis: Analysis) -> Items:
 
 
 def _maps(analysis: Analysis) -> Items:
-    strata = analysis.main.strata
-    maps = field_maps(analysis.model, grid=strata.get("grid"), at=strata.get("at"))
+    maps = field_maps(analysis.model, grid=analysis.main.request.grid, at=analysis.main.request.at)
     credit = maps.region.credit
     caption = f"The mesh of {len(maps.vertices):,} vertices, and the sampled positions."
     yield Plot("mesh", caption + credit, maps.mesh)

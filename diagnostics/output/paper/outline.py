@@ -9,8 +9,9 @@ from itertools import count
 
 import pandas as pd
 
+from cpue.support.findings import STATUSES, Finding
 from cpue.support.messages import continued
-from diagnostics.contents import STATUSES, Check, Contents, Item, Plot, Section, Table, Text
+from diagnostics.contents import Contents, Item, Plot, Section, Table, Text
 from diagnostics.output.figures import Drawing
 from diagnostics.output.formatting import heading, printed_table
 from diagnostics.output.paper.literature import Work, references
@@ -50,7 +51,7 @@ Paragraph = list[str | Entry]
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """A table as text. `total` counts its rows, of which `rows` may be only the first."""
 
     headings: list[str]
@@ -58,11 +59,11 @@ class Grid:
     rows: list[list[str]]
     total: int
 
-    def take(self, columns: list[int]) -> "Grid":
+    def take(self, columns: list[int]) -> "TextTable":
         """Some of its columns."""
         headings = [self.headings[column] for column in columns]
         numeric = [self.numeric[column] for column in columns]
-        return Grid(headings, numeric, [[row[column] for column in columns] for row in self.rows], self.total)
+        return TextTable(headings, numeric, [[row[column] for column in columns] for row in self.rows], self.total)
 
     def remark(self, path: str) -> str:
         """What to say beneath a table that is empty or cut short."""
@@ -138,13 +139,13 @@ class Outline:
         return paragraphs
 
     @property
-    def concerns(self) -> list[Check]:
+    def concerns(self) -> list[Finding]:
         """The checks that found something, warnings first."""
         found = [check for check in self.pack.checks if check.status != "ok"]
         return sorted(found, key=lambda check: -STATUSES.index(check.status))
 
     @property
-    def passed(self) -> list[Check]:
+    def passed(self) -> list[Finding]:
         """The others."""
         return [check for check in self.pack.checks if check.status == "ok"]
 
@@ -165,7 +166,7 @@ class Outline:
         texts += [section.introduction for section in pack.sections]
         return references([*texts, *(item.caption for item in self.entries)])
 
-    def grid(self, table: Table, most_rows: int) -> Grid:
+    def grid(self, table: Table, most_rows: int) -> TextTable:
         """A table's headings in words and its cells as text. A headline table is never cut short."""
         kept = table.table.loc[:, ~table.table.columns.isin(table.omit)]
         printed = printed_table(kept if table in self.pack.headline else kept.head(most_rows), table.formats)
@@ -176,7 +177,7 @@ class Outline:
         ]
         headings = [words.get(name) or heading(name) for name in kept.columns]
         rows = [[table.labels.get(cell, cell) for cell in row] for row in printed.to_numpy().tolist()]
-        return Grid(headings, numeric, rows, len(kept))
+        return TextTable(headings, numeric, rows, len(kept))
 
 
 def _is_short(item: Item) -> bool:

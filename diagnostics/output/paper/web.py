@@ -13,7 +13,7 @@ from jinja2 import Environment, StrictUndefined, Template
 import cpue
 from diagnostics.contents import Plot, Table
 from diagnostics.output.figures import DPI
-from diagnostics.output.paper.outline import Grid, Outline
+from diagnostics.output.paper.outline import Outline, TextTable
 
 _MOST_ROWS = 200  # of a table in a section; its CSV file has all
 _MOST_COLUMNS = 15
@@ -41,7 +41,7 @@ def _template() -> Template:
     return environment.from_string(source)
 
 
-def _blocks(outline: Outline, table: Table) -> list[Grid]:
+def _blocks(outline: Outline, table: Table) -> list[TextTable]:
     """A table too wide for a page is continued below, as R prints it, with its first column repeated."""
     grid = outline.grid(table, _MOST_ROWS)
     rest = np.arange(1, len(grid.headings))

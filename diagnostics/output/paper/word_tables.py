@@ -13,7 +13,7 @@ from docx.oxml.ns import nsdecls
 from docx.oxml.xmlchemy import BaseOxmlElement
 
 from cpue.support.arrays import Floats
-from diagnostics.output.paper.outline import Grid
+from diagnostics.output.paper.outline import TextTable
 from diagnostics.output.paper.word_styles import CELL_MARGIN, TABLE_POINTS, TEXT_WIDTH
 
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -29,7 +29,7 @@ def legal(text: str) -> str:
     return _ILLEGAL.sub(" ", text)
 
 
-def table_elements(grid: Grid) -> list[BaseOxmlElement]:
+def table_elements(grid: TextTable) -> list[BaseOxmlElement]:
     """One table, in smaller type if need be; or if it is still too wide, several that each repeat its first column."""
     if not grid.headings:
         return []
@@ -46,7 +46,7 @@ def table_elements(grid: Grid) -> list[BaseOxmlElement]:
 
 @dataclass
 class _Table:
-    grid: Grid
+    grid: TextTable
     style: str
 
     @cached_property

@@ -189,8 +189,8 @@ def test_a_diagnosis_is_small_and_prints_a_line_a_check():
 
 def test_bad_input(trips):
     model = cpue.delta_glm("cpue ~ year + area", trips)
-    with pytest.raises(OptionError, match="not Index"):
-        diagnose(model.index())
+    with pytest.raises(OptionError, match="not DataFrame"):
+        diagnose(model.index().table)
     with pytest.raises(CpueError, match="zone"):
         diagnose(model, area="zone")
     with pytest.raises(FitError, match="no residuals"):

@@ -78,7 +78,7 @@ def test_a_recipe_gives_the_section_with_maps(tmp_path):
         "scenarios": [{"name": "GLM", "fields": False}],
         "diagnostics": {"peels": 1},
     }
-    pack = runner.build_pack(parse_recipe(settings, tmp_path), lambda step: None, str)
+    pack = runner.build_pack(parse_recipe(settings, tmp_path), lambda step: None)
     assert not [note for note in pack.notes if "could not be made" in note]
     assert {"fields", "distribution", "block_validation", "scenario_GLM"} <= set(pack.tables)
     assert pack.tables["index"]["year"].tolist() == [2011, 2012, 2013, 2014, 2015]

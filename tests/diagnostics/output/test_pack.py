@@ -13,7 +13,8 @@ import pytest
 from pypdf import PdfReader
 
 from cpue.errors import CpueWarning, OptionError, OutputError
-from diagnostics.contents import Check, Plot, Section, Table, Text
+from cpue.support.findings import Finding
+from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.output import figures, workbook
 from diagnostics.pack import Pack
 from diagnostics.style import legend, new_figure
@@ -53,7 +54,10 @@ def pack():
     return Pack(
         "Grouper <b>",
         headline=[Table("index", "The index.", levels, {"=cv": ".1%"})],
-        checks=[Check("Fit", "ok", "Converged."), Check("Levels", "warning", "<b> is sparse.", "Left out.", "Merge.")],
+        checks=[
+            Finding("Fit", "ok", "Converged."),
+            Finding("Levels", "warning", "<b> is sparse.", "Left out.", "Merge."),
+        ],
         methods="First <b>.\n\nSecond.",
         sections=[Section("Data", items), Section("Unused", [])],
         notes=["Once <b>.", "Once <b>."],
@@ -189,6 +193,6 @@ def test_a_pack_prints_its_headline_and_concerns_and_pickles(pack):
 
 def test_mistakes_in_a_pack_are_refused(tmp_path):
     with pytest.raises(OptionError, match='"warning"'):
-        Check("Fit", "warn", "Cause.")
+        Finding("Fit", "warn", "Cause.")
     with pytest.raises(OutputError, match="report.html twice"):
         Pack("T", files={"report.html": ""}).write(tmp_path)

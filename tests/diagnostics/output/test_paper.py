@@ -5,7 +5,8 @@ import docx
 import pandas as pd
 import pytest
 
-from diagnostics.contents import Check, Plot, Section, Table, Text
+from cpue.support.findings import Finding
+from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.pack import Pack
 from diagnostics.style import new_figure
 
@@ -37,7 +38,7 @@ def folder(tmp_path_factory):
         methods="A delta model (Lo et al. 1992; Dick 2004).\n\nStephens and MacCall's (2004) rule.",
         results="Some results.",
         headline=[Table("index", "The index.", index, omit=["se"], headings={"scaled_cv": "CV of the index"})],
-        checks=[Check("Fit", "ok", "Converged."), Check("Levels", "warning", "Sparse.", "Noisy.", "Pass --merge.")],
+        checks=[Finding("Fit", "ok", "Converged."), Finding("Levels", "warning", "Sparse.", "Noisy.", "Pass --merge.")],
         sections=[Section("Details", items, "Of everything.")],
     )
     return pack.write(tmp_path_factory.mktemp("paper")).parent

@@ -9,6 +9,7 @@ from scipy import integrate, optimize, stats
 
 import cpue
 from cpue.errors import ConvergenceWarning, OptionError, SeparationWarning
+from cpue.models.families.base import RowParameters
 from cpue.models.families.names import find_family
 from cpue.models.numerics import shapes
 from cpue.models.numerics.solver import Control
@@ -105,7 +106,7 @@ def test_the_unit_of_tweedie_weights_does_not_matter():
 
 def test_tweedie_density_agrees_with_mgcv():
     for y, phi, power, want in zip(*R["tweedie_density"].values(), strict=True):
-        got = find_family(f"tweedie({power})").log_density(numbers([y]), numbers([1.1 * y + 0.01]), phi)
+        got = find_family(f"tweedie({power})").log_density(numbers([y]), RowParameters(numbers([1.1 * y + 0.01]), phi))
         assert got[0] == pytest.approx(want, rel=1e-7, abs=1e-7)
 
 
@@ -113,16 +114,18 @@ def test_tweedie_density_agrees_with_mgcv():
 def test_tweedie_cdf_is_the_integral_of_the_density(power, phi):
     family, y, mu = find_family(f"tweedie({power})"), np.linspace(0.5, 2.05, 4001), np.full(4001, 2.0)
     cdf = family.cdf(numbers([-1, 0, 0.5, 2.05, 1e4]), mu[:5], phi)
-    assert cdf[3] - cdf[2] == pytest.approx(integrate.simpson(np.exp(family.log_density(y, mu, phi)), x=y), rel=1e-7)
-    assert_allclose(cdf[[0, 1, 4]], [0, np.exp(family.log_density(np.zeros(1), mu[:1], phi))[0], 1])
+    assert cdf[3] - cdf[2] == pytest.approx(
+        integrate.simpson(np.exp(family.log_density(y, RowParameters(mu, phi))), x=y), rel=1e-7
+    )
+    assert_allclose(cdf[[0, 1, 4]], [0, np.exp(family.log_density(np.zeros(1), RowParameters(mu[:1], phi)))[0], 1])
 
 
 @pytest.mark.parametrize("theta", [0.2, 99, 101, 1e4])
 def test_negative_binomial_distribution_agrees_with_scipy(theta):
     family, y, mu = find_family(f"negative_binomial({theta})"), np.arange(40.0), np.full(40, 6.0)
     peer = stats.nbinom(theta, theta / (theta + mu))
-    assert_allclose(family.log_density(y, mu), peer.logpmf(y), rtol=1e-9)
-    assert_allclose(family.cdf(y - 1, mu), peer.cdf(y - 1))
+    assert_allclose(family.log_density(y, RowParameters(mu, family.theta)), peer.logpmf(y), rtol=1e-9)
+    assert_allclose(family.tails(y - 1, RowParameters(mu, family.theta))[0], peer.cdf(y - 1))
 
 
 @pytest.mark.parametrize(("theta", "power"), [(0.3, 1.15), (2, 1.5), (8, 1.8)])

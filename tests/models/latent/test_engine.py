@@ -72,7 +72,11 @@ def test_the_factor_equals_the_dense_matrix(divisors, is_large, monkeypatch):
     )
     scaled = design * point.modes.prior.diagonal
     inverse = np.linalg.inv(np.diag(np.arange(design.shape[1]) >= 2) + scaled.T * weights[0, 0] @ scaled)
-    assert_allclose(problem.system.gram(weights), design.T * weights[0, 0] @ design, atol=1e-10)
+    assert_allclose(
+        problem.system.gram(problem.system.products.totals(weights)).toarray(),
+        design.T * weights[0, 0] @ design,
+        atol=1e-10,
+    )
     assert factor.log_determinant == pytest.approx(-np.linalg.slogdet(inverse)[1])
     assert_allclose(factor.solve(design.T), inverse @ design.T, atol=1e-10)
     crossed = factor.covariances(sparse.csr_array(design), sparse.csr_array(design[::-1]))

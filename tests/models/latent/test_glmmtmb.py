@@ -15,8 +15,8 @@ import cpue
 import diagnostics
 from cpue.errors import ConvergenceWarning, DataError, DataWarning, FormulaError, OptionError, quietly
 from cpue.models.families.names import find_family
-from cpue.models.families.negative_binomial import rising_slopes
 from cpue.models.families.predictive import Predictive
+from cpue.models.families.rising import rising_slopes
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 R = json.loads((REFERENCE / "tmb.json").read_text())["fits"]

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import cpue
 from cpue.errors import OptionError, quietly
 from cpue.index.population.assembly import estimator_of
-from cpue.index.population.request import Request
+from cpue.index.request import Request
 
 REFERENCE = Path(__file__).parents[2] / "reference"
 R = json.loads((REFERENCE / "mixed.json").read_text())["indices"]

@@ -64,6 +64,7 @@ class Block:
     predictor: str = "mean"
     role: Role = "latent"
     layers: int = 0
+    is_field: bool = False
     basis: Basis | None = None  # the map to the coefficients that users see, if they differ
 
     @property

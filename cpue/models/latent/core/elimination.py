@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cpue.errors import DataError
-from cpue.models.latent.core.factor import Factor, Plan, Structure
+from cpue.models.latent.core.factor import Factorization, Plan, Structure
 from cpue.models.numerics.cholesky import Cholesky
 from cpue.support.arrays import Floats, Ints, distinct, entries_of, sums
 
@@ -103,7 +103,7 @@ class _Reordering:
     def costly(self) -> bool:
         return self.pattern.dense_size >= _COSTLY_FROM
 
-    def factorize(self, values: Floats) -> Factor:
+    def factorize(self, values: Floats) -> Factorization:
         return _Reordered(self, _Layer.of(self.pattern, values[self.sorting]))
 
 

@@ -25,7 +25,7 @@ class Structure:
     spans: Sequence[tuple[Block, range]]
 
 
-class Factor(Protocol):
+class Factorization(Protocol):
     """A factorized H."""
 
     @property
@@ -49,7 +49,7 @@ class Plan(Protocol):
     def costly(self) -> bool:
         """Whether a factorization costs far more than a pass over the rows, so that old ones are worth reusing."""
 
-    def factorize(self, values: Floats) -> Factor:
+    def factorize(self, values: Floats) -> Factorization:
         """For a value in each entry. Raises LinAlgError unless the matrix is positive definite."""
 
 
@@ -60,7 +60,7 @@ Planner: TypeAlias = Callable[[Structure], Plan]
 class Conditional:
     """The factor of H without the rows and columns in `known`, whose variances it takes as zero."""
 
-    whole: Factor
+    whole: Factorization
     structure: Structure
     known: Ints
 

@@ -2,6 +2,18 @@
 
 With the standardized inner coefficients u at their mode, the objective is −loglik + (u'Qu − log|Q| + log|H|) / 2. Its
 argument x holds the outer coefficients, then the priors' parameters, then the likelihood's shape.
+
+The gradient. Write f = −loglik + u'Qu / 2, and H = Λ'Z'WZΛ + Q for its Hessian in u, where W has the rows' weights.
+At the mode ∂f/∂u = 0, so f changes only by its partial derivative in x. But log|H| also follows the mode:
+
+    d log|H| / 2 = tr(H⁻¹ ∂H) / 2 + t' ZΛ du,        du = −H⁻¹ ∂(∂f/∂u)
+
+Here t is `_direct_slopes`: for each row, half its weight's derivative in η, times the variance of its η under H⁻¹. One
+solve, p = H⁻¹ Λ'Z't (`_pull`), then serves every parameter, as in reverse-mode differentiation:
+
+- an outer coefficient acts through η, with the slope t − WZΛp − score in each row;
+- a prior's parameter acts through the entries of Λ and Q, and only the entries of H⁻¹ on H's own pattern are needed;
+- the shape acts through each row's log-likelihood, score and weights, which are differenced with u held.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,8 +25,8 @@ from scipy.linalg import solve_triangular
 
 from cpue.models.latent.core.blocks import Block, Parameter
 from cpue.models.latent.core.elimination import eliminate
-from cpue.models.latent.core.factor import Conditional, Factor, Planner
-from cpue.models.latent.core.model import Method, Model
+from cpue.models.latent.core.factor import Conditional, Factorization, Planner
+from cpue.models.latent.core.model import BlockLayout, Method
 from cpue.models.latent.core.modes import Modes, Search, find_modes
 from cpue.models.latent.core.rows import RowLikelihood
 from cpue.models.latent.core.system import System
@@ -28,7 +40,7 @@ STEP = 1e-4  # of the differences, in parameters whose standard errors are seldo
 class Laplace:
     """The objective. `parameters` are those in x, and `held` has the values of any others."""
 
-    model: Model
+    model: BlockLayout
     likelihood: RowLikelihood
     parameters: Sequence[Parameter]
     names: Mapping[Block, Sequence[str]]  # of each inner block's parameters
@@ -51,7 +63,7 @@ class Laplace:
         "ML" has the fixed coefficients in x, and "REML" integrates them out. "profile" finds them with the modes, but
         leaves them out of H. Raises LinAlgError if the blocks' starting coefficients give no valid shape.
         """
-        model = Model(blocks, likelihood.predictors, offsets, method, planner, used)
+        model = BlockLayout(blocks, likelihood.predictors, offsets, method, planner, used)
         etas = model.base + model.outer.dot(model.centre[model.outer_places])
         shape = likelihood.start(etas)
         if not np.isfinite(shape).all():
@@ -226,7 +238,7 @@ class Estimate:
         return self._direct_slopes - np.einsum("abn,bn->an", self.modes.rows.weights, self._row_pull)
 
     @cached_property
-    def latent_factor(self) -> Factor:
+    def latent_factor(self) -> Factorization:
         """The factor of H given the fixed coefficients, whether or not they are among the inner ones."""
         model = self.problem.model
         return (
@@ -238,14 +250,14 @@ class Estimate:
         """The entries of the inverse of the H in the objective."""
         return self._factor.inverse_entries()
 
-    def skew(self, factor: Factor) -> Floats:
+    def skew(self, factor: Factorization) -> Floats:
         """The mean of the inner coefficients less their mode, where `factor` gives their covariance."""
         system, prior = self.problem.system, self.modes.prior
         slopes = self.modes.rows.weight_slopes(system.row_covariances(prior, factor.inverse_entries()))
         return -prior.effects(factor.solve(prior.standardized(system.stack.tdot(slopes)))) / 2
 
     @property
-    def _factor(self) -> Factor:
+    def _factor(self) -> Factorization:
         return self.latent_factor if self.problem.model.method == "profile" else self.modes.factor
 
     @cached_property

@@ -17,7 +17,7 @@ from cpue.support.arrays import Floats, Ints, sums
 Method = Literal["ML", "REML", "profile"]
 
 
-class Model:
+class BlockLayout:
     """The blocks on the rows in `used`. `offsets` are predictors by all rows."""
 
     def __init__(

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cpue.models.latent.core.factor import Factor
-from cpue.models.latent.core.rows import RowLikelihood, Rows
+from cpue.models.latent.core.factor import Factorization
+from cpue.models.latent.core.rows import RowLikelihood, RowTerms
 from cpue.models.latent.core.system import JointPrior
 from cpue.support.arrays import Floats
 
@@ -23,19 +23,19 @@ class Search:
     prior: JointPrior
     fixed: Floats
 
-    def at(self, u: Floats) -> "Trial":
+    def at(self, u: Floats) -> "ModeGuess":
         """Some standardized coefficients."""
         etas = self.fixed + self.prior.system.stack.dot(self.prior.effects(u))
-        return Trial(self, u, self.likelihood.at(self.shape, etas))
+        return ModeGuess(self, u, self.likelihood.at(self.shape, etas))
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ModeGuess:
     """Standardized coefficients `u`, with the rows there."""
 
     search: Search
     u: Floats
-    rows: Rows
+    rows: RowTerms
 
     @cached_property
     def value(self) -> float:
@@ -53,7 +53,7 @@ class Trial:
         """The gradient of the log of the joint density."""
         return self.search.prior.standardized(self.totals) - self._pull
 
-    def accepts(self, other: "Trial", distance: float) -> bool:
+    def accepts(self, other: "ModeGuess", distance: float) -> bool:
         """Whether a step of this squared length led to a better point."""
         return other.value < (np.inf if distance < _FULL_STEPS_BELOW else self.value + 1e-12 * abs(self.value))
 
@@ -63,11 +63,11 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Modes(Trial):
+class Modes(ModeGuess):
     """The best trial, with the totals of its weighted products and the factor of H."""
 
     products: Floats
-    factor: Factor
+    factor: Factorization
 
     @property
     def prior(self) -> JointPrior:
@@ -102,7 +102,7 @@ def find_modes(search: Search, near: Modes | None) -> Modes:
     raise np.linalg.LinAlgError("the modes were not found")
 
 
-def _curvature(trial: Trial) -> tuple[Floats, Factor, bool]:
+def _curvature(trial: ModeGuess) -> tuple[Floats, Factorization, bool]:
     """The products and the factor of H, and whether they are the true ones: far from the modes H may be indefinite."""
     prior = trial.search.prior
     try:
@@ -113,7 +113,7 @@ def _curvature(trial: Trial) -> tuple[Floats, Factor, bool]:
         return products, prior.system.factorize(prior, products), False
 
 
-def _start(search: Search, near: Modes | None) -> Trial:
+def _start(search: Search, near: Modes | None) -> ModeGuess:
     """Where the data dominate, the effects stay as an SD changes. Elsewhere the standardized ones are a safer start."""
     if near is not None:
         old, new = near.prior.diagonal, search.prior.diagonal
@@ -129,7 +129,7 @@ def _start(search: Search, near: Modes | None) -> Trial:
     return trial
 
 
-def _approach(trial: Trial, factor: Factor, ratio: Floats | float, previous: float) -> Trial:
+def _approach(trial: ModeGuess, factor: Factorization, ratio: Floats | float, previous: float) -> ModeGuess:
     """Take steps with an old factor for as long as they gain more than a new one would for its cost."""
     least_gain = 0.1 if trial.search.prior.system.plan.costly else 1e-4
     while True:

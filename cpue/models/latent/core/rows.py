@@ -38,7 +38,7 @@ class RowLikelihood:
         """Whether the optimizer should shorten a step between these linear predictors without trying it."""
         return False
 
-    def at(self, shape: Floats, etas: Floats) -> "Rows":
+    def at(self, shape: Floats, etas: Floats) -> "RowTerms":
         """The rows at some values. Nothing need be computed until it is asked for."""
         raise NotImplementedError
 
@@ -47,7 +47,7 @@ L = TypeVar("L", bound=RowLikelihood)
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(Generic[L]):
+class RowTerms(Generic[L]):
     """The log-likelihood and its derivatives in each row's linear predictors. The rows are the last axis."""
 
     likelihood: L
@@ -98,6 +98,7 @@ class FamilyLikelihood(RowLikelihood):
 
     def __init__(self, family: Family, sample: Sample, precision: bool = False) -> None:
         require_exponential(family)
+        self.family = family
         self.sample = sample
         self.of_means = Likelihood(family, sample, precision)
 
@@ -120,7 +121,7 @@ class FamilyLikelihood(RowLikelihood):
 
 
 @dataclass(frozen=True, eq=False)
-class FamilyRows(Rows[FamilyLikelihood]):
+class FamilyRows(RowTerms[FamilyLikelihood]):
     """The rows of one of a GLM's families."""
 
     family: Family

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cpue.models.latent.core.blocks import Block, Prior
 from cpue.models.latent.core.elimination import upper_keys
-from cpue.models.latent.core.factor import Factor, Planner, Structure
+from cpue.models.latent.core.factor import Factorization, Planner, Structure
 from cpue.models.latent.core.pieces import Stack
 from cpue.models.latent.core.products import Products
 from cpue.support.arrays import Floats, Ints, distinct, entries_of, sums
@@ -45,17 +45,16 @@ class System:
         precision = np.concatenate([np.zeros(0), *(prior.precision for prior in priors)])
         return JointPrior(self, priors, scale, precision, sum(prior.log_determinant for prior in priors))
 
-    def factorize(self, prior: "JointPrior", totals: Floats) -> Factor:
+    def factorize(self, prior: "JointPrior", totals: Floats) -> Factorization:
         """H for the `totals` of the products. Raises LinAlgError unless it is positive definite."""
         values = sums(self._entry, totals[self._product] * prior.along_paths, len(self._counts)) / self._counts
         values[self.prior_entries] += prior.precision
         return self.plan.factorize(values)
 
-    def gram(self, weights: Floats) -> Floats:
-        """Z'WZ as a dense matrix."""
-        places = self.products.first * self.size + self.products.second
-        half = sums(places, self.products.totals(weights), self.size**2).reshape(self.size, self.size)
-        return (half + half.T) / 2
+    def gram(self, totals: Floats) -> sparse.csr_array:
+        """Z'WZ, from the `products.totals` of some weights."""
+        half = sparse.csr_array((totals, (self.products.first, self.products.second)), (self.size, self.size))
+        return sparse.csr_array(half + half.T) / 2
 
     def row_covariances(self, prior: "JointPrior", inverse: Floats) -> Floats:
         """The covariances of each row's linear predictors, from the entries of H's inverse."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import ConvergenceWarning, DataError, DataWarning, warn
-from cpue.models.families.base import Binomial, Family, Gaussian
+from cpue.models.families.base import Family
 from cpue.models.latent.random.terms import RandomBlock
 from cpue.support.arrays import Bools, Floats
 from cpue.support.messages import count, listing
@@ -25,7 +25,7 @@ def design_notes(blocks: Sequence[RandomBlock], family: Family, used: Bools) -> 
             continue
         if size == 1:
             raise DataError(f"{block.label} has only one group in the rows used, so it has no variance. Remove it.")
-        if size == used.sum() and isinstance(family, Gaussian) and block.term.effects.intercept:
+        if size == used.sum() and family.is_normal and block.term.effects.intercept:
             raise DataError(
                 f"{block.label} has a group for each of the {size:,} rows, so its variance cannot be told from the "
                 "residual variance. Remove it, or group by a coarser column."
@@ -90,7 +90,7 @@ def _boundary(block: RandomBlock, covariance: Floats, family: Family, response: 
             f"The correlation in {block.label} for {response} {found}, so the data cannot tell its effects apart. "
             f"Try {term.label.replace(' | ', ' || ')} or (1 | {term})."
         )
-    is_chance = isinstance(family, Binomial) or block.predictor == "zero"
+    is_chance = family.is_share or block.predictor == "zero"
     if is_chance and (sd := block.typical_sd(covariance)) > 5:
         return (
             f"{subject} is very large (SD {sd:.3g}): most groups have only zeros or only positives, where the "

@@ -18,7 +18,7 @@ from cpue.models.latent.core.pieces import Piece
 from cpue.models.latent.random.groups import Grouping, grouping_factor
 from cpue.models.numerics.cholesky import Cholesky
 from cpue.models.protocol import EffectKind
-from cpue.support.arrays import Floats, Ints
+from cpue.support.arrays import Bools, Floats, Ints
 
 _MOST_CORRELATED = 8  # columns
 _MOST_INDEPENDENT = 60
@@ -72,10 +72,6 @@ class RandomBlock(Block):
         """Whether some combination of the columns does not vary between groups, whatever their origins and units."""
         shares = np.sort(np.linalg.eigvals(covariance @ self._moments).real)
         return bool(shares[0] < 1e-7 * shares[-1])
-
-    def effect(self, start: int) -> "RandomEffect":
-        """The term as an effect whose modes stand from `start` on."""
-        return RandomEffect(self, start)
 
     def values_at(self, values: Mapping[Node, Value], size: int) -> sparse.csr_array:
         """The term's columns at some points."""
@@ -250,6 +246,7 @@ class RandomEffect:
 
     block: RandomBlock
     start: int
+    parameters: Mapping[str, float]
     kind: EffectKind = "random"
 
     @property
@@ -280,3 +277,13 @@ class RandomEffect:
     def rows(self, values: Mapping[Node, Value], size: int) -> sparse.csr_array:
         """Its columns at some points. A group that was not fitted has an effect of zero."""
         return self.block.by_group(self.block.values_at(values, size), self.block.grouping.find(values))
+
+    def unfitted_variances(self, values: Mapping[Node, Value], size: int) -> tuple[Bools, Floats]:
+        """The points whose group was not fitted, and the variance of each point's unknown effect."""
+        block = self.block
+        columns, covariance = block.values_at(values, size), block.covariance(self.parameters)
+        new = block.grouping.find(values) < 0
+        if block.term.covariance == "ar1":  # a time that was not fitted has no column
+            new |= np.diff(columns.indptr) == 0
+            return new, new * covariance[0, 0]
+        return new, new * columns.multiply(columns @ covariance).sum(axis=1)

@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from cpue.errors import DataError, OptionError
+from cpue.support.dialect import option
 from cpue.support.files import PathLike
 from cpue.support.messages import suggestion
 from cpue.tables import limits
@@ -31,7 +32,6 @@ _MARKS = {
 }
 _SAMPLE = 1 << 16
 _WESTERN_UTF8 = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf]")
-_WAY_OUT = 'Save it as UTF-8, or name its encoding with the option encoding (such as "cp1251" or "shift_jis").'
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
@@ -67,7 +67,7 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
     except LookupError:
         raise OptionError(f'Unknown encoding "{encoding}". Try "utf-8", "utf-16", "cp1252" or "cp1251".') from None
     except UnicodeError as error:
-        raise DataError(f"{name} is not {encoding or 'UTF-8 or Windows-1252'} text. {_WAY_OUT}") from error
+        raise DataError(f"{name} is not {encoding or 'UTF-8 or Windows-1252'} text. {_way_out()}") from error
     # Fixed-width exports pad with NUL, and DOS programs end a file with Ctrl-Z.
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
 
@@ -135,10 +135,15 @@ def _utf8_or_western(content: bytes, name: str) -> str:
         if b"\0\0\0" in sample:
             raise DataError(f"{name} is not text, nor in a format that cpue reads. Export the data as CSV.")
         shown = garbled[0].decode("cp1252", "replace")
-        raise DataError(f'{name} is not UTF-8, and as Windows-1252 it reads "{shown}". {_WAY_OUT}')
+        raise DataError(f'{name} is not UTF-8, and as Windows-1252 it reads "{shown}". {_way_out()}')
     # Rows from two programs may have been pasted into one file.
     return _WESTERN_UTF8.sub(_as_western, content.removeprefix(codecs.BOM_UTF8)).decode("cp1252")
 
 
 def _as_western(letter: re.Match[bytes]) -> bytes:
     return letter[0].decode().encode("cp1252")
+
+
+def _way_out() -> str:
+    examples = 'such as "cp1251" or "shift_jis"'
+    return f"Save it as UTF-8, or name its encoding with the option {option('encoding')} ({examples})."

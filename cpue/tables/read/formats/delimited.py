@@ -16,6 +16,7 @@ import pyarrow.csv
 
 from cpue.errors import DataError
 from cpue.support.arrays import Ints
+from cpue.support.dialect import option
 from cpue.support.messages import count, name_rows, quoted
 from cpue.tables import limits
 from cpue.tables.read.formats.bulk import SAMPLE_BYTES, split_in_bulk
@@ -24,7 +25,7 @@ from cpue.tables.read.formats.padding import without_padding
 from cpue.tables.read.formats.scanning import LARGE_BYTES, Content, occurrences
 from cpue.tables.read.grid import (
     PROBE_ROWS,
-    Grid,
+    CellGrid,
     is_blank,
     is_numeral,
     is_parsed,
@@ -47,7 +48,7 @@ _JUDGED_WIDTH = 1000
 _CLOSE_THE_QUOTE = "Close or remove the quotation mark."
 
 
-def read_delimited(content: Content, reading: Reading) -> Grid:
+def read_delimited(content: Content, reading: Reading) -> CellGrid:
     """The data rows of a text file. Sets `reading.sep` to the separator found."""
     text = as_utf8(content, reading.name, reading.encoding)
     _require_table(text[:4096], reading.name)
@@ -74,7 +75,7 @@ def read_delimited(content: Content, reading: Reading) -> Grid:
     cells, widths = _split_evenly(text, lines, header, padded, reading) or _split(text, sep, header, width, reading)
     first = header + 2
     limits.require_shape(len(widths), width, reading.name)  # mixed line ends escape the first count
-    grid = Grid.of(padded, cells, np.arange(first, first + len(widths), dtype=np.int32))
+    grid = CellGrid.of(padded, cells, np.arange(first, first + len(widths), dtype=np.int32))
     if reading.has_quotes:
         _require_closed_quotes(grid, sep, reading)
     grid = trim_rows(grid, reading)
@@ -203,7 +204,7 @@ def _split(text: Content, sep: str, header: int, width: int, reading: Reading) -
     return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(widths, dtype=int)
 
 
-def _require_closed_quotes(grid: Grid, sep: str, reading: Reading) -> None:
+def _require_closed_quotes(grid: CellGrid, sep: str, reading: Reading) -> None:
     """A stray quotation mark swallows the rows up to the next one, and leaves a well-formed table."""
     for column in grid.columns:
         if is_parsed(column) or not any(may_contain(unpacked(column)[0], end) for end in "\r\n"):
@@ -219,7 +220,7 @@ def _require_closed_quotes(grid: Grid, sep: str, reading: Reading) -> None:
                 )
 
 
-def _with_extra_column(grid: Grid, names: list[str], widths: Ints, reading: Reading) -> tuple[Grid, list[str]]:
+def _with_extra_column(grid: CellGrid, names: list[str], widths: Ints, reading: Reading) -> tuple[CellGrid, list[str]]:
     """Rows one cell longer than the header end in a separator, or start with R's row names."""
     if is_blank(grid.columns[-1]):
         widths[widths == len(grid.columns)] -= 1
@@ -236,19 +237,20 @@ def _with_extra_column(grid: Grid, names: list[str], widths: Ints, reading: Read
     return grid, names
 
 
-def _check_widths(grid: Grid, widths: Ints, names: list[str], reading: Reading) -> None:
+def _check_widths(grid: CellGrid, widths: Ints, names: list[str], reading: Reading) -> None:
     needed = max(at + 1 for at, name in enumerate(names) if name)
     long, short = widths > len(names), widths < needed
     heading = f"{reading.name} has {count(needed, 'column name')} ({quoted(names[:needed], 3)}), but"
     if long.any():
         raise DataError(
-            f"{heading} more cells in {name_rows(grid.rows[long])}, so values would land in the wrong columns. "
-            "Put quotation marks round cells that contain the separator, or set the option sep, header or skip_rows."
+            f"{heading} more cells in {name_rows(grid.rows[long])}, so values would land in the wrong columns. Put "
+            f"quotation marks round cells that contain the separator, or set the option {option('sep')}, "
+            f"{option('header')} or {option('skip_rows')}."
         )
     if short.any() and reading.sep == WHITESPACE:
         raise DataError(
-            f"{heading} fewer cells in {name_rows(grid.rows[short])}, and spaces do not show which are missing. "
-            "Write NA in the gaps, or set the option sep, header or skip_rows."
+            f"{heading} fewer cells in {name_rows(grid.rows[short])}, and spaces do not show which are missing. Write "
+            f"NA in the gaps, or set the option {option('sep')}, {option('header')} or {option('skip_rows')}."
         )
     if short.any():
         reading.warn(

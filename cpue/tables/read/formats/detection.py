@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from cpue.errors import CpueError, CpueWarning, DataError, OptionError
+from cpue.support.dialect import option
 from cpue.support.files import PathLike
 from cpue.support.messages import quoted
 from cpue.tables import limits
@@ -19,7 +20,7 @@ from cpue.tables.read.formats.r.frames import read_r
 from cpue.tables.read.formats.scanning import Content
 from cpue.tables.read.formats.sheets.workbooks import is_workbook, read_workbook
 from cpue.tables.read.formats.statistical import read_labelled, read_parquet, read_transport
-from cpue.tables.read.parts import Part
+from cpue.tables.read.parts import TablePart
 from cpue.tables.read.state import Reading
 
 # Not .xls: databases often export tab-separated text under that name.
@@ -33,11 +34,11 @@ DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".xls", ".por", *_BINARY_SUFFIXES)
 class _Format(NamedTuple):
     name: str
     signature: bytes
-    read: Callable[[bytes, Reading], list[Part]]
+    read: Callable[[bytes, Reading], list[TablePart]]
     has_members: bool = False
 
 
-def read_file(path: PathLike, reading: Reading) -> list[Part]:
+def read_file(path: PathLike, reading: Reading) -> list[TablePart]:
     """The table in a file, or its chosen sheets."""
     content = read_bytes(path)
     if (file := Path(path).expanduser()).is_file() and file.stat().st_size == len(content):
@@ -45,11 +46,13 @@ def read_file(path: PathLike, reading: Reading) -> list[Part]:
     return _read(content, file.suffix, reading)
 
 
-def _read(content: Content, suffix: str, reading: Reading) -> list[Part]:
+def _read(content: Content, suffix: str, reading: Reading) -> list[TablePart]:
     form = next((form for form in _FORMATS if re.match(form.signature, content[:1000], re.DOTALL)), None)
     if reading.sheets and not (form and form.has_members):
         kind = form.name if form else "text"
-        raise OptionError(f"{reading.name} is a {kind} file, which has no sheets. Leave out the option sheet.")
+        raise OptionError(
+            f"{reading.name} is a {kind} file, which has no sheets. Leave out the option {option('sheet')}."
+        )
     if form is None:
         if content[:14] == b"**COMPRESSED**":
             raise DataError(f"{reading.name} is from SAS's PROC CPORT, which only SAS reads. Save it as .sas7bdat.")
@@ -57,7 +60,7 @@ def _read(content: Content, suffix: str, reading: Reading) -> list[Part]:
             raise DataError(
                 f"{reading.name} is not a {suffix.lower()} file inside. Save it again, or if it is text, as .csv."
             )
-        return [Part.of(read_delimited(content, reading), reading)]
+        return [TablePart.of(read_delimited(content, reading), reading)]
     try:
         return form.read(bytes(content), reading)
     except (CpueError, CpueWarning, KeyboardInterrupt, SystemExit):
@@ -74,7 +77,7 @@ def _read(content: Content, suffix: str, reading: Reading) -> list[Part]:
         ) from error
 
 
-def _read_zip(content: bytes, reading: Reading) -> list[Part]:
+def _read_zip(content: bytes, reading: Reading) -> list[TablePart]:
     """A workbook, or else the chosen files of an archive."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if is_workbook(archive):

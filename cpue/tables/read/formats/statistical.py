@@ -7,17 +7,18 @@ from collections.abc import Mapping
 import pandas as pd
 import pyarrow as pa
 
+from cpue.support.dialect import option
 from cpue.support.messages import listing, name_rows
 from cpue.tables import limits
 from cpue.tables.columns import label
-from cpue.tables.read.parts import Part
+from cpue.tables.read.parts import TablePart
 from cpue.tables.read.state import Reading
 
 _CARD = 80  # a SAS transport file is made of records of this many bytes
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8) +HEADER RECORD")
 
 
-def read_labelled(form: str, content: bytes, reading: Reading) -> list[Part]:
+def read_labelled(form: str, content: bytes, reading: Reading) -> list[TablePart]:
     """`form` is the suffix that pyreadstat knows the format by."""
     import pyreadstat
 
@@ -28,10 +29,10 @@ def read_labelled(form: str, content: bytes, reading: Reading) -> list[Part]:
     table, about = read(io.BytesIO(content), dates_as_pandas_datetime=True, **options)
     for name, labels in about.variable_value_labels.items():
         table[name] = _with_labels(table[name], labels, reading)
-    return [Part.of(table, reading)]
+    return [TablePart.of(table, reading)]
 
 
-def read_transport(content: bytes, reading: Reading) -> list[Part]:
+def read_transport(content: bytes, reading: Reading) -> list[TablePart]:
     """The chosen data sets of a SAS library. pyreadstat would run a second one on into the rows of the first."""
     starts = [found.start() for found in _MEMBER.finditer(content) if found.start() % _CARD == 0]
     members = {}
@@ -43,7 +44,7 @@ def read_transport(content: bytes, reading: Reading) -> list[Part]:
     return [part for name in chosen for part in _read_member(members[name], reading.of_member(name, chosen))]
 
 
-def _read_member(content: bytes, reading: Reading) -> list[Part]:
+def _read_member(content: bytes, reading: Reading) -> list[TablePart]:
     """The format does not record its encoding, and SAS on Windows writes Windows-1252."""
     try:
         return read_labelled("xport", content, reading)
@@ -69,12 +70,13 @@ def _with_labels(column: pd.Series, labels: Mapping[object, str], reading: Readi
         return pd.Series(pd.Categorical.from_codes(pd.Index(used).get_indexer(column), names), column.index)
     reading.warn(
         f'Column "{column.name}" has {shown} in {name_rows(column.index[is_labelled] + 1)}. Its other values have no '
-        "label, so all are used as they stand. If those stand for missing values, list them in the option missing."
+        "label, so all are used as they stand. If those stand for missing values, list them in the option "
+        f"{option('missing')}."
     )
     return column
 
 
-def read_parquet(content: bytes, reading: Reading) -> list[Part]:
+def read_parquet(content: bytes, reading: Reading) -> list[TablePart]:
     """A named pandas index becomes a column."""
     from pyarrow.parquet import ParquetFile
 
@@ -85,4 +87,4 @@ def read_parquet(content: bytes, reading: Reading) -> list[Part]:
     stored = stored.drop_columns([name for name in stored.column_names if name.startswith("__index_level_")])
     # Databases export amounts as decimals, which pandas would hold as Python objects.
     fields = [field.with_type(pa.float64()) if pa.types.is_decimal(field.type) else field for field in stored.schema]
-    return [Part.of(stored.cast(pa.schema(fields)).to_pandas(date_as_object=False, ignore_metadata=True), reading)]
+    return [TablePart.of(stored.cast(pa.schema(fields)).to_pandas(date_as_object=False, ignore_metadata=True), reading)]

@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Bools, Floats
+from cpue.support.dialect import option
 from cpue.support.messages import listing, name_rows, quoted
 from cpue.support.options import as_list
 from cpue.tables.columns import NUMBER, distinct, find_column, label
 from cpue.tables.meanings import names_code
-from cpue.tables.read.grid import Grid, as_arrow, is_parsed
+from cpue.tables.read.grid import CellGrid, as_arrow, is_parsed
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values import inference
 from cpue.tables.read.values.coordinates import as_degrees, holds_positions, minutes_message
@@ -69,7 +70,7 @@ class Rules:
         return cls(marks, texts(not_missing), find(text), find(numeric), merged)
 
 
-def convert_grid(grid: Grid, names: list[Hashable], rows: pd.Index, rules: Rules, reading: Reading) -> list[Column]:
+def convert_grid(grid: CellGrid, names: list[Hashable], rows: pd.Index, rules: Rules, reading: Reading) -> list[Column]:
     """The columns of a text file or sheet, whose types must be inferred. Messages use `names` and `rows`."""
     unparsed = {
         at: TextColumn.of(
@@ -118,7 +119,7 @@ def convert_typed(column: pd.Series, rules: Rules, reading: Reading, *, from_fil
     return pd.Categorical(words, ordered=True) if is_factor and column.cat.ordered else words
 
 
-def _parsed_numbers(grid: Grid, at: int, name: Hashable, rows: pd.Index, rules: Rules, reading: Reading) -> Column:
+def _parsed_numbers(grid: CellGrid, at: int, name: Hashable, rows: pd.Index, rules: Rules, reading: Reading) -> Column:
     column = grid.parsed[at] if grid.parsed else pd.Series(np.array(grid.columns[at]))
     values = column.to_numpy()
     checked = _checked(name, values, lambda chosen: name_rows(rows[chosen]), rules, reading)
@@ -142,8 +143,9 @@ def _inferred(column: TextColumn, mark: str | None, rules: Rules, reading: Readi
         return degrees[column.codes]
     if column.name in rules.numeric:
         raise DataError(
-            f'Column "{column.name}" must hold numbers, but has {column.cite(inference.not_numbers(column, reading))}. '
-            "Correct the cells, list them in the option missing, or check the option decimal."
+            f'Column "{column.name}" must hold numbers, but has '
+            f"{column.cite(inference.not_numbers(column, reading))}. Correct the cells, list them in the option "
+            f"{option('missing')}, or check the option {option('decimal')}."
         )
     if (logical := inference.as_logical(column)) is not None:
         return logical

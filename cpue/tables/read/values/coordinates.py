@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cpue.support.arrays import Bools, Floats
+from cpue.support.dialect import option
 from cpue.tables.meanings import names_position
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values.text_column import TextColumn
@@ -51,8 +52,8 @@ def as_degrees(column: TextColumn, reading: Reading) -> Floats | None:
     if (wrong := wrong & ~column.absent).any():
         reading.warn(
             f'Column "{column.name}" looks like positions in degrees but has {column.cite(wrong)}, so it is kept as '
-            "text and a model would take it as a factor. Correct the cells, list them in the option missing, or name "
-            "the column in the option text."
+            "text and a model would take it as a factor. Correct the cells, list them in the option "
+            f"{option('missing')}, or name the column in the option {option('text')}."
         )
         return None
     values = np.where(column.absent, np.nan, np.where(has_minus | np.isin(side, ["S", "W"]), -values, values))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue.errors import DataError, OptionError
 from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.messages import listing, name_rows, quoted, require_choice
 from cpue.support.options import as_list, require_mapping, require_whole
 from cpue.tables.columns import distinct, find_column, label, match_column
@@ -110,8 +111,8 @@ def _dates(column: pd.Series, date_format: str | None, reading: Reading) -> pd.D
         if differing := [at for at, date in enumerate(readings[rival]) if date != readings[best][at]]:
             one, other = (f"{readings[form][differing[0]]:%d %B %Y}" for form in (best, rival))
             raise DataError(
-                f'{cite(differing)}. The first could be {one} or {other}. Set the option date_format to "{best}" or '
-                f'"{rival}", the order of day, month and year in this file.'
+                f"{cite(differing)}. The first could be {one} or {other}. Set the option {option('date_format')} to "
+                f'"{best}" or "{rival}", the order of day, month and year in this file.'
             )
     _warn_of_assumptions(column.name, list(days), best, reading)
     return pd.DatetimeIndex(np.array(readings[best], dtype="datetime64[D]").astype("datetime64[s]")[codes])
@@ -120,11 +121,14 @@ def _dates(column: pd.Series, date_format: str | None, reading: Reading) -> pd.D
 def _why_not_dates(example: str, form: str, date_format: str | None) -> str:
     if date_format is None and re.fullmatch(r"-?\d{1,5}(\.\d+)?", example):
         return (
-            "which could count days from Excel's, SAS's or R's day zero. "
-            'Set the option date_format to "excel", "sas" or "r".'
+            f"which could count days from Excel's, SAS's or R's day zero. Set the option {option('date_format')} to "
+            '"excel", "sas" or "r".'
         )
-    how = f'with date_format "{form}"' if date_format else "in the way of the other rows"
-    return f"which cannot be read as a date {how}. Correct the cells, or check the options date_format and missing."
+    how = f'with {option("date_format")} "{form}"' if date_format else "in the way of the other rows"
+    return (
+        f"which cannot be read as a date {how}. Correct the cells, or check the options {option('date_format')} and "
+        f"{option('missing')}."
+    )
 
 
 def _warn_of_assumptions(name: object, days: list[str], form: str, reading: Reading) -> None:

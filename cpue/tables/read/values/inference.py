@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from cpue.errors import DataError
 from cpue.support.arrays import Bools, Floats
+from cpue.support.dialect import option
 from cpue.tables.columns import NUMBER
 from cpue.tables.meanings import names_code, names_quantity
 from cpue.tables.read.grid import may_contain
@@ -38,7 +39,8 @@ def holds_codes(column: TextColumn, reading: Reading) -> bool:
     if padded.any() and not names_code(column.name):
         reading.warn(
             f'Column "{column.name}" has leading zeros ({column.cite(padded)}), so it is kept as text and a model '
-            "takes it as a factor. Name it in the option numeric if it holds amounts, or in the option text if codes."
+            f"takes it as a factor. Name it in the option {option('numeric')} if it holds amounts, or in the option "
+            f"{option('text')} if codes."
         )
     return bool(padded.any())
 
@@ -58,8 +60,8 @@ def decimal_marks(columns: list[TextColumn], reading: Reading) -> list[str | Non
         proofs.pop(".", None)
     if len(proofs) == 2:
         reading.warn(
-            f'Column "{proofs["."]}" is read with decimal points and column "{proofs[","]}" with decimal commas. '
-            "If one of them is not numbers, name it in the option text."
+            f'Column "{proofs["."]}" is read with decimal points and column "{proofs[","]}" with decimal commas. If '
+            f"one of them is not numbers, name it in the option {option('text')}."
         )
     return [
         _settle(column, set(proofs), reading) if column.two_ways.any() else max(column.marks, default=None)
@@ -75,10 +77,10 @@ def _settle(column: TextColumn, proven: set[str], reading: Reading) -> str:
     found = f'Column "{column.name}" has {column.cite(column.two_ways)}'
     if mark is None and (proven or reading.sep != ","):
         raise DataError(
-            f'{found}, where "{written}" could mark decimals or thousands. '
-            'Set the option decimal to "." or ",", whichever marks decimals in this file.'
+            f'{found}, where "{written}" could mark decimals or thousands. Set the option {option("decimal")} to "." '
+            'or ",", whichever marks decimals in this file.'
         )
-    reading.warn(f'{found}, where "{written}" is taken to mark thousands. The option decimal settles it.')
+    reading.warn(f'{found}, where "{written}" is taken to mark thousands. The option {option("decimal")} settles it.')
     return mark or "."
 
 
@@ -122,7 +124,8 @@ def missing_words(column: TextColumn, not_missing: Collection[str], reading: Rea
     if (doubtful := assumed & column.among([mark for mark in MISSING if mark.isalpha()])).any():
         reading.warn(
             f'Column "{column.name}" has {column.cite(doubtful)}, taken as missing. If that is a real name, list it '
-            "in the option not_missing; if not, listing it in the option missing ends this warning."
+            f"in the option {option('not_missing')}; if not, listing it in the option {option('missing')} ends this "
+            "warning."
         )
     return declared | assumed | _sheet_errors(column, reading)
 
@@ -145,8 +148,8 @@ def warn_if_nearly_numbers(column: TextColumn, reading: Reading) -> None:
     if failed.any() and numeric[column.codes].sum() >= present[column.codes].sum() / 2:
         reading.warn(
             f'Column "{column.name}" looks like numbers but has {column.cite(failed)}, so it is kept as text and a '
-            "model would take it as a factor. Correct the cells, list them in the option missing, check the option "
-            "decimal, or name the column in the option text."
+            f"model would take it as a factor. Correct the cells, list them in the option {option('missing')}, check "
+            f"the option {option('decimal')}, or name the column in the option {option('text')}."
         )
 
 
@@ -155,5 +158,5 @@ def warn_of_subtotals(column: TextColumn, reading: Reading) -> None:
     if not isinstance(column.codes, slice) and (totals := column.matches(TOTAL)).any():
         reading.warn(
             f'Column "{column.name}" has {column.cite(totals)}. If those rows add up other rows, remove them or list '
-            "them in the option skip_rows; if not, name the column in the option text."
+            f"them in the option {option('skip_rows')}; if not, name the column in the option {option('text')}."
         )

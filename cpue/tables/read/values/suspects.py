@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 
 from cpue.support.arrays import Bools, Floats
+from cpue.support.dialect import option
 from cpue.support.messages import listing, quoted
 from cpue.tables.meanings import names_code, names_quantity
 
@@ -29,9 +30,9 @@ def missing_codes_message(name: Hashable, values: Floats, where: Callable[[Bools
     if not codes:
         return None
     return (
-        f'Column "{name}" has {listing([f"{code:g}" for code in codes])} in '
-        f"{where(np.isin(values, codes))}, which often means missing but is used as a number "
-        "here. If it means missing, list it in the option missing."
+        f'Column "{name}" has {listing([f"{code:g}" for code in codes])} in {where(np.isin(values, codes))}, which '
+        "often means missing but is used as a number here. If it means missing, list it in the option "
+        f"{option('missing')}."
     )
 
 
@@ -56,5 +57,5 @@ def similar_levels_message(name: Hashable, groups: list[list[str]]) -> str:
     shown = listing([f"({quoted(group, 4)})" for group in sorted(map(sorted, groups))], 4)
     return (
         f'Column "{name}" has levels that differ only in case or spacing: {shown}. A model takes them as different '
-        "levels. If they are the same, read the table with the option merge_similar."
+        f"levels. If they are the same, read the table with the option {option('merge_similar')}."
     )

@@ -121,12 +121,14 @@ def _model(main: Estimated, context: Context) -> list[str]:
     specification, positive = model.specification, model.positive
     how = f"{_FITTED_AS[model.family]} ({positive.frame.formula})"
     if model.presence:
-        binomial = "quasibinomial" if main.lo else "binomial"
+        binomial = "quasibinomial" if main.request.lo else "binomial"
         sentences = [
             "CPUE was standardized with a delta model (Lo et al. 1992; Dick 2004), which has two parts.",
             f"The presence part fitted the chance of a catch to all {noun}, by a {binomial} model with a "
             f"{model.presence.family.link.name} link ({model.presence.frame.formula}).",
-            "Its dispersion was estimated for Lo's CVs, and held at one in tests and residuals." if main.lo else "",
+            "Its dispersion was estimated for Lo's CVs, and held at one in tests and residuals."
+            if main.request.lo
+            else "",
             f"The positive part fitted CPUE to the {noun} with a catch, by {how}.",
         ]
     else:
@@ -185,10 +187,10 @@ def _terms(analysis: Analysis) -> list[str]:
 def _index(main: Estimated, context: Context) -> list[str]:
     model = main.model
     product = "the chance of a catch times the mean positive CPUE" if model.presence else "the expected CPUE"
-    if main.strata.get("grid") is None and has_averages(main.index.method):
+    if main.request.grid is None and has_averages(main.index.method):
         product += ", from marginal means on the link scale (Searle et al. 1980)"
     correction = _CORRECTIONS.get(model.family, "")
-    if main.lo:
+    if main.request.lo:
         correction = "The mean of the logarithms was back-transformed with the bias correction of Lo et al. (1992)."
     return [
         f"Each year's index is {product}.",
@@ -208,7 +210,7 @@ def _uncertainty(analysis: Analysis) -> list[str]:
         "any change in catchability that the terms do not describe": True,
     }
     left_out = listing([words for words, applies in choices.items() if applies])
-    is_grouped = main.group or any(effect.groups for fit in main.model.parts.fits for effect in fit.effects)
+    is_grouped = main.request.group or any(effect.groups for fit in main.model.parts.fits for effect in fit.effects)
     return [
         f"CVs are from {source_of_cvs(main.index, context)}.",
         f"They take the model as given, and so leave out {left_out}.",

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from cpue.support.findings import Finding
 from cpue.support.messages import continued, listing
 from cpue.tables.columns import label
-from diagnostics.contents import Check
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.prose.words import model_name, of_species, paragraphs
 
@@ -14,7 +14,7 @@ _MATTERS = 0.02  # the overall influence from which a term is worth naming
 _MOST_TERMS = 3
 
 
-def summary_text(analysis: Analysis, checks: Sequence[Check]) -> str:
+def summary_text(analysis: Analysis, checks: Sequence[Finding]) -> str:
     """What was done, what was found and what to beware of."""
     context, model, index = analysis.context, analysis.model, _yearly(analysis)
     years = model.parts.estimated_years

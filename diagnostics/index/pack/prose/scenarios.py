@@ -19,9 +19,9 @@ def scenario_sentences(name: str, analysis: Analysis) -> list[str]:
     if model.specification.family != base.specification.family:
         changes.append(f"the {family_name(str(model.specification.family))} family")
     changes += _other_terms(model, base)
-    if other.lo != main.lo:
+    if other.request.lo != main.request.lo:
         with_lo = "Lo's method, with a quasibinomial presence part and the bias correction of Lo et al. (1992)"
-        changes.append(with_lo if other.lo else "maximum likelihood in place of Lo's method")
+        changes.append(with_lo if other.request.lo else "maximum likelihood in place of Lo's method")
     sentences = [f'The scenario "{name}" used {listing(changes) or "the same model"}.']
     sentences += [sentence for sentence in descriptions(model) if sentence not in descriptions(base)]
     sentences += as_prose(departures(other.index.method, main.index.method), model, context)

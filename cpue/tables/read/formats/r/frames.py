@@ -9,20 +9,20 @@ import pandas as pd
 from cpue.tables import limits
 from cpue.tables.read.formats.r.objects import Kind, RObject, parse
 from cpue.tables.read.formats.r.vectors import Converter
-from cpue.tables.read.parts import Part
+from cpue.tables.read.parts import TablePart
 from cpue.tables.read.patterns import is_pattern
 from cpue.tables.read.state import Reading
 
 _DEEPEST = 4  # lists within lists
 
 
-class _Table(NamedTuple):
+class _SavedTable(NamedTuple):
     name: str  # as R would reach it, such as example$tows
     value: RObject
     rank: tuple[bool, int]  # data frames come before matrices, and shallow ones before deep ones
 
 
-def read_r(content: bytes, reading: Reading) -> list[Part]:
+def read_r(content: bytes, reading: Reading) -> list[TablePart]:
     """The chosen tables. Unless one is named, only the most prominent count: not those inside a fitted model."""
     root, native = parse(content)
     converter = Converter(reading, native)
@@ -41,20 +41,20 @@ def read_r(content: bytes, reading: Reading) -> list[Part]:
     if not reading.sheets and best is not None and best[1] > 0:
         reading.notes.append(f"Read {chosen[0]} of {reading.name}.")
     readings = [reading.of_member(name, chosen) for name in chosen]
-    return [Part.of(_frame(by_name[str(each.member)], Converter(each, native)), each) for each in readings]
+    return [TablePart.of(_frame(by_name[str(each.member)], Converter(each, native)), each) for each in readings]
 
 
-def _is_deep_pattern(table: _Table, reading: Reading) -> bool:
+def _is_deep_pattern(table: _SavedTable, reading: Reading) -> bool:
     """A pattern reaches into lists only if it says so with a $."""
     return table.rank[1] > 0 and all(is_pattern(sheet) and "$" not in str(sheet) for sheet in reading.sheets)
 
 
-def _tables(name: str, value: RObject, depth: int, converter: Converter) -> Iterator[_Table]:
+def _tables(name: str, value: RObject, depth: int, converter: Converter) -> Iterator[_SavedTable]:
     classes = converter.texts(value, "class") + converter.texts(value, ".S3Class")
     if "data.frame" in classes:
-        yield _Table(name, value, (False, depth))
+        yield _SavedTable(name, value, (False, depth))
     elif len(converter.shape(value)) == 2 and value.kind != Kind.LIST and _margin(value, 1, converter):
-        yield _Table(name, value, (True, depth))
+        yield _SavedTable(name, value, (True, depth))
     elif value.kind == Kind.S4 and depth < _DEEPEST:  # such as sp's points with their data
         yield from _tables(f"{name}@data", value.attribute("data"), depth + 1, converter)
     elif value.kind in (Kind.LIST, Kind.COMPACT) and depth < _DEEPEST:

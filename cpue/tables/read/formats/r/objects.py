@@ -96,12 +96,12 @@ def parse(content: bytes) -> tuple[RObject, str | None]:
     usual_depth = sys.getrecursionlimit()
     sys.setrecursionlimit(max(usual_depth, _DEEPEST))
     try:
-        return _Parser(stream).item(), encoding
+        return _ObjectReader(stream).item(), encoding
     finally:
         sys.setrecursionlimit(usual_depth)
 
 
-class _Parser:
+class _ObjectReader:
     def __init__(self, stream: BinaryStream | TextStream) -> None:
         self.stream = stream
         self.shared: list[RObject] = []  # what a later reference may point to

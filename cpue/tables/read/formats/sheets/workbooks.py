@@ -15,9 +15,9 @@ from cpue.tables import limits
 from cpue.tables.columns import label
 from cpue.tables.read.formats.sheets import ods, xlsx
 from cpue.tables.read.formats.sheets.cells import Packing, Sheet, is_filled
-from cpue.tables.read.grid import Grid, is_numeral
+from cpue.tables.read.grid import CellGrid, is_numeral
 from cpue.tables.read.layout import SAMPLE_ROWS, find_header, note_titles, trim_rows
-from cpue.tables.read.parts import Part
+from cpue.tables.read.parts import TablePart
 from cpue.tables.read.patterns import is_pattern
 from cpue.tables.read.state import Reading
 
@@ -31,12 +31,12 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return any(name.startswith(("xl/", "content.xml")) for name in archive.namelist())
 
 
-def read_workbook(content: bytes, reading: Reading) -> list[Part]:
+def read_workbook(content: bytes, reading: Reading) -> list[TablePart]:
     """The data rows of the chosen sheets, as text, so that the same rules apply as to their CSV exports."""
     names, hidden, load = _opened(content, reading.name)
     chosen = _chosen_sheets(names, hidden, load, reading)
     readings = [reading.of_member(name, chosen) for name in chosen]
-    return [Part.of(_grid(load(name), each), each) for name, each in zip(chosen, readings, strict=True)]
+    return [TablePart.of(_grid(load(name), each), each) for name, each in zip(chosen, readings, strict=True)]
 
 
 def _opened(content: bytes, name: str) -> tuple[list[str], set[str], Loader]:
@@ -98,7 +98,7 @@ def _is_prose(sheet: Sheet) -> bool:
     return not any(is_numeral(label(cell).strip()) for row in sheet.rows.values() for cell in row)
 
 
-def _grid(sheet: Sheet, reading: Reading) -> Grid:
+def _grid(sheet: Sheet, reading: Reading) -> CellGrid:
     reading.sep = None
     mark = reading.decimal or "."
     top = min(max(sheet.rows, default=0), SAMPLE_ROWS + (reading.header or 0))
@@ -114,7 +114,7 @@ def _grid(sheet: Sheet, reading: Reading) -> Grid:
             "and it is missing in the others. Unmerge the cells and fill every row."
         )
     arrays = [pa.chunked_array([column], pa.string()) for column in columns]
-    return trim_rows(Grid.of(sample[header], arrays, numbers), reading)
+    return trim_rows(CellGrid.of(sample[header], arrays, numbers), reading)
 
 
 def _text(cell: object, mark: str) -> str:

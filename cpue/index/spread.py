@@ -1,0 +1,30 @@
+"""What a variance method finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue.support.arrays import Floats, function_variances
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What a variance method found, for each estimated year."""
+
+    se: Floats
+    scaled_se: Floats
+    method: str
+    notes: tuple[str, ...] = ()
+    influential: pd.DataFrame | None = None
+    failed: pd.DataFrame | None = None
+    df: Floats | None = None  # where a variance rests on so few groups that the limits need Student's t
+
+    @classmethod
+    def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> Spread:
+        """By the delta method. Error common to all years cancels in index / mean(index)."""
+        jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
+        scaled = function_variances(jacobian, covariance)
+        return cls(np.sqrt(covariance.diagonal()), np.sqrt(scaled), method)

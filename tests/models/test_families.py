@@ -1,0 +1,39 @@
+"""Every family in the registry keeps the same promises: its density, derivatives, tails, moments and draws agree."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cpue.models.families.base import RowParameters
+from cpue.models.families.names import FAMILIES, find_family
+
+SIZE = 40_000
+
+
+@pytest.fixture(params=[name for name in FAMILIES if not name.startswith("quasi")])
+def drawn(request):
+    family = find_family(request.param)
+    mu, trials = (0.3, 12.0) if family.is_share else (2.5, 1.0)
+    at = RowParameters(*(np.full(SIZE, each) for each in (mu, 0.6, trials)))
+    return family, at, family.draw(at, np.random.default_rng(1))
+
+
+def test_draws_have_the_moments_and_the_tails(drawn):
+    family, at, y = drawn
+    assert y.mean() == pytest.approx(family.mean(at)[0], rel=0.02)
+    assert y.var() == pytest.approx(family.variance(at)[0], rel=0.08)
+    below, above = family.tails(y, at)
+    assert_allclose(below + above, 1)
+    assert_allclose(below, np.searchsorted(np.sort(y), y, side="right") / SIZE, atol=0.01)
+
+
+def test_the_slopes_are_those_of_the_density(drawn):
+    family, at, y = drawn
+    step = 1e-4
+    low, middle, high = (
+        family.log_density(y, RowParameters(at.mu + d, at.spread, at.trials)) for d in (-step, 0, step)
+    )
+    first, second = family.slopes(y, at)
+    assert_allclose(first, (high - low) / (2 * step), atol=1e-4)
+    assert_allclose(second, (high - 2 * middle + low) / step**2, atol=1e-3, rtol=1e-4)
+    assert abs(first.mean()) < 4 * first.std() / np.sqrt(SIZE)
