@@ -59,7 +59,8 @@ class Index(Signposted):
     `lcl` and `ucl` come from `cv`. `areas` has each area's own index. After a jackknife, `influential` lists the rows
     or groups that move the index most. `failed` lists the replicates that had no result, with the reason. A model
     with fields or a smooth of position also has the stock's `centre` of gravity and the effective area `occupied`.
-    It remembers the `model` and the options that made it.
+    `covariance` is that of the log index, between the steps that have an estimate. `parts` has a delta model's own
+    series of `presence` and of the `positive` catch rate. It remembers the `model` and the options that made it.
     """
 
     table: pd.DataFrame
@@ -74,6 +75,8 @@ class Index(Signposted):
     occupied: pd.DataFrame | None = None
     model: Indexable | None = None
     request: Request | None = None
+    covariance: pd.DataFrame | None = None
+    parts: pd.DataFrame | None = None
 
     _SIGNPOSTS: ClassVar[Mapping[str, str]] = INDEX_GUESSES
 
@@ -121,6 +124,7 @@ class Index(Signposted):
             areas,
             spread.influential,
             spread.failed,
+            covariance=_log_covariance(getattr(spread, "covariance", None), index, table["year"][estimated]),
         )
 
     def remake(self, model: Indexable | None = None, **changes: Any) -> Index:
@@ -215,6 +219,14 @@ class Index(Signposted):
         """Five decimals, as Ingram prints, or as many more as give small indices five digits."""
         places = max(5, 4 - int(np.floor(np.log10(self.table["index"].max()))))
         return f"{value:.{places}f}"
+
+
+def _log_covariance(covariance: Floats | None, index: Floats, steps: pd.Series) -> pd.DataFrame | None:
+    """By the delta method, so that its diagonal is the square of the CV."""
+    if covariance is None:
+        return None
+    labels = pd.Index(steps)
+    return pd.DataFrame(covariance / np.outer(index, index), index=labels, columns=labels.rename(None))
 
 
 def _five_places(value: float) -> str:
