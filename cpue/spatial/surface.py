@@ -10,12 +10,14 @@ from scipy import sparse
 from cpue.errors import DataError
 from cpue.spatial.coordinates import Positions
 from cpue.spatial.grid import AREA, cells_table, footprint
-from cpue.spatial.lattice import default_cutoff, lattice_mesh
+from cpue.spatial.lattice import default_cutoff, lattice_mesh, middle_of
 from cpue.spatial.mesh import Mesh
 from cpue.spatial.projection import Projection
 from cpue.support.arrays import Floats
 from cpue.support.dialect import option
 from cpue.support.messages import count, name_rows, quoted
+
+_OFF_THE_EDGES = 1.37e-4  # km: keeps round coordinates out of the edges of cells, where rounding would place them
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,8 @@ class Surface:
                 "Use the place as a factor instead."
             )
         if mesh is None:
-            mesh = lattice_mesh(sampled, cutoff or default_cutoff(sampled), margin)
+            anchor = _anchor(sampled, projection)
+            mesh = lattice_mesh(sampled, cutoff or default_cutoff(sampled, anchor), margin, anchor=anchor)
         else:
             mesh = _projected(mesh, projection, positions.names)
         surface = cls(positions.names, projection, mesh, sampled, tuple(notes))
@@ -85,7 +88,9 @@ class Surface:
 
     @cached_property
     def _footprint(self) -> pd.DataFrame:
-        centres, areas = footprint(self.sampled)
+        anchor = _anchor(self.sampled, self.projection)
+        centres, areas = footprint(self.sampled - anchor)
+        centres += anchor
         inside = self.mesh.locate(centres)[0] >= 0  # a given mesh may leave out land
         return cells_table(self.names, self.projection, centres[inside], areas[inside])
 
@@ -103,6 +108,11 @@ class Surface:
             f"the fields have no value there. It lies within ({west:.5g}, {south:.5g}) and ({east:.5g}, {north:.5g}). "
             f"{way_out}"
         )
+
+
+def _anchor(sampled: Floats, projection: Projection) -> Floats:
+    """The point from which the mesh and the default grid are laid out. A map of degrees is centred on the data."""
+    return np.zeros(2) if projection.units == "degrees" else middle_of(sampled) + _OFF_THE_EDGES
 
 
 def _projected(mesh: Mesh, projection: Projection, names: tuple[str, str]) -> Mesh:

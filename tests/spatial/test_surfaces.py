@@ -52,8 +52,24 @@ def test_the_default_mesh_is_pinned_whatever_the_order_or_rounding_of_the_rows()
     points = UNIT * [300, 120]
     shuffled = np.random.default_rng(1).permutation(points) * (1 + 1e-12)
     for each in (points, shuffled):
-        mesh = lattice_mesh(each, default_cutoff(each))
+        mesh = lattice_mesh(each, default_cutoff(each, np.zeros(2)), anchor=np.zeros(2))
         assert hashlib.sha256(mesh.triangles.astype("<i8").tobytes()).hexdigest()[:12] == "59286ecd4468"
+
+
+@pytest.mark.parametrize("cutoff", [None, 18])
+@pytest.mark.parametrize("shift", [(9, 0), (4.3, 8.1), (-700, 2500)])
+def test_the_mesh_moves_with_the_origin_of_the_coordinates(shift, cutoff):
+    points = np.round(UNIT * [300, 120]) + np.array([400, 5600])
+    home, away = (surface(*each.T, ("X", "Y"), "km", cutoff=cutoff) for each in (points, points[::-1] + shift))
+    np.testing.assert_array_equal(away.mesh.triangles, home.mesh.triangles)
+    np.testing.assert_allclose(away.mesh.vertices - shift, home.mesh.vertices)
+    np.testing.assert_allclose(away.default_grid() - [*shift, 0], home.default_grid())
+
+
+@pytest.mark.parametrize("cutoff", [1, 1e-3, 1e-30, 5e-324])
+def test_a_tiny_cutoff_is_refused_with_the_default_one(cutoff):
+    with pytest.raises(OptionError, match=r"is the most that can be fitted.* these positions is \d+ km"):
+        surface(LON, LAT, cutoff=cutoff)
 
 
 @pytest.mark.parametrize("shape", ["patch", "line", "arc", "islands"])
