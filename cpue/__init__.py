@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cpue.errors import CpueError, CpueWarning
+from cpue.support.spelling import survive_narrow_encodings
 
 if TYPE_CHECKING:
     from cpue import ageing, bycatch, datasets, survey, tables, vpa  # noqa: F401
@@ -70,6 +71,8 @@ _HOMES = {
     "write_index": "cpue.index.exchange.exports",
 }
 _SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")
+
+survive_narrow_encodings()
 
 
 def __getattr__(name: str) -> object:

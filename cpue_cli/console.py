@@ -1,20 +1,15 @@
 """What the command prints. Results go to standard output; progress, notes and errors to standard error."""
 
-import codecs
-import io
 import shutil
 import sys
 import textwrap
 import time
-import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import typer
-
-_PLAIN = {"≤": "<=", "≥": ">=", "−": "-", "–": "-", "×": "x", "→": "->", "±": "+/-", "√": "sqrt", "’": "'", "…": "..."}
 
 
 def tell(label: str, message: str, colour: str) -> None:
@@ -56,20 +51,3 @@ def tidy_notes() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = show  # type: ignore[assignment]
         yield
-
-
-def survive_narrow_encodings() -> None:
-    """Spell out what a cp1252 console or a redirected stream cannot hold, instead of failing on it."""
-    codecs.register_error("cpue_spell_out", _spell_out)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="cpue_spell_out")
-
-
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    name = unicodedata.name(character, "")
-    greek = name.split()[-1].lower() if name.startswith("GREEK") else ""
-    unaccented = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _PLAIN.get(character) or greek or unaccented or "?", error.start + 1

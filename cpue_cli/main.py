@@ -8,8 +8,9 @@ import typer
 import cpue
 from cpue.errors import CpueError
 from cpue.support.dialect import option
+from cpue.support.spelling import survive_narrow_encodings
 from cpue_cli.commands import index, init
-from cpue_cli.console import show_pack, survive_narrow_encodings, tell, tidy_notes
+from cpue_cli.console import show_pack, tell, tidy_notes
 from cpue_cli.registry import DEFAULT_DEMO, DEFAULT_WORKFLOW, DEMOS, WORKFLOWS
 
 app = typer.Typer(

@@ -16,6 +16,7 @@ import pandas as pd
 from cpue.errors import CpueError
 from cpue.support.findings import Finding
 from cpue.support.messages import count
+from cpue.support.spelling import printable
 from diagnostics.confidential.rules import Confidentiality
 from diagnostics.output.formatting import flat_table, printed_table
 
@@ -159,7 +160,7 @@ class Contents:
     def __str__(self) -> str:
         shown = [str(item) for item in self.headline if isinstance(item, Table)]
         concerns = "\n".join(check.wrapped() for check in self.checks if check.status != "ok")
-        return "\n\n".join(filter(None, [self.title, *shown, concerns]))
+        return printable("\n\n".join(filter(None, [self.title, *shown, concerns])))
 
 
 def excuse(what: str, error: Exception) -> str:

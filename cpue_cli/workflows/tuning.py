@@ -154,7 +154,7 @@ class FitSettings(Settings):
     )
     weighting: Literal["equal", "input_cv", "by_index"] = Field(
         default="equal",
-        description="The indices share one estimated σ, take σ from their CVs, or have an estimated σ each.",
+        description="The indices share one estimated sigma, take it from their CVs, or have an estimated one each.",
     )
     selectivity_penalty: PenaltySettings | None = Field(
         default=None, description="This damps changes in selectivity in the last years."

@@ -59,7 +59,7 @@ def _require_enough_values(objective: Objective) -> None:
     if free and values < free + objective.nuisance:
         raise FitError(
             f"There are more parameters than the indices can support: {count(values, 'index value')} for {free} of F "
-            f"and {objective.nuisance} of catchability and σ. Link more ages, or add an index."
+            f"and {objective.nuisance} of catchability and sigma. Link more ages, or add an index."
         )
 
 

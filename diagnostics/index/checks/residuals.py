@@ -52,7 +52,7 @@ def dispersion(parts: Sequence[Part]) -> Finding:
                 )
         elif not part.is_binomial or trials.max() > 1:
             ratio, is_beyond_chance = _pearson_ratio(part)
-            passed.append(f"The Pearson χ² of {part.title} is {ratio:.3g} times its degrees of freedom.")
+            passed.append(f"The Pearson chi-squared of {part.title} is {ratio:.3g} times its degrees of freedom.")
             other = _WIDER.get(fit.family.name, "tweedie")
             if is_beyond_chance and ratio > _OVERDISPERSED:
                 effect = f"CVs are too small, by a factor of about {np.sqrt(ratio):.2g}."
