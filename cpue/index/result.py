@@ -14,10 +14,11 @@ from scipy.special import stdtrit
 
 from cpue.errors import OptionError, warn
 from cpue.formula.levels import level_values
+from cpue.index.annual import whole_years
 from cpue.index.guesses import INDEX_GUESSES
 from cpue.index.request import OPTIONS, Request
 from cpue.index.spread import Spread
-from cpue.index.years import in_year_order
+from cpue.index.years import TimeAxis, in_year_order
 from cpue.support.arrays import Floats
 from cpue.support.files import PathLike, write_csv
 from cpue.support.lognormal import log_sd
@@ -90,16 +91,16 @@ class Index(Signposted):
         method: Sequence[str],
         notes: Sequence[str],
         areas: pd.DataFrame | None = None,
-        z: float = Z,
+        z: Floats | float = Z,
     ) -> Index:
         """Lay out the estimated years beside those that have only counts."""
         estimated = years["estimated"].to_numpy()
         columns = np.full((3, len(years)), np.nan)
-        columns[0, years["positives"] == 0] = 0
+        columns[0, (years["positives"] == 0) & years.get("whole", True)] = 0
         columns[:, estimated] = index, spread.se, spread.scaled_se
         quantiles = np.full(len(years), z)
         if spread.df is not None:
-            quantiles[estimated] = np.fmax(z, stdtrit(spread.df, 0.975))
+            quantiles[estimated] = np.fmax(quantiles[estimated], stdtrit(spread.df, 0.975))
             if (df := np.nanmedian(spread.df)) < _NEARLY_NORMAL:
                 method = [
                     *method,
@@ -115,6 +116,9 @@ class Index(Signposted):
             table["index"].to_numpy(), table["cv"].to_numpy(), quantiles
         )
         table["scaled_cv"], table["lcl"], table["ucl"] = columns[2] / table["scaled_index"], lcl, ucl
+        if areas is not None and (unsampled := list(years.index[years["n"] == 0])):
+            areas = areas.copy()
+            areas.attrs["unsampled"] = unsampled  # so that `write_index` leaves them out
         return cls(
             table,
             title,
@@ -126,6 +130,37 @@ class Index(Signposted):
             spread.failed,
             covariance=_log_covariance(getattr(spread, "covariance", None), index, table["year"][estimated]),
         )
+
+    @property
+    def time(self) -> TimeAxis:
+        """The steps in order, with their years and seasons, and which of them were sampled."""
+        return TimeAxis.of(self.table["year"], self.table["n"].fillna(1) > 0)  # a withheld step was sampled
+
+    def annual(self, seasons: Sequence[str] | None = None) -> Index:
+        """The index of whole years, from one of quarters, months or seasons.
+
+        Each year is the mean of its seasons, and its CV allows for their covariance. A year that lacks a season has no
+        index, and a warning names it. An index of years is returned as it is.
+
+        Args:
+            seasons: The seasons that make up a year, as in `["Q2", "Q3"]`. By default, all of `index.time.seasons`.
+
+        Returns:
+            An index with a row for each year.
+
+        Examples:
+            >>> import cpue
+            >>> trips = cpue.datasets.simulate_logbook()
+            >>> trips["step"] = trips["year"] + (trips.index % 4 + 0.5) / 4
+            >>> index = cpue.delta_glm("cpue ~ step + area", trips, year="step").index()
+            >>> len(index.table), len(index.annual().table)
+            (40, 10)
+        """
+        if not (axis := self.time).seasons:
+            return self
+        whole = whole_years(self.table, self.covariance, self.variance, axis, seasons)
+        method, notes = [*self.method, whole.method], [*self.notes, *whole.notes]
+        return Index.of(whole.years, whole.index, whole.spread, self.title, method, notes, z=whole.quantiles)
 
     def remake(self, model: Indexable | None = None, **changes: Any) -> Index:
         """The index made again in the same way, but from another model or with some things changed.

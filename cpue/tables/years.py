@@ -1,14 +1,13 @@
-"""The time that a year's label stands for: 2003, "2003/04", "FY03" or "Q2 2003"."""
+"""The year that a label stands for: 2003, "2003/04", "FY03" or "Q2 2003"."""
 
-import calendar
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from cpue.support.arrays import Floats, Ints
+from cpue.support.arrays import Floats
 
-_MONTHS = re.compile("|".join(f"({month})" for month in calendar.month_abbr[1:]), re.IGNORECASE)
+SPAN = r"(?P<first>\d{4})\s*[/_–-]\s*(?P<last>\d{4}|\d{2})"
 _NUMBER = r"\d+(?:\.\d+)?"
 
 
@@ -33,16 +32,15 @@ def running_years(names: Sequence[str]) -> Floats:
     return years
 
 
-def time_order(names: Sequence[str]) -> Ints:
-    """The positions of labels from the earliest to the latest; as they come, if the labels do not tell."""
-    years = running_years(names)
-    if np.isnan(years).any():
-        return np.arange(len(names))
-    return np.lexsort(np.array([[_within_year(str(name)) for name in names], years]))
+def fishing_years(name: str) -> tuple[int, int] | None:
+    """The first and the last year of a label such as 2003/04 or 2003-2005."""
+    if span := re.fullmatch(SPAN, name):
+        first = int(span["first"])
+        return first, first + (int(span["last"]) - first) % 100
+    return None
 
 
-def _within_year(name: str) -> float:
-    """The number of a month or quarter beside the year."""
-    if month := _MONTHS.search(name):
-        return month.lastindex or 0
-    return next((float(number) for number in re.findall(_NUMBER, name) if float(number) != year_number(name)), 0)
+def is_fishing_year(name: str) -> bool:
+    """Whether a label names a year and the next one."""
+    span = fishing_years(name)
+    return span is not None and span[1] == span[0] + 1

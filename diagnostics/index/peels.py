@@ -16,6 +16,7 @@ from cpue.index.population.weights import AreaWeights
 from cpue.index.request import Request
 from cpue.index.result import Index
 from cpue.index.variants import with_mesh
+from cpue.index.years import TimeAxis
 from cpue.simulation.draws import require_draws
 from cpue.simulation.retrospective import mohns_rho, relative_bias
 from cpue.support.messages import count, notes_paragraphs
@@ -59,7 +60,8 @@ def retrospective(
 ) -> Retrospective:
     """Refit without the last year, then without the last two, and so on.
 
-    An index is relative, so each peel is scaled to the full series' mean over the peel's own years.
+    An index is relative, so each peel is scaled to the full series' mean over the peel's own years. An index of
+    quarters, months or seasons is peeled by whole years too.
 
     Args:
         model: An index, which is then made in the same way each time; or what `delta_glm` or `single_glm` returns.
@@ -95,23 +97,25 @@ def retrospective(
         at=at,
     )
     full = model.scaled(request, is_refit=False)
-    peels = min(5, len(full) // 2) if peels is None else peels
+    years = np.array(TimeAxis.of(full.index).years)
+    ends = np.flatnonzero(np.append(years[1:] != years[:-1], True)) + 1  # the number of steps up to each year's end
+    peels = min(5, len(ends) // 2) if peels is None else peels
     require_draws(peels, "peels", least=1)
-    if len(full) - peels < _FEWEST_YEARS:
-        raise OptionError(f"{count(peels, 'peel')} would leave fewer than two of the {len(full)} years. Ask for fewer.")
-    kept = [len(full) - peel for peel in range(1, peels + 1)]
+    if len(ends) - peels < _FEWEST_YEARS:
+        raise OptionError(f"{count(peels, 'peel')} would leave fewer than two of the {len(ends)} years. Ask for fewer.")
+    kept = [int(ends[-1 - peel]) for peel in range(1, peels + 1)]
     label = "Peeling years" if progress else None
     results = parallel_map(partial(_peel, model, request), kept, n_jobs=n_jobs, progress=label)
     table, notes = pd.DataFrame({"all years": full.to_numpy()}), []
-    for years, result in zip(kept, results, strict=True):
-        last = full.index[years - 1]
+    for steps, result in zip(kept, results, strict=True):
+        last = full.index[steps - 1]
         if not isinstance(result, str):
             peeled = result.rename(str).reindex(full.index.astype(str)).to_numpy()
-            result = "" if np.isfinite(peeled[years - 1]) else "Its last year has too few positives."
+            result = "" if np.isfinite(peeled[steps - 1]) else "Its last year has too few positives."
         if result:
             notes.append(warn(f"The peel to {last} has no index, and is left out of Mohn's rho. {result}"))
             continue
-        peeled = np.where(np.arange(len(full)) < years, peeled, np.nan)  # yearly fields may run on past the data
+        peeled = np.where(np.arange(len(full)) < steps, peeled, np.nan)  # yearly fields may run on past the data
         table[f"to {last}"] = peeled * full[np.isfinite(peeled)].mean() / np.nanmean(peeled)
     if table.shape[1] == 1:
         raise FitError(f"No peel has an index. {notes[0]}")
@@ -120,9 +124,9 @@ def retrospective(
     return Retrospective(table.set_axis(full.index).reset_index(), bias, mohns_rho(table), tuple(notes))
 
 
-def _peel(model: IndexModel, request: Request, years: int) -> pd.Series | str:
+def _peel(model: IndexModel, request: Request, steps: int) -> pd.Series | str:
     """Sparse levels and bases are judged anew, as they would have been at the time."""
-    rows = np.flatnonzero(model.parts.year_factor().codes < years)
+    rows = np.flatnonzero(model.parts.year_factor().codes < steps)
     try:
         with quietly():
             peeled = IndexModel.fit(with_mesh(model), replace(model.source, table=model.parts.table.take(rows)))

@@ -1,29 +1,29 @@
-"""Index files for Stock Synthesis, BAM, JABBA and VPA-2BOX, each with the uncertainty that its program expects."""
+"""Index files for Stock Synthesis, BAM, JABBA, VPA-2BOX, SAM and SPiCT."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
-import pandas as pd
-
-from cpue.errors import DataError, DataWarning, OptionError, OutputError, warn
+from cpue.errors import OptionError, OutputError, quietly
+from cpue.index.exchange import layouts
 from cpue.index.exchange.imports import PROGRAMS
-from cpue.index.exchange.times import Years, times_of
-from cpue.index.result import Index
-from cpue.support.files import PathLike, csv_bytes, write_file
-from cpue.support.lognormal import log_sd
-from cpue.support.messages import listing, name_rows, require_choice
-from cpue.tables.columns import find_column, numbers
+from cpue.index.exchange.series import Indices, named_tables, observed, timed
+from cpue.index.exchange.stock_synthesis import OWN_TIME
+from cpue.index.exchange.times import Years
+from cpue.support.files import PathLike, write_file
+from cpue.support.messages import require_choice
+from cpue.support.options import as_list
 
-Indices: TypeAlias = Index | pd.DataFrame | Mapping[str, Index | pd.DataFrame]
-Series: TypeAlias = dict[str, pd.DataFrame]  # by name; each has index, cv, month and season, on whole-number years
+Months: TypeAlias = float | Mapping[str, float]
 
-_BAM_ADDS = 0.0001  # to observed and predicted values, before it takes their logs
-_HEADER = "# Written by cpue (index file, version 1) for"
+WRITTEN = (*PROGRAMS, "sam", "spict")
+
+_TIMED = ("stock_synthesis", "sam", "spict")
+_MID_YEAR = 7
 
 
 def index_files(
@@ -32,31 +32,50 @@ def index_files(
     *,
     stem: str = "index",
     fleet: int = 1,
-    month: float = 7,
+    month: Months = _MID_YEAR,
     fishing_year: Years = None,
     value: str = "index",
     cv: str = "cv",
+    years: Sequence[int] | None = None,
 ) -> dict[str, str]:
     """The text of what `write_index` writes, by file name."""
-    require_choice("program", program, PROGRAMS)
+    require_choice("program", program, WRITTEN)
     if not isinstance(fleet, Integral) or fleet < 1:
         raise OptionError(f"fleet is {fleet!r}. Give the series' number in the assessment, a whole number from 1 up.")
-    if not isinstance(month, Real) or not 1 <= month < 13:
-        raise OptionError(f"month is {month!r}. Give the time of the index from 1 (1 January) to below 13.")
-    named = index if isinstance(index, Mapping) else {stem: index}
-    tables = {name: one.table if isinstance(one, Index) else one for name, one in named.items()}
-    if not tables or not all(isinstance(one, pd.DataFrame) for one in tables.values()):
-        raise OptionError("Give an index, as from model.index(), or its table, or a mapping of names to these.")
-    series = {str(name): _series(one, str(name), fishing_year, value, cv) for name, one in tables.items()}
-    if program == "jabba":
-        return _jabba(_by_season(series), stem)
-    if program == "bam":
-        lines = _bam(_by_season(series))
-    elif program == "vpa2box":
-        lines = _vpa2box(_by_season(series), fleet)
-    else:
-        lines = _stock_synthesis(series, fleet, month)
+    month, at_own_time = plain_months(month)
+    years = _range(years)
+    series = {
+        name: observed(table, name, fishing_year, years, value, None if program == "sam" else cv)
+        for name, table in named_tables(index, stem).items()
+    }
+    if program in _TIMED:
+        series = {name: timed(one, name, month) for name, one in series.items()}
+    match program:
+        case "jabba":
+            return layouts.jabba_files(series, stem)
+        case "spict":
+            return {f"{stem}_spict.csv": layouts.spict_table(series)}
+        case "bam":
+            lines = layouts.bam_lines(series)
+        case "vpa2box":
+            lines = layouts.vpa2box_lines(series, fleet)
+        case "sam":
+            lines = layouts.sam_lines(series)
+        case _:
+            lines = layouts.stock_synthesis_lines(series, fleet, at_own_time)
     return {f"{stem}_{program}.dat": "\n".join(lines) + "\n"}
+
+
+def assessment_files(index: Indices, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:
+    """A pack's files for the listed programs. With no list, those that can hold the series, and no word of others."""
+    files: dict[str, str] = {}
+    for program in WRITTEN if programs is None else programs:
+        if programs is None:
+            with suppress(OutputError), quietly():
+                files |= index_files(index, program, **options)
+        else:
+            files |= index_files(index, program, **options)
+    return {f"assessment/{name}": text for name, text in files.items()}
 
 
 def write_index(
@@ -66,26 +85,31 @@ def write_index(
     *,
     stem: str = "index",
     fleet: int = 1,
-    month: float = 7,
+    month: Months = 7,
     fishing_year: Years = None,
     value: str = "index",
     cv: str = "cv",
+    years: Sequence[int] | None = None,
 ) -> list[Path]:
     """Write an index into a folder, for an assessment program.
 
-    Years with no positive index or no CV stay out, with a warning. A quarterly or monthly index has a row for each time
-    in Stock Synthesis, and a series for each season elsewhere. For BAM, a small index is scaled to a mean of one.
+    Years with no data, no positive index or no CV stay out, with a warning. A quarterly or monthly index has a row for
+    each time in Stock Synthesis and SPiCT, and a series for each season elsewhere. For BAM, a small index is scaled to
+    a mean of one. SAM takes no CVs, and takes the index as biomass unless its table has a column `age`.
 
     Args:
-        index: An index or its table, or several by name.
-        program: "stock_synthesis", "bam", "jabba" or "vpa2box".
+        index: An index or its table, or several by name. A table with a column `series` or `area` holds several.
+        program: "stock_synthesis", "bam", "jabba", "vpa2box", "sam" or "spict".
         out: The folder.
         stem: The start of the file names.
         fleet: The series' number in Stock Synthesis or VPA-2BOX, counting up if there are several.
-        month: A yearly index's timing in Stock Synthesis.
+        month: A yearly index's time of year, from 1 (1 January) to below 13, or a mapping from each season to its
+            own. With 1000 added, Stock Synthesis keeps a fishing fleet's rows at their times; for quarters or months,
+            give just 1000.
         fishing_year: Which year of 2003/04 to write: "first", "last", or a mapping from each label to its year.
         value: The column of values.
         cv: The column of CVs.
+        years: The assessment's first and last year. Others stay out.
 
     Returns:
         The paths. JABBA has two files.
@@ -99,111 +123,29 @@ def write_index(
         'index_stock_synthesis.dat'
     """
     files = index_files(
-        index, program, stem=stem, fleet=fleet, month=month, fishing_year=fishing_year, value=value, cv=cv
+        index, program, stem=stem, fleet=fleet, month=month, fishing_year=fishing_year, value=value, cv=cv, years=years
     )
     return [write_file(Path(out, name), text) for name, text in files.items()]
 
 
-def _series(table: pd.DataFrame, name: str, years: Years, value: str, cv: str) -> pd.DataFrame:
-    """Every year of the table, in order, with NaN in those that stay out."""
-    labels = table[find_column(table, "year")]
-    if labels.isna().any():
-        raise DataError(f'"{name}" has no year in {name_rows(labels.index[labels.isna()])}. Fill it in.')
-    labels = labels.to_numpy()
-    times = pd.DataFrame(times_of(list(labels), years))
-    series = pd.DataFrame({"index": numbers(table, value), "cv": numbers(table, cv)})
-    if (repeated := times.duplicated(keep=False)).any():
-        raise OutputError(
-            f'"{name}" has more than one value for {listing(times.year[repeated].unique())}. '
-            "An index file holds one value for each time and series; give each series its own table."
+def plain_months(month: Months) -> tuple[Months, bool]:
+    """The months without Stock Synthesis's 1000, and whether it had been added."""
+    if month == OWN_TIME:
+        return _MID_YEAR, True
+    given = list(month.values()) if isinstance(month, Mapping) else [month]
+    if not all(isinstance(one, Real) and (1 <= one < 13 or 1 <= one - OWN_TIME < 13) for one in given):
+        raise OptionError(
+            f"month is {month!r}. Give the time of the index from 1 (1 January) to below 13. Add {OWN_TIME} if Stock "
+            "Synthesis is to keep a fishing fleet's rows at that time."
         )
-    if (wrong := ((series < 0) | np.isinf(series)).any(axis=1)).any():
-        raise DataError(f'"{name}" has a negative or infinite index or CV in {listing(labels[wrong])}. Correct it.')
-    usable = (series > 0).all(axis=1)
-    if not usable.any():
-        raise OutputError(f'"{name}" has no year with both a positive index and a CV, so there is nothing to write.')
-    if not usable.all():
-        warn(
-            f'The assessment files for "{name}" leave out {listing(labels[~usable], 40)}, '
-            "where the index or its CV is zero or missing.",
-            DataWarning,
-        )
-    return series.where(usable, axis=0).join(times).sort_values(["year", "month"]).set_index("year")
+    plain = {name: one % OWN_TIME for name, one in month.items()} if isinstance(month, Mapping) else month % OWN_TIME
+    return plain, any(one > OWN_TIME for one in given)
 
 
-def _by_season(series: Series) -> Series:
-    """For a program with one value a year, each season is a series of its own."""
-    return {
-        f"{name} {season}".strip(): rows
-        for name, one in series.items()
-        for season, rows in one.sort_values(["month", "year"]).groupby("season", sort=False)
-        if rows["index"].notna().any()
-    }
-
-
-def _stock_synthesis(series: Series, fleet: int, month: float) -> list[str]:
-    lines = [f"{_HEADER} Stock Synthesis 3.30. se is sqrt(ln(1 + CV^2)): use lognormal error (errtype 0)."]
-    lines.append("#_year month fleet obs se")
-    for number, (name, one) in enumerate(series.items(), fleet):
-        lines.append(_naming(number, name))
-        rows = one[["month", "index", "cv"]].fillna({"month": month}).dropna().itertuples()
-        lines += [_row(year, timing, number, index, log_sd(cv)) for year, timing, index, cv in rows]
-    return [*lines, "-9999 0 0 0 0"]
-
-
-def _vpa2box(series: Series, fleet: int) -> list[str]:
-    lines = [f"{_HEADER} VPA-2BOX.", "# id year value CV"]
-    for number, (name, one) in enumerate(series.items(), fleet):
-        lines.append(_naming(number, name))
-        lines += [_row(number, *row) for row in one[["index", "cv"]].dropna().itertuples()]
-    return [*lines, "-1"]
-
-
-def _bam(series: Series) -> list[str]:
-    lines = [f"{_HEADER} BAM."]
-    for number, (name, one) in enumerate(series.items(), 1):
-        kept = one[["index", "cv"]].dropna()
-        first, last = kept.index[0], kept.index[-1]
-        if gaps := [year for year in range(first, last) if year not in kept.index]:
-            raise OutputError(
-                f'BAM needs consecutive years, and "{name}" has no usable value for {listing(gaps)}. '
-                "Write each unbroken run of years as its own series, or leave out the BAM file."
-            )
-        divisor = _bam_divisor(kept["index"], name)
-        lines.append(_naming(number, name))
-        if divisor != 1:
-            lines.append(f"# Divided by its mean, {divisor:.10g}, since BAM adds {_BAM_ADDS:g} to every value.")
-        lines += ["# Start year, end year, values, CVs", str(first), str(last)]
-        lines += [_row(*kept["index"] / divisor), _row(*kept["cv"])]
-    return lines
-
-
-def _bam_divisor(values: pd.Series, name: str) -> float:
-    """A series is scaled to a mean of one if BAM's constant would change any value by more than 1%."""
-    divisor = min(values.mean(), 1) if values.min() < 100 * _BAM_ADDS else 1
-    if (is_swamped := values / divisor < 10 * _BAM_ADDS).any():
-        warn(
-            f'BAM adds {_BAM_ADDS:g} to every value, which raises "{name}" by more than a tenth in '
-            f"{listing(values.index[is_swamped])}. Check how the assessment fits those years.",
-            DataWarning,
-        )
-    return divisor
-
-
-def _jabba(series: Series, stem: str) -> dict[str, str]:
-    both = pd.concat({name: one[["index", "cv"]] for name, one in series.items()}, axis=1)
-    both = both.reindex(range(both.index.min(), both.index.max() + 1)).rename_axis("Year")
-    tables = {"cpue": both.xs("index", axis=1, level=1), "se": log_sd(both.xs("cv", axis=1, level=1))}
-    return {
-        f"{stem}_jabba_{part}.csv": csv_bytes(table.reset_index(allow_duplicates=True)).decode()
-        for part, table in tables.items()
-    }
-
-
-def _row(*values: float) -> str:
-    return " ".join(f"{value:.10g}" for value in values)
-
-
-def _naming(number: int, name: str) -> str:
-    """A comment that stays on its line, in the ASCII that Fortran and ADMB read."""
-    return f"# Series {number}: " + " ".join(name.split()).encode("ascii", "replace").decode()
+def _range(years: Sequence[int] | None) -> tuple[int, int] | None:
+    if years is None:
+        return None
+    ends = as_list(years)
+    if len(ends) != 2 or not all(isinstance(end, Real) and end % 1 == 0 for end in ends) or ends[0] > ends[1]:
+        raise OptionError(f"years is {years!r}. Give the assessment's first and last year, as in [1986, 2024].")
+    return int(ends[0]), int(ends[1])

@@ -1,11 +1,14 @@
 """The indices in a Stock Synthesis data file of version 3.30 or 3.24, or in its block of index rows alone."""
 
 from itertools import islice
+from math import inf
 from pathlib import Path
 
 from cpue.errors import DataError, DataWarning, warn
 from cpue.index.exchange.lines import Line, Observation, cv_of, own_names, rows_until
 from cpue.support.messages import listing
+
+OWN_TIME = 1000  # added to a month, it keeps a fishing fleet's row from being moved to mid-season
 
 _END = -9999
 _ROW = "year month fleet obs se"
@@ -23,13 +26,21 @@ def is_stock_synthesis(lines: list[Line]) -> bool:
 def read_stock_synthesis(lines: list[Line], path: Path) -> list[Observation]:
     """The values of every fleet whose observations are abundance."""
     if (place := _names_line(lines)) is not None:
-        return _observations(*_version_3_24(lines, place, path), path)
+        return _in_range(_observations(*_version_3_24(lines, place, path), path), lines)
     if fleets := _fleet_lines(lines):
-        return _observations(*_version_3_30(lines, fleets, path), path)
+        return _in_range(_observations(*_version_3_30(lines, fleets, path), path), lines)
     rows, rest = rows_until(lines, _END, _ROW, path)
     if rest or any(len(row.values) > 5 for row in rows):
         raise DataError(f'{path} is neither a whole Stock Synthesis data file nor its rows of "{_ROW}" alone.')
     return _observations([row.values for row in rows], own_names(lines), {}, path)
+
+
+def _in_range(observations: list[Observation], lines: list[Line]) -> list[Observation]:
+    """A whole file begins with the model's first and last year, and the program fits nothing outside them."""
+    first, last = [*(value for line in lines[:2] for value in line.values), inf, inf][:2]
+    if not first <= last < inf:
+        return observations
+    return [one._replace(is_fitted=one.is_fitted and first <= one.year <= last) for one in observations]
 
 
 def _fleet_lines(lines: list[Line]) -> list[Line]:
@@ -105,7 +116,7 @@ def _observations(rows: list[list[float]], names: dict[int, str], settings: Sett
             continue
         cv = abs(se) / value if error == _NORMAL and value > 0 else cv_of(se)
         is_fitted = year >= 0 and fleet > 0  # either minus sign means "do not fit"
-        observations.append(Observation(number, name, abs(year), value, cv, is_fitted, abs(month)))
+        observations.append(Observation(number, name, abs(year), value, cv, is_fitted, abs(month) % OWN_TIME))
     if others:
         warn(f"Left out {listing(others.values())} of {path.name}: those observations are not abundance.", DataWarning)
     return observations
