@@ -1,6 +1,5 @@
 """Evaluate an expression on a table, from a fixed list of functions."""
 
-import calendar
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -30,6 +29,7 @@ from cpue.formula.values import (
 )
 from cpue.support.arrays import Bools, Floats
 from cpue.support.messages import name_rows, quoted, suggestion
+from cpue.support.months import MONTH_ABBREVIATIONS, MONTH_NAMES
 from cpue.tables.columns import match_column
 
 FUNCTIONS = numeric.FUNCTIONS | factors.FUNCTIONS | strings.FUNCTIONS | splines.FUNCTIONS | patsy_splines.FUNCTIONS
@@ -41,8 +41,8 @@ _CONSTANTS: dict[str, Value] = {
     **dict.fromkeys(("NaN", "np.nan"), np.array([np.nan])),
     **dict.fromkeys(("Inf", "np.inf"), np.array([np.inf])),
     **dict.fromkeys(("pi", "np.pi"), np.array([np.pi])),
-    "month.abb": text(np.arange(12), calendar.month_abbr[1:]),
-    "month.name": text(np.arange(12), calendar.month_name[1:]),
+    "month.abb": text(np.arange(12), MONTH_ABBREVIATIONS),
+    "month.name": text(np.arange(12), MONTH_NAMES),
 }
 _PYTHON_CONSTANTS = {"True": "TRUE", "False": "FALSE"}  # any column of a like name comes first
 _ADVICE = {

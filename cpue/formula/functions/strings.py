@@ -10,6 +10,7 @@ import numpy as np
 
 from cpue.formula.values import Factor, Logical, Misuse, Value, as_count, as_factor, as_flag, as_string, text
 from cpue.support.arrays import Floats
+from cpue.support.months import MONTH_NAMES
 
 _LONGEST = 1_000_000
 
@@ -33,7 +34,13 @@ def _format(x: Value, format: Value) -> Factor:
     layout = as_string(format, "format")
     if not (isinstance(x, Factor) and x.kind == "date" and re.fullmatch(r"(%[YymdjUWbB]|[-/ ]){1,10}", layout)):
         raise Misuse('it takes a date and a format of %Y %y %m %b %B %d %j %U or %W, as in format(as.Date(x), "%m")')
-    return _edited(lambda label: date.fromisoformat(label).strftime(layout), x)
+
+    def in_english(label: str) -> str:
+        day = date.fromisoformat(label)
+        month = MONTH_NAMES[day.month - 1]
+        return day.strftime(layout.replace("%B", month).replace("%b", month[:3]))
+
+    return _edited(in_english, x)
 
 
 def _edited(edit: Callable[[str], str], x: Value) -> Factor:

@@ -1,6 +1,5 @@
 """One level under two spellings. A model's frame reports those that differ only in case or spacing."""
 
-import calendar
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterator
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.support.messages import listing, quoted
+from cpue.support.months import MONTH_ABBREVIATIONS, MONTH_NAMES
 from cpue.tables.columns import distinct, label
 from cpue.tables.meanings import names_time
 from cpue.tables.read.values.suspects import spacing_key
@@ -18,10 +18,7 @@ _MOST_LEVELS = 50_000
 _MOST_WORDS = 60  # among more names than this, such as a fleet's, real ones differ by one letter
 _RARE = 0.1  # of the other spelling's rows
 _MONTHS = {
-    name.casefold(): str(number)
-    for names in (calendar.month_name, calendar.month_abbr)
-    for number, name in enumerate(names)
-    if name
+    name.casefold(): str(number) for names in (MONTH_NAMES, MONTH_ABBREVIATIONS) for number, name in enumerate(names, 1)
 } | {"sept": "9"}
 _TOKEN = re.compile(r"\d+(?:\.\d+)?|[^\W\d_]+|[+<>=]|^-|-$")
 _PADDING = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+(?!\d)")
