@@ -38,14 +38,16 @@ def delta_glm(
     offset: PerRow = None,
     method: str | None = None,
     gamma: float = 1,
+    censored: PerRow = None,
 ) -> IndexModel:
     """Fit a delta model: a binomial model of whether a trip caught anything, and a model of positive CPUE.
 
     Args:
         formula: CPUE itself, zeros included, and its terms, as in R.
         data: A DataFrame, or the path of a file.
-        family: "lognormal", "gamma", "inverse_gaussian" or "inverse_gamma" (a gamma GLM of 1/CPUE). For a hurdle model
-            of counts, "truncated_poisson", "truncated_nbinom2" or "truncated_nbinom1".
+        family: "lognormal", "gamma", "inverse_gaussian", "inverse_gamma" (a gamma GLM of 1/CPUE) or "gengamma" (the
+            generalized gamma). For a hurdle model of counts, "truncated_poisson", "truncated_nbinom2" or
+            "truncated_nbinom1".
         presence: The presence part's terms, if they are not those of `formula` without its offset.
         presence_link: "logit", "probit" or "cloglog"; or "poisson" for the Poisson-link model.
         year: The year column, which is always a factor.
@@ -61,6 +63,8 @@ def delta_glm(
         method: "REML" or "ML", for the variances and the smoothness. By default it is REML, but ML for a part with
             fields or the Poisson link.
         gamma: Above 1, it gives smoother curves, as if there were that many times fewer rows, as in mgcv.
+        censored: A condition such as "catch >= 6 & year >= 2016", or TRUE or FALSE for each row. Where it holds, the
+            catch would have been at least this large without a limit. The index is that of the unlimited catch.
 
     Returns:
         The fitted model. Its `index()` gives the index.
@@ -71,9 +75,9 @@ def delta_glm(
         >>> model.index().table["year"].tolist()[:2]
         [2011, 2012]
     """
-    chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights, offset)
+    chosen, rows = CatchFamily.named(family, DELTA_FAMILIES), choose_rows(data, subset, weights, offset, censored)
     catch = rows.formula(formula)
-    binary = presence_formula(presence, replace(catch, response=None, offsets=()))
+    binary = presence_formula(presence, catch.terms_alone)
     catch = with_knots(with_sides(catch, None, dispformula), knots, binary)
     binary = replace(binary, knots=catch.knots)
     rows = screened(rows, catch, binary, year=year)
@@ -111,6 +115,7 @@ def single_glm(
     offset: PerRow = None,
     method: str | None = None,
     gamma: float = 1,
+    censored: PerRow = None,
 ) -> IndexModel:
     """Fit one model to every row, for an index with the same table and options as a delta model's.
 
@@ -133,6 +138,8 @@ def single_glm(
         method: "REML" or "ML", for the variances and the smoothness. By default it is REML, but ML for a part with
             fields or the Poisson link.
         gamma: Above 1, it gives smoother curves, as if there were that many times fewer rows, as in mgcv.
+        censored: A condition such as "catch >= 6 & year >= 2016", or TRUE or FALSE for each row. Where it holds, the
+            catch would have been at least this large without a limit. The index is that of the unlimited catch.
 
     Returns:
         The fitted model. The fit is its `positive`, and its `presence` is None.
@@ -145,7 +152,7 @@ def single_glm(
         True
     """
     chosen = CatchFamily.named(family, FAMILIES_WITH_ZEROS + DELTA_FAMILIES)
-    rows = choose_rows(data, subset, weights, offset)
+    rows = choose_rows(data, subset, weights, offset, censored)
     catch, binary = with_knots(with_sides(rows.formula(formula), ziformula, dispformula), knots), None
     if catch.zero and not chosen.admits_zeros:  # the logit of a catch is minus that of a zero
         binary = replace(catch.zero, offsets=negated(catch.zero.offsets))

@@ -9,18 +9,25 @@ from cpue.errors import FitError, OptionError, warn
 from cpue.formula.language.syntax import Call, Constant, Node, enclosed, is_call
 from cpue.formula.language.terms import Formula
 from cpue.models.families.base import Family
+from cpue.models.families.gengamma import HEAVIEST, GeneralizedGamma
 from cpue.models.families.names import find_family, plain_name
 from cpue.models.protocol import Fitted
 from cpue.support.arrays import Floats
 from cpue.support.dialect import option
 from cpue.support.messages import quoted, suggestion
 
-POSITIVE_FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")
+USUAL_FAMILIES = ("lognormal", "gamma", "inverse_gaussian", "inverse_gamma")  # those of the papers
+POSITIVE_FAMILIES = (*USUAL_FAMILIES, "gengamma")
 HURDLE_FAMILIES = ("truncated_poisson", "truncated_nbinom1", "truncated_nbinom2")
 DELTA_FAMILIES = POSITIVE_FAMILIES + HURDLE_FAMILIES
 SHARE_FAMILIES = ("binomial", "betabinomial")
 FAMILIES_WITH_ZEROS = ("poisson", "quasipoisson", "negative_binomial", "nbinom1", "tweedie", *SHARE_FAMILIES)
-_SYNONYMS = {"nbinom2": "negative_binomial", "truncatednegativebinomial": "truncated_nbinom2"}
+_SYNONYMS = {
+    "nbinom2": "negative_binomial",
+    "truncatednegativebinomial": "truncated_nbinom2",
+    "generalizedgamma": "gengamma",
+    "generalisedgamma": "gengamma",
+}
 _FRAGILE_DISPERSION = 0.8
 
 
@@ -81,7 +88,8 @@ class CatchFamily:
         if self.name != "inverse_gamma":
             return formula
         inverse = Call("/", (Constant(1.0), enclosed(formula.response)))
-        return replace(formula, response=inverse, offsets=negated(formula.offsets))
+        censored = formula.censored and replace(formula.censored, side=-1)
+        return replace(formula, response=inverse, offsets=negated(formula.offsets), censored=censored)
 
     def require_suited(self, formula: Formula) -> None:
         """Refuse a response or a formula that the family cannot have."""
@@ -96,6 +104,11 @@ class CatchFamily:
             raise formula.offsets[0].at.error("A share is not proportional to effort. Make this offset a term.")
         if formula.zero and not self.admits_zeros:
             raise OptionError(f"The {self.name} family has no zeros to inflate. Leave out {option('ziformula')}.")
+        if formula.censored and self.glm_family().quasi:
+            raise OptionError(
+                f"A censored catch needs a likelihood, which {self.name} lacks. "
+                f"Use {option('family', 'negative_binomial')}."
+            )
 
     def mean(self, eta: Floats, dispersion: Floats | float) -> Floats:
         """Expected CPUE. For the inverse gamma this is the exact value of what Conn simulates."""
@@ -111,9 +124,11 @@ class CatchFamily:
             raise FitError(
                 f"{fit.frame.formula} has as many coefficients as rows, so its variance is unknown. Use fewer terms."
             )
-        if self.name != "inverse_gamma":
+        if self.name not in ("inverse_gamma", "gengamma"):
             return []
         dispersion = float(np.max(fit.predictive().dispersion)) if fit.frame.formula.dispersion else fit.dispersion
+        if isinstance(fit.family, GeneralizedGamma):
+            return _long_tail_notes(dispersion * fit.family.exponent)
         if dispersion >= 1:
             raise FitError(
                 f"The inverse gamma's dispersion is {dispersion:.3g}. At 1 or more the mean CPUE is infinite, so "
@@ -130,6 +145,22 @@ class CatchFamily:
     def log_jacobian(self, cpue: Floats) -> Floats:
         """What turns the log density of the fitted response into that of positive CPUE."""
         return {"lognormal": -1, "inverse_gamma": -2}.get(self.name, 0) * np.log(cpue)
+
+
+def _long_tail_notes(product: float) -> list[str]:
+    """The same for a generalized gamma with this σQ, which in an inverse gamma is minus the dispersion."""
+    if product <= HEAVIEST:
+        raise FitError(
+            f"The generalized gamma's σQ is {product:.3g}. From −1 down the mean CPUE is infinite, so there is no "
+            'index. Check the largest catches, or use another family, such as "lognormal" or "gamma".'
+        )
+    if product > -_FRAGILE_DISPERSION:
+        return []
+    message = (
+        f"The generalized gamma's σQ is {product:.3g}, and at −1 the mean CPUE would be infinite, so the index's level "
+        "is fragile. Use the scaled index, or another family."
+    )
+    return [warn(message)]
 
 
 def negated(offsets: tuple[Node, ...]) -> tuple[Node, ...]:

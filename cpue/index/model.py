@@ -285,8 +285,8 @@ class IndexModel(Signposted):
                 judged anew.
             data: Other rows, in place of those that the model was given.
             subset: A further condition that the rows must meet.
-            **settings: New values of `weights`, `ziformula`, `dispformula`, `fields`, `presence_link`, `min_positives`,
-                `maxit`, `method` and `gamma`, or of any option of `cpue.Fields`. None takes one away.
+            **settings: New values of `weights`, `censored`, `ziformula`, `dispformula`, `fields`, `presence_link`,
+                `min_positives`, `maxit`, `method` and `gamma`, or of any option of `cpue.Fields`. None takes one away.
 
         Returns:
             The new model.
@@ -298,9 +298,8 @@ class IndexModel(Signposted):
             'cpue ~ year + area + depth'
         """
         table = data if data is not None else self.parts.table if same_rows else self.source.table
-        rows = choose_rows(table, subset, settings.get("weights"))
-        if "weights" in settings:
-            settings["weights"] = rows.weights
+        rows = choose_rows(table, subset, settings.get("weights"), censored=settings.get("censored"))
+        settings |= {name: getattr(rows, name) for name in ("weights", "censored") if name in settings}
         new = changed(self.specification, self.parts, formula, presence, family, settings)
         if data is not None:
             return IndexModel.fit(new, screened(rows, new.catch, new.presence, year=new.year))

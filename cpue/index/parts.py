@@ -226,7 +226,8 @@ class CatchPart(Part):
             return likelihood.value
         if not self.fit.df_residual:
             return np.nan
-        return likelihood.value + float(likelihood.repeats @ self.family.log_jacobian(self.observed))
+        densities = likelihood.repeats * ~self.fit.sample.is_censored  # the chance of a tail is the same on any scale
+        return likelihood.value + float(densities @ self.family.log_jacobian(self.observed))
 
     @property
     def fitted(self) -> Floats:

@@ -141,19 +141,23 @@ def rank_of(fit: Fitted) -> int:
 
 def is_glm_given_modes(fit: Fitted) -> bool:
     """Whether the family and one linear predictor say all that there is to say of a row."""
-    return fit.family.is_exponential and len(fit.frame.formula.sides) == 1
+    return fit.family.is_exponential and fit.frame.formula.has_plain_rows
 
 
 def row_scores(fit: Fitted) -> tuple[Floats, Floats]:
     """Each row's score and information, up to a common factor, for an effect that shifts its mean on the link scale.
 
     With extra zeros, truncation or a dispersion formula, they are the quasi-likelihood's of the row's two moments.
+    Those say little of a censored row or of a long tail, which have their likelihood's.
     """
     if is_glm_given_modes(fit):
         return fit.family.score(fit.sample, fit.eta), fit.family.information(fit.sample, fit.eta)
     predictive, link = fit.predictive(), fit.family.link
-    mean, slope = predictive.mean, link.slope(link.link(predictive.mean))
     repeats = fit.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
+    if fit.sample.censored is not None or not fit.family.has_light_tails:
+        score, information = predictive.scores(fit.sample.y, fit.sample.censored)
+        return np.where(repeats > 0, repeats * score, 0), np.where(repeats > 0, repeats * information, 0)
+    mean, slope = predictive.mean, link.slope(link.link(predictive.mean))
     precision = repeats / np.maximum(predictive.variance, 1e-12 * mean**2 + 1e-300)
     return precision * slope * (fit.sample.y - mean), precision * slope**2
 

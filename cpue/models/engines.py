@@ -43,8 +43,9 @@ class Engine:
         formula = frame.formula
         if formula.smooths:
             return self.additive(frame, family)
-        if formula.random or len(formula.sides) > 1 or not family.is_exponential:
-            return GLMM.fit(frame, family, self._options("REML" if formula.random or family.is_normal else "ML"))
+        if formula.random or not (formula.has_plain_rows and family.is_exponential):
+            is_restricted = formula.random or (family.is_normal and not formula.censored)
+            return GLMM.fit(frame, family, self._options("REML" if is_restricted else "ML"))
         return GLM.fit(frame, family, self.control)
 
     def additive(self, frame: Frame, family: Family) -> GAM:

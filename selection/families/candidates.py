@@ -10,6 +10,7 @@ from cpue.index.families import (
     HURDLE_FAMILIES,
     POSITIVE_FAMILIES,
     SHARE_FAMILIES,
+    USUAL_FAMILIES,
     CatchFamily,
 )
 from cpue.index.model import IndexModel
@@ -82,7 +83,7 @@ def _kindred(model: IndexModel) -> tuple[Sequence[str], Sequence[str]]:
     if model.specification.family.is_share:
         return SHARE_FAMILIES, (*SHARE_FAMILIES, own)
     if model.family not in (*_COUNTS, "quasipoisson"):
-        return (*POSITIVE_FAMILIES, "tweedie"), (*POSITIVE_FAMILIES, own)
+        return (*POSITIVE_FAMILIES, "tweedie"), (*USUAL_FAMILIES, own)
     if not is_whole(model.parts.cpue).all():
         raise OptionError(
             f"{model.specification.catch.response} is not a whole count, so the {model.family} family gives it no "

@@ -57,10 +57,11 @@ def compare_families(
 
     Args:
         model: The result of `cpue.delta_glm` or `cpue.single_glm`.
-        families: For amounts, by default the four positive families, which "tweedie" can join. For counts, "poisson"
-            and "negative_binomial"; "nbinom1", the hurdles "truncated_poisson" and "truncated_nbinom2", and names such
-            as "zero_inflated_poisson" can join them, and do by default if the model is one of those. For shares,
-            "binomial" and "betabinomial". A zero-inflated family has the model's `ziformula`, or else "~ 1".
+        families: For amounts, by default the four usual positive families, which "gengamma" and "tweedie" can join.
+            For counts, "poisson" and "negative_binomial"; "nbinom1", the hurdles "truncated_poisson" and
+            "truncated_nbinom2", and names such as "zero_inflated_poisson" can join them, and do by default if the
+            model is one of those. For shares, "binomial" and "betabinomial". A zero-inflated family has the model's
+            `ziformula`, or else "~ 1".
         folds: The number of folds of the cross-validation, or 0 to skip it.
         group: The column whose levels are held out whole. "auto" is vessel if there is one, and None is single rows.
         unseen: A held-out row with a level that the other folds lack is predicted from the "simpler_model" without
@@ -114,6 +115,8 @@ def _cross_validated(
     table = table.rename(columns={"se": "held_out_se"})
     weights = (first.presence or first.positive).frame.weights[caught]
     errors = held_out.means[caught].to_numpy() - cpue[caught, None]
+    is_censored = first.positive.sample.is_censored[caught[first.parts.catch.rows]]
+    errors[is_censored] = np.minimum(errors[is_censored], 0)  # a mean above a censored catch is no error
     table["held_out_rmse"] = np.sqrt(np.average(errors**2, axis=0, weights=weights))
     notes = [
         warn(f"The {name} family could not be fitted in every fold, so it has no held-out score.")

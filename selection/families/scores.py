@@ -53,9 +53,12 @@ def _catch_densities(part: CatchPart, fit: Fitted, rows: Ints, eta: Floats, vari
     if fit.family.has_free_scale and fit.shortcuts:
         used = fit.sample.weights[fit.sample.weights > 0]
         predictive = replace(predictive, dispersion=fit.family.ml_dispersion(used, fit.deviance))
-    densities = _mixed(predictive.log_density(fit.sample.y[repeated]).reshape(etas.shape))
+    sample = fit.sample.take(repeated)
+    densities = _mixed(predictive.log_density(sample.y, sample.censored).reshape(etas.shape))
     densities *= weights[rows] if predictive.is_count else 1
-    return densities if part.family.admits_zeros else densities + part.family.log_jacobian(part.observed[rows])
+    if part.family.admits_zeros:
+        return densities
+    return densities + part.family.log_jacobian(part.observed[rows]) * ~fit.sample.is_censored[rows]
 
 
 def _mean_catches(part: CatchPart, fit: Fitted, rows: Ints) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpue.errors import DataError, DataWarning, warn
+from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.formula.design.layout import Design
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.formula.design.slips import doubts, refuse_numbers_as_text
@@ -65,6 +65,12 @@ class Frame:
     def weights(self) -> Floats:
         """The prior weights."""
         return np.ones(len(self)) if self.weights_node is None else as_numbers(self.values[self.weights_node])
+
+    @cached_property
+    def censored(self) -> Bools:
+        """Which rows give only a bound on their response."""
+        censoring = self.formula.censored
+        return np.zeros(len(self), bool) if censoring is None else as_numbers(self.values[censoring.condition]) == 1
 
     @cached_property
     def predictors(self) -> dict[Node, Value]:
@@ -169,6 +175,8 @@ def model_frame(
             values[node] = value.parsed()
     for node in (*formula.all_offsets, *([weights] if weights else [])):
         values.setdefault(node, scope.numbers(node))
+    if formula.censored:
+        values[formula.censored.condition] = _marks(scope, formula.censored.condition)
     if formula.response is not None:
         values = {formula.response: _response(scope, formula.response)} | values
     missing = {str(node): is_missing(value) for node, value in values.items()}
@@ -194,6 +202,17 @@ def _response(scope: Scope, node: Node) -> Value:
     ):
         return scope.numbers(node)
     return value
+
+
+def _marks(scope: Scope, condition: Node) -> Value:
+    """The value of the condition for censoring. A spreadsheet's ones and zeros will do."""
+    value = scope.variable(condition)
+    if isinstance(value, Logical) or (isinstance(value, np.ndarray) and np.isin(value[~np.isnan(value)], (0, 1)).all()):
+        return value
+    raise OptionError(
+        f'{option("censored")} is "{condition}", which is not TRUE or FALSE in each row. Give a condition that marks '
+        'the rows at a limit, as in "catch >= 6 & year >= 2016".'
+    )
 
 
 def _as_predictor(value: Value) -> Value:

@@ -1,4 +1,4 @@
-"""The `subset`, `weights` and `offset` arguments: an expression, or one value for each row."""
+"""The `subset`, `weights`, `offset` and `censored` arguments: an expression, or one value for each row."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,14 +13,15 @@ from cpue.formula.language.expansion import read_formula
 from cpue.formula.language.parser import parse, require_shallow
 from cpue.formula.language.python import FormulaLike
 from cpue.formula.language.syntax import OFFSET, Name, Node
-from cpue.formula.language.terms import Formula
+from cpue.formula.language.terms import Censoring, Formula
 from cpue.formula.values import Logical, Misuse, Value, from_series
 from cpue.support.messages import count, name_rows
 from cpue.tables.limits import require_shape
 from cpue.tables.sources import as_table
 
 WEIGHTS = "(weights)"  # the column that holds weights given as numbers
-OUR_COLUMNS = (WEIGHTS, OFFSET.name)
+_CENSORED = "(censored)"
+OUR_COLUMNS = (WEIGHTS, OFFSET.name, _CENSORED)
 
 PerRow = str | ArrayLike | None
 
@@ -33,6 +34,7 @@ class Rows:
     weights: Node | None
     notes: tuple[str, ...]
     offsets: tuple[Node, ...] = ()
+    censored: Censoring | None = None
 
     def formula(self, text: "FormulaLike | Formula", additive: bool = False) -> Formula:
         """A formula with a response, its dot standing for the table's other columns. Any `offset` joins it."""
@@ -42,11 +44,13 @@ class Rows:
             raise OptionError(f'The formula "{text}" has no response. Write it as in "cpue ~ year + area".')
         if twice := [node for node in self.offsets if node in formula.offsets]:
             raise OptionError(f"The offset {twice[0]} is in the formula too, and would count twice. Give it once.")
-        return replace(formula, offsets=formula.offsets + self.offsets)
+        return replace(formula, offsets=formula.offsets + self.offsets, censored=self.censored or formula.censored)
 
 
-def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None, offset: PerRow = None) -> Rows:
-    """Apply `subset` before anything else is computed, and attach `weights` and `offset`."""
+def choose_rows(
+    data: object, subset: PerRow = None, weights: PerRow = None, offset: PerRow = None, censored: PerRow = None
+) -> Rows:
+    """Apply `subset` before anything else is computed, and attach the other arguments."""
     table = as_table(data)
     require_shape(len(table), len(table.columns), "The table")
     node: Node | None = None
@@ -56,8 +60,12 @@ def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None, off
     if offset is not None:
         table, added = _attached(table, offset, "offset", OFFSET.name)
         offsets = (added,)
+    censoring = None
+    if censored is not None:
+        table, condition = _attached(table, censored, "censored", _CENSORED)
+        censoring = Censoring(condition)
     if subset is None or not len(table):
-        return Rows(table.copy(), node, (), offsets)
+        return Rows(table.copy(), node, (), offsets, censoring)
     scope = Scope(table)
     chosen: Value | None = None
     if isinstance(subset, str):
@@ -73,7 +81,7 @@ def choose_rows(data: object, subset: PerRow = None, weights: PerRow = None, off
     if (undecided := np.isnan(chosen.values)).any():
         message = f"{name} is NA in {name_rows(table.index[undecided])}: {count(undecided.sum(), 'row')} left out."
         scope.notes.append(warn(message, DataWarning))
-    return Rows(table.take(np.flatnonzero(chosen.values == 1)), node, tuple(scope.notes), offsets)
+    return Rows(table.take(np.flatnonzero(chosen.values == 1)), node, tuple(scope.notes), offsets, censoring)
 
 
 def _attached(table: pd.DataFrame, given: str | ArrayLike, argument: str, column: str) -> tuple[pd.DataFrame, Node]:

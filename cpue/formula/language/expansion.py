@@ -57,7 +57,9 @@ def read_formula(
     )
     if previous is None:
         return formula
-    inherited = replace(formula, zero=previous.zero, dispersion=previous.dispersion, knots=previous.knots)
+    inherited = replace(
+        formula, zero=previous.zero, dispersion=previous.dispersion, knots=previous.knots, censored=previous.censored
+    )
     return inherited.with_terms(formula.terms)
 
 

@@ -83,6 +83,17 @@ class SmoothTerm(Term):
 
 
 @dataclass(frozen=True)
+class Censoring:
+    """Where the `condition` holds, the response is at least what was recorded; or at most that, if `side` is −1."""
+
+    condition: Node
+    side: int = 1
+
+    def __str__(self) -> str:
+        return str(self.condition)
+
+
+@dataclass(frozen=True)
 class Formula:
     """A formula after expansion. `zero` and `dispersion` are the right sides of any further linear predictors."""
 
@@ -97,6 +108,7 @@ class Formula:
     dispersion: "Formula | None" = None
     smooths: tuple[SmoothTerm, ...] = ()
     knots: tuple[tuple[str, tuple[float, ...]], ...] = ()  # given for the smooths of a variable
+    censored: Censoring | None = None
 
     def __str__(self) -> str:
         return f"{self.response or ''} ~ {self.right_side}".strip()
@@ -119,6 +131,16 @@ class Formula:
         """The formula of each linear predictor."""
         sides = {"mean": self, "zero": self.zero, "dispersion": self.dispersion}
         return {name: side for name, side in sides.items() if side is not None}
+
+    @property
+    def has_plain_rows(self) -> bool:
+        """Whether every response is known, and has one linear predictor."""
+        return len(self.sides) == 1 and self.censored is None
+
+    @property
+    def terms_alone(self) -> "Formula":
+        """The terms, without the response and all that belongs to it."""
+        return replace(self, response=None, offsets=(), zero=None, dispersion=None, censored=None)
 
     @property
     def covariates(self) -> tuple[Node, ...]:

@@ -20,7 +20,7 @@ from cpue.support.messages import require_choice
 _DEFAULTS = {"weights": None, "fields": None, "presence_link": "logit", "min_positives": 2}
 _OF_ENGINE = {"method": None, "gamma": 1.0}
 _OF_FIELDS = {each.name: each.default for each in fields(Fields)}
-SETTINGS = (*_DEFAULTS, "ziformula", "dispformula", "maxit", *_OF_ENGINE, *_OF_FIELDS)
+SETTINGS = (*_DEFAULTS, "censored", "ziformula", "dispformula", "maxit", *_OF_ENGINE, *_OF_FIELDS)
 
 
 def changed(
@@ -85,7 +85,7 @@ def _suited(
     if family.admits_zeros:
         binary = None
     elif binary is None and has_zeros:
-        binary = replace(catch, response=None, offsets=(), zero=None, dispersion=None)
+        binary = catch.terms_alone
     return replace(catch, zero=zero, dispersion=dispersion), binary
 
 
@@ -98,7 +98,7 @@ def _rewritten(
         binary = presence_formula(presence, binary)
     elif binary is not None and formula is not None:
         terms = read_formula(formula, previous=binary)
-        binary = replace(terms, response=None, offsets=binary.offsets, zero=None, dispersion=None)
+        binary = replace(terms.terms_alone, offsets=binary.offsets)
     return catch if formula is None else read_formula(formula, previous=catch), binary
 
 
@@ -108,6 +108,7 @@ def _with_sides(catch: Formula, settings: Mapping[str, Any]) -> Formula:
         catch,
         zero=given.zero if "ziformula" in settings else catch.zero,
         dispersion=given.dispersion if "dispformula" in settings else catch.dispersion,
+        censored=settings.get("censored", catch.censored),
     )
 
 

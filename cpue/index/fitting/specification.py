@@ -16,6 +16,7 @@ from cpue.formula.values import Factor, Logical, State, as_factor, take
 from cpue.index.checks.offsets import offset_notes, require_sound_offsets
 from cpue.index.checks.response import added_constant, require_untransformed
 from cpue.index.families import CatchFamily
+from cpue.index.fitting.censored import censoring_notes, rows_with_a_ceiling
 from cpue.index.fitting.fields import (
     PartFitter,
     domain_of,
@@ -77,13 +78,15 @@ class Specification:
     @property
     def title(self) -> str:
         """What the model is called."""
-        family = self.family.name.replace("_", " ").replace("gaussian", "Gaussian")
+        family = (
+            self.family.name.replace("_", " ").replace("gaussian", "Gaussian").replace("gengamma", "generalized gamma")
+        )
         family = f"zero-inflated {family}" if self.catch.zero else family
         title = family.capitalize() if self.presence is None else f"Delta-{family}"
         if self.is_poisson_linked:
             title = f"Poisson-link {continued(title)}"
-        fields = "" if self.fields is None else ", with fields"
-        return f"{title} model of {self.catch.response}{fields}"
+        extras = ["fields"] * (self.fields is not None) + ["censored catches"] * (self.catch.censored is not None)
+        return f"{title} model of {self.catch.response}{', with ' * bool(extras)}{' and '.join(extras)}"
 
     def time_doubts(self, domain: Domain) -> list[Finding]:
         """What is amiss with the years of the fields."""
@@ -105,9 +108,10 @@ class Specification:
         if learnt is None:
             constant, doubts = added_constant(frame.with_formula(self.catch), cpue)
             notes += [*doubts, *offset_notes(frame, self.catch, cpue, as_factor(frame.columns[year]).codes)]
+            notes += censoring_notes(frame, _as_caught(cpue, constant))
             learnt = Learnt(_states_of_factors(frame), constant)
         factors = {node: value for node, value in frame.predictors.items() if isinstance(value, Factor)}
-        kept, sparse_notes = rows_with_enough_positives(factors, cpue > 0, self.min_positives, year_variable)
+        kept, sparse_notes = self._estimable_rows(frame, factors, cpue, year_variable)
         effort = np.exp(frame.with_formula(self.catch).offset)
         years = _year_summary(as_factor(frame.columns[year]).used(), _as_caught(cpue, learnt.constant) / effort, kept)
         self._require_a_series(years, year, frame.index[cpue > 0])
@@ -163,6 +167,7 @@ class Specification:
             smooths=tuple(dict.fromkeys(self.catch.smooths + other.smooths)),
             zero=self.catch.zero,
             dispersion=self.catch.dispersion,
+            censored=self.catch.censored,
         )
         read = joint if self.fields is None else with_fields(joint, self.fields, source, self.year)
         names = [node.name for node in read.variables if isinstance(node, Name)]
@@ -192,6 +197,18 @@ class Specification:
                 f'cannot fit. {_to_two_parts()}, or the family "tweedie".'
             )
         return cpue
+
+    def _estimable_rows(
+        self, frame: Frame, factors: Mapping[Node, Factor], cpue: Floats, year: Node
+    ) -> tuple[Bools, list[str]]:
+        """Without the levels that have too few catches, or only censored ones. Each loss can bring on the other."""
+        kept, notes = np.ones(len(cpue), bool), []
+        while True:
+            kept, thin = rows_with_enough_positives(factors, cpue > 0, self.min_positives, year, kept)
+            kept, unbounded = rows_with_a_ceiling(frame, self.catch, (cpue > 0) | self.family.admits_zeros, kept)
+            notes += thin + unbounded
+            if not unbounded:
+                return kept, notes
 
     def _year(self, frame: Frame) -> tuple[str, Node]:
         names = columns_of(frame, self.catch.variables)
@@ -229,6 +246,8 @@ class Specification:
         fitter = PartFitter(self.fields, domain, self.is_poisson_linked, self.engine, self.starts)
         frame_of = partial(self._part_frame, joint, learnt, () if domain is None else domain.terms)
         formula, family = self.family.fitted_formula(self.catch), self.family.glm_family()
+        if not joint.censored[rows].any():
+            formula = replace(formula, censored=None)
         if self.presence is None or not has_zeros:
             return [fitter.single(Wanted(frame_of(rows[caught], formula), family))]
         assert self.catch.response is not None

@@ -13,10 +13,10 @@ from cpue.support.messages import count, quoted
 
 
 def rows_with_enough_positives(
-    factors: Mapping[Node, Factor], positive: Bools, least: int, year: Node
+    factors: Mapping[Node, Factor], positive: Bools, least: int, year: Node, among: Bools
 ) -> tuple[Bools, list[str]]:
     """Drop each level with fewer than `least` positives, until none is left: a drop can starve another level."""
-    kept = np.ones(len(positive), bool)
+    kept = among.copy()
     dropped: dict[Node, list[str]] = {}
     while True:
         starved = np.zeros(len(positive), bool)
@@ -32,7 +32,7 @@ def rows_with_enough_positives(
         return kept, []
     causes = "; ".join(f"{node} {quoted(levels)}" for node, levels in dropped.items())
     message = (
-        f"{count(np.count_nonzero(~kept), 'row')} of {len(kept):,} left out, in levels with fewer than "
+        f"{count(np.count_nonzero(among & ~kept), 'row')} of {len(kept):,} left out, in levels with fewer than "
         f"{count(least, 'positive')}: {causes}. To keep them, merge levels or lower {option('min_positives')}."
     )
     if year in dropped:

@@ -19,25 +19,43 @@ FAR = 1e-8  # a tail below this has few digits left as one less the other
 
 @dataclass(frozen=True)
 class Sample:
-    """What a model is fitted to. `trials` is 1 unless the response is cbind(successes, failures)."""
+    """What a model is fitted to. `trials` is 1 unless the response is cbind(successes, failures).
+
+    In a model with censoring, `censored` is 1 where the response is at least y, −1 where at most y, and 0 elsewhere.
+    """
 
     y: Floats
     weights: Floats
     offset: Floats
     trials: Floats
+    censored: Floats | None = None
+
+    @property
+    def is_censored(self) -> Bools:
+        """Which rows give only a bound on their response."""
+        return np.zeros(len(self.y), bool) if self.censored is None else self.censored != 0
 
     def take(self, rows: np.ndarray) -> "Sample":
         """Some of the rows."""
-        return Sample(self.y[rows], self.weights[rows], self.offset[rows], self.trials[rows])
+        censored = None if self.censored is None else self.censored[rows]
+        return Sample(self.y[rows], self.weights[rows], self.offset[rows], self.trials[rows], censored)
 
 
 @dataclass(frozen=True, eq=False)
 class RowParameters:
-    """Each row's distribution within its family. `spread` is θ in a family that has one, and otherwise φ."""
+    """Each row's distribution within its family. `spread` is θ in a family that has one, and otherwise φ.
+
+    `trials` is how many draws a row stands for: a share's trials, or the weight by which an amount's φ was divided.
+    """
 
     mu: Floats
     spread: Floats | float
     trials: Floats | float = 1.0
+
+    def take(self, rows: np.ndarray) -> "RowParameters":
+        """Some of the rows."""
+        spread, trials = (each[rows] if isinstance(each, np.ndarray) else each for each in (self.spread, self.trials))
+        return RowParameters(self.mu[rows], spread, trials)
 
 
 @dataclass(frozen=True)
@@ -57,6 +75,8 @@ class Family:
     is_normal: ClassVar[bool] = False
     spread_sign: ClassVar[int] = 1  # as in glmmTMB, dispformula models the log of the spread, or of its inverse
     sigma_power: ClassVar[float] = 1  # glmmTMB's sigma is this power of the spread
+    has_light_tails: ClassVar[bool] = True  # whether a row's mean and variance are a fair summary of it
+    tail_power: ClassVar[int | None] = None  # P(Y ≥ y) has the slope density × (y/μ) ** this in μ, if there is a rule
 
     @property
     def name(self) -> str:
@@ -168,6 +188,10 @@ class Family:
         """The expected response."""
         return at.mu
 
+    def centre(self, at: RowParameters) -> Floats:
+        """The response at which a deviance residual changes its sign."""
+        return self.mean(at)
+
     def variance(self, at: RowParameters) -> Floats:
         """Its variance."""
         return at.spread * self.unit_variance(at.mu)
@@ -208,6 +232,11 @@ class Family:
     def shapes(self) -> dict[str, float]:
         """Its parameters other than φ, by name."""
         return {}
+
+    @property
+    def shape_sentence(self) -> str:
+        """What a paper should say of those, where their values alone would not tell a reader."""
+        return ""
 
     @property
     def estimates_shapes(self) -> bool:

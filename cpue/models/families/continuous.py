@@ -11,7 +11,7 @@ class Gaussian(Family):
     """Constant variance."""
 
     r_name, default_link = "gaussian", "identity"
-    is_normal, sigma_power = True, 0.5
+    is_normal, sigma_power, tail_power = True, 0.5, 0
 
     def unit_variance(self, mu: Floats) -> Floats:
         return np.ones_like(mu)
@@ -40,7 +40,7 @@ class Gamma(Family):
     """Positive amounts with a constant CV."""
 
     r_name, default_link = "Gamma", "inverse"
-    spread_sign, sigma_power = -1, 0.5
+    spread_sign, sigma_power, tail_power = -1, 0.5, 1
     support = "above zero (delta_glm models the zeros too)"
 
     def unit_variance(self, mu: Floats) -> Floats:

@@ -17,6 +17,7 @@ class Poisson(Family):
 
     r_name, default_link, unit_dispersion = "poisson", "log", True
     support = "zero or more"
+    tail_power: ClassVar[int | None] = 1
 
     def unit_variance(self, mu: Floats) -> Floats:
         return mu
@@ -151,6 +152,7 @@ class LinearNegativeBinomial(NegativeBinomial):
     """Counts whose variance is μ (1 + θ)."""
 
     r_name, theta_power, is_exponential = "nbinom1", 1, False
+    tail_power = None
 
     def unit_variance(self, mu: Floats) -> Floats:
         return mu * (1 + self.theta)

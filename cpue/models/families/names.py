@@ -10,6 +10,7 @@ from cpue.models.families.base import Family
 from cpue.models.families.binomial import BetaBinomial, Binomial
 from cpue.models.families.continuous import Gamma, Gaussian, InverseGaussian
 from cpue.models.families.counts import LinearNegativeBinomial, NegativeBinomial, Poisson
+from cpue.models.families.gengamma import GeneralizedGamma
 from cpue.models.families.links import LINKS
 from cpue.models.families.truncation import Truncated, TruncatedLinearNegativeBinomial, TruncatedNegativeBinomial
 from cpue.models.families.tweedie import Tweedie
@@ -21,6 +22,7 @@ FAMILIES: dict[str, type[Family]] = {
     "poisson": Poisson,
     "Gamma": Gamma,
     "inverse.gaussian": InverseGaussian,
+    "gengamma": GeneralizedGamma,
     "negative_binomial": NegativeBinomial,
     "nbinom2": NegativeBinomial,
     "nbinom1": LinearNegativeBinomial,

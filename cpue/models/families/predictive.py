@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cpue.models.families.base import Family, RowParameters, Sample, Tails
+from cpue.models.families.censoring import CensoredRows
 from cpue.models.families.links import LINKS
 from cpue.support.arrays import Floats, Ints
 
@@ -53,6 +54,11 @@ class Predictive:
         return own if self.zero is None else (1 - self.zero) * own
 
     @property
+    def centre(self) -> Floats:
+        """The response at which each row's deviance residual changes its sign."""
+        return self.family.centre(self.parameters) if self.zero is None else self.mean
+
+    @property
     def variance(self) -> Floats:
         """Each row's variance."""
         if self.family.quasi:
@@ -65,16 +71,34 @@ class Predictive:
         return replace(self, **{name: value[rows] for name, value in vars(self).items() if np.ndim(value)})  # type: ignore[arg-type]
 
     @np.errstate(all="ignore")
-    def log_density(self, y: Floats) -> Floats:
-        """The log of each response's density or probability."""
+    def log_density(self, y: Floats, censored: Floats | None = None) -> Floats:
+        """The log of each response's density or probability; or of its tail's, where a `Sample` has it `censored`."""
         own = self.family.log_density(y, self.parameters)
+        if censored is not None:
+            tail = self._censored(y, censored)
+            own[tail.rows] = tail.log_chance
         if self.zero is None:
             return own
         own = np.where(self.family.supports(y), own, -np.inf) + np.log1p(-self.zero)
         return np.where(y == 0, np.logaddexp(own, np.log(self.zero)), own)
 
     @np.errstate(all="ignore")
-    def deviances(self, y: Floats) -> Floats:
+    def scores(self, y: Floats, censored: Floats | None = None) -> tuple[Floats, Floats]:
+        """Each row's score in the mean's linear predictor, and its information if any extra zeros were known."""
+        first, second = self.family.slopes(y, self.parameters)
+        if censored is not None:
+            tail = self._censored(y, censored)
+            first[tail.rows], second[tail.rows] = tail.slopes
+        link = self.family.link
+        slope, bend = link.slope(eta := link.link(self.mu)), link.bend(eta)
+        score, information = first * slope, abs(second * slope**2 + first * slope * bend)
+        if self.zero is None:
+            return score, information
+        own = np.where(y == 0, 1 - self.zero / np.exp(self.log_density(y)), 1)
+        return np.where(own > 1e-12, own * score, 0), np.where(own > 1e-12, own * information, 0)
+
+    @np.errstate(all="ignore")
+    def deviances(self, y: Floats, censored: Floats | None = None) -> Floats:
         """Twice the log-likelihood that each row would gain if its mean and its chance of an extra zero were free."""
         at, link = self.parameters, LINKS["logit" if self.family.is_share else "log"]
         if not self.family.is_exponential:  # the best mean is not the response itself, so Newton's method finds it
@@ -88,7 +112,9 @@ class Predictive:
             means = y
         best = self.family.log_density(y, replace(at, mu=means))
         is_certain = (y == 0) & (not self.family.is_normal)
-        return 2 * np.maximum(np.where(is_certain, 0, best) - self.log_density(y), 0)
+        if censored is not None:
+            is_certain |= censored != 0
+        return 2 * np.maximum(np.where(is_certain, 0, best) - self.log_density(y, censored), 0)
 
     def tails(self, y: Floats) -> Tails:
         """P(Y ≤ y) and P(Y > y). `y` has a value for each row."""
@@ -103,8 +129,19 @@ class Predictive:
         own = self.family.draw(self.parameters, rng)
         return own if self.zero is None else np.where(rng.random(len(own)) < self.zero, 0, own)
 
-    def randomized_tails(self, y: Floats, rng: np.random.Generator) -> Tails:
-        """The tails from a uniform point within the probability of `y` itself, where it has any."""
+    def randomized_tails(self, y: Floats, rng: np.random.Generator, censored: Floats | None = None) -> Tails:
+        """The tails from a uniform point within the probability of `y` itself, or of its tail if it is censored."""
+        below, above = self._randomized_tails(y, rng)
+        if censored is None:
+            return below, above
+        beyond = np.exp(self.log_density(y, censored)) * (1 - rng.random(len(y)))
+        sides = [censored > 0, censored < 0]
+        return np.select(sides, [1 - beyond, beyond], below), np.select(sides, [beyond, 1 - beyond], above)
+
+    def _censored(self, y: Floats, censored: Floats) -> CensoredRows:
+        return CensoredRows.among(self.family, y, censored, self.parameters)
+
+    def _randomized_tails(self, y: Floats, rng: np.random.Generator) -> Tails:
         below, above = self.tails(y)
         if self.is_count:
             before, after = self.tails(y - 1 / self.weights)

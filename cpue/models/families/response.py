@@ -36,7 +36,9 @@ def sample_of(frame: Frame, family: Family) -> Sample:
             f"{name_rows(frame.index[outside])}. Correct those rows, leave them out with {option('subset')}, or "
             "choose another family."
         )
-    sample = Sample(y, frame.weights * trials, frame.offset, trials)
+    censoring = frame.formula.censored
+    censored = None if censoring is None else frame.censored * float(censoring.side)
+    sample = Sample(y, frame.weights * trials, frame.offset, trials, censored)
     if not sample.weights.any():
         raise DataError(f"Every row has weight zero, so there is nothing to fit {label} to. Check the weights.")
     return sample

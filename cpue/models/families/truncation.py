@@ -14,6 +14,7 @@ class Truncated(Poisson):
 
     r_name, truncated, is_exponential = "truncated_poisson", True, False
     support = "at least 1 (ziformula or delta_glm models the zeros too)"
+    tail_power = None
 
     def supports(self, y: Floats) -> Bools:
         return y >= 1

@@ -68,7 +68,7 @@ class Assembly:
         }
         used = sample.take(sample.weights > 0)
         likelihood: FamilyLikelihood | DistributionLikelihood
-        if family.is_exponential and len(sides) == 1:
+        if family.is_exponential and frame.formula.has_plain_rows:
             likelihood = FamilyLikelihood(family, used, options.precision_weights)
         else:
             likelihood = DistributionLikelihood(family, used, list(sides), options.precision_weights)
@@ -99,6 +99,22 @@ class Assembly:
         """Whether a GLM's family and one linear predictor say all about a row, as in mgcv's models."""
         return isinstance(self.likelihood, FamilyLikelihood)
 
+    @property
+    def mean_needs_spread(self) -> bool:
+        """Whether a mean depends on a θ or φ that is estimated with the coefficients, so that its error must count.
+
+        So it does for a truncated count, and for the log or the inverse of a censored catch.
+        """
+        family, formula = self.family, self.frame.formula
+        if formula.dispersion or self.in_mean or not family.extra_parameters:
+            return False
+        return family.truncated or (formula.censored is not None and (family.is_normal or formula.censored.side < 0))
+
+    def spread_predictor(self, shape: Floats) -> float:
+        """The intercept of the dispersion formula that would give the same θ or φ."""
+        family, dispersion = self.likelihood.family_at(shape)
+        return float(family.spread_sign * np.log(family.spread(dispersion)))
+
     @cached_property
     def rows(self) -> RowLikelihood:
         """The likelihood of the rows that have weight, in the predictors that are fitted."""
@@ -120,7 +136,7 @@ def require_likelihood(family: Family) -> None:
 
 def _require_fittable(frame: Frame, family: Family, sample: Sample) -> None:
     formula = frame.formula
-    if len(formula.sides) > 1:
+    if not formula.has_plain_rows:
         require_likelihood(family)
     is_presence = family.is_share and (family.trials_of(sample) <= 1).all()
     if is_presence and (family.shapes or formula.zero):

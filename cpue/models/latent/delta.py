@@ -53,7 +53,7 @@ class _Shifted(RowTerms[MeanLognormal]):
         return self.normal.weights
 
     def weight_slopes(self, covariances: Floats) -> Floats:
-        return np.zeros_like(self.etas)
+        return self.normal.weight_slopes(covariances)
 
 
 class Encounters(RowLikelihood):

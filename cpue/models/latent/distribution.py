@@ -1,4 +1,4 @@
-"""The likelihood of rows whose extra zeros or dispersion have linear predictors of their own, in any family."""
+"""The likelihood of rows in any family, which may be censored or have predictors of extra zeros or dispersion."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from cpue.models.families.base import Family, RowParameters, Sample
+from cpue.models.families.censoring import CensoredRows
 from cpue.models.families.likelihood import Likelihood
 from cpue.models.families.predictive import Predictive
 from cpue.models.latent.core.rows import RowLikelihood, RowTerms
@@ -45,6 +46,7 @@ class DistributionLikelihood(RowLikelihood):
         self.y = np.where(self._possible, sample.y, 1)  # a stand-in where the family has no density
         self.zeros = np.flatnonzero(sample.y == 0)
         self.barred = np.flatnonzero(~self._possible)  # zeros that can only be extra ones
+        self.censored = sample.censored
         self.trials = family.trials_of(sample)
         self.precisions = sample.weights if precision and not family.unit_dispersion else None
         self.repeats = sample.weights / self.trials if self.precisions is None else np.ones(len(sample.y))
@@ -144,9 +146,15 @@ class _Mixture(RowTerms[DistributionLikelihood]):
             spread = family.spread(likelihood.family_at(self.shape)[1])
         else:
             spread = spread_of(family, self.dispersion_eta)
-        if likelihood.precisions is not None:
-            spread = spread / likelihood.precisions
-        return RowParameters(family.link.inverse(self.etas[0]), spread, likelihood.trials)
+        mu = family.link.inverse(self.etas[0])
+        if likelihood.precisions is None:
+            return RowParameters(mu, spread, likelihood.trials)
+        return RowParameters(mu, spread / likelihood.precisions, likelihood.precisions)
+
+    @cached_property
+    def _censored(self) -> CensoredRows | None:
+        censored = self.likelihood.censored
+        return None if censored is None else CensoredRows.among(self._family, self.likelihood.y, censored, self._at)
 
     @cached_property
     def _own_values(self) -> Floats:
@@ -154,6 +162,8 @@ class _Mixture(RowTerms[DistributionLikelihood]):
         varies = self.dispersion_eta is not None
         constant = family.log_constant(likelihood.y, at) if varies else likelihood.constant(self.shape, family, at)
         values = constant + family.log_kernel(likelihood.y, at)
+        if self._censored:
+            values[self._censored.rows] = self._censored.log_chance
         values[likelihood.barred] = -np.inf
         return values
 
@@ -162,6 +172,8 @@ class _Mixture(RowTerms[DistributionLikelihood]):
         """The score and the weight in the mean's predictor, without extra zeros."""
         link, eta = self._family.link, self.etas[0]
         first, second = self._family.slopes(self.likelihood.y, self._at)
+        if self._censored:
+            first[self._censored.rows], second[self._censored.rows] = self._censored.slopes
         slope = self._at.mu if link.name == "log" else link.slope(eta)
         score = first * slope
         weight = -second * slope**2 - score * link.bend(eta)

@@ -18,7 +18,7 @@ from cpue.models.families.base import Family
 from cpue.models.families.predictive import Predictive
 from cpue.models.latent import checks
 from cpue.models.latent.assembly import Assembly, require_likelihood
-from cpue.models.latent.coefficients import LatentCoefficients
+from cpue.models.latent.coefficients import LatentCoefficients, ShapedCoefficients
 from cpue.models.latent.core.blocks import Block
 from cpue.models.latent.core.laplace import Estimate
 from cpue.models.latent.distribution import predictive_at, spread_of
@@ -33,6 +33,7 @@ from cpue.models.latent.smooths.terms import SmoothRow
 from cpue.models.protocol import Effect, LogLikelihood
 from cpue.simulation.draws import generator
 from cpue.support.arrays import Floats
+from cpue.support.messages import count
 
 _DRAW_SEED = 2006  # not one that users are likely to give the residuals, whose own draws must be independent
 _METHODS = {"ML": "maximum likelihood", "REML": "restricted maximum likelihood (REML)", "GCV": "prediction error"}
@@ -182,9 +183,9 @@ class LatentFit(Fit):
 
     @property
     def sides(self) -> dict[str, Formula]:
-        """The formula of each linear predictor. A truncated count's mean depends on θ, so that always counts as one."""
+        """The formula of each linear predictor. A θ or φ on which the mean depends counts as one."""
         sides = self.frame.formula.sides
-        if self.family.truncated and self.family.extra_parameters:
+        if self.assembly.mean_needs_spread and isinstance(self.found.coefficients, ShapedCoefficients):
             sides.setdefault("dispersion", Formula(None, ()))
         return sides
 
@@ -325,6 +326,13 @@ class LatentFit(Fit):
             sentences.append(f"The chance of {zeros} had a logistic model of its own, {formula.zero}.")
         if formula.dispersion:
             sentences.append(f"The dispersion had a log-linear model of its own, {formula.dispersion}.")
+        if formula.censored:
+            sentences.append(
+                f"The catch was censored in {count(self.sample.is_censored.sum(), 'row')} of {len(self.frame):,}, "
+                f"where {formula.censored}: each counted only as a catch of at least that size. The estimates are of "
+                "the catch without such limits."
+            )
+        sentences.append(self.family.shape_sentence)
         if self.assembly.smooths.terms:
             source = "" if self.options.method == "GCV" else " (Wood 2011)"
             fewer = f", as if there were {self.options.gamma:.3g} times fewer rows" * (self.options.gamma != 1)

@@ -1,5 +1,7 @@
 """A mixed model's printed forms, after glmmTMB's."""
 
+from textwrap import fill
+
 import pandas as pd
 
 from cpue.models.inference.wald import coefficient_table
@@ -54,7 +56,7 @@ def _opening(fit: LatentFit) -> list[str]:
     if fit.reml and not fit.options.restricted:
         method += ", with the criteria of the maximum-likelihood fit"
     formula = fit.frame.formula
-    sides = {"Zero inflation": formula.zero, "Dispersion": formula.dispersion}
+    sides = {"Zero inflation": formula.zero, "Dispersion": formula.dispersion, "Censored": formula.censored}
     others = "".join(f"\n{title}: {side}" for title, side in sides.items() if side)
     criteria = [f"{value:.1f}" for value in (fit.aic, fit.bic, fit.loglik, fit.deviance)]
     groups = "; ".join(dict.fromkeys(f"{block.term}, {block.grouping.size}" for block in fit.random))
@@ -90,6 +92,8 @@ def variances_text(fit: LatentFit) -> str:
 
 def _shape(fit: LatentFit) -> str:
     name = fit.family.name
+    if fit.family.shape_sentence:
+        return fill(fit.family.shape_sentence, 100)
     if fit.frame.formula.dispersion:
         return "" if fit.power is None else f"Power of the {name} family: {number(fit.power, 4)}"
     if fit.theta is not None:

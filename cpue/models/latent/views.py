@@ -187,8 +187,13 @@ class GLMM(LatentFit):
             return super().residuals(type)
         predictive, y = self.predictive_at(self.etas, self.predictive().weights), self.sample.y
         repeats = self.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
-        squares = predictive.deviances(y) if type == "deviance" else (y - self.mu) ** 2 / predictive.variance
-        return self._by_row(np.sign(y - self.mu) * np.sqrt(np.where(repeats > 0, repeats * squares, 0)), type)
+        censored = self.sample.censored
+        if type == "pearson":
+            signs, squares = np.sign(y - self.mu), (y - self.mu) ** 2 / predictive.variance
+        else:
+            signs, squares = np.sign(y - predictive.centre), predictive.deviances(y, censored)
+            signs = signs if censored is None else np.where(censored, censored, signs)
+        return self._by_row(signs * np.sqrt(np.where(repeats > 0, repeats * squares, 0)), type)
 
     def summary(self) -> Printout:
         """The fit, laid out as glmmTMB's summary.
