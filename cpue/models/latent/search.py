@@ -50,18 +50,13 @@ class JointEstimate:
 
     @cached_property
     def coefficients(self) -> LatentCoefficients:
-        """The fixed and latent coefficients, with their errors. log θ is among them if the mean depends on it."""
+        """The fixed and latent coefficients, with their errors. log θ or log φ is one if the mean depends on it."""
         assembly, shape = self.joint.members[-1].assembly, self.estimate.shape
-        family = assembly.likelihood.family_at(shape)[0]
-        if not (family.truncated and family.extra_parameters) or assembly.frame.formula.dispersion:
+        if not assembly.mean_needs_spread:
             return LatentCoefficients(self.estimate, progress=self.options.progress)
-
-        def log_theta(shape: Floats) -> float:
-            return float(np.log(assembly.likelihood.family_at(shape)[0].shapes["theta"]))
-
-        slopes = np.zeros(len(self.estimate.x))
-        slopes[-1] = (log_theta(shape + STEP) - log_theta(shape - STEP)) / (2 * STEP)
-        return ShapedCoefficients(self.estimate, log_theta(shape), slopes, progress=self.options.progress)
+        spread, slopes = assembly.spread_predictor, np.zeros(len(self.estimate.x))
+        slopes[-1] = (spread(shape + STEP) - spread(shape - STEP)) / (2 * STEP)
+        return ShapedCoefficients(self.estimate, spread(shape), slopes, progress=self.options.progress)
 
     @cached_property
     def comparable(self) -> Estimate:
