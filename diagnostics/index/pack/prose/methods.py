@@ -18,6 +18,7 @@ _FITTED_AS = {
     "gamma": "a gamma model with a log link",
     "inverse_gaussian": "an inverse Gaussian model with a log link",
     "inverse_gamma": "a gamma model of its inverse, with a log link",
+    "gengamma": "a generalized gamma model with a log link to its mean",
     "poisson": "a Poisson model with a log link",
     "quasipoisson": "a quasi-Poisson model with a log link",
     "negative_binomial": "a negative binomial model with a log link",

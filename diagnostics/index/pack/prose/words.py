@@ -10,7 +10,12 @@ from selection.families.candidates import Candidate
 
 def family_name(family: str) -> str:
     """As it is written in a sentence."""
-    name = family.replace("zero_", "zero-").replace("_", " ").replace("quasi", "quasi-")
+    name = (
+        family.replace("zero_", "zero-")
+        .replace("_", " ")
+        .replace("quasi", "quasi-")
+        .replace("gengamma", "generalized gamma")
+    )
     return name.replace("gaussian", "Gaussian").replace("poisson", "Poisson").replace("tweedie", "Tweedie")
 
 
