@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from cpue.errors import FitError, OptionError, quietly
@@ -10,6 +11,7 @@ from cpue.index.checks.misleading import misleading
 from cpue.index.estimation.correction import corrected_means, needs_correction
 from cpue.index.estimation.distribution import centre_and_extent
 from cpue.index.estimation.estimator import Estimator
+from cpue.index.estimation.factors import with_parts
 from cpue.index.estimation.lo import lo_index, without_lo
 from cpue.index.fitting.specification import Specification
 from cpue.index.parts import Parts
@@ -54,7 +56,9 @@ def make_index(specification: Specification, parts: Parts, request: Request, not
             described += ("The index was corrected for bias as by Thorson and Kristensen (2016).",)
         doubts = [finding.noted() for finding in misleading(parts, estimator, request)]
         notes += (*estimator.notes, *spread.notes, *doubts)
-        result = Index.of(parts.years, index, spread, specification.title, described, notes, estimator.by_area(means))
+        areas = estimator.by_area(spread.area_se, means)
+        result = Index.of(parts.years, index, spread, specification.title, described, notes, areas)
+        result = with_parts(result, parts, estimator.presence())
         centre, occupied = centre_and_extent(estimator, request.cell_area is not None, parts.domain)
     return replace(result, centre=centre, occupied=occupied)
 
@@ -95,4 +99,7 @@ def _corrected(plain: Floats, corrected: Floats, spread: Spread) -> tuple[Floats
     """As in sdmTMB, the CVs stay those of the plain index."""
     ratio = corrected / plain
     scaled_ratio = ratio * plain.mean() / corrected.mean()
-    return corrected, replace(spread, se=spread.se * ratio, scaled_se=spread.scaled_se * scaled_ratio)
+    covariance = None if spread.covariance is None else spread.covariance * np.outer(ratio, ratio)
+    return corrected, replace(
+        spread, se=spread.se * ratio, scaled_se=spread.scaled_se * scaled_ratio, covariance=covariance
+    )

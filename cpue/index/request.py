@@ -14,7 +14,7 @@ from cpue.support.messages import require_choice
 from cpue.tables.sources import TableLike
 
 OBSERVED = "observed"
-VARIANCES = ("delta", "jackknife", "bootstrap")
+VARIANCES = ("delta", "sandwich", "jackknife", "bootstrap")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,7 +58,9 @@ class Request:
         if not isinstance(self.at, Mapping | None):
             raise OptionError(f'The option {option("at")} maps columns to values, as in {{"depth": 100}}.')
         if self.variance == "delta" and self.group is not None:
-            raise OptionError('The delta method cannot use a group. Choose the variance "jackknife" or "bootstrap".')
+            raise OptionError(
+                'The delta method cannot use a group. Choose the variance "sandwich", "jackknife" or "bootstrap".'
+            )
         if self.exact and self.variance != "jackknife":
             raise OptionError('exact is a mode of the jackknife. Choose the variance "jackknife", or leave it out.')
         if self.lo and any(each is not None for each in (self.area, self.area_weights, self.grid, self.at)):

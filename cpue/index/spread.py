@@ -21,10 +21,12 @@ class Spread:
     influential: pd.DataFrame | None = None
     failed: pd.DataFrame | None = None
     df: Floats | None = None  # where a variance rests on so few groups that the limits need Student's t
+    covariance: Floats | None = None  # of the index, on its own scale
+    area_se: Floats | None = None  # of the mean in each year and area
 
     @classmethod
     def of_covariance(cls, index: Floats, covariance: Floats, method: str) -> Spread:
         """By the delta method. Error common to all years cancels in index / mean(index)."""
         jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
         scaled = function_variances(jacobian, covariance)
-        return cls(np.sqrt(covariance.diagonal()), np.sqrt(scaled), method)
+        return cls(np.sqrt(covariance.diagonal()), np.sqrt(scaled), method, covariance=covariance)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.design import contrasts
-from cpue.formula.functions import factors, numeric, patsy_splines, splines, strings
+from cpue.formula.functions import factors, grouped, numeric, patsy_splines, splines, strings
 from cpue.formula.functions.operators import OPERATORS
 from cpue.formula.language.syntax import OFFSET, Call, Constant, Name, Node, names_in
 from cpue.formula.values import (
@@ -147,13 +147,15 @@ class Scope:
         name = node.function.partition("::")[2] if node.function.startswith(_PACKAGES) else node.function
         if name == "C" and node.arguments:
             return self._with_contrast(node)
+        if name == "ave":
+            return self._by_group(node)
         if name == "cbind" and node.arguments:
             names = [key or (item.name if isinstance(item, Name) else "") for key, item in node.named_arguments()]
             return numeric.bind_columns([self._value(argument) for argument in node.arguments], names)
         if name in ("C", "Q", "cbind"):
             raise Misuse('it needs a column, as in C(area), Q("bottom temp") or cbind(caught, missed)')
         if name not in FUNCTIONS:
-            hint = _ADVICE.get(name) or suggestion(name.rpartition(".")[2], [*FUNCTIONS, "offset", "cbind"])
+            hint = _ADVICE.get(name) or suggestion(name.rpartition(".")[2], [*FUNCTIONS, "offset", "cbind", "ave"])
             raise node.at.error(f'Unknown function "{node.function}".{hint}')
         return self._apply(FUNCTIONS[name], node)
 
@@ -171,6 +173,15 @@ class Scope:
         if (note := state.pop("note", None)) and fitting:
             self.notes.append(warn(f"In {node}, {note}."))
         return result
+
+    def _by_group(self, node: Call) -> Floats:
+        """R's ave(x, ..., FUN = mean), whose last argument names a function and no column."""
+        given = list(node.named_arguments())
+        values = [self._value(argument) for keyword, argument in given if keyword is None]
+        if not values or any(keyword not in (None, "FUN") for keyword, _ in given):
+            raise Misuse("write it as in ave(catch, year, area, FUN = length)")
+        summary = next((str(argument).strip('"') for keyword, argument in given if keyword), "mean")
+        return grouped.ave(values[0], values[1:], summary, self.states.setdefault(node, {}))
 
     def _with_contrast(self, node: Call) -> Factor:
         """R's C(x, sum) and C(x, base = 2), and patsy's C(x, Sum) and C(x, Treatment("SF"))."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpue.errors import FitError
 from cpue.formula.levels import level_values
+from cpue.index.parts import EncounterPart, PresencePart
 from cpue.index.population.blocks import Batch, Component, Evaluator
 from cpue.index.population.points import Population
 from cpue.models.effects import fixed_span, padded
@@ -67,15 +68,38 @@ class Estimator:
 
     def means(self, of: Callable[[Batch], Floats]) -> Floats:
         """The mean of some value of the points in each year and area, the area varying fastest."""
-        total = np.zeros(self.weights.size)
+        return self._means([of])[0]
+
+    def _means(self, several: Sequence[Callable[[Batch], Floats]]) -> Floats:
+        totals = np.zeros((len(several), self.weights.size))
         for block, shares in self.blocks():
-            total += np.bincount(block.points.group, shares * np.where(shares > 0, of(block), 0), len(total))
-        return total
+            for total, of in zip(totals, several, strict=True):
+                total += np.bincount(block.points.group, shares * np.where(shares > 0, of(block), 0), len(total))
+        return totals
+
+    @cached_property
+    def _densities_and_chances(self) -> Floats:
+        """In one pass, because a large grid is evaluated anew on each."""
+        return self._means([lambda block: block.density, _chances])
 
     @cached_property
     def area_means(self) -> Floats:
         """Expected CPUE in each year and area."""
-        return self.means(lambda block: block.density) - self.constant
+        return self._densities_and_chances[0] - self.constant
+
+    def presence(self) -> Floats:
+        """The mean chance of a catch in each estimated year."""
+        return self.summed(self._densities_and_chances[1]) / self.weights.sum(axis=1)
+
+    def estimates(self) -> Floats:
+        """All that a replicate repeats: the index, and after it any `area_means`, NaN where there is none."""
+        return self.with_areas(self.index(), self.area_means)
+
+    def with_areas(self, index: Floats, means: Floats) -> Floats:
+        """Another index and its means, in the layout of `estimates`."""
+        if self.population.area is None:
+            return index
+        return np.concatenate([index, np.where(self.covered.ravel() > 0, means, np.nan)])
 
     def index(self) -> Floats:
         """The index of each estimated year."""
@@ -146,10 +170,10 @@ class Estimator:
                 total = total + shared + shared.T
         return np.asarray(total)
 
-    def by_area(self, means: Floats | None = None) -> pd.DataFrame | None:
-        """Each area's own index, with delta-method CVs. `means` are the areas' if they were corrected for bias."""
+    def by_area(self, se: Floats | None, means: Floats | None = None) -> pd.DataFrame | None:
+        """Each area's own index, with the `se` of its plain means. `means` are those corrected for bias, if any."""
         population = self.population
-        if population.area is None:
+        if population.area is None or se is None:
             return None
         years, areas = np.divmod(np.arange(self.weights.size), len(population.areas))
         table = pd.DataFrame(
@@ -162,9 +186,21 @@ class Estimator:
         plain = np.where(self.covered.ravel() > 0, self.area_means, np.nan)
         index = plain if means is None else np.where(np.isnan(plain), np.nan, means)
         table["index"] = index * (self.weights.ravel() if population.total else 1)
-        table["cv"] = np.sqrt(self.covariance(self.area_gradients).diagonal()) / np.where(plain > 0, plain, np.nan)
+        table["cv"] = se / np.where(plain > 0, plain, np.nan)
         table["scaled_index"] = table["index"] / table.groupby("area")["index"].transform("mean")
         return table
+
+
+def _chances(block: Batch) -> Floats:
+    """The chance of a catch at each point. Under the Poisson link it is that of a typical effort."""
+    chances = block.has_fish.astype(float)
+    for factor in block.factors:
+        if isinstance(factor.part, EncounterPart):
+            groups = factor.values * np.exp(factor.part.fit.sample.offset.mean())
+            chances *= np.where(factor.active, -np.expm1(-groups), 1)
+        elif isinstance(factor.part, PresencePart):
+            chances *= factor.values
+    return chances
 
 
 def _cross_covariance(reduced: Fitted, functions: Floats, full: Fitted, others: Floats) -> Floats:

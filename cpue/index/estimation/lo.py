@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpue.errors import FitError, OptionError, quietly, warn
+from cpue.index.estimation.factors import with_parts
 from cpue.index.parts import Parts
 from cpue.index.population.assembly import estimator_of
 from cpue.index.population.blocks import Component, PartFactor
@@ -74,7 +75,8 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
     method = f"Lo's method, {'with' if covariance else 'without'} the covariance of the two parts"
     index = c * p - parts.learnt.constant
     spread = Spread.of_covariance(index, between * np.outer(ratio, ratio), method)
-    return Index.of(parts.years, index, spread, title, estimator.method, notes + estimator.notes, z=Z)
+    result = Index.of(parts.years, index, spread, title, estimator.method, notes + estimator.notes, z=Z)
+    return with_parts(result, parts, p)
 
 
 def _means_and_variances(component: Component, factor: PartFactor) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """The delta method, with what random terms add to it: errors that the parts share, and few degrees of freedom."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.estimation.intercepts import Intercepts, intercepts_of
+from cpue.index.parts import Part
 from cpue.index.spread import Spread
 from cpue.support.arrays import Floats, Ints
 
@@ -15,25 +17,37 @@ _MOST_GROUPS = 1_500  # with more, a term has so many groups in each year that t
 
 
 def delta_spread(estimator: Estimator) -> Spread:
-    """The standard errors of the index and of the scaled index."""
-    index, covariance = estimator.index(), estimator.index_covariance
-    has_random = any(effect.kind == "random" for each in estimator.components for effect in each.part.fit.effects)
-    if not has_random:
-        return Spread.of_covariance(index, covariance, "delta method")
-    method = "delta method"
-    parts = [pair for pair in zip(estimator.components, estimator.gradients, strict=True) if not pair[0].fills]
+    """The standard errors of the index, of the scaled index and of any areas."""
+    shared, correlations = shared_error(estimator, estimator.gradients)
+    spread = Spread.of_covariance(estimator.index(), estimator.index_covariance + shared, f"delta method{correlations}")
+    if any(effect.kind == "random" for each in estimator.components for effect in each.part.fit.effects):
+        spread = replace(spread, df=degrees_of_freedom(estimator))
+    if estimator.population.area is None:
+        return spread
+    of_areas = estimator.covariance(estimator.area_gradients) + shared_error(estimator, estimator.area_gradients)[0]
+    return replace(spread, area_se=np.sqrt(of_areas.diagonal()))
+
+
+def yearly_terms(part: Part, without: Collection[str] = ()) -> list[Intercepts]:
+    """The random intercepts that have so few groups in a year that their luck does not average out."""
+    terms = (term for term in intercepts_of(part) if term.effect.label not in without)
+    return [term for term in terms if len(term.modes) <= _MOST_GROUPS and term.involves_year]
+
+
+def shared_error(
+    estimator: Estimator, gradients: Sequence[Floats], without: Collection[str] = ()
+) -> tuple[Floats, str]:
+    """What random terms that are in both parts add to the covariance of some totals, and the words for it."""
+    total, words = np.zeros((len(gradients[0]), len(gradients[0]))), ""
+    parts = [(each.part, own) for each, own in zip(estimator.components, gradients, strict=True) if not each.fills]
     if len(parts) == 2:
         (presence, presence_gradient), (catch, catch_gradient) = parts
-        yearly = [
-            [term for term in intercepts_of(each.part) if term.involves_year and len(term.modes) <= _MOST_GROUPS]
-            for each in (presence, catch)
-        ]
-        for first, second in product(*yearly):
+        for first, second in product(yearly_terms(presence, without), yearly_terms(catch, without)):
             if first.effect.term == second.effect.term:
                 shared, correlation = _shared(first, presence_gradient, second, catch_gradient)
-                covariance = covariance + shared + shared.T
-                method += f", with a correlation of {correlation:.2f} between the parts' {first.effect.label}"
-    return replace(Spread.of_covariance(index, covariance, method), df=_degrees_of_freedom(estimator))
+                total += shared + shared.T
+                words += f", with a correlation of {correlation:.2f} between the parts' {first.effect.label}"
+    return total, words
 
 
 def _shared(presence: Intercepts, first: Floats, catch: Intercepts, second: Floats) -> tuple[Floats, float]:
@@ -60,7 +74,7 @@ def _responses(term: Intercepts, gradient: Floats, groups: Ints) -> tuple[Floats
     return errors[:, groups], modes[:, groups]
 
 
-def _degrees_of_freedom(estimator: Estimator) -> Floats:
+def degrees_of_freedom(estimator: Estimator) -> Floats:
     """Satterthwaite's, for the sum of the fits' variances."""
     total, spread = np.zeros((2, len(estimator.population.years)))
     for each, gradient in estimator.independent(estimator.gradients):

@@ -1,17 +1,20 @@
 """The leave-one-out jackknife of an index with smooths, whose smoothness is held so that no row needs a new search."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from cpue.formula.values import take
+from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import Part
 from cpue.index.spread import Spread
 from cpue.index.variance.moves import State, expansion_of
 from cpue.index.variance.refitter import Refitter, Replicates
-from cpue.index.variance.replicates import most_influential, row_names, summarize
+from cpue.index.variance.replicates import area_errors, most_influential, row_names, summarize
 from cpue.index.variance.resampling import without_group
 from cpue.models.effects import dense, effect_rows, pearson_residuals
 from cpue.support.arrays import Floats, Ints, function_variances
@@ -25,21 +28,31 @@ _CHUNK = 2_000  # rows
 def held_jackknife(refitter: Refitter) -> Spread:
     """One Newton step of the penalized likelihood leaves out each row. For a lognormal part that is exact."""
     parts, estimator, size = refitter.parts, refitter.estimator, len(refitter.parts.cpue)
-    expansion = expansion_of(estimator, size)
-    steps = [_Steps(each.part, own) for each, own in zip(estimator.components, expansion.functions, strict=True)]
-    index, changes, strains = estimator.index(), [], []
-    for rows in np.array_split(np.arange(size), size // _CHUNK + 1):
-        states, own = zip(*(each.without(rows) for each in steps), strict=True)
-        with np.errstate(all="ignore"):
-            changes.append(expansion.index(states) - index)
-        strains.append(np.max(own, axis=0))
+    index, years = estimator.index(), len(estimator.weights)
+    changes, strains = zip(*((change, strain) for _, change, strain in _stepped(estimator, size, False)), strict=True)
     change, refitted = np.vstack(changes), _most_strained(np.concatenate(strains))
-    change[refitted], reasons = refitter.changes(Replicates(refitted.tolist(), partial(without_group, np.arange(size))))
+    exact, reasons = refitter.changes(Replicates(refitted.tolist(), partial(without_group, np.arange(size))))
+    change[refitted] = exact[:, :years]
     failures = {int(refitted[position]): reason for position, reason in reasons.items()}
     method = f"jackknife, leaving out each of {count(size, 'row')} in turn, with the smoothness held"
     method += f" for all but the {count(len(refitted), 'row')} of most influence" if len(refitted) else ""
     spread = summarize(index, change, failures, row_names(parts), method, jackknife=True)
+    if estimator.population.area is not None:
+        batches = (each[~np.isin(rows, refitted)] for rows, each, _ in _stepped(estimator, size, True))
+        solved = np.delete(exact[:, years:], list(reasons), axis=0)
+        spread = replace(spread, area_se=area_errors(chain([solved], batches), jackknife=True))
     return replace(spread, influential=most_influential(index, estimator.population.years, change, row_names(parts)))
+
+
+def _stepped(estimator: Estimator, size: int, by_area: bool) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """Each chunk of rows, with the changes in the index or the areas' means without each, and the strains."""
+    expansion, full = expansion_of(estimator, size, by_area), estimator.area_means if by_area else estimator.index()
+    steps = [_Steps(each.part, own) for each, own in zip(estimator.components, expansion.functions, strict=True)]
+    for rows in np.array_split(np.arange(size), size // _CHUNK + 1):
+        states, strains = zip(*(each.without(rows) for each in steps), strict=True)
+        with np.errstate(all="ignore"):
+            changes = expansion.index(states) - full
+        yield rows, changes, np.max(strains, axis=0)
 
 
 def _most_strained(strains: Floats) -> Ints:

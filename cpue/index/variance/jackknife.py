@@ -3,8 +3,10 @@
 Every deletion is expanded to second order. Those whose remaining error could matter to a CV are then solved exactly.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from cpue.index.parts import Parts
 from cpue.index.population.blocks import Component
 from cpue.index.spread import Spread
 from cpue.index.variance.moves import Expansion, expansion_of, index_after
-from cpue.index.variance.replicates import most_influential, row_names, summarize
+from cpue.index.variance.replicates import area_errors, most_influential, row_names, summarize
 from cpue.models.numerics.row_deletion import Deletion, Deletions
 from cpue.support.arrays import Bools, Floats, Ints
 from cpue.support.messages import count, name_rows
@@ -26,6 +28,7 @@ _STRAINED = 0.25  # and one that does this, unless a large fleet has so many tha
 _STRAINED_WORK = 5e7  # rows times deletions
 _SPARE_ROWS = 250
 _SPARE_WORK = 3e6  # rows times deletions
+_SECOND_ORDER_WORK = 2e6  # rows times areas and years; with more, the first order is enough for an area
 _CHUNK = 200_000  # rows times functions expanded at a time, which bounds the memory
 _MOST_COEFFICIENTS = 10_000_000  # held at a time for the exact deletions
 _BATCH = 250  # exact deletions to a task
@@ -75,9 +78,11 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
         rows = np.flatnonzero(chosen)
         tolerances = np.full(len(rows), 1e-6) if exact else _tolerances(changes, rows)
         solved, at_limit = _solved(estimator, pieces, rows, tolerances, n_jobs, progress)
-        changes[rows] = solved - polished
-    index, labels = estimator.index(), parts.table.index
-    changes *= index / np.where(polished != 0, polished, 1)
+        index, labels = estimator.index(), parts.table.index
+        solved -= polished
+        changes[rows] = solved[:, : len(index)]
+        area_se = _area_errors(estimator, pieces, chosen, solved)
+    changes *= index / np.where(polished != 0, polished, 1)[: len(index)]
     failures = dict.fromkeys(
         rows[np.isnan(changes[rows]).any(axis=1)].tolist(), "Without it the index has no finite estimate."
     )
@@ -91,12 +96,31 @@ def row_jackknife(parts: Parts, estimator: Estimator, exact: bool, n_jobs: int, 
             "The jackknife uses the limit there, a chance of a catch of 1 or 0."
         )
         notes += (warn(message),)
-    return replace(spread, notes=notes, influential=most_influential(index, estimator.population.years, changes, names))
+    influential = most_influential(index, estimator.population.years, changes, names)
+    return replace(spread, notes=notes, influential=influential, area_se=area_se)
+
+
+def _area_errors(estimator: Estimator, pieces: list[_Deletions], chosen: Bools, solved: Floats) -> Floats | None:
+    """From the deletions that were `solved`, and expansions of the rest, whose changes are never held whole."""
+    if estimator.population.area is None:
+        return None
+    years = len(estimator.weights)
+    stepped = _first_order(expansion_of(estimator, len(chosen), by_area=True), pieces)
+    second = np.zeros((len(chosen), 1))
+    if len(chosen) * estimator.weights.size <= _SECOND_ORDER_WORK:
+        for piece, gradient in zip(pieces, estimator.area_gradients, strict=True):
+            if not piece.deletions.is_linear:
+                terms = map(piece.deletions.second_order, piece.deletions.responses(gradient).T)
+                second = second + np.column_stack([piece.by_model_row(term) for term in terms])
+    batches = ((changes + second[chunk])[~chosen[chunk]] for chunk, changes in stepped)
+    return area_errors(chain([solved[~np.isnan(solved[:, 0]), years:]], batches), jackknife=True)
 
 
 def _expanded(estimator: Estimator, pieces: list[_Deletions], exact: bool) -> tuple[Floats, Bools]:
     """Each deletion's change in the index to second order, and the rows for which that is not good enough."""
-    changes = _first_order(expansion_of(estimator, len(pieces[0].position)), pieces)
+    changes = np.empty((len(pieces[0].position), len(estimator.weights)), order="F")
+    for chunk, stepped in _first_order(expansion_of(estimator, len(changes)), pieces):
+        changes[chunk] = stepped
     curved = [piece for piece in pieces if not piece.deletions.is_linear]
     strain = np.max([piece.leverage for piece in pieces] + [p.by_model_row(p.deletions.strain) for p in curved], axis=0)
     is_affordable = np.count_nonzero(strain > _STRAINED) * len(strain) <= _STRAINED_WORK
@@ -127,8 +151,8 @@ def _expanded(estimator: Estimator, pieces: list[_Deletions], exact: bool) -> tu
     return changes, chosen
 
 
-def _first_order(expansion: Expansion, pieces: list[_Deletions]) -> Floats:
-    """The change in the index, rows by years, after one Newton step without each row."""
+def _first_order(expansion: Expansion, pieces: list[_Deletions]) -> Iterator[tuple[slice, Floats]]:
+    """For each chunk of rows, the change in the index after one Newton step without each."""
     n, optima = len(pieces[0].position), [piece.deletions.optimum for piece in pieces]
     polishes = [functions @ optimum.polish for functions, optimum in zip(expansion.functions, optima, strict=True)]
     responses = [piece.deletions.responses(each) for piece, each in zip(pieces, expansion.functions, strict=True)]
@@ -141,7 +165,7 @@ def _first_order(expansion: Expansion, pieces: list[_Deletions]) -> Floats:
     index = expansion.index(
         [(polish[None], np.array([optimum.dispersion])) for polish, optimum in zip(polishes, optima, strict=True)]
     )[0]
-    changes, size = np.empty((n, len(index)), order="F"), max(1, _CHUNK // len(polishes[0]))
+    size = max(1, _CHUNK // len(polishes[0]))
     for chunk in (slice(start, start + size) for start in range(0, n, size)):
         states = []
         for piece, polish, response, dispersion in zip(pieces, polishes, responses, dispersions, strict=True):
@@ -149,8 +173,7 @@ def _first_order(expansion: Expansion, pieces: list[_Deletions]) -> Floats:
             moves = np.tile(polish, (len(position), 1))
             moves[position >= 0] += piece.deletions.first_order(position[position >= 0], response)
             states.append((moves, dispersion[chunk]))
-        changes[chunk] = expansion.index(states) - index
-    return changes
+        yield chunk, expansion.index(states) - index
 
 
 def _beyond_budget(change: Floats, error: Floats, chosen: Bools) -> Bools:
@@ -176,8 +199,8 @@ def _tolerances(changes: Floats, rows: Ints) -> Floats:
 def _solved(
     estimator: Estimator, pieces: list[_Deletions], rows: Ints, tolerances: Floats, n_jobs: int, progress: str | None
 ) -> tuple[Floats, Bools]:
-    """The exact index without each of some rows, NaN where there is none; and which of them are limits."""
-    index = np.empty((len(rows), len(estimator.weights)))
+    """The exact `estimates` without each of some rows, NaN where there are none; and which of them are limits."""
+    index = np.empty((len(rows), len(estimator.estimates())))
     years_at_limit = np.zeros(len(rows), int)
     positions = np.column_stack([piece.position[rows] for piece in pieces])
     n_jobs = n_jobs if len(rows) * len(pieces[0].position) > _WORKERS_PAY_FROM or n_jobs == 0 else 1
@@ -191,7 +214,7 @@ def _solved(
         index[some], limits = index_after(estimator, deletions)
         years_at_limit[some] = limits.sum(axis=1)
     # A limit is meaningful in the row's own year. One that reaches others comes from a level that all average over.
-    index[(years_at_limit > 1) | ~np.isfinite(index).all(axis=1)] = np.nan
+    index[(years_at_limit > 1) | ~np.isfinite(index[:, : len(estimator.weights)]).all(axis=1)] = np.nan
     return index, (years_at_limit == 1) & ~np.isnan(index[:, 0])
 
 

@@ -13,6 +13,7 @@ from cpue.index.variance.held import held_jackknife
 from cpue.index.variance.jackknife import row_jackknife
 from cpue.index.variance.refitter import Refitter
 from cpue.index.variance.resampling import bootstrap, group_jackknife
+from cpue.index.variance.sandwich import sandwich_spread
 from cpue.models.effects import is_glm_given_modes, smooth_effects
 from cpue.models.inference.axes import columns_of, find_axis
 from cpue.support.messages import listing
@@ -22,10 +23,13 @@ def spread_of(specification: Specification, parts: Parts, estimator: Estimator, 
     """The standard errors of the index and of the scaled index."""
     if request.variance == "delta":
         return delta_spread(estimator)
+    if request.variance == "sandwich":
+        return sandwich_spread(parts, estimator, request.group)
     if any(effect.kind == "field" for fit in parts.fits for effect in fit.effects):
         raise OptionError(
             f"The {request.variance} does not apply to a model with fields: neighbouring rows are not independent, and "
-            'no resampling of them shows the error in places that were not fished. Use the variance "delta".'
+            'no resampling of them shows the error in places that were not fished. Use the variance "delta" or '
+            '"sandwich".'
         )
     label = request.variance.capitalize() if request.progress else None
     if request.variance == "jackknife" and request.group is None:

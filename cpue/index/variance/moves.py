@@ -28,53 +28,55 @@ class Expansion(Protocol):
         """The index after each of many small moves."""
 
 
-def expansion_of(estimator: Estimator, rows: int) -> Expansion:
-    """The way that suits the population's size."""
+def expansion_of(estimator: Estimator, rows: int, by_area: bool = False) -> Expansion:
+    """The way that suits the population's size. With `by_area`, it gives the areas' means in place of the index."""
     points, width = len(estimator.population), max(each.width for each in estimator.components)
     is_small = points <= BLOCK and points * rows <= _MOST_WORK and points * width <= _MOST_NUMBERS
-    return _AtPoints(estimator) if is_small else _ByYear(estimator)
+    return _AtPoints(estimator, by_area) if is_small else _ByYear(estimator, by_area)
 
 
 def index_after(estimator: Estimator, deletions: Sequence[Sequence[Deletion]]) -> tuple[Floats, Bools]:
-    """The index after some deletions, listed for each component; and the years that each takes to a limit."""
-    index = np.zeros((len(deletions[0]), len(estimator.weights)))
-    limits = np.zeros(index.shape, bool)
+    """The `estimates` after some deletions, listed for each component; and the years that each takes to a limit."""
+    years, layouts = len(estimator.weights), [False] if estimator.population.area is None else [False, True]
+    constant = np.concatenate([_constant(estimator, by_area) for by_area in layouts])
+    index = np.zeros((len(deletions[0]), len(constant)))
+    limits = np.zeros((len(index), years), bool)
     for block, shares in estimator.blocks():
-        sums, wanted = _sums(estimator, block, shares)
-        size = max(1, _NUMBERS_AT_A_TIME // len(wanted))
+        sums = sparse.vstack([_sums(estimator, block, shares, by_area) for by_area in layouts], "csr")
+        size = max(1, _NUMBERS_AT_A_TIME // len(shares))
         for some in (slice(start, start + size) for start in range(0, len(index), size)):
             states = [_state(factor, each[some]) for factor, each in zip(block.factors, deletions, strict=True)]
             vanished = np.any([move == -np.inf for move, _ in states], axis=0)
             unbounded = np.any([np.isinf(move) for move, _ in states], axis=0)
-            index[some] += (sums @ np.where(wanted & ~vanished, _densities(block, states), 0).T).T
-            limits[some] |= (sums @ (unbounded & wanted).T).T > 0
-    return index - _constant(estimator), limits
+            index[some] += (sums @ np.where(vanished, 0, _densities(block, states)).T).T
+            limits[some] |= (sums[:years] @ unbounded.T).T > 0
+    return index - constant, limits
 
 
 class _AtPoints:
     """The functions are the points' own linear predictors."""
 
-    def __init__(self, estimator: Estimator) -> None:
+    def __init__(self, estimator: Estimator, by_area: bool) -> None:
         ((self.block, shares),) = estimator.blocks()
-        self.constant = _constant(estimator)
-        self.sums, self.wanted = _sums(estimator, self.block, shares)
+        self.constant = _constant(estimator, by_area)
+        self.sums = _sums(estimator, self.block, shares, by_area)
         self.functions: list[Floats] = [
             factor.design.rows(each.width).toarray() * factor.active[:, None]
             for each, factor in zip(estimator.components, self.block.factors, strict=True)
         ]
 
     def index(self, states: Sequence[State]) -> Floats:
-        return (self.sums @ np.where(self.wanted, _densities(self.block, states), 0).T).T - self.constant
+        return (self.sums @ _densities(self.block, states).T).T - self.constant
 
 
 class _ByYear:
     """The functions are the gradients of each year's index, whose log is taken as linear in small moves."""
 
-    def __init__(self, estimator: Estimator) -> None:
+    def __init__(self, estimator: Estimator, by_area: bool) -> None:
         self.components = estimator.components
-        self.constant = _constant(estimator)
-        self.total = estimator.index() + self.constant
-        self.functions = estimator.gradients
+        self.constant = _constant(estimator, by_area)
+        self.total = (estimator.area_means if by_area else estimator.index()) + self.constant
+        self.functions = estimator.area_gradients if by_area else estimator.gradients
 
     def index(self, states: Sequence[State]) -> Floats:
         ratio = np.ones((len(states[0][0]), len(self.total)))
@@ -86,16 +88,17 @@ class _ByYear:
         return self.total * ratio - self.constant
 
 
-def _constant(estimator: Estimator) -> Floats:
-    return estimator.constant * estimator.weights.sum(axis=1)
+def _constant(estimator: Estimator, by_area: bool) -> Floats:
+    return estimator.constant * (np.ones(estimator.weights.size) if by_area else estimator.weights.sum(axis=1))
 
 
-def _sums(estimator: Estimator, block: Batch, shares: Floats) -> tuple[sparse.csr_array, Bools]:
-    """Years by points: each point's weight in the index; and the points that count."""
+def _sums(estimator: Estimator, block: Batch, shares: Floats, by_area: bool) -> sparse.csr_array:
+    """Each point's weight in its year's index, or in its area's mean. Points that do not count have no entry."""
     points = block.points
-    weights = shares * estimator.weights.ravel()[points.group]
-    sums = sparse.csr_array((weights, (points.year, np.arange(len(points)))), (len(estimator.weights), len(points)))
-    return sums, (weights > 0) & block.has_fish
+    weights = shares if by_area else shares * estimator.weights.ravel()[points.group]
+    series, size = (points.group, estimator.weights.size) if by_area else (points.year, len(estimator.weights))
+    counted = np.flatnonzero((weights > 0) & block.has_fish)
+    return sparse.csr_array((weights[counted], (series[counted], counted)), (size, len(points)))
 
 
 def _state(factor: PartFactor, deletions: Sequence[Deletion]) -> State:

@@ -48,6 +48,7 @@ class _Analysis:
     request: Request
     years: list[str]
     areas: list[str]  # those with any weight
+    all_areas: list[str]  # empty in an index without an area
 
     def estimator(self, times: Ints) -> Estimator:
         """The estimator with each row so many times. Raises CpueError if there is none."""
@@ -65,13 +66,19 @@ class _Analysis:
         return estimator
 
     def index(self, times: Ints) -> Floats | str:
-        """Its index, or why there is none."""
+        """Its `estimates`, or why there are none."""
         try:
             estimator = self.estimator(times)
-            index = estimator.index()
+            estimates = estimator.estimates()
         except CpueError as error:
             return str(error)
-        return pd.Series(index, estimator.population.years).reindex(self.years, fill_value=0.0).to_numpy()
+        years, areas = estimator.population.years, estimator.population.areas
+        index = pd.Series(estimates[: len(years)], years).reindex(self.years, fill_value=0.0).to_numpy()
+        if not self.all_areas:
+            return index
+        means = pd.DataFrame(estimates[len(years) :].reshape(len(years), -1), years, areas)
+        means = means.reindex(self.years, fill_value=0.0).reindex(columns=self.all_areas)
+        return np.concatenate([index, means.to_numpy().ravel()])
 
 
 @dataclass(frozen=True)
@@ -118,12 +125,13 @@ class Refitter:
         population = estimator.population
         areas = [area for area, weights in zip(population.areas, population.weights.T, strict=True) if weights.any()]
         replicate = replace(specification, min_positives=1)
-        analysis = _Analysis(replicate, table, parts.learnt, request, list(population.years), areas)
+        all_areas = [] if population.area is None else list(population.areas)
+        analysis = _Analysis(replicate, table, parts.learnt, request, list(population.years), areas, all_areas)
         return cls(analysis, parts, estimator, exact, n_jobs, progress)
 
     def changes(self, replicates: Replicates[Task]) -> tuple[Floats, dict[int, str]]:
-        """Each replicate's change in the index, and the reason for each failure."""
-        index = self.estimator.index()
+        """Each replicate's change in the `estimates`, and the reason for each failure."""
+        index = self.estimator.estimates()
         changes = self._reweighted(replicates) * index
         left = np.flatnonzero(np.isnan(changes[:, 0])).tolist()
         refits = self._each(self.analysis.index, replace(replicates, tasks=[replicates.tasks[i] for i in left]), _BATCH)
@@ -138,7 +146,7 @@ class Refitter:
     def _reweighted(self, replicates: Replicates[Task]) -> Floats:
         """The relative changes that reweighting finds. They are NaN where it does not, or if a refit contradicts it."""
         count, rows = len(replicates.tasks), len(self.parts.cpue)
-        nothing = np.full((count, len(self.analysis.years)), np.nan)
+        nothing = np.full((count, len(self.estimator.estimates())), np.nan)
         if self.exact or count * rows < _REWEIGHTING_PAYS_FROM:
             return nothing
         reweighter = self._reweighter()
@@ -148,6 +156,7 @@ class Refitter:
         results = self._each(reweighter.index, replicates, max(_BATCH, -(-count // _MOST_TASKS)))
         indices = np.array([nothing[0] if result is None else result for result in results])
         shares = (indices - full) / np.where(full != 0, full, 1)
+        indices, full = indices[:, : len(self.analysis.years)], full[: len(self.analysis.years)]
         distances = np.linalg.norm(indices - full, axis=1)
         found = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
         checks = _SPLINE_CHECKS if any(map(_has_basis, self.parts.fits)) else _CHECKS
@@ -173,8 +182,8 @@ class Refitter:
             estimator = self.analysis.estimator(times)
             rows = max(len(each.part.rows) for each in estimator.components)
             index = Reweighter(estimator, [], np.ones(rows, bool)).index(np.ones(rows, np.intp))
-            if index is not None and len(index) == len(self.analysis.years):
-                return index
+            if index is not None and len(estimator.population.years) == len(self.analysis.years):
+                return index[: len(self.analysis.years)]
         return np.nan
 
     def _each(self, work: Callable[[Ints], Result], replicates: Replicates[Task], size: int) -> list[Result]:

@@ -1,6 +1,6 @@
 """Turn replicates of an index into standard errors, and account for those that failed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,10 @@ def row_names(parts: Parts) -> pd.DataFrame:
 def summarize(
     index: Floats, changes: Floats, failures: Mapping[int, str], names: pd.DataFrame, method: str, jackknife: bool
 ) -> Spread:
-    """`changes` holds a replicate's index minus `index` in each row. `names` says, in its first column, which it is."""
+    """`changes` holds a replicate's index minus `index` in each row, and after it the same of any areas' means.
+
+    `names` says, in its first column, which replicate it is.
+    """
     failed = names.iloc[list(failures)].assign(reason=list(failures.values()))
     good = np.delete(np.arange(len(changes)), list(failures))
     notes = []
@@ -40,19 +43,42 @@ def summarize(
             raise FitError(f"{problem} That is too many for a variance. Simplify the model, or use the delta method.")
         where = in_python("See index.failed.", "The pack's table failed_replicates lists them.")
         notes.append(warn(f"{problem} They are left out of the CVs, which may therefore be too small. {where}"))
-    sums, squares = np.zeros((2, 2, len(index)))
-    for start in range(0, len(good), _CHUNK):
-        chunk = changes[good[start : start + _CHUNK]]
+    years, n = len(index), len(good)
+    sums, scaled_sums, scaled_squares = np.zeros((3, years))
+    products = np.zeros((years, years))
+    for start in range(0, n, _CHUNK):
+        chunk = changes[good[start : start + _CHUNK], :years]
         scaled = (index + chunk) / (index.mean() + chunk.mean(axis=1, keepdims=True)) - index / index.mean()
-        sums += [chunk.sum(axis=0), scaled.sum(axis=0)]
-        squares += [np.einsum("ij,ij->j", chunk, chunk), np.einsum("ij,ij->j", scaled, scaled)]
-    scatter, n = np.maximum(squares - sums**2 / len(good), 0), len(good)
-    se, scaled_se = np.sqrt(scatter * ((n - 1) / n if jackknife else 1 / (n - 1)))
-    return Spread(se, scaled_se, method, tuple(notes), None, failed.reset_index(drop=True))
+        sums += chunk.sum(axis=0)
+        products += chunk.T @ chunk
+        scaled_sums += scaled.sum(axis=0)
+        scaled_squares += np.einsum("ij,ij->j", scaled, scaled)
+    factor = (n - 1) / n if jackknife else 1 / (n - 1)
+    covariance = (products - np.outer(sums, sums) / n) * factor
+    se, scaled_se = np.sqrt(np.maximum([covariance.diagonal(), (scaled_squares - scaled_sums**2 / n) * factor], 0))
+    area_se = area_errors([changes[good, years:]], jackknife) if changes.shape[1] > years else None
+    return Spread(se, scaled_se, method, tuple(notes), None, failed.reset_index(drop=True), None, covariance, area_se)
+
+
+def area_errors(batches: Iterable[Floats], jackknife: bool) -> Floats:
+    """The standard errors of the areas' means, from their changes in some batches of replicates.
+
+    A mean that one deletion takes away has none, for the other deletions cannot show its error. A bootstrap needs half.
+    """
+    replicates, totals = 0, np.zeros((3, 1))
+    for changes in batches:
+        is_known = np.isfinite(changes)
+        known = np.where(is_known, changes, 0)
+        totals = totals + np.array([is_known.sum(axis=0), known.sum(axis=0), np.einsum("ij,ij->j", known, known)])
+        replicates += len(changes)
+    n, sums, squares = totals
+    n = np.where(n >= (replicates if jackknife else max(2, replicates / 2)), n, np.nan)
+    return np.sqrt(np.maximum(squares - sums**2 / n, 0) * ((n - 1) / n if jackknife else 1 / (n - 1)))
 
 
 def most_influential(index: Floats, years: Sequence[str], changes: Floats, names: pd.DataFrame) -> pd.DataFrame:
     """The deletions that change some year's index by the largest share, with that year and share."""
+    changes = changes[:, : len(index)]
     largest = np.concatenate(
         [abs(changes[at : at + _CHUNK] / index).max(axis=1) for at in range(0, len(changes), _CHUNK)]
     )

@@ -26,7 +26,7 @@ def group_jackknife(refitter: Refitter, group: str | None) -> Spread:
         codes: Ints = np.arange(len(parts.cpue))
         names, units = row_names(parts), count(len(codes), "row")
     else:
-        groups = _factor(parts, group)
+        groups = group_factor(parts, group)
         codes = groups.codes
         names = pd.DataFrame({group: level_values(groups.levels), "rows": groups.counts().astype(int)})
         units = f"{count(len(names), 'level')} of {group}"
@@ -39,8 +39,8 @@ def group_jackknife(refitter: Refitter, group: str | None) -> Spread:
 
 def bootstrap(refitter: Refitter, group: str | None, replicates: int, seed: Seed) -> Spread:
     """Draw rows, or each group's rows together, with replacement within each year."""
-    year = _factor(refitter.parts, refitter.parts.year)
-    within = np.arange(len(year.codes)) if group is None else _factor(refitter.parts, group).codes
+    year = group_factor(refitter.parts, refitter.parts.year)
+    within = np.arange(len(year.codes)) if group is None else group_factor(refitter.parts, group).codes
     _, examples, units = np.unique(year.codes * (within.max() + 1) + within, return_index=True, return_inverse=True)
     if alone := [
         label for label, size in zip(year.levels, np.bincount(year.codes[examples]), strict=True) if size == 1
@@ -69,7 +69,7 @@ def _redrawn(units: Ints, unit_years: Ints, stream: np.random.Generator) -> Ints
     return np.bincount(first + deepcopy(stream).integers(sizes[unit_years]), minlength=len(first))[units]
 
 
-def _factor(parts: Parts, name: str) -> Factor:
+def group_factor(parts: Parts, name: str) -> Factor:
     """A column of the rows used, as a factor without missing values."""
     factor = parts.factor(name)
     if (missing := factor.codes < 0).any():

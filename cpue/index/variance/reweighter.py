@@ -39,11 +39,11 @@ class _Replicate:
         """Its factor of expected CPUE at some points."""
         design, coefficients = self.redesign.of(full.design, points), self.component.coefficients
         drift = self.fit.drift[:, None]
-        leaks = design.dot(drift)[full.active & wanted]
-        if not is_negligible(leaks, np.ones(len(leaks)), drift, coefficients.scale).all():
+        is_open = full.active & ~is_negligible(design.dot(drift), np.ones(len(points)), drift, coefficients.scale)
+        if (is_open & wanted).any():
             raise _NeedsRefit
         etas = design.etas(coefficients.values + self.fit.change)
-        return replace(full, etas=etas).at({}, self.fit.dispersion)
+        return np.where(is_open, np.nan, replace(full, etas=etas).at({}, self.fit.dispersion))
 
 
 class _Reweighted:
@@ -108,7 +108,7 @@ class Reweighter:
         )
 
     def index(self, times: Ints) -> Floats | None:
-        """The index with each row counted so many times, or None if the analysis must be repeated to find it."""
+        """The `estimates` with each row counted so many times, or None if the analysis must be repeated."""
         try:
             with np.errstate(all="ignore"):
                 draw = self._with_positives(Draw(times.astype(float)))
@@ -118,7 +118,9 @@ class Reweighter:
             return None
         estimator = self.estimator
         index = estimator.summed(np.where(estimator.weights.ravel() > 0, means - estimator.constant, 0))
-        return index if np.isfinite(index).all() and not (estimator.constant and index.min() <= 0) else None
+        if not np.isfinite(index).all() or (estimator.constant and index.min() <= 0):
+            return None
+        return estimator.with_areas(index, means - estimator.constant)
 
     def _with_positives(self, draw: Draw) -> Draw:
         """Without the levels that are left with no positive."""
@@ -135,7 +137,7 @@ class Reweighter:
         factors = [
             each.factor(full, block.points, wanted) for each, full in zip(replicates, block.factors, strict=True)
         ]
-        return np.where(wanted, np.prod(factors, axis=0), 0)
+        return np.where(block.has_fish, np.prod(factors, axis=0), 0)
 
 
 def _is_pure(counts: np.ndarray) -> Bools:
