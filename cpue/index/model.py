@@ -159,8 +159,8 @@ class IndexModel(Signposted):
             area_weights: A mapping, a table with the columns area, weight and optionally year, or "equal". Without it,
                 areas weigh the same, or as their cells do in a grid.
             empty_cells: What to do where a cell has no rows: "error", "main_effects" or "reweight".
-            variance: "delta", "jackknife" or "bootstrap".
-            group: A column, such as the vessel, whose levels are left out or drawn whole.
+            variance: "delta", "sandwich", "jackknife" or "bootstrap".
+            group: A column, such as the vessel or the trip, whose levels each count as one unit.
             exact: Solve every deletion of the jackknife to convergence, and not only those that could move a CV.
             replicates: The number of bootstrap replicates.
             seed: The seed of the bootstrap.

@@ -77,8 +77,8 @@ def index(
     bias_correct: Annotated[
         Switch, switch("--bias-correct/--no-bias-correct", "Correct the bias of a field index.")
     ] = None,
-    variance: Annotated[Text, flag("METHOD", "delta (the default), jackknife or bootstrap.")] = None,
-    group: Annotated[Text, flag("COLUMN", "Leave out or draw whole groups, such as vessels.")] = None,
+    variance: Annotated[Text, flag("METHOD", "delta (the default), sandwich, jackknife or bootstrap.")] = None,
+    group: Annotated[Text, flag("COLUMN", "Count whole groups, such as vessels or trips, as the units.")] = None,
     exact: Annotated[Switch, switch("--exact", "Solve every deletion of the jackknife to convergence.")] = None,
     replicates: Annotated[Whole, flag("N", "The number of bootstrap replicates. Default: 500.")] = None,
     lo: Annotated[Switch, switch("--lo", "Use Lo's delta-lognormal method.")] = None,

@@ -10,6 +10,7 @@ import pandas as pd
 from cpue.errors import DataError, DataWarning, FormulaError, OptionError, Remark, quietly, warn
 from cpue.formula.design.frame import Frame, model_frame
 from cpue.formula.design.rows import WEIGHTS
+from cpue.formula.functions.grouped import BY_GROUP
 from cpue.formula.language.syntax import Call, Constant, Name, Node, enclosed, names_in
 from cpue.formula.language.terms import Formula, Term
 from cpue.formula.values import Factor, Logical, State, as_factor, take
@@ -282,9 +283,9 @@ def _to_two_parts() -> str:
 
 
 def _states_of_factors(frame: Frame) -> dict[Node, State]:
-    """What the formula's factors learnt, so that they are the same in both parts, as columns would be."""
+    """What factors and ave() learnt, so that they are the same in both parts, as columns would be."""
     waiting = [node for node, value in frame.values.items() if node != frame.formula.response and is_discrete(value)]
-    found: dict[Node, State] = {}
+    found = {node: state for node, state in frame.states.items() if BY_GROUP in state}
     for node in waiting:
         if isinstance(node, Call):
             waiting += node.arguments

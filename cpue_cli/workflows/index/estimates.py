@@ -89,11 +89,11 @@ class IndexSettings(Settings):
         default=None, description="These predictors are held at these values, as in { depth = 100 }."
     )
     bias_correct: bool = Field(default=True, description="If false, an index with fields is not corrected for bias.")
-    variance: Literal["delta", "jackknife", "bootstrap"] = Field(
+    variance: Literal["delta", "sandwich", "jackknife", "bootstrap"] = Field(
         default="delta", description="The CVs come from this method."
     )
     group: str | None = Field(
-        default=None, description="The levels of this column, such as the vessel, are left out or drawn whole."
+        default=None, description="The levels of this column, such as the vessel or the trip, each count as one unit."
     )
     exact: bool = Field(default=False, description="If true, every deletion of the jackknife is solved to convergence.")
     replicates: int | None = Field(
@@ -112,7 +112,9 @@ class IndexSettings(Settings):
                 f"The option {option('covariance')} belongs to Lo's method. Add {option('lo', True)}, or leave it out."
             )
         if self.variance == "delta" and self.group:
-            raise ValueError(f'The option {option("group")} needs {option("variance", "jackknife")} or "bootstrap".')
+            raise ValueError(
+                f'The option {option("group")} needs {option("variance", "jackknife")}, "sandwich" or "bootstrap".'
+            )
         for key, variance in (("exact", "jackknife"), ("replicates", "bootstrap")):
             if key in given and self.variance != variance:
                 raise ValueError(f"The option {option(key)} needs {option('variance', variance)}.")

@@ -108,11 +108,11 @@ def _scenarios(analysis: Analysis) -> Items:
 def _areas(analysis: Analysis) -> Items:
     index = analysis.main.index
     if index.areas is not None:
-        caption = "Each area's own trend with 95% limits by the delta method, against the whole index."
+        caption = "Each area's own trend with 95% limits, against the whole index."
         withheld = int(index.areas["index"].isna().sum()) if analysis.context.confidential else 0
         yield Plot("areas", caption, partial(figures.plot_areas, index), withheld=withheld)
         formats = {"weight": ".3f", "index": unit(index), "cv": ".3f", "scaled_index": ".3f"}
-        caption = "Each area's weight and own index, with CVs by the delta method."
+        caption = "Each area's weight and own index, with CVs by the same method as the whole."
         yield Table("areas", caption, index.areas, formats, in_report=False, withheld=withheld)
 
 
