@@ -1,8 +1,8 @@
 """Factorize a sparse matrix that is block-tridiagonal but for a border, and find entries of its inverse.
 
 Each year's field is a block. It is linked to the next year's by the prior, if at all, and to the border of effects that
-last through the years. Blocks are eliminated in turn as dense matrices, which at the size of a mesh is several times
-quicker than a general sparse factorization, and the same pieces then give the inverse.
+last through the years. Blocks are eliminated in turn as dense matrices, and the same pieces then give the inverse. That
+is the quickest way on a coarse mesh, and for a long series of linked years.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,13 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
+from cpue.models.latent.fields import dense
 from cpue.support.arrays import Bools, Floats, Ints
 
 BORDER = -1
-_SMALL_TRIANGLE = 64
-_CHUNK_CELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,15 @@ class _Tile:
     def matrix(self, values: Floats) -> sparse.csr_array:
         starts = np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
         return sparse.csr_array((values[self.entries], self.columns, starts), self.shape)
+
+
+def work_of(blocks: Ints, is_linked: bool) -> float:
+    """About the floating-point operations of one factorization and its inverse."""
+    sizes, border = np.bincount(blocks[blocks != BORDER]).astype(float), float((blocks == BORDER).sum())
+    total = 2 * sizes**3 + 2 * sizes * border * (sizes + border) + dense.FLOPS_A_MOVE * sizes * (sizes + border)
+    if is_linked:
+        total += 4 * sizes**3 + 2 * sizes * border * (3 * sizes + border)
+    return float(total.sum()) + border**3
 
 
 class Tridiagonal:
@@ -167,9 +174,7 @@ class Elimination:
             inverse = np.block([[own, side], [side.T, self.corner]])
             result[rows] = _diagonal(first[rows][:, members], inverse, second[rows][:, members])
         spread = np.flatnonzero(earliest < latest)
-        for chunk in _chunks(len(spread), first.shape[1]):
-            rows = spread[chunk]
-            result[rows] = first[rows].multiply(self.solve(second[rows].toarray().T).T).sum(axis=1)
+        result[spread] = dense.by_solving(first[spread], second[spread], self.solve)
         return result
 
     def _substitute(self, parts: list[Floats], border: Floats) -> Floats:
@@ -201,37 +206,15 @@ class Elimination:
 
 def _invert(upper: Floats) -> tuple[Floats, float]:
     """The inverse and the log-determinant of a matrix, from its upper triangle, which is overwritten."""
-    if not upper.size:
-        return upper, 0.0
-    lower, failed = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
-    if failed or not np.isfinite(lower.diagonal()).all():
-        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    lower = dense.cholesky(upper)
     log_determinant = 2 * float(np.log(lower.diagonal()).sum())
-    _invert_triangle(lower)
-    half = lapack.dlauum(lower, lower=True, overwrite_c=True)[0]
-    inverse = np.add(half, half.T, order="C")
-    np.fill_diagonal(inverse, half.diagonal())
-    return inverse, log_determinant
-
-
-def _invert_triangle(lower: Floats) -> None:
-    """In place and by halves, since matrix products run twice as fast as LAPACK's own routine."""
-    half = len(lower) // 2
-    if len(lower) <= _SMALL_TRIANGLE:
-        lower[:] = lapack.dtrtri(lower, lower=True)[0]
-        return
-    _invert_triangle(lower[:half, :half])
-    _invert_triangle(lower[half:, half:])
-    lower[half:, :half] = -lower[half:, half:] @ lower[half:, :half] @ lower[:half, :half]
+    return dense.inverse_from(lower), log_determinant
 
 
 def _diagonal(first: sparse.csr_array, middle: Floats, second: sparse.csr_array) -> Floats:
+    if dense.pairs_in(first, second).max(initial=0) <= dense.MOST_PAIRS:
+        return dense.by_pairs(first, second, lambda rows, columns: middle.take(rows * len(middle) + columns))
     result = np.zeros(first.shape[0])
-    for chunk in _chunks(len(result), len(middle)):
+    for chunk in dense.chunks(len(result), len(middle)):
         result[chunk] = second[chunk].multiply(first[chunk] @ middle).sum(axis=1)
     return result
-
-
-def _chunks(size: int, width: int) -> list[slice]:
-    height = max(_CHUNK_CELLS // max(width, 1), 1)
-    return [slice(start, start + height) for start in range(0, size, height)]
