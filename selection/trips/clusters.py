@@ -18,7 +18,7 @@ from cpue.tables.sources import TableLike
 from selection.terms.steps import Printed
 from selection.trips.catches import Names, read_catches
 
-_NONE = "none"
+NO_CLUSTER = "none"
 _FITTED_TRIPS = 20_000  # more barely moves the centres
 _SILHOUETTE_TRIPS = 2_000  # its cost grows as the square
 _TRANSFORMS = {
@@ -33,7 +33,8 @@ class TripClusters(Printed):
     """`cluster` is a Series by trip, and `table` is every trip with its `cluster` and the target's `catch`.
 
     `summary` has a row a cluster, `composition` each species' mean share in each, and `by_year` each one's share of
-    each year's trips. `scores` has the silhouette of every number of clusters that was tried.
+    each year's trips. `scores` has the silhouette of every number of clusters that was tried. `centres` has
+    each cluster's centre, by species, on the scale of the transform.
     """
 
     method: str
@@ -44,6 +45,7 @@ class TripClusters(Printed):
     by_year: pd.DataFrame
     scores: pd.DataFrame
     notes: tuple[str, ...]
+    centres: pd.DataFrame | None = None
 
     def _main_table(self) -> pd.DataFrame:
         return self.summary
@@ -109,12 +111,11 @@ def cluster_trips(
         )
     amounts = catches.amounts[:, used].toarray()
     fished = amounts.any(axis=1)
-    shares = amounts[fished] / amounts[fished].sum(axis=1, keepdims=True)
-    points = np.sqrt(shares) if transform == "sqrt" else shares if transform == "share" else np.sign(shares)
-    labels, scores = _k_means(points, sizes, generator(seed))
+    shares = transformed(amounts[fished], "share")
+    labels, centres, scores = _k_means(transformed(amounts[fished], transform), sizes, generator(seed))
     codes = np.full(len(fished), labels.max() + 1)
     codes[fished] = labels
-    names = [*(f"C{i + 1}" for i in range(labels.max() + 1)), _NONE]
+    names = [*(f"C{i + 1}" for i in range(labels.max() + 1)), NO_CLUSTER]
     cluster = pd.Series(pd.Categorical.from_codes(codes, names), catches.trips.index, name="cluster")
     cluster = cluster.cat.remove_unused_categories()
     table, notes = catches.with_catch(aim, cluster=cluster.array)
@@ -124,7 +125,7 @@ def cluster_trips(
         f"{100 * min_occurrence:g}% of trips{'' if aim is None else ', the target left out'}."
     )
     if not fished.all():
-        notes.append(f'{count((~fished).sum(), "trip")} with none of these species form the cluster "{_NONE}".')
+        notes.append(f'{count((~fished).sum(), "trip")} with none of these species form the cluster "{NO_CLUSTER}".')
     return TripClusters(
         method,
         cluster,
@@ -134,11 +135,18 @@ def cluster_trips(
         _by_year(cluster, catches.column(year, required=year != "year")),
         scores,
         (*catches.notes, *notes),
+        pd.DataFrame(centres[: len(names) - 1], names[:-1], composition.columns),
     )
 
 
-def _k_means(points: Floats, sizes: list[int], rng: np.random.Generator) -> tuple[Ints, pd.DataFrame]:
-    """Each point's cluster, numbered from the largest, and the score of each size."""
+def transformed(amounts: Floats, transform: str) -> Floats:
+    """The point that stands for each trip, all of which caught something."""
+    shares = amounts / amounts.sum(axis=1, keepdims=True)
+    return np.sqrt(shares) if transform == "sqrt" else shares if transform == "share" else np.sign(shares)
+
+
+def _k_means(points: Floats, sizes: list[int], rng: np.random.Generator) -> tuple[Ints, Floats, pd.DataFrame]:
+    """Each point's cluster, numbered from the largest, the clusters' centres, and the score of each size."""
     from sklearn.cluster import KMeans
     from sklearn.metrics import silhouette_score
 
@@ -149,9 +157,11 @@ def _k_means(points: Floats, sizes: list[int], rng: np.random.Generator) -> tupl
         )
     fits = [KMeans(size, n_init=5, random_state=state).fit(sample) for size in sizes]
     silhouettes = [silhouette_score(sample[:_SILHOUETTE_TRIPS], fit.labels_[:_SILHOUETTE_TRIPS]) for fit in fits]
-    labels = fits[int(np.argmax(silhouettes))].predict(points)
-    rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-    return rank[labels], pd.DataFrame({"clusters": sizes, "silhouette": silhouettes})
+    best = fits[int(np.argmax(silhouettes))]
+    labels = best.predict(points)
+    by_size = np.argsort(-np.bincount(labels), kind="stable")
+    scores = pd.DataFrame({"clusters": sizes, "silhouette": silhouettes})
+    return np.argsort(by_size)[labels], best.cluster_centers_[by_size], scores
 
 
 def _summary(cluster: pd.Series, composition: pd.DataFrame, positive: np.ndarray | None) -> pd.DataFrame:
