@@ -109,6 +109,14 @@ class Part:
         return self.sign * quantile_values(self.fit, self.fit.predictive(), generator(self.seed))
 
     @cached_property
+    def completed(self) -> Floats:
+        """The fitted response with each censored value drawn from its tail, so that it compares with predictions."""
+        sample = self.fit.sample
+        if sample.censored is None:
+            return sample.y
+        return self.fit.predictive().completed(sample.y, sample.censored, generator(self.seed))
+
+    @cached_property
     def predictors(self) -> dict[str, Groups]:
         """The year, then every column in any effect."""
         found = groups_of(self.fit.frame, variables_of(effect.term for effect in self.fit.effects))

@@ -21,6 +21,7 @@ from cpue.models.protocol import Fitted
 from cpue.support.messages import listing
 from cpue.support.options import require_between
 from cpue.support.printing import Printout, grid
+from selection.terms.held_shape import HeldShapeFit
 from selection.terms.neighbours import Change, Neighbour, neighbours, plain_shortcuts
 from selection.terms.scope import Labels, SearchScope, fixed_part
 from selection.terms.search import select
@@ -114,13 +115,13 @@ def _search(
     return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "stage"), trace, tuple(notes))
 
 
-def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | GAM, list[str]]:
-    """The first model, as a plain GLM or GAM: deviances compare only while nothing but the terms changes."""
+def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | GAM | HeldShapeFit, list[str]]:
+    """The first model, with any shape held: deviances compare only while nothing but the terms changes."""
     notes, family = [], given.family
-    if not is_glm_given_modes(given):
+    if len(given.frame.formula.sides) > 1:
         raise OptionError(
-            "A model with extra zeros, a dispersion formula or a family that is no GLM's has no deviance per degree "
-            "of freedom. Choose its terms with step_aic."
+            "A model with extra zeros or a dispersion formula has no deviance per degree of freedom. Choose its terms "
+            "with step_aic."
         )
     control = given.shortcuts.control if given.shortcuts else Control()
 
@@ -129,12 +130,18 @@ def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | 
 
     if given.frame.formula.random or any(effect.kind == "field" for effect in given.effects):
         notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
+    largest = fixed_part(given.frame.with_formula(scope.upper))
+    fit: GLM | GAM | HeldShapeFit
+    if not is_glm_given_modes(given):
+        fit = HeldShapeFit.at_shape_of(largest, fixed_part(start), family)
+    elif family.estimates_shapes:
+        held = replace(engine(largest, family, Control()).family, estimated=False)  # type: ignore[call-arg]
+        fit = engine(fixed_part(start), held, control)
+    else:
+        fit = engine(fixed_part(start), family, control)
     if family.estimates_shapes:
-        largest = engine(fixed_part(given.frame.with_formula(scope.upper)), family, Control())
-        held = listing([f"{name}, {value:.4g}" for name, value in largest.family.shapes.items()])
-        notes.append(f"Every deviance is at the largest model's {held}. The chosen model estimates its own.")
-        family = replace(largest.family, estimated=False)  # type: ignore[call-arg]
-    fit = engine(fixed_part(start), family, control)
+        shapes = listing([f"{name}, {value:.4g}" for name, value in fit.family.shapes.items()])
+        notes.append(f"Every deviance is at the largest model's {shapes}. The chosen model estimates its own.")
     if not fit.df_residual or not fit.deviance > 0:
         raise FitError(
             f"{fit.frame.formula} fits every row exactly, so there is no deviance to explain. Use fewer terms."

@@ -10,6 +10,7 @@ from cpue.support.arrays import Floats, Ints
 
 _UNDERFLOW = 1e-290  # so far out, the density stands in for the tail
 _STEP = 5e-3  # of the differences, as a share of the mean
+_FURTHEST, _BISECTIONS = 12.0, 20  # of a draw from its bound, on the log scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,26 @@ class CensoredRows:
         own = self.family.slopes(self.y, self.at)
         first, second = self._differenced() if self.family.tail_power is None else self._exact(own[0])
         return np.where(self._is_lost, own[0], first), np.where(self._is_lost, own[1], second)
+
+    @np.errstate(all="ignore")
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """A response from each row's tail, by bisecting its distance from the bound."""
+        left = self.chance * (1 - rng.random(len(self.y)))
+        near, far = np.zeros(len(left)), np.full(len(left), _FURTHEST)
+        for _ in range(_BISECTIONS):
+            middle = (near + far) / 2
+            is_short = replace(self, y=self._beyond(middle)).chance >= np.maximum(left, _UNDERFLOW)
+            near, far = np.where(is_short, middle, near), np.where(is_short, far, middle)
+        return self._beyond(near)
+
+    def _beyond(self, distance: Floats) -> Floats:
+        """A response so far past the bound, on the log scale unless it is a log already."""
+        if self.family.is_normal:
+            return self.y + self.side * distance
+        moved, trials = self.y * np.exp(self.side * distance), self.at.trials
+        if not self.family.unit_dispersion:
+            return moved
+        return np.minimum(np.floor(moved * trials + 1e-7) / trials, 1 if self.family.is_share else np.inf)
 
     def _exact(self, density_slope: Floats) -> Slopes:
         power, mu = self.family.tail_power or 0, self.at.mu

@@ -138,6 +138,14 @@ class Predictive:
         sides = [censored > 0, censored < 0]
         return np.select(sides, [1 - beyond, beyond], below), np.select(sides, [beyond, 1 - beyond], above)
 
+    def completed(self, y: Floats, censored: Floats | None, rng: np.random.Generator) -> Floats:
+        """The responses, with each censored one drawn from its tail."""
+        if censored is None:
+            return y
+        whole, tail = y.copy(), self._censored(y, censored)
+        whole[tail.rows] = tail.draw(rng)
+        return whole
+
     def _censored(self, y: Floats, censored: Floats) -> CensoredRows:
         return CensoredRows.among(self.family, y, censored, self.parameters)
 

@@ -71,7 +71,7 @@ class Assembly:
         if family.is_exponential and frame.formula.has_plain_rows:
             likelihood = FamilyLikelihood(family, used, options.precision_weights)
         else:
-            likelihood = DistributionLikelihood(family, used, list(sides), options.precision_weights)
+            likelihood = DistributionLikelihood(family, used, list(sides), options.precision_weights, options.shape)
         smooths = SmoothSet.of(frame, sample.weights, options.select)
         random = [*smooths.random, *random_terms(frame)]
         fields = [] if plan is None else plan.blocks(frame)

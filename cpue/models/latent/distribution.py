@@ -37,9 +37,14 @@ def predictive_at(family: Family, dispersion: float, etas: Mapping[str, Floats],
 
 
 class DistributionLikelihood(RowLikelihood):
-    """The predictors are "mean", and then any of "zero" and "dispersion". The last replaces the first of the shape."""
+    """The predictors are "mean", and then any of "zero" and "dispersion". The last replaces the first of the shape.
 
-    def __init__(self, family: Family, sample: Sample, predictors: Sequence[str], precision: bool) -> None:
+    With a `held` shape there is none left to estimate.
+    """
+
+    def __init__(
+        self, family: Family, sample: Sample, predictors: Sequence[str], precision: bool, held: Floats | None = None
+    ) -> None:
         self.family = family
         self.predictors = tuple(predictors)
         self._possible = family.supports(sample.y)
@@ -51,21 +56,21 @@ class DistributionLikelihood(RowLikelihood):
         self.precisions = sample.weights if precision and not family.unit_dispersion else None
         self.repeats = sample.weights / self.trials if self.precisions is None else np.ones(len(sample.y))
         self._shapes = Likelihood(family, sample.take(self._possible), precision)
-        self._replaced = int("dispersion" in predictors)
+        self._given = np.ones(int("dispersion" in predictors)) if held is None else held  # the start of the shape
         self._constants: dict[bytes, Floats] = {}
 
     @property
     def limits(self) -> Floats:
         """How far each parameter of the shape may go from zero."""
-        return self._shapes.limits[self._replaced :]
+        return self._shapes.limits[len(self._given) :]
 
     def start(self, etas: Floats) -> Floats:
         """Rough values of the shape."""
-        return self._shapes.start(self._shapes.family.link.inverse(etas[0, self._possible]))[self._replaced :]
+        return self._shapes.start(self._shapes.family.link.inverse(etas[0, self._possible]))[len(self._given) :]
 
     def family_at(self, shape: Floats) -> tuple[Family, float]:
         """The family and the dispersion that a shape stands for."""
-        return self._shapes.at(np.concatenate([np.ones(self._replaced), shape]))
+        return self._shapes.at(np.concatenate([self._given, shape]))
 
     def is_leap(self, before: Floats, after: Floats) -> bool:
         """A long step could strand a chance of extra zeros or a θ far out, where the likelihood is flat."""
@@ -74,7 +79,7 @@ class DistributionLikelihood(RowLikelihood):
 
     def at(self, shape: Floats, etas: Floats) -> RowTerms:
         """The rows at some values."""
-        if not self._replaced:
+        if "dispersion" not in self.predictors:
             return _Mixture(self, shape, etas, None)
         return _Dispersed(self, shape, etas)
 

@@ -18,7 +18,7 @@ from cpue.models.families.base import Family
 from cpue.models.families.predictive import Predictive
 from cpue.models.latent import checks
 from cpue.models.latent.assembly import Assembly, require_likelihood
-from cpue.models.latent.coefficients import LatentCoefficients, ShapedCoefficients
+from cpue.models.latent.coefficients import LatentCoefficients
 from cpue.models.latent.core.blocks import Block
 from cpue.models.latent.core.laplace import Estimate
 from cpue.models.latent.distribution import predictive_at, spread_of
@@ -185,7 +185,7 @@ class LatentFit(Fit):
     def sides(self) -> dict[str, Formula]:
         """The formula of each linear predictor. A θ or φ on which the mean depends counts as one."""
         sides = self.frame.formula.sides
-        if self.assembly.mean_needs_spread and isinstance(self.found.coefficients, ShapedCoefficients):
+        if self.assembly.mean_needs_spread:
             sides.setdefault("dispersion", Formula(None, ()))
         return sides
 

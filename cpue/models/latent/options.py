@@ -29,3 +29,4 @@ class Options:
     maxit: int = 100
     progress: bool = False
     start: Start | None = None
+    shape: Floats | None = None  # the family's parameters, where they are held and not estimated

@@ -29,7 +29,7 @@ def joined_columns(
     except DataError as error:
         raise DataError(f"In {name}: {error}") from None
     wanted = [column for column in wanted if column not in other_keys]
-    own, theirs = _key_codes(table[own_keys], other[other_keys])
+    own, theirs = key_codes(table[own_keys], other[other_keys])
     rows = _row_of_each_key(other[wanted], theirs, own, f"{name} has different rows for one {quoted(other_keys)}")
     if (unmatched := rows < 0).all():
         raise DataError(
@@ -45,7 +45,7 @@ def joined_columns(
     added = pd.DataFrame({column: _taken(other[column], rows) for column in wanted}, index=table.index)
     shared = {column: found for column in wanted if (found := match_column(table.columns, column)) is not None}
     for column, found in shared.items():
-        ours, its = _key_codes(table[[found]], added[[column]])
+        ours, its = key_codes(table[[found]], added[[column]])
         if (differs := (ours != its) & (its >= 0)).any():
             notes.append(
                 f'Column "{found}" is kept as it is, but differs from "{column}" of {name} in '
@@ -55,7 +55,7 @@ def joined_columns(
     return added.drop(columns=list(shared)), notes
 
 
-def _key_codes(own: pd.DataFrame, other: pd.DataFrame) -> tuple[Ints, Ints]:
+def key_codes(own: pd.DataFrame, other: pd.DataFrame) -> tuple[Ints, Ints]:
     """A number for each key, the same in both tables, and -1 where any of it is missing."""
     keys = np.zeros(len(own) + len(other), np.int64)
     for (_, ours), (_, theirs) in zip(own.items(), other.items(), strict=True):

@@ -2,45 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.errors import OptionError
 from cpue.support.arrays import Bools
 from cpue.support.messages import count, listing, name_rows, quoted
-from cpue.support.options import as_list, require_number, require_whole
-from cpue.tables.columns import find_column, match_column, numbers
+from cpue.support.options import as_list, require_between, require_whole
+from cpue.tables.columns import find_column
 from cpue.tables.levels import Level, Levels
 from cpue.tables.preparation import derived
+from cpue.tables.preparation.hooks import effective_hooks
 from cpue.tables.preparation.joins import joined_columns
+from cpue.tables.preparation.record import RECORD, RecordedTable
+from cpue.tables.preparation.regulations import Regulations, trips_at_limit
 from cpue.tables.sources import TableLike, as_table
 
-_RECORD = ["step", "description", "rows_in", "rows_out", "removed"]
 
-
-@dataclass(frozen=True, eq=False)
-class Preparation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Preparation(RecordedTable):
     """Trips and the steps that led to them. Each method returns a new `Preparation`.
 
     `table` keeps the index of the rows that remain. `record` has a line a step: `step`, `description`, `rows_in`,
     `rows_out` and `removed`.
     """
-
-    table: pd.DataFrame
-    record: pd.DataFrame
-    notes: tuple[str, ...] = ()
-
-    def __repr__(self) -> str:
-        lines = [f"{'Rows in':>10} {'Rows out':>10} {'Removed':>10}  Step"]
-        lines += [
-            f"{line.rows_in:>10,} {line.rows_out:>10,} {line.removed:>10,}  {line.description}"
-            for line in self.record.itertuples()
-        ]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def effort(
         self,
@@ -80,6 +69,73 @@ class Preparation:
             columns["cpue"] = derived.amounts(self.table, catch) / effort
             description += f"; cpue = {catch} / effort"
         return self._with_columns("effort", description, columns, notes)
+
+    def effective_hooks(
+        self,
+        *,
+        baited: str,
+        hooks: str | float = "hooks",
+        observed: str | float | None = None,
+        none_left: float = 0.5,
+    ) -> Preparation:
+        """Add `effective_hooks`, which allows for the hooks that any species took or stripped (Rothschild 1967).
+
+        Where a share p of H hooks comes back baited, it is H (1 − p) / (−ln p). Its log is the model's offset.
+
+        Args:
+            baited: The column of hooks that came back with their bait.
+            hooks: The column of hooks set, or one number.
+            observed: The hooks on which baits were counted, if not all: a column or one number.
+            none_left: The baits that a set counts as having if it has none, where the formula would give no hooks.
+
+        Returns:
+            The next preparation.
+
+        Examples:
+            >>> from cpue.tables import prepare
+            >>> sets = prepare({"hooks": [100, 100], "baits": [100, 20]}).effective_hooks(baited="baits")
+            >>> sets.table["effective_hooks"].round().tolist()
+            [100.0, 50.0]
+        """
+        effective, description, notes = effective_hooks(self.table, hooks, baited, observed, none_left)
+        return self._with_columns("effective_hooks", description, {"effective_hooks": effective}, notes)
+
+    def mark_limits(
+        self,
+        limits: TableLike,
+        *,
+        catch: str = "catch",
+        per: str | None = None,
+        anglers: str = "anglers",
+        time: str | None = None,
+        others: str | list[str] | None = None,
+        share: float = 1,
+    ) -> Preparation:
+        """Add `at_limit`, which is true where a trip reached its bag or trip limit, for a model's `censored`.
+
+        Args:
+            limits: A table or file with a `limit` in each row. `from` and `to` are its first and last year or date.
+                Any column that the trips have too, such as the area, says where it holds. A blank cell means all.
+            catch: The column of catches that were kept.
+            per: "trip" or "angler", for the limits without one in a column `per`.
+            anglers: The column of anglers.
+            time: The trips' column of years or dates. By default it is `date` if the limits have dates, else `year`.
+            others: The columns of other species that count towards the same limit.
+            share: The share of a limit that counts as reaching it, such as 0.95 for one in kilograms.
+
+        Returns:
+            The next preparation.
+
+        Examples:
+            >>> from cpue.tables import prepare
+            >>> trips = prepare({"year": [2015, 2016, 2016], "anglers": [3, 3, 4], "catch": [6, 6, 6]})
+            >>> trips.mark_limits({"from": [2016], "limit": [2]}, per="angler").table["at_limit"].tolist()
+            [False, True, False]
+        """
+        require_between("share", share, 0.5, 1, "0.95 for 95% of the limit")
+        regulations = Regulations.of(self.table, as_table(limits), per, time)
+        marks, rule, notes = trips_at_limit(self.table, regulations, catch, others, anglers, share)
+        return self._with_columns("mark_limits", f"Set at_limit on {rule}", {"at_limit": marks}, notes)
 
     def join(
         self,
@@ -306,59 +362,6 @@ class Preparation:
         description += _and_missing(truth.isna(), "answer")
         return self._filtered("where", description, truth.to_numpy(dtype=bool, na_value=False))
 
-    def _for_each_row(self, values: ArrayLike | Callable[[pd.DataFrame], ArrayLike], what: str) -> ArrayLike:
-        given = values(self.table) if callable(values) else values
-        if isinstance(given, pd.Series) and not given.index.equals(self.table.index):
-            if not (given.index.is_unique and self.table.index.isin(given.index).all()):
-                raise DataError(f"{what}'s index does not match the table's. Compute it from this table.")
-            return given.reindex(self.table.index)
-        return given
-
-    def _choose(
-        self, column: str, values: Level | list[Level] | None, low: float | None, high: float | None
-    ) -> tuple[Bools, Bools, str]:
-        """The rows that fit, those with no value, and the rule in words."""
-        if (values is None) == (low is None and high is None):
-            raise OptionError(f'To choose rows by "{column}", give either values, or min and/or max.')
-        if values is not None:
-            levels = Levels.of(self.table, column)
-            return levels.rows(levels.among(values)), levels.codes < 0, f"{column} {quoted(as_list(values), 30)}"
-        bounds = {word: bound for word, bound in (("min", low), ("max", high)) if bound is not None}
-        for word, bound in bounds.items():
-            require_number(word, bound)
-        if bounds.get("min", -np.inf) > bounds.get("max", np.inf):
-            raise OptionError(f"min ({low}) is above max ({high}). Swap them.")
-        x = numbers(self.table, column)
-        rule = f"{low} to {high}" if len(bounds) == 2 else f"{low} or more" if high is None else f"{high} or less"
-        return (x >= bounds.get("min", -np.inf)) & (x <= bounds.get("max", np.inf)), np.isnan(x), f"{column} {rule}"
-
-    def _filtered(self, step: str, description: str, kept: Bools) -> Preparation:
-        if not kept.any():
-            raise DataError(f"No rows are left of {len(kept):,} after this step: {description}. Loosen or remove it.")
-        return self._next(step, description, self.table[kept].copy(deep=False), [])
-
-    def _with_columns(
-        self,
-        step: str,
-        description: str,
-        columns: Mapping[str, ArrayLike],
-        notes: list[str],
-        *,
-        replacing: bool = False,
-    ) -> Preparation:
-        table = self.table.copy(deep=False)
-        for name, values in columns.items():
-            existing = match_column(table.columns, name)
-            if existing is not None and not replacing:
-                notes = [*notes, f'The step {step} replaced the table\'s own column "{existing}".']
-            table[name if existing is None else existing] = values
-        return self._next(step, description, table, notes)
-
-    def _next(self, step: str, description: str, table: pd.DataFrame, notes: list[str]) -> Preparation:
-        line = (step, description, len(self.table), len(table), len(self.table) - len(table))
-        record = pd.DataFrame([*self.record.itertuples(index=False, name=None), line], columns=_RECORD)
-        return Preparation(table, record, (*self.notes, *(warn(note, DataWarning) for note in notes)))
-
 
 def prepare(data: TableLike) -> Preparation:
     """Start preparing trips. Chain the methods of the result.
@@ -375,7 +378,7 @@ def prepare(data: TableLike) -> Preparation:
         [3, 2]
     """
     table = as_table(data).copy()
-    start = pd.DataFrame([("start", "All rows", len(table), len(table), 0)], columns=_RECORD)
+    start = pd.DataFrame([("start", "All rows", len(table), len(table), 0)], columns=RECORD)
     return Preparation(table, start, tuple(table.attrs.get("notes", ())))
 
 
