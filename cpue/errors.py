@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any, Self
 
 __all__ = [
     "ConvergenceWarning",
@@ -64,12 +65,32 @@ class SeparationWarning(CpueWarning):
     """Some rows are predicted perfectly, so some coefficients have no finite estimate."""
 
 
-class Remark(str):
+class Note(str):
+    """A message that may know its `subjects`: the years, levels and rows that it is about, as a `Finding` does."""
+
+    subjects: Any
+
+    def __new__(cls, text: str = "", subjects: Any = None) -> Self:
+        note = super().__new__(cls, text)
+        note.subjects = subjects
+        return note
+
+    def __str__(self) -> str:
+        return self  # so that it is still a note once it has been raised as a warning and caught
+
+
+class Remark(Note):
     """A note that only informs. It is never raised as a warning, even where a result passes on another's notes."""
 
 
-def warn(message: str, category: type[CpueWarning] = CpueWarning) -> str:
+class Aside(Note):
+    """A note for whoever runs the analysis, such as what to install. A paper leaves it out."""
+
+
+def warn(message: str, category: type[CpueWarning] = CpueWarning, *, subjects: Any = None) -> str:
     """Warn at the user's own line of code, and return the message for the result's `notes`."""
+    if subjects is not None:
+        message = Note(message, subjects)
     if _QUIET.get():
         return message
     level = 1

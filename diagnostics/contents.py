@@ -93,11 +93,17 @@ Item = Table | Plot | Text
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Tables, plots and text under one heading, after an optional paragraph."""
+    """Tables, plots and text under one heading, after an optional paragraph.
+
+    A paper puts the items that its prose cites after that prose, and the rest in an appendix. With `supporting`, even
+    the cited ones stay there.
+    """
 
     title: str
     items: Sequence[Item]
     introduction: str = ""
+    _: KW_ONLY
+    supporting: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cpue.support.arrays import Bools, Ints
+from cpue.support.arrays import Bools, Floats, Ints
 from cpue.tables.columns import find_column, label
 
 
@@ -15,12 +15,14 @@ class Fleet:
     """Some records and the vessel of each, or -1 where it is unknown. With a `least` of zero, nothing is withheld.
 
     Where a value is of catches, `caught` marks the records that had one. Enough vessels must then have caught some.
+    `totals` counts the differently weighted sums over a set of cells that are published.
     """
 
     records: pd.DataFrame
     vessels: Ints
     least: int
     caught: Bools | None = None
+    totals: int = 1
 
     @classmethod
     def of(cls, records: pd.DataFrame, vessel: str | None = None, least: int = 0) -> "Fleet":
@@ -36,16 +38,39 @@ class Fleet:
         caught = None if self.caught is None else self.caught[rows]
         return replace(self, records=self.records.iloc[rows], vessels=self.vessels[rows], caught=caught)
 
+    def counts(self, cells: Ints, size: int) -> Ints:
+        """Given each record's cell, the number of vessels in each of `size` cells."""
+        known = self.vessels >= 0
+        pairs = pd.unique(self.vessels[known].astype(np.int64) * size + cells[known])
+        return np.bincount(pairs % size, minlength=size)
+
     def thin(self, cells: Ints, size: int) -> Bools:
-        """Given each record's cell, which of `size` cells hold records of too few vessels. An empty cell does not."""
+        """Which of those cells hold records of too few vessels. An empty cell does not."""
         if not self.least:
             return np.zeros(size, bool)
-        known = self.vessels >= 0
-        pairs = np.unique(self.vessels[known].astype(np.int64) * size + cells[known])
-        thin = (np.bincount(pairs % size, minlength=size) < self.least) & (np.bincount(cells, minlength=size) > 0)
+        thin = (self.counts(cells, size) < self.least) & (np.bincount(cells, minlength=size) > 0)
         if self.caught is None:
             return thin
         return thin | replace(self, caught=None).take(self.caught).thin(cells[self.caught], size)
+
+    def withheld(self, cells: Ints, size: int, groups: Ints | None = None, also: Bools | None = None) -> Bools:
+        """The thin cells, any that `also` marks, and those without which they would follow from a published total.
+
+        There is a total for each of the cells' `groups`, or else one for all. Where a group's withheld cells have too
+        few vessels together, or are no more than its totals, its smallest other cells go too.
+        """
+        hidden = self.thin(cells, size) if also is None else self.thin(cells, size) | also
+        if not hidden.any():
+            return hidden
+        groups = np.zeros(size, int) if groups is None else groups
+        inside, number = hidden[cells], groups.max() + 1
+        is_few = np.isin(np.bincount(groups[hidden], minlength=number), range(1, self.totals + 1))
+        is_exposed = is_few | self.take(inside).thin(groups[cells[inside]], number)
+        counted = cells if self.caught is None else cells[self.caught]
+        others = pd.Series(counted).value_counts(sort=False)  # ties go by the records, so every caller has the same
+        others = others[(~hidden & is_exposed[groups])[others.index]].sort_values(kind="stable")
+        hidden[others.groupby(groups[others.index]).head(self.totals).index] = True
+        return hidden
 
     def runs(self, order: Ints) -> Ints:
         """Cut the records, in some order, into the shortest runs with enough vessels. The last takes what is left."""
@@ -63,24 +88,28 @@ class Fleet:
     def hidden(self, columns: Sequence[str], *, with_totals: bool = False) -> Bools:
         """The records whose combination of some columns has too few vessels.
 
-        `with_totals` says that each level of the first column has a published total, from which its thin cells could
-        be worked out. Its smallest other cell then goes too, unless the thin ones have enough vessels together.
+        `with_totals` says that the last column's levels add up to something published, in each level of the column
+        before it. A level that is withheld as a whole is then withheld in all its cells.
         """
         if not self.least:
             return np.zeros(len(self.records), bool)
         cells, keys = self._cells(columns)
-        thin = self.thin(cells, len(keys))
-        if with_totals:
-            groups = pd.factorize(pd.Series([key[0] for key in keys]))[0]
-            exposed = self.take(thin[cells]).thin(groups[cells[thin[cells]]], len(keys))
-            sizes = pd.Series(np.bincount(cells, self.caught)).replace(0, np.inf)[~thin & exposed[groups]]
-            thin[sizes.groupby(groups[sizes.index]).idxmin().to_numpy(int)] = True
-        return thin[cells]
+        if not with_totals:
+            return self.thin(cells, len(keys))[cells]
+        groups = pd.factorize(pd.Series([key[:-1] for key in keys], dtype=object))[0]
+        also = None
+        if len(columns) > 1:
+            also = np.bincount(cells, self.hidden(columns[-1:], with_totals=True)) > 0
+        return self.withheld(cells, len(keys), groups, also)[cells]
+
+    def keys(self, columns: Sequence[str]) -> list[tuple[str, ...]]:
+        """The combinations of some columns that occur, as labels."""
+        return self._cells(columns)[1]
 
     def thin_keys(self, columns: Sequence[str], *, with_totals: bool = False) -> set[tuple[str, ...]]:
-        """Those combinations, as labels."""
+        """Those that are hidden."""
         hidden = self.hidden(columns, with_totals=with_totals)
-        return set(self.take(hidden)._cells(columns)[1]) if hidden.any() else set()
+        return set(self.take(hidden).keys(columns)) if hidden.any() else set()
 
     def blanked(self, table: pd.DataFrame, by: Mapping[str, str]) -> tuple[pd.DataFrame, int]:
         """A table without the values of its thin rows, and the number of those rows.
@@ -88,6 +117,17 @@ class Fleet:
         `by` maps each column of the table that says whose row it is to the records' column: `{"year": "YEAR"}`.
         """
         return blanked(table, list(by), self.thin_keys(list(by.values())))
+
+    def inner_values(self, values: Floats, most: int = 60) -> Floats:
+        """Round numbers across a covariate, short of the ends that too few vessels reached. None is a record's own."""
+        known = (self.vessels >= 0) & np.isfinite(values)
+        ranges = pd.Series(values[known]).groupby(self.vessels[known]).agg(["min", "max"])
+        low, high = ranges["min"].nsmallest(self.least).max(), ranges["max"].nlargest(self.least).min()
+        if not low < high:
+            return np.array([])
+        power = 10.0 ** np.floor(np.log10((high - low) / 10))
+        step = next(each * power for each in (0.2, 0.5, 1, 2, 5) if (high - low) / (each * power) <= most)
+        return (step * np.arange(np.floor(low / step) + 1, np.ceil(high / step))).round(12)
 
     def _cells(self, columns: Sequence[str]) -> tuple[Ints, list[tuple[str, ...]]]:
         names = [find_column(self.records, name) for name in columns]

@@ -18,12 +18,6 @@ _WORD = re.compile(r"\d+(?:\.\d+)+|[^\W_]+")
 _QUOTED = r"\"[^\"]*\"|'[^']*'"
 _LABEL = r"[^\s,;()]*\d(?:[^\s,;()]*\w)?"
 _ROWS = re.compile(rf"\b([Rr]ows?) {_LABEL}(?:(?:, | and | to ){_LABEL})*(?: more)?")
-_AMOUNT = re.compile(
-    r"(?<![\w.,])(?<!rows of )(?<!row of )-?\d(?>[\d,]*\d|)(?>\.\d+)?(?>e[+-]?\d+)?+%?+"
-    r"(?!\w| (?:of [\d,]+ )?(?:rows?|trips?|positives?|levels?|values?|coefficients?|more)\b)"
-)
-# Trips that are in no table of ours can be listed too: "3 trips with catches are left out: 17, 18 and 25."
-_LISTED = re.compile(r"(\b(?:trips?|vessels?)\b[^.:]*: )(?=\S*\d|\")(?:[^.]|\.(?! |$))*")
 _LONG_CODE = 5  # digits, beyond those of any year and of any count that a sentence writes without commas
 _MOST_PLAIN_CODES = 0.01  # the share of all numbers of their length that codes may take up, and still be told from them
 
@@ -61,14 +55,6 @@ class Names:
             if column.casefold() in text.casefold():
                 text = _without_codes(text, column, labels)
         return _ROWS.sub(rf"\1 {MARK}", text)
-
-    def struck_finding(self, text: str) -> str:
-        """The same for a note or a check. One that names a vessel or a row also loses the amounts that it quotes."""
-        struck = self.struck(_LISTED.sub(rf"\1{MARK}", text))
-        if struck == text:
-            return text
-        mark = re.escape(MARK)
-        return re.sub(rf'"?{mark}"?(?:(?:, | and )"?{mark}"?)+', MARK, _AMOUNT.sub(MARK, struck))
 
     def struck_settings(self, value: object, labels: frozenset[str] = frozenset()) -> object:
         """The same for a recipe's settings. `labels` are those of the column that the enclosing step is about."""

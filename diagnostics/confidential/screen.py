@@ -1,7 +1,8 @@
 """The one gate through which a confidential pack is printed and written.
 
 An item passes only if it says how much it has withheld, so one that is added without thought of vessels is left out
-whole. Every text then loses the names of vessels and trips, whoever wrote it.
+whole. Checks and notes are withheld by their subjects. Every text then loses the names of vessels and trips, whoever
+wrote it.
 """
 
 from __future__ import annotations
@@ -15,9 +16,9 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 
 from cpue.errors import OutputError
-from cpue.support.findings import Finding
-from cpue.support.messages import count
+from cpue.support.messages import count, listing
 from cpue.tables.columns import label
+from diagnostics.confidential.findings import screened_check, screened_note
 from diagnostics.confidential.names import MARK, Names
 from diagnostics.contents import Contents, Item, Plot, Section, Table
 
@@ -44,7 +45,8 @@ def screened(pack: AnyPack) -> AnyPack:
     """
     if pack.confidential is None:
         return pack
-    least, names = pack.confidential.least, pack.confidential.names
+    rules = pack.confidential
+    least, names = rules.least, rules.names
 
     def passed(items: Sequence[Item]) -> list[Item]:
         return [_item(item, names) for item in items if item.withheld is not None]
@@ -62,15 +64,21 @@ def screened(pack: AnyPack) -> AnyPack:
     texts = {name: names.struck(getattr(pack, name)) for name in prose}
     texts["data"] += (
         f"\n\nThese data are confidential. No vessel or trip is named, and whatever rests on fewer than {least} "
-        "vessels is withheld [@tbl-withheld], although the analysis used it."
+        "vessels is withheld [@tbl-withheld], although the index used it. So are the details of any check or note "
+        "about it."
     )
+    if rules.view and rules.view.years:
+        texts["data"] += (
+            f" The index has no value for {listing(sorted(rules.view.years), 30)}. The counts, checks and figures of "
+            "fit leave out those records too, and describe the model as refitted without them."
+        )
     return replace(
         pack,
         **texts,  # type: ignore[arg-type]
         headline=passed(pack.headline),
-        sections=[*sections, Section("Confidentiality", [_tally(pack, names, least)])],
-        checks=[_check(check, names) for check in pack.checks],
-        notes=[names.struck_finding(note) for note in pack.notes],
+        sections=[*sections, Section("What was withheld", [_tally(pack, names, least)], supporting=True)],
+        checks=[screened_check(check, rules) for check in pack.checks],
+        notes=[shown for note in pack.notes if (shown := screened_note(note, rules))],
         headings=_words(pack.headings, names),
         files={names.struck(path): _file(path, content, names) for path, content in pack.files.items()},
         confidential=None,
@@ -118,16 +126,6 @@ def _tally(pack: Contents, names: Names, least: int) -> Table:
     ]
     caption = f"What was withheld, because it rests on fewer than {least} vessels or could give away what does."
     return Table("withheld", caption, pd.DataFrame(rows, columns=["kind", "name", "withheld"]), withheld=0)
-
-
-def _check(check: Finding, names: Names) -> Finding:
-    return replace(
-        check,
-        name=names.struck(check.name),
-        cause=names.struck_finding(check.cause),
-        effect=names.struck_finding(check.effect),
-        remedy=names.struck(check.remedy),
-    )
 
 
 def _table(table: pd.DataFrame, names: Names) -> pd.DataFrame:

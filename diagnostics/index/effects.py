@@ -14,7 +14,7 @@ from cpue.index.result import Z
 from cpue.models.effects import effect_rows, estimable
 from cpue.models.inference.axes import columns_of
 from cpue.models.protocol import Effect
-from cpue.support.arrays import Floats, Ints
+from cpue.support.arrays import Bools, Floats, Ints
 from diagnostics.confidential.fleet import Fleet
 from diagnostics.index.fit_summary import MOST_NAMED
 
@@ -77,17 +77,36 @@ def _curve(part: Part, column: str, effects: list[Effect], fleet: Fleet) -> Effe
     }
     rows = sum(effect_rows(effect, points, len(settings), coefficients) for effect in effects)
     functions = (sparse.kron(sparse.eye_array(len(examples)), [cells.sizes / len(frame)]) @ rows).toarray()
-    functions -= shares @ functions
+    hidden = _hidden_levels(part, column, others, fleet) if is_factor else np.zeros(len(examples), bool)
+    if hidden.all():
+        return None
+    functions -= np.average(functions, axis=0, weights=shares * ~hidden)  # a mean over all would give the rest away
     if not estimable(functions, coefficients).all():  # such as an area whose vessels fish nowhere else
         return None
     eta, se = part.sign * functions @ coefficients.values, np.sqrt(np.maximum(coefficients.variances(functions), 0))
-    thin = fleet.thin(groups.codes, len(groups)) if is_factor else np.zeros(len(examples), bool)
-    eta[thin] = np.nan
+    eta[hidden] = np.nan
+    if fleet.least and not is_factor:  # each value is some row's own
+        inner = fleet.inner_values(numbers)
+        inner = inner[(inner >= numbers[examples[0]]) & (inner <= numbers[examples[-1]])]
+        if len(inner) < 2:
+            return None
+        values, eta, se = inner, np.interp(inner, values, eta), np.interp(inner, values, se)
     with np.errstate(over="ignore"):
         table = pd.DataFrame(
             {"value": values, "effect": np.exp(eta), "lcl": np.exp(eta - Z * se), "ucl": np.exp(eta + Z * se)}
         )
-    return EffectCurve(column, table, is_factor, int(thin.sum()))
+    return EffectCurve(column, table, is_factor, int(hidden.sum()))
+
+
+def _hidden_levels(part: Part, column: str, others: list[Groups], fleet: Fleet) -> Bools:
+    """A factor's withheld levels. In an interaction, a level's mean would give away its withheld cells, so it goes."""
+    groups = part.predictors[column]
+    hidden = fleet.withheld(groups.codes, len(groups))
+    for other in (each for each in others if fleet.least and each.places is None):
+        cells, size = other.codes * len(groups) + groups.codes, len(other) * len(groups)
+        is_withheld = fleet.withheld(cells, size, np.arange(size) // len(groups))
+        hidden |= is_withheld.reshape(len(other), -1).any(axis=0)
+    return hidden
 
 
 def _along(numbers: Floats) -> tuple[Ints, Floats]:

@@ -79,7 +79,7 @@ class FitSummary(Scatter):
         catching = replace(fleet, caught=part.observed > 0)
         bins = _by_fitted(_fitted(part)[0])
         calibration, groups = _shown(_calibration(part, bins), bins, catching)
-        by = {name: _shown(_boxes(part.residuals, each), each, fleet) for name, each in part.predictors.items()}
+        by = {name: _shown(_boxes(part.residuals, each), each, catching) for name, each in part.predictors.items()}
         predictive = part.fit.predictive()
         has_density = not (part.is_binomial or part.fit.family.quasi)
         density = _density(part, _edges(part, predictive), part.on_cpue_scale, fleet) if has_density else None
@@ -148,8 +148,11 @@ def _shown_means(means: pd.DataFrame, part: Part, fleet: Fleet) -> tuple[pd.Data
     named = {side: groups for side, groups in factors.items() if groups is not None and groups.places is None}
     if not (fleet.least and named):
         return means, 0
-    cells = Groups.crossed(list(named.values()))
-    thin = np.array(cells.labels)[fleet.thin(cells.codes, len(cells))]
+    cells, (first, *_, last) = Groups.crossed(list(named.values())), [*named.values()] * 2
+    examples = np.unique(cells.codes, return_index=True)[1]
+    in_levels = fleet.withheld(last.codes, len(last))[last.codes[examples]]
+    totals = first.codes[examples] if len(named) > 1 else None
+    thin = np.array(cells.labels)[fleet.withheld(cells.codes, len(cells), totals, in_levels)]
     hidden = means[list(named)].astype(str).agg(" × ".join, axis=1).isin(thin)
     return means.assign(**means[["mean", "lcl", "ucl"]].mask(hidden, axis=0)), int(hidden.sum())
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from cpue.errors import OutputError, warn
 from cpue.support.files import csv_bytes
 from cpue.support.messages import listing
+from diagnostics.confidential.findings import screened_note
 from diagnostics.confidential.screen import screened
 from diagnostics.contents import Contents, Item, Plot, Table
 from diagnostics.output.figures import draw_all, pdf_bytes
@@ -23,7 +24,7 @@ def write_pack(pack: Contents, folder: Path, *, report: bool, n_jobs: int, progr
     pack = screened(pack)
     drawn, remarks = draw_all([item for item in pack.items() if isinstance(item, Plot)], n_jobs, progress)
     if rules:
-        remarks = list(map(rules.names.struck_finding, remarks))
+        remarks = [shown for remark in remarks if (shown := screened_note(remark, rules))]
     pack = _with_plots(pack, drawn, [warn(note) for note in remarks])
     paths = {item: _path(item, pack) for item in pack.items()}
     files: dict[str, str | bytes] = {}

@@ -1,3 +1,5 @@
+import pickle
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -5,11 +7,14 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.errors import CpueWarning
+from cpue.errors import CpueWarning, Note, warn
+from cpue.support.findings import about
+from diagnostics.confidential.findings import screened_note
 from diagnostics.confidential.fleet import Fleet
 from diagnostics.confidential.names import Names
 from diagnostics.confidential.rules import Confidentiality
 from diagnostics.confidential.screen import screened
+from diagnostics.confidential.view import View
 from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.index.fit_summary import FitSummary
 from diagnostics.pack import Pack
@@ -45,13 +50,42 @@ def test_names_are_struck_and_other_words_and_numbers_stay(text, struck):
     assert NAMES.struck(text).replace("[withheld]", "#") == (struck or text)
 
 
-def test_a_finding_about_one_trip_loses_its_amounts_but_keeps_its_counts():
-    finding = "3 rows of the catch are 9,999.5 in rows 4, 5 and 6, which raises 2003 by 40%."
-    expected = "3 rows of the catch are # in rows #, which raises # by #."
-    assert NAMES.struck_finding(finding).replace("[withheld]", "#") == expected
-    unread = "3 trips with catches left out: X.17, 99999 and 3 more. Check them."
-    assert NAMES.struck_finding(unread) == "3 trips with catches left out: [withheld]. Check them."
-    assert NAMES.struck_finding("2003 is 40% up.") == "2003 is 40% up."
+@pytest.mark.parametrize(
+    ("note", "shown"),
+    [
+        ("3 rows of the catch are 9,999.5 in rows 4, 5 and 6, which raises 2003 by 40%.", ""),
+        (
+            "3 trips with catches left out: X.17, 99999 and 3 more. Check them.",
+            "3 trips with catches left out. Check them.",
+        ),
+        ('The levels of vessel trend apart ("V012" up, "7" down). It is 40%.', "The levels of vessel trend apart."),
+        ("The residual varies with length, most at 12.5 to 14.", "The residual varies with length."),
+        ("The presence part predicts 81 rows perfectly: year2013.", ""),
+        ("Only positives in 2014 × bank: a catch is certain there.", ""),
+        ("The catch in bank is 4 times the rest.", ""),
+        ("Only positives in 2014 × reef, by 2,013 rows.", None),
+        (Note("One of its levels has 5 times the catch.", about(levels={"area": ["bank"]})), ""),
+        (Note("One of its levels has 5 times the catch.", about(levels={"area": ["reef"]})), None),
+    ],
+)
+def test_a_note_is_withheld_by_its_subjects_and_leaves_whole_sentences(note, shown):
+    rows = pd.DataFrame({"year": 2014, "area": ["reef"] * 3 + ["bank"], "vessel": [*"ABCA"]})
+    view = View(Fleet.of(rows, "vessel", 3), "year", frozenset({"2013"}), ["area"])
+    rules = Confidentiality(3, "vessel", NAMES, ("length",), view=view)
+    assert screened_note(note, rules) == (note if shown is None else shown)
+
+
+def test_a_note_keeps_its_subjects_through_a_warning_and_a_worker():
+    with pytest.warns(CpueWarning) as caught:
+        warn("Odd.", subjects=about([2013]))
+    assert pickle.loads(pickle.dumps(str(caught[0].message))).subjects.years == ("2013",)
+
+
+def test_as_many_cells_go_with_a_thin_one_as_there_are_totals_to_solve_with():
+    records = pd.DataFrame({"area": [*"a", *"bbb", *"cccc", *"ddddd"], "boat": [*"A", *"ABC", *"ABCA", *"ABCAB"]})
+    fleet = Fleet.of(records, "boat", 3)
+    assert fleet.thin_keys(["area"], with_totals=True) == {("a",), ("b",)}
+    assert replace(fleet, totals=2).thin_keys(["area"], with_totals=True) == {("a",), ("b",), ("c",)}
 
 
 def test_respellings_and_unknown_vessels_do_not_make_up_the_number():

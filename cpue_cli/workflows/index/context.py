@@ -44,7 +44,9 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             truth=asked.truth.index_table() if asked.truth else None,
             lengths=asked.lengths.read() if asked.lengths else None,
         )
-    context = replace(context, confidential=confidentiality(recipe, trips, vessel))
+    context = replace(
+        context, confidential=confidentiality(recipe, trips, vessel, recipe.model.year, context.coordinates or ())
+    )
     if context.bag_limits is None or asked.bag_limit is None:
         return context
     by = {"year": recipe.model.year} | ({"region": asked.bag_limit.region} if asked.bag_limit.region else {})

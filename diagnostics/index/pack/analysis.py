@@ -14,11 +14,20 @@ from cpue.index.parts import Part
 from cpue.index.population.strata import crossed_with_year
 from cpue.index.request import Request
 from cpue.index.result import Index
+from cpue.models.inference.axes import columns_of
 from cpue.support.arrays import Floats
+from cpue.tables.columns import label, match_column
 from cpue.tables.preparation.steps import Preparation
 from diagnostics.confidential.fleet import Fleet
 from diagnostics.confidential.rules import Confidentiality
-from diagnostics.index.pack.withholding import counted_rows, published
+from diagnostics.confidential.view import View
+from diagnostics.index.pack.withholding import (
+    counted_rows,
+    in_published_years,
+    published,
+    withheld_labels,
+    without_years,
+)
 from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps
 from selection.trips.clusters import TripClusters
@@ -51,8 +60,8 @@ class Context:
         return self.confidential.fleet(records) if self.confidential else Fleet.of(records)
 
     def identifies(self, column: str) -> bool:
-        """Whether a column's levels are names that must not be shown."""
-        return self.confidential is not None and bool(self.confidential.names.labels_of(column))
+        """Whether a column's values must not be shown one by one, as they point at vessels or trips."""
+        return self.confidential is not None and self.confidential.identifies(column)
 
 
 @dataclass(frozen=True)
@@ -72,17 +81,27 @@ class Estimated:
         """Without any year or area that is confidential."""
         if context.confidential is None:
             return self
-        area = self.request.area or next(iter(crossed_with_year(self.model.parts)), None)
+        crossed = crossed_with_year(self.model.parts)
+        area = self.request.area or next(iter(crossed), None)
+        is_crossed = area is not None and all(_crosses_year(part, area) for part in self.model.parts)
         rows, caught = counted_rows(self.model)
         fleet = replace(context.fleet(rows), caught=caught)
-        return replace(self, index=published(self.index, self.model, fleet, area))
+        index = published(self.index, fleet, self.model.year, area, is_crossed=is_crossed)
+        return replace(self, index=replace(index, areas=None) if area and context.identifies(area) else index)
+
+
+def _crosses_year(part: Part, column: str) -> bool:
+    frame = part.fit.frame
+    terms = (columns_of(frame, term.variables) for term in frame.formula.terms)
+    return any(match_column(names, column) and any(map(part.is_year, names)) for names in terms)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     """`indices` begins with the main one. `start` is the model before any selection, and `condition` its subset.
 
-    `kept` lists the terms that selection could not drop.
+    `kept` lists the terms that selection could not drop. The indices are already as they may be published, and come
+    from fits to all rows. Whatever else a section shows, it takes from `model`, which knows no withheld year.
     """
 
     source: str
@@ -105,10 +124,60 @@ class Analysis:
         """The index that the pack is about."""
         return next(iter(self.indices.values()))
 
-    @property
+    @cached_property
+    def withheld_years(self) -> frozenset[str]:
+        """The years that it withholds."""
+        return withheld_labels(self.main.index)
+
+    @cached_property
     def model(self) -> IndexModel:
-        """Its model."""
-        return self.main.model
+        """Its model, refitted without those years if there are any."""
+        return without_years(self.main.model, self.withheld_years)
+
+    @cached_property
+    def described(self) -> Index:
+        """The index of that model, for the checks."""
+        with quietly():
+            return self.main.index.remake(self.model) if self.withheld_years else self.main.index
+
+    @cached_property
+    def view(self) -> View:
+        """What the checks and notes may tell of."""
+        factors = [name for part in self.parts for name, groups in part.predictors.items() if groups.places is None]
+        found = (match_column(self.model.parts.table.columns, name) for name in [*factors, self.context.area] if name)
+        columns = [str(name) for name in dict.fromkeys(found) if name and not self.parts[0].is_year(str(name))]
+        columns = [name for name in columns if not self.context.identifies(name)]
+        fitted, years = self.main.model, self.withheld_years
+        totals = [len(fitted.parts.table), len(fitted.source.table), *self.preparation.record["rows_out"]]
+        return View(self.catching_fleet, fitted.year, years, columns, self._unscreened_notes(), totals if years else ())
+
+    def _unscreened_notes(self) -> frozenset[str]:
+        """Those of fits that saw a withheld year, unless the fit without it says the same. Notes on the data stay."""
+        notes = {note for each in self.indices.values() if withheld_labels(each.index) for note in each.index.notes}
+        if self.withheld_years:
+            notes.update(note for search in (self.families, self.steps) if search for note in search.notes)
+        return frozenset(notes.difference(self.described.notes, self.main.model.parts.notes))
+
+    def published(self, index: Index) -> Index:
+        """Any further index of these data, as it may be published."""
+        assert isinstance(index.model, IndexModel)
+        with quietly():
+            return Estimated(index.model, index).published(self.context).index
+
+    def published_series(self, table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+        """A table of the year and some scaled series, without the withheld years; and the number of those.
+
+        Each series is scaled anew, to the mean of the published index over the years that both have.
+        """
+        table, withheld = in_published_years(table, self.main.index)
+        if not withheld:
+            return table, 0
+        index = self.main.index.table.dropna(subset="cv")
+        base = table["year"].map(label).map(index["scaled_index"].set_axis(index["year"].map(label))).astype(float)
+        for name in table.columns.drop("year"):
+            shared = base.notna() & table[name].notna()
+            table[name] *= base[shared].mean() / table[name][shared].mean()
+        return table, withheld
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -135,8 +204,10 @@ class Analysis:
         return parts.cpue / np.exp(offset)
 
     def filters(self) -> pd.DataFrame:
-        """What each step did to the rows, up to the model's own rules."""
+        """What each step did to the rows, up to the model's own rules. Those left in withheld years are not counted."""
         lines = self.preparation.record[["description", "rows_out"]].to_numpy().tolist()
+        uncounted = len(self.main.model.source.table) - len(self.model.source.table)
+        lines = [[step, rows - uncounted] for step, rows in lines]
         if self.condition:
             lines.append([f"Kept the rows where {self.condition}", len(self.model.source.table)])
         if len(self.model.parts.table) < lines[-1][1]:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from cpue.errors import CpueError, warn
+from diagnostics.confidential.view import View
 from diagnostics.index.diagnosis import diagnose
 from diagnostics.index.pack import trend_sections
 from diagnostics.index.pack.analysis import Analysis
@@ -21,10 +23,21 @@ from diagnostics.pack import Pack
 
 def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     """The index, and all that a working paper needs to defend it. `step` is told what is being worked on."""
+    pack = replace(headline_pack(analysis.main.index, analysis.context), subtitle=f"From {analysis.source}")
+    if pack.confidential:
+        try:
+            view = analysis.view
+        except CpueError:  # its message may tell of the withheld years
+            warn("The model cannot be refitted without the withheld years, so this pack has only the index.")
+            notes = frozenset(note for each in analysis.indices.values() for note in each.index.notes)
+            fleet = analysis.context.fleet(analysis.main.model.parts.table)
+            view = View(fleet, analysis.main.model.year, analysis.withheld_years, unscreened=notes)
+            return replace(pack, confidential=replace(pack.confidential, view=view))
+        pack = replace(pack, confidential=replace(pack.confidential, view=view), notes=analysis.described.notes)
     step("Checking the model")
     diagnosis = None
     with attempting("The checks and the figures of fit"):
-        diagnosis = diagnose(analysis.main.index, vessel=analysis.context.vessel, seed=analysis.seed)
+        diagnosis = diagnose(analysis.described, vessel=analysis.context.vessel, seed=analysis.seed)
     sections = [
         trend_sections.index_section(analysis),
         data_section(analysis),
@@ -39,10 +52,8 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     sections.append(trend_sections.influence_section(analysis))
     step("Checking the index's stability")
     sections.append(trend_sections.stability_section(analysis))
-    pack = headline_pack(analysis.main.index, analysis.context)
     pack = replace(
         pack,
-        subtitle=f"From {analysis.source}",
         headline=[*pack.headline, *trend_sections.truth_items(analysis)],
         checks=diagnosis.checks if diagnosis else (),
         data=data_text(analysis),

@@ -16,6 +16,7 @@ from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.prose.words import in_units, of_species, with_noun
 from diagnostics.index.pack.roles import guess_column
+from diagnostics.index.pack.withholding import in_published_years
 
 _MOST_AREAS = 12  # beyond which a table of pairs cannot be read
 _LENGTHS = {"min_length": "Shortest", "max_length": "Longest", "sd_length": "SD of length", "measured": "Fish measured"}
@@ -53,6 +54,7 @@ class _Data:
         """The rows of the cells that may be shown, and the number of other cells."""
         columns = list(dict.fromkeys(filter(None, [first, second])))
         rows, hidden = self.rows(*columns), self.fleet.hidden(columns, with_totals=True)
+        hidden |= any(map(self.context.identifies, columns))
         return rows[~hidden], len(rows.loc[hidden, columns].drop_duplicates())
 
     def filters(self) -> Items:
@@ -84,7 +86,7 @@ class _Data:
         yield Table("summary_by_year", caption, table, headings=headings, withheld=withheld)
 
     def by_area(self) -> Items:
-        if (area := self.context.area) is None:
+        if (area := self.context.area) is None or self.context.identifies(area):
             return
         names = {"year": self.year, "area": area}
         table = data_tables.positives_table(self.rows(self.year, area), **names)
@@ -108,8 +110,7 @@ class _Data:
         years, areas = positives.iloc[:-1, 0].map(label), positives.columns[1:-1]
         hidden = np.zeros(positives.shape, bool)
         hidden[:-1, 1:-1] = [[(year, name) in thin for name in areas] for year in years]
-        thin_years = self.fleet.thin_keys([self.year])
-        hidden[np.flatnonzero([(year,) in thin_years for year in years]), 1:] = True
+        hidden[:-1, 1:-1] |= [(name,) in self.fleet.thin_keys([area], with_totals=True) for name in areas]
         hidden[-1] = hidden.any(axis=0)
         return hidden
 
@@ -154,6 +155,7 @@ class _Data:
         if (shares := self.context.bag_limits) is None:
             return
         caption = f"The share of {self.noun} that reached the bag limit, among all that were read."
+        shares, _ = in_published_years(shares, self.analysis.main.index)
         shown = shares.dropna(subset="share")
         withheld = len(shares) - len(shown)
         yield Plot("bag_limits", caption, partial(figures.plot_bag_limits, shown), withheld=withheld)

@@ -17,6 +17,7 @@ from diagnostics.index.fit_summary import FitSummary, Scatter
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.prose.words import family_name, with_noun
+from diagnostics.index.pack.withholding import without_years
 from diagnostics.output.formatting import P_VALUE
 from selection.families.candidates import Candidate
 from selection.terms.steps import START, stacked
@@ -39,6 +40,7 @@ _TEST_HEADINGS = {
     "Pr > F": "p of F",
 }
 _STEP_HEADINGS = {
+    "delta_aic": "Change in AIC",
     "df_residual": "Residual DF",
     "reduction": "Fall in deviance per DF",
     "explained": "Deviance explained",
@@ -73,10 +75,16 @@ def _families(analysis: Analysis) -> Items:
     formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
     caption = f"The families, compared by {with_noun(families.method, analysis.context)}"
     labels = {name: capitalized(family_name(name)) for name in families.table["family"]}
+    table = families.table
+    if analysis.withheld_years:  # a likelihood sums the logs of all catches, but differences do not
+        table = table.drop(columns=["loglik", "aic", "held_out_rmse"], errors="ignore")
+        if "held_out_loglik" in table:
+            table["held_out_loglik"] -= table["held_out_loglik"].max()
+            caption += " They are given as differences from the best."
     yield Table(
         "families",
         caption,
-        families.table,
+        table,
         formats,
         headings=_FAMILY_HEADINGS,
         labels=labels,
@@ -86,7 +94,7 @@ def _families(analysis: Analysis) -> Items:
     chosen = Candidate.of(analysis.model).name
     scatters = {}
     for name in [name for name in families.table["family"] if name != chosen][:_MOST_REJECTED]:
-        model = families.models[name]
+        model = without_years(families.models[name], analysis.withheld_years)
         part = replace(model.parts.catch, seed=analysis.seed)
         scatters[family_name(name)] = Scatter.of(part, analysis.context.fleet(model.parts.table).take(part.rows))
     if scatters:
@@ -102,11 +110,25 @@ def _families(analysis: Analysis) -> Items:
 def _terms(analysis: Analysis) -> Items:
     if (steps := analysis.steps) is None:
         return
-    formats = {"deviance": ".1f", "aic": ".1f", "p": P_VALUE, "reduction": ".2%", "explained": ".2%"}
+    formats = {
+        "deviance": ".1f",
+        "aic": ".1f",
+        "delta_aic": ".1f",
+        "p": P_VALUE,
+        "reduction": ".2%",
+        "explained": ".2%",
+    }
     table = partial(Table, formats=formats, headings=_STEP_HEADINGS, steps=("step", "term"), withheld=0)
-    yield table("selection_steps", f"The steps that were taken. {steps.method}", steps.path, labels={START: "Start"})
-    yield table("selection_candidates", "Every term's score in every round.", steps.candidates, in_report=False)
-    yield Text("selection_trace", "The trace of the selection of terms.", str(steps.trace), withheld=0)
+    path = steps.path
+    details: int | None = 0
+    if analysis.withheld_years:  # the search saw those years, and their part of a deviance would give their level away
+        path, details = path.filter(["part", "step", "df", "p", "aic"]), None
+        if "aic" in path:
+            path = path.assign(aic=path.groupby("part")["aic"].diff()).rename(columns={"aic": "delta_aic"})
+    yield table("selection_steps", f"The steps that were taken. {steps.method}", path, labels={START: "Start"})
+    caption = "Every term's score in every round."
+    yield table("selection_candidates", caption, steps.candidates, in_report=False, withheld=details)
+    yield Text("selection_trace", "The trace of the selection of terms.", str(steps.trace), withheld=details)
 
 
 def _tests(part: Part) -> Items:
@@ -117,8 +139,8 @@ def _tests(part: Part) -> Items:
 
 
 def _effects(part: Part, analysis: Analysis) -> Items:
-    curves = effect_curves(part, analysis.fleet.take(part.rows))
-    curves = [curve for curve in curves if not analysis.context.identifies(curve.column)]
+    curves = effect_curves(part, analysis.catching_fleet.take(part.rows))
+    curves = [curve for curve in curves if not (curve.is_factor and analysis.context.identifies(curve.column))]
     if not curves:
         return
     scale = "CPUE"
@@ -131,7 +153,8 @@ def _effects(part: Part, analysis: Analysis) -> Items:
     )
     if any(len(term.variables) > 1 for term in part.fit.frame.formula.terms):
         caption += " An interaction is averaged over its other predictors."
-    withheld = sum(curve.withheld for curve in curves)
+    if withheld := sum(curve.withheld for curve in curves):
+        caption += " Where levels are withheld, the mean is over the others."
     yield Plot(f"{part.name}_effects", caption, partial(draw_effects, curves, f"Effect on {scale}"), withheld=withheld)
     table = stacked(((curve.column, curve.table.astype({"value": object})) for curve in curves), "predictor")
     yield Table(f"{part.name}_effects", caption, table, in_report=False, withheld=withheld)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 from matplotlib import ticker
 
-from cpue.errors import DataError, quietly, warn
+from cpue.errors import Aside, DataError, quietly, warn
 from cpue.spatial.coordinates import Positions
 from cpue.spatial.projection import EqualArea
 from cpue.support.arrays import Bools, Floats, Ints
@@ -35,7 +35,7 @@ def _maps(analysis: Analysis) -> Items:
         return
     grid, noun = _Grid(analysis, context.coordinates), context.noun
     if grid.degrees and not has_coastlines():
-        warn('The maps have no coastline. To add one, run: pip install "cpue[maps]"')
+        warn(Aside('The maps have no coastline. To add one, run: pip install "cpue[maps]"'))
     everyone = np.arange(len(analysis.model.parts.table))
 
     sizes, withheld = grid.sums(everyone, np.ones(len(everyone)), analysis.fleet)
@@ -103,7 +103,8 @@ class _Grid:
         """Each cell's total over some rows, NaN where it is empty or withheld; and the number that are withheld."""
         size, placed = int(np.prod(self.shape)), self.placed[rows]
         cells = self.cells[rows[placed]]
-        thin = fleet.take(rows[placed]).thin(cells, size)
+        periods = np.arange(size) // (size // self.shape[0])  # each has a total in the tables
+        thin = fleet.take(rows[placed]).withheld(cells, size, periods)
         is_shown = (np.bincount(cells, minlength=size) > 0) & ~thin
         return np.where(is_shown, np.bincount(cells, values[placed], size), np.nan).reshape(self.shape), int(thin.sum())
 

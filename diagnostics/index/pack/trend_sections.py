@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ from diagnostics.style import BLACK, BLUE, legend, new_figure, series, styled, y
 
 _MOST_CDI = 5  # for each part: the term with the most influence, and the next ones that have enough
 _ENOUGH_INFLUENCE = 0.01
+Yearly = TypeVar("Yearly", pd.Series, pd.DataFrame)
+
 _NOMINAL = ("n", "positives", "frequency", "nominal", "scaled_nominal")
 
 
@@ -66,11 +69,11 @@ def _layouts(analysis: Analysis) -> Items:
     formats = {name: ".1f" if name.endswith("CV (%)") else ".2f" for name in table.columns[1:]}
     yield Table(
         "table4_conn",
-        "Each scenario's index, scaled to a mean of one, and its CV.",
+        "The index and each of its scenarios, scaled to a mean of one, with their CVs.",
         table,
         formats,
         headings={name: name for name in table.columns},
-        omit=[*table.columns[1:3], "Nominal"],  # which the index's own table has
+        omit=["Nominal"],  # which the index's own table has
         in_report=len(analysis.indices) > 1,
         withheld=_withheld(analysis),
     )
@@ -88,7 +91,7 @@ def _without_nominal(index: Index) -> Index:
 def _scenarios(analysis: Analysis) -> Items:
     indices = {name: each.index for name, each in analysis.indices.items()}
     for name, each in analysis.indices.items():
-        if analysis.context.confidential and len(each.model.parts.table) != len(analysis.model.parts.table):
+        if analysis.context.confidential and len(each.model.parts.table) != len(analysis.main.model.parts.table):
             indices[name] = _without_nominal(each.index)
     if len(indices) > 1:
         caption = "The index and its scenarios, each scaled to a mean of one."
@@ -114,6 +117,8 @@ def _areas(analysis: Analysis) -> Items:
         formats = {"weight": ".3f", "index": unit(index), "cv": ".3f", "scaled_index": ".3f"}
         caption = "Each area's weight and own index, with CVs by the same method as the whole."
         yield Table("areas", caption, index.areas, formats, in_report=False, withheld=withheld)
+    elif analysis.context.confidential and analysis.main.request.area:
+        yield Table("areas", "Each area's own index.", pd.DataFrame())  # for the list of what was withheld
 
 
 def _deletions(analysis: Analysis) -> Items:
@@ -126,14 +131,20 @@ def _deletions(analysis: Analysis) -> Items:
 
 
 def _steps(analysis: Analysis) -> Items:
-    steps = step_indices(analysis.main.index)  # by one worker: sending a model to another costs more than these refits
+    steps = step_indices(analysis.described)  # by one worker: sending a model to another costs more than these refits
     caption = "The index as each term is added, against the step before and nominal CPUE (Bentley et al. 2012)."
-    table, withheld = in_published_years(steps.table, analysis.main.index)
-    if withheld:
-        table = table.assign(**(table.iloc[:, 1:] / table.iloc[:, 1:].mean()))
+    table, withheld = _with_gaps(steps.table.set_index("year"), analysis).reset_index(), len(analysis.withheld_years)
     yield Plot("steps", caption, partial(plot_steps, replace(steps, table=table)), withheld=withheld)
     caption = "Each step's AIC, and the mean distance of its scaled index from the step before."
     yield Table("steps", caption, steps.summary, {"aic": ".1f", "change": ".1%"}, steps=("step",), withheld=0)
+
+
+def _with_gaps(yearly: Yearly, analysis: Analysis) -> Yearly:
+    """With an empty row for each withheld year, so that no line is drawn across it."""
+    if not analysis.withheld_years:
+        return yearly
+    years = analysis.main.index.table["year"]
+    return yearly.set_axis(yearly.index.map(label)).reindex(years.map(label)).set_axis(pd.Index(years))
 
 
 def _influence(analysis: Analysis) -> Items:
@@ -142,7 +153,8 @@ def _influence(analysis: Analysis) -> Items:
         return
     caption = "Each term's influence by year. Above 1, it raised that year's nominal CPUE, or its odds of a catch."
     shown = {(each.part, each.term): _screened(each, analysis) for each in result.terms}
-    draw = partial(plot_influence, replace(result, terms=tuple(each for each, _ in shown.values())))
+    gapped = tuple(replace(each, by_year=_with_gaps(each.by_year, analysis)) for each, _ in shown.values())
+    draw = partial(plot_influence, replace(result, terms=gapped))
     yield Plot("influence", caption, draw, withheld=withheld_years(analysis.main.index) * len(shown))
     caption = "The mean size of each term's influence on a year, and the trend in that influence."
     headings = {"overall": "Overall influence", "trend": "Trend a year"}
@@ -163,20 +175,17 @@ def _influence(analysis: Analysis) -> Items:
 
 
 def _screened(each: TermInfluence, analysis: Analysis) -> tuple[TermInfluence, int | None]:
-    """A term's influence without its thin years, levels and cells, and their number; None if its levels are names."""
+    """A term's influence without its thin levels and cells, and their number; None if its levels are names."""
     part = next(part for part in analysis.model.parts if part.name == each.part)
     assert part.years is not None and each.codes is not None
-    fleet = analysis.fleet.take(part.rows)
-    years, _ = in_published_years(each.by_year.rename_axis("year").reset_index(), analysis.main.index)
-    levels = fleet.thin(each.codes, len(each.levels))
-    cells = fleet.thin(part.years.codes * len(levels) + each.codes, each.shares.size).reshape(each.shares.shape)
-    if fleet.least:
-        cells |= years.iloc[:, 1].isna().to_numpy()[:, None] & (each.shares > 0)
+    fleet, (years, size) = analysis.catching_fleet.take(part.rows), each.shares.shape
+    levels = fleet.withheld(each.codes, size)
+    of_year, in_levels = np.repeat(np.arange(years), size), (levels & (each.shares > 0)).ravel()
+    cells = fleet.withheld(part.years.codes * size + each.codes, years * size, of_year, in_levels).reshape(years, size)
     effects = each.levels.assign(**each.levels[["effect", "lcl", "ucl"]].mask(pd.Series(levels), axis=0))
-    shares = np.where(cells, 0, each.shares)
-    shown = replace(each, levels=effects, shares=shares, by_year=years.set_index("year").iloc[:, 0], codes=None)
+    shown = replace(each, levels=effects, shares=np.where(cells, 0, each.shares), codes=None)
     is_named = any(map(analysis.context.identifies, each.columns))
-    return shown, None if is_named or not shares.any() else int(cells.sum() + levels.sum())
+    return shown, None if is_named or not shown.shares.any() else int(cells.sum() + levels.sum())
 
 
 def _peels(analysis: Analysis) -> Items:
@@ -184,15 +193,23 @@ def _peels(analysis: Analysis) -> Items:
     if peels == 0 or (peels is None and analysis.model.parts.years["estimated"].sum() < 3):
         return
     result = retrospective(analysis.main.index, peels=peels)
-    table, withheld = in_published_years(result.table, analysis.main.index)
+    table, withheld = analysis.published_series(result.table)
     bias, last_years = in_published_years(result.bias, analysis.main.index)
-    result = replace(result, table=table, rho=bias["bias"].mean())
+    if withheld:  # each peel was scaled over years that are no longer there
+        for row, peel in bias["peel"].dropna().items():
+            bias.loc[row, ["base", "estimate"]] = table[[table.columns[1], peel]].dropna().to_numpy()[-1]
+        bias["bias"] = bias["estimate"] / bias["base"] - 1
+        table = table.drop(columns=result.bias["peel"][bias["peel"].isna()])
+        if bias["bias"].isna().all():
+            return
+    result = replace(result, table=table, bias=bias, rho=bias["bias"].mean())
     rho = f"Mohn's rho (Mohn 1999) is {result.rho:z.3f}."
     caption = f"The index refitted without its last years, with the same terms and family. {rho}"
     yield Plot("retrospective", caption, partial(figures.plot_retrospective, result), withheld=withheld)
     caption = f"The scaled index in the last year of each shortened series, against the full series. {rho}"
     headings = {"peel": "Series", "base": "Full series", "estimate": "Shortened series", "bias": "Relative difference"}
-    yield Table("retrospective", caption, bias, ".3f", headings=headings, withheld=last_years)
+    shown = bias.dropna(subset="bias")
+    yield Table("retrospective", caption, shown, ".3f", headings=headings, withheld=last_years)
 
 
 def _previous(analysis: Analysis) -> Items:

@@ -1,13 +1,16 @@
 """The section of an index's pack that shows its smooths."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from cpue.formula.values import Value, as_numbers
 from cpue.index.parts import Part
 from cpue.index.result import Z
 from cpue.models.protocol import is_additive
+from diagnostics.confidential.fleet import Fleet
 from diagnostics.contents import Plot, Section, Table
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
@@ -31,7 +34,8 @@ def smooths_section(analysis: Analysis) -> Section:
 def _items(part: Part, analysis: Analysis) -> Items:
     """Rugs and surfaces show where single rows lie, and a curve by a factor may rest on one vessel."""
     is_open, noun, scale = analysis.context.confidential is None, analysis.context.noun, scale_of(part)
-    plain = {str(term) for term in part.fit.frame.formula.smooths if len(term.variables) == 1}
+    frame = part.fit.frame
+    plain = {str(term): frame.values[term.variables[0]] for term in frame.formula.smooths if len(term.variables) == 1}
     if is_additive(part.fit):
         statistic = "F" if part.fit.family.estimates_dispersion else "Chi-square"
         caption = (
@@ -45,7 +49,11 @@ def _items(part: Part, analysis: Analysis) -> Items:
         )
     shapes = shapes_of(part)
     curves = [shape for shape in shapes if shape.effect.ndim == 1]
-    shown = [curve for curve in curves if is_open or curve.term in plain]
+    shown = curves
+    if not is_open:
+        fleet = analysis.fleet.take(part.rows)
+        shown = [_inner(curve, plain[curve.term], fleet) for curve in curves if curve.term in plain]
+        shown = [curve for curve in shown if len(curve.effect) > 1]
     caption = f"The smooths of {part.title}, as effects on {scale}, with 95% limits."
     for start in range(0, len(shown), MOST_PANELS):
         draw = partial(draw_shapes, shown[start : start + MOST_PANELS], scale, rug=is_open)
@@ -62,6 +70,13 @@ def _items(part: Part, analysis: Analysis) -> Items:
         yield Plot(
             f"{part.name}_surfaces", caption, partial(draw_shapes, surfaces[start : start + MOST_PANELS // 2], scale)
         )
+
+
+def _inner(curve: Shape, covariate: Value, fleet: Fleet) -> Shape:
+    """At round values, since its ends are those of single rows."""
+    axis = fleet.inner_values(as_numbers(covariate))
+    effect, se = (np.interp(axis, curve.axes[0], each) for each in (curve.effect, curve.se))
+    return replace(curve, axes=(axis,), effect=effect, se=se, marks=curve.marks[:0])
 
 
 def _values(curve: Shape) -> pd.DataFrame:

@@ -57,8 +57,9 @@ def _beside_plain(analysis: Analysis) -> Items:
         f"The index with 95% limits, beside that of {plain.formula} without fields. The fields change the AIC by "
         f"{analysis.model.aic - plain.aic:+,.1f}."
     )
-    yield Plot("without_fields", caption, partial(plot_beside_plain, table))
-    yield Table("without_fields", caption, table, ".3f", in_report=False)
+    withheld = withheld_years(analysis.main.index)
+    yield Plot("without_fields", caption, partial(plot_beside_plain, table), withheld=withheld)
+    yield Table("without_fields", caption, table, ".3f", in_report=False, withheld=withheld)
 
 
 def _parameters(analysis: Analysis) -> Items:

@@ -11,6 +11,7 @@ from diagnostics.index.pack.analysis import Analysis, Context, Estimated
 from diagnostics.index.pack.prose.retelling import as_prose, descriptions, has_averages
 from diagnostics.index.pack.prose.scenarios import scenario_sentences
 from diagnostics.index.pack.prose.words import family_name, paragraphs, source_of_cvs, with_noun
+from diagnostics.index.pack.withholding import in_published_years
 from selection.families.candidates import Candidate
 
 _FITTED_AS = {
@@ -63,14 +64,16 @@ def data_text(analysis: Analysis) -> str:
             f"Their number a year ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",
             f"Of all {noun}, {table['positives'].sum() / table['n'].sum():.1%} {catch}.",
             f"{measure} [@fig-nominal; @fig-map_cpue].",
-            _bag_limit(context),
+            _bag_limit(analysis),
             _lengths(context),
         ]
     )
 
 
-def _bag_limit(context: Context) -> str:
-    if context.bag_limits is None or (shares := context.bag_limits.dropna(subset="share")).empty:
+def _bag_limit(analysis: Analysis) -> str:
+    if (context := analysis.context).bag_limits is None:
+        return ""
+    if (shares := in_published_years(context.bag_limits, analysis.main.index)[0].dropna(subset="share")).empty:
         return ""
     share = shares["at_limit"].sum() / shares["trips"].sum()
     return f"Of all the {context.noun} that were read, {share:.1%} reached the bag limit [@fig-bag_limits]."

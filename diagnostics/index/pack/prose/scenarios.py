@@ -12,10 +12,11 @@ def scenario_sentences(name: str, analysis: Analysis) -> list[str]:
     other, main, context = analysis.indices[name], analysis.main, analysis.context
     model, base = other.model, main.model
     changes = []
+    number = "" if context.confidential else f"{len(model.parts.table):,} "  # the rest may be one vessel's
     if condition := analysis.scenario_subsets.get(name):
-        changes.append(f"the {len(model.parts.table):,} {context.noun} where {condition}")
+        changes.append(f"the {number}{context.noun} where {condition}")
     elif len(model.parts.table) != len(base.parts.table):
-        changes.append(f"{len(model.parts.table):,} {context.noun}")
+        changes.append(f"{number or 'other '}{context.noun}")
     if model.specification.family != base.specification.family:
         changes.append(f"the {family_name(str(model.specification.family))} family")
     changes += _other_terms(model, base)
