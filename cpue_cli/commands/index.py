@@ -32,8 +32,8 @@ Examples:
 
 
 _FAMILIES = (
-    "For a delta model: lognormal (the default), gamma, inverse_gaussian, inverse_gamma, truncated_poisson or "
-    "truncated_nbinom2. For a single model of all rows: poisson, quasipoisson, negative_binomial, "
+    "For a delta model: lognormal (the default), gamma, inverse_gaussian, inverse_gamma, gengamma, truncated_poisson "
+    "or truncated_nbinom2. For a single model of all rows: poisson, quasipoisson, negative_binomial, "
     "nbinom1, tweedie, binomial or betabinomial."
 )
 
@@ -54,6 +54,7 @@ def index(
     year: Annotated[Text, flag("COLUMN", "The year column, if it is not called year.")] = None,
     subset: Annotated[Text, flag("CONDITION", "The rows to use: \"depth < 250 & area != 'SF'\".")] = None,
     weights: Annotated[Text, flag("COLUMN", "The rows' weights.")] = None,
+    censored: Annotated[Text, flag("CONDITION", 'The rows at a limit: "catch >= 6 & year >= 2016".')] = None,
     min_positives: Annotated[Whole, flag("N", "Leave out levels with fewer positives. Default: 2.")] = None,
     maxit: Annotated[Whole, flag("N", "The most iterations of a fit. Default: 25.")] = None,
     method: Annotated[Text, flag("NAME", "REML or ML, for variances and smoothness.")] = None,
@@ -121,6 +122,7 @@ def index(
             "year": year,
             "subset": subset,
             "weights": weights,
+            "censored": censored,
             "min_positives": min_positives,
             "maxit": maxit,
             "method": method,

@@ -17,6 +17,7 @@ MODEL_KEYS = (
     "subset",
     "presence_link",
     "weights",
+    "censored",
     "min_positives",
     "ziformula",
     "dispformula",
@@ -141,6 +142,7 @@ class Scenario(IndexSettings):
     fields: bool = Field(default=True, description="Set this to false for the model without the recipe's fields.")
     presence_link: str | None = Field(default=None, description="The presence part has this link.")
     weights: str | None = Field(default=None, description="This column, or this expression, weights the rows.")
+    censored: str | None = Field(default=None, description="Where this condition holds, the catch reached a limit.")
     min_positives: int | None = Field(default=None, ge=1, description="A level needs so many positives.")
     ziformula: str | None = Field(default=None, description="This formula models the chance of an extra zero.")
     dispformula: str | None = Field(default=None, description="This formula models the dispersion of the catch.")

@@ -1,6 +1,5 @@
 """From a recipe's settings to models and indices."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -65,7 +64,7 @@ def vary_model(model: IndexModel, scenario: Scenario, trips: pd.DataFrame) -> In
         changes["data"] = trips
     if "presence" in scenario.clear and not scenario.presence and model.specification.presence:
         terms = read_formula(scenario.formula or ". ~ .", previous=model.specification.catch)
-        changes["presence"] = replace(terms, offsets=(), zero=None, dispersion=None)
+        changes["presence"] = terms.terms_alone
     if not scenario.fields and model.specification.fields:
         changes["fields"] = None
     return model.update(**changes, same_rows=True) if changes else model

@@ -35,8 +35,8 @@ class ModelSettings(Settings):
     )
     family: Family = Field(
         default="lognormal",
-        description='The families "lognormal", "gamma", "inverse_gaussian", "inverse_gamma" and the truncated '
-        'counts make a delta model. Others, such as "tweedie", "poisson" and "negative_binomial", make '
+        description='The families "lognormal", "gamma", "inverse_gaussian", "inverse_gamma", "gengamma" and the '
+        'truncated counts make a delta model. Others, such as "tweedie", "poisson" and "negative_binomial", make '
         "a single one.",
     )
     delta: bool | None = Field(
@@ -56,6 +56,11 @@ class ModelSettings(Settings):
         default=None, description='Only the rows that meet this condition are used, as in "depth < 250".'
     )
     weights: str | None = Field(default=None, description="This column, or this expression, weights the rows.")
+    censored: str | None = Field(
+        default=None,
+        description='Where this condition holds, as in "catch >= 6 & year >= 2016" or "at_limit", the catch would have '
+        "been at least as large without a limit.",
+    )
     min_positives: int = Field(
         default=2, ge=1, description="The rows of a level with fewer positives leave both parts, with a note."
     )

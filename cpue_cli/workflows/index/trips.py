@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo
 
 import selection
 from cpue.support.messages import quoted, require_choice
@@ -18,7 +18,17 @@ from selection.trips.catches import Catches, read_catches
 from selection.trips.clusters import TripClusters
 from selection.trips.result import TripSubset
 
-STEPS = ("effort", "merge_levels", "quantile_bins", "min_trips", "keep", "drop", "drop_missing")
+STEPS = (
+    "effort",
+    "merge_levels",
+    "quantile_bins",
+    "min_trips",
+    "keep",
+    "drop",
+    "drop_missing",
+    "mark_limits",
+    "effective_hooks",
+)
 BY_SPECIES = ("stephens_maccall", "cluster_trips")
 _POSITION = "(trip)"
 
@@ -40,13 +50,19 @@ def step_function(name: str) -> tuple[Callable[..., object], tuple[str, ...]]:
     return getattr(Preparation, name), ("self",)
 
 
-def _checked_step(given: dict[str, Any]) -> dict[str, Any]:
+def _checked_step(given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
     options = dict(given)
     if (name := options.pop("step", None)) is None:
         raise ValueError(f'Say what it is with the key "step": one of {quoted(STEPS + BY_SPECIES, 20)}.')
     require_choice("step", name, STEPS + BY_SPECIES)
     function, supplied = step_function(name)
-    return {"step": name, **checked_options(function, options, supplied)}
+    if name != "mark_limits":
+        return {"step": name, **checked_options(function, options, supplied)}
+    if (limits := options.pop("limits", None)) is None:
+        raise ValueError("Add limits: a file, or rows such as [{ from = 2016, limit = 6 }].")
+    if not (isinstance(limits, list) and all(isinstance(row, dict) for row in limits)):
+        limits = DataFile.model_validate(limits, context=info.context)
+    return {"step": name, "limits": limits, **checked_options(function, options, (*supplied, "limits"))}
 
 
 PrepareStep = Annotated[dict[str, Any], AfterValidator(_checked_step)]
@@ -117,6 +133,10 @@ def apply_step(trips: Trips, given: Mapping[str, Any], catch: Catch | None, shar
     """One step of preparation. `shared` has the recipe's year and seed."""
     name, options = given["step"], {key: value for key, value in given.items() if key != "step"}
     before = trips.preparation
+    if (limits := options.get("limits")) is not None:
+        options["limits"] = (
+            limits.read() if isinstance(limits, DataFile) else pd.DataFrame(limits).rename(lambda row: row + 1)
+        )
     if name not in BY_SPECIES:
         return replace(trips, preparation=getattr(before, name)(**options))
     assert catch is not None
