@@ -195,7 +195,7 @@ def _qq(residuals: Floats, fleet: Fleet) -> pd.DataFrame:
 
 def _density(part: Part, edges: Floats, shown_as: Callable[[Floats], Floats], fleet: Fleet) -> pd.DataFrame:
     """The observed and predicted share of rows in bins of the fitted response, from above `low` up to `high`."""
-    predictive, y = part.fit.predictive(), part.fit.sample.y
+    predictive, y = part.fit.predictive(), part.completed
     spaced = ((np.arange(_MIXED_ROWS) + 0.5) / _MIXED_ROWS * len(y)).astype(int)
     typical = predictive.take(np.argsort(predictive.mu)[spaced]) if len(y) > _MIXED_ROWS else predictive
     with np.errstate(all="ignore"):
@@ -210,7 +210,7 @@ def _density(part: Part, edges: Floats, shown_as: Callable[[Floats], Floats], fl
 
 def _even_edges(part: Part) -> Floats:
     """From zero to short of the far tail, which would leave most bins empty."""
-    y = part.fit.sample.y
+    y = part.completed
     return np.linspace(0, np.quantile(y, 0.995), _bins(len(y)) + 1)
 
 
@@ -220,7 +220,7 @@ def _bins(rows: int) -> int:
 
 def _edges(part: Part, predictive: Predictive) -> Floats:
     """On the fitted scale. They reach past the data, to show what the model predicts there."""
-    y = part.fit.sample.y
+    y = part.completed
     if predictive.is_count:
         return np.unique(np.r_[-1, 0, np.round(np.geomspace(1, 1.5 * y.max() + 2, 22))])
     is_normal = part.fit.family.supports(-np.ones(1))[0]
@@ -234,7 +234,7 @@ def _edges(part: Part, predictive: Predictive) -> Floats:
 
 def _calibration(part: Part, bins: Groups) -> pd.DataFrame:
     """Observed against predicted means, with 95% limits on the observed: Wilson's, or else lognormal or normal."""
-    weights, y, mean = part.fit.sample.weights, part.observed, part.fitted
+    weights, y, mean = part.fit.sample.weights, part.on_cpue_scale(part.completed), part.fitted
     observed, predicted = bins.means(y, weights), bins.means(mean, weights)
     errors = y - mean - (observed - predicted)[bins.codes]
     se = np.sqrt(bins.sums((weights * errors) ** 2)) / bins.sums(weights)
