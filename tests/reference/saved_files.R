@@ -45,3 +45,25 @@ haven::write_dta(labelled, at("tows_old.dta"), version = 8)
 haven::write_sav(labelled, at("tows.sav"))
 haven::write_xpt(labelled[1:4], at("tows.xpt"), version = 5)
 haven::write_xpt(labelled[1:4], at("tows_v8.xpt"))
+
+# What haven carries over from SPSS and Stata, with what R counts as missing.
+carried <- data.frame(cpue = 1:5)
+carried$sea_state <- haven::labelled_spss(c(1, 2, 8, 3, 8), c(unknown = 8), na_values = 8)
+carried$depth <- haven::labelled_spss(c(40, 990, 55, 999, 61), na_range = c(990, Inf))
+carried$port <- haven::labelled_spss(c("A", "?", "B", "A", "B"), na_values = "?")
+carried$gear <- haven::labelled_spss(c(2, 1, 9, 2, NA), c(trawl = 1, longline = 2, unknown = 9), na_values = 9)
+carried$month <- structure(c(516, 527, NA, -1, 0), format.stata = "%tm")
+saveRDS(carried, at("carried.rds"))
+write.csv(sapply(carried, is.na), at("carried.csv"), row.names = FALSE)
+
+zones <- c("UTC+10", "GMT+5", "UTC-05:30", "Etc/GMT+3", "<+03>-3", "EST5EDT", "CET-1CEST,M3.5.0,M10.5.0/3", "Asia/Kathmandu")
+moments <- c(1009836000, 1025474400, NA, 1017536399, 1017536400)
+zoned <- data.frame(lapply(setNames(zones, zones), function(zone) .POSIXct(moments, zone)), check.names = FALSE)
+saveRDS(zoned, at("zones.rds"))
+write.csv(sapply(zoned, format, "%Y-%m-%d %H:%M:%S"), at("zones.csv"), row.names = FALSE)
+
+stations <- data.frame(cpue = c(0, 1.5, 2), lon = c(-84.5, -83.25, -85), lat = c(27, 26.5, 28.75))
+points <- stations
+sp::coordinates(points) <- ~ lon + lat
+saveRDS(points, at("sp_points.rds"))
+saveRDS(sf::st_as_sf(stations, coords = c("lon", "lat"), crs = 4326), at("sf_points.rds"))

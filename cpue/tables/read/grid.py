@@ -16,8 +16,9 @@ from cpue.tables.columns import label
 
 PROBE_ROWS = 20_000
 PADDING = " \t\xa0\ufeff"
+NUMERAL = r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?"
 
-_NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+_NUMERAL = re.compile(NUMERAL)
 _Item = TypeVar("_Item", bound=Sized)
 _Result = TypeVar("_Result")
 

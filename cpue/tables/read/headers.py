@@ -8,8 +8,11 @@ from cpue.errors import DataError
 from cpue.support.arrays import Bools
 from cpue.support.dialect import option
 from cpue.support.messages import name_rows, quoted
-from cpue.tables.read.grid import PADDING, CellGrid, is_numeral, is_parsed, rows_where, unpacked
+from cpue.tables.read.grid import NUMERAL, PADDING, CellGrid, equals, is_numeral, is_parsed, rows_where, unpacked
 from cpue.tables.read.state import Reading
+from cpue.tables.read.values.text_column import MISSING
+
+_MOST_JUDGED = 200  # rows of words
 
 
 def without_repeated_headers(grid: CellGrid, reading: Reading) -> CellGrid:
@@ -18,17 +21,21 @@ def without_repeated_headers(grid: CellGrid, reading: Reading) -> CellGrid:
         return grid
     names = _plain(grid.names)
     orders: dict[int, list[int]] = {}
+    others: list[int] = []
     for position in _rows_of_names(grid, names):
         cells = grid.cells(position)
         if (order := _order(names, _plain(cells))) is not None:
             orders[position] = order
         elif position > 0 and not any(map(is_numeral, cells)):  # the first row may hold units
-            raise DataError(
-                f"Row {grid.rows[position]} of {reading.name} starts a table with other column names: "
-                f"{quoted(filter(None, cells), 12)}. Keep such tables in separate files or sheets, and name them all: "
-                "they are then stacked by column name. If the columns are the same, list the row in the option "
-                f"{option('skip_rows')}."
-            )
+            others.append(position)
+    others += [at for at in _rows_of_words(grid) if at not in orders and _starts_a_table(grid, at, names)]
+    if others:
+        raise DataError(
+            f"Row {grid.rows[min(others)]} of {reading.name} starts a table with other column names: "
+            f"{quoted(filter(None, grid.cells(min(others))), 12)}. Keep such tables in separate files or sheets, and "
+            "name them all: they are then stacked by column name. If the columns are the same, list the row in the "
+            f"option {option('skip_rows')}."
+        )
     if not orders:
         return grid
     shown = quoted(filter(None, grid.cells(min(orders))), 3)
@@ -64,6 +71,42 @@ def _rows_of_names(grid: CellGrid, names: list[str]) -> list[int]:
         return []
     hits = np.sum([is_name(column.take(candidates).cast(pa.string())) for column in columns], axis=0)
     return candidates[hits > len(columns) / 2].tolist()
+
+
+def _rows_of_words(grid: CellGrid) -> list[int]:
+    """The rows without a number that have a row with one below them, and another somewhere above."""
+    is_words = np.ones(len(grid.rows), bool)
+    for column in sorted(grid.columns, key=lambda column: 0 if is_parsed(column) else len(unpacked(column)[0])):
+        if is_parsed(column):
+            is_words &= equals(column, "")
+        else:
+            is_words &= ~rows_where(column, lambda cells: pc.match_substring_regex(cells, rf"^\s*{NUMERAL}\s*$"))
+        if not is_words.any():
+            return []
+    found = np.flatnonzero(is_words[:-1] & ~is_words[1:])
+    return found[found > is_words.argmin()][:_MOST_JUDGED].tolist()
+
+
+def _starts_a_table(grid: CellGrid, position: int, names: list[str]) -> bool:
+    """Whether a row of words is a header that shares few names with the first, and not a remark or an empty trip."""
+    cells = grid.cells(position)
+    words = [cell for cell in _plain(cells) if cell]
+    if len(words) < 2 or len(set(words)) < len(words) or any(cell in MISSING for cell in cells if cell):
+        return False
+    shared = sum(word in names for word in words)
+    if shared > 1:
+        return True
+    below = range(position + 1, min(position + 4, len(grid.rows)))
+    if any(_width(grid.cells(at)) > _width(cells) for at in below):
+        return False
+    is_narrower = _width(grid.cells(position - 1)) > _width(cells)
+    follows_a_gap = grid.rows[position] - grid.rows[position - 1] > 1
+    recurs = any(equals(column, cell).sum() > 1 for column, cell in zip(grid.columns, cells, strict=True) if cell)
+    return bool(shared or is_narrower or follows_a_gap) and not recurs
+
+
+def _width(cells: list[str]) -> int:
+    return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
 
 
 def _order(names: list[str], cells: list[str]) -> list[int] | None:

@@ -93,3 +93,53 @@ def test_zipped_files(read, made_by_r):
     assert cells(read(two, "log.zip", sheet="*", origin="year")) == {"n": [1, 2], "year": [2001, 2002]}
     assert cells(read(two, "log.zip", sheet="2002.csv")) == {"n": [2]}
     assert cells(read(zipped(**{"tows.rds": (made_by_r / "latin1.rds").read_bytes()}), "log.zip")) == TOWS
+
+
+def test_spss_missing_codes_and_labels_in_an_r_file(made_by_r):
+    table = cpue.read_table(made_by_r / "carried.rds")
+    assert cells(table.isna()) == cells(pd.read_csv(made_by_r / "carried.csv"))
+    assert table["gear"].tolist()[:2] == ["longline", "trawl"]
+    assert table["gear"].cat.categories.tolist() == ["trawl", "longline"]
+    assert table["month"].dropna().dt.strftime("%Y-%m").tolist() == ["2003-01", "2003-12", "1959-12", "1960-01"]
+
+
+def test_every_kind_of_time_zone_gives_r_s_clock(made_by_r):
+    shown = pd.read_csv(made_by_r / "zones.csv").apply(pd.to_datetime)
+    assert cells(cpue.read_table(made_by_r / "zones.rds")) == cells(shown)
+
+
+@pytest.mark.parametrize(("name", "axes"), [("sp_points.rds", ["lon", "lat"]), ("sf_points.rds", ["X", "Y"])])
+def test_points_keep_their_positions(made_by_r, name, axes):
+    table = cpue.read_table(made_by_r / name)
+    assert cells(table) == {"cpue": [0, 1.5, 2], axes[0]: [-84.5, -83.25, -85], axes[1]: [27, 26.5, 28.75]}
+    assert ("EPSG:4326" in table.attrs["notes"][-1]) == (name == "sf_points.rds")
+
+
+def test_stata_s_periods_become_their_first_days(tmp_path):
+    periods = {"%tm": 526, "%tq": 175, "%th": 87, "%tw": 2238, "%tdnn/dd/YY": 15720, "%tmCCYY_NN": 526}
+    names = dict(zip("abcdef", periods, strict=True))
+    counts = pd.DataFrame({name: [periods[display], None] for name, display in names.items()}, dtype=float)
+    pyreadstat.write_dta(counts, tmp_path / "a.dta", variable_format=names)
+    table = cpue.read_table(tmp_path / "a.dta")
+    expected = ["2003-11-01", "2003-10-01", "2003-07-01", "2003-01-15", "2003-01-15", "2003-11-01"]
+    assert [str(day)[:10] for day in table.iloc[0]] == expected
+    assert table.iloc[1].isna().all()
+
+
+@pytest.mark.parametrize("name", ["a.dta", "a.parquet"])
+def test_single_precision_keeps_the_number_that_was_typed(tmp_path, name):
+    stored = pd.DataFrame({"depth": [28.8, 28.7, None], "trip": [123456792, 1, 2]}, dtype="float32")
+    stored.to_stata(tmp_path / name, write_index=False) if name == "a.dta" else stored.to_parquet(tmp_path / name)
+    assert cells(cpue.read_table(tmp_path / name)) == {"depth": [28.8, 28.7, None], "trip": [123456792, 1, 2]}
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_cut_short_is_refused(tmp_path, read, version):
+    trips = pd.DataFrame({"year": [2001.0] * 100, "cpue": 0.0, "depth": 40.5})
+    pyreadstat.write_xport(trips, tmp_path / "whole.xpt", file_format_version=version)
+    whole = (tmp_path / "whole.xpt").read_bytes()
+    assert len(read(whole, "a.xpt")) == len(read(whole + b"\r\n", "a.xpt")) == 100
+    # Rows are 24 bytes, so only a loss of a multiple of 240 ends both a record and a row.
+    for lost in [1, 37, 80, 160, 803, *([240] if version == 8 else []), len(whole) - 400]:
+        with pytest.raises(DataError, match="cut short"):
+            read(whole[:-lost], "a.xpt")

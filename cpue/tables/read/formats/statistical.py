@@ -2,20 +2,19 @@
 
 import io
 import re
-from collections.abc import Mapping
 
-import pandas as pd
 import pyarrow as pa
 
-from cpue.support.dialect import option
-from cpue.support.messages import listing, name_rows
+from cpue.errors import DataError
+from cpue.support.messages import count
 from cpue.tables import limits
-from cpue.tables.columns import label
+from cpue.tables.read.formats.labels import as_typed, with_labels, with_stata_dates
 from cpue.tables.read.parts import TablePart
 from cpue.tables.read.state import Reading
 
 _CARD = 80  # a SAS transport file is made of records of this many bytes
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8) +HEADER RECORD")
+_ROWS = re.compile(rb"HEADER RECORD\*{7}OBS(?:V8 +HEADER RECORD!{7}(?: *(?P<count>\d{1,15}))?| +HEADER RECORD)")
 
 
 def read_labelled(form: str, content: bytes, reading: Reading) -> list[TablePart]:
@@ -27,13 +26,22 @@ def read_labelled(form: str, content: bytes, reading: Reading) -> list[TablePart
     _, about = read(io.BytesIO(content), metadataonly=True, **options)
     limits.require_shape(about.number_rows or 0, about.number_columns or 0, reading.name)
     table, about = read(io.BytesIO(content), dates_as_pandas_datetime=True, **options)
+    if form == "xport":
+        _require_whole_rows(content, len(table), sum(about.variable_storage_width.values()), reading)
+    for name in table if form == "dta" else ():
+        if about.readstat_variable_types[name] == "float" and table[name].dtype.kind == "f":
+            table[name] = as_typed(table[name])
+        table[name] = with_stata_dates(table[name], about.original_variable_types[name], reading)
     for name, labels in about.variable_value_labels.items():
-        table[name] = _with_labels(table[name], labels, reading)
+        table[name] = with_labels(table[name], labels, reading)
     return [TablePart.of(table, reading)]
 
 
 def read_transport(content: bytes, reading: Reading) -> list[TablePart]:
     """The chosen data sets of a SAS library. pyreadstat would run a second one on into the rows of the first."""
+    if len(content) % _CARD and len(content.rstrip(b"\r\n\x1a")) % _CARD:
+        raise _cut_short(reading, f"its last record has {len(content) % _CARD} of its {_CARD} bytes")
+    content = content[: len(content) // _CARD * _CARD]
     starts = [found.start() for found in _MEMBER.finditer(content) if found.start() % _CARD == 0]
     members = {}
     for start, end in zip(starts, [*starts[1:], len(content)], strict=True):
@@ -55,25 +63,18 @@ def _read_member(content: bytes, reading: Reading) -> list[TablePart]:
         return read_labelled("xport", content, reading)
 
 
-def _with_labels(column: pd.Series, labels: Mapping[object, str], reading: Reading) -> pd.Series:
-    """A column whose every value has a label is a factor. A few labels among amounts mark special values."""
-    is_labelled = column.isin(list(labels))
-    if {label(code) for code in column[is_labelled].unique()} <= reading.missing:
-        return column
-    used = sorted(column[is_labelled].unique())
-    names = [labels[code] for code in used]
-    shown = listing([f'{label(code)} for "{name}"' for code, name in zip(used, names, strict=True)], 4)
-    if (is_labelled | column.isna() | (column == "")).all():
-        if len(set(names)) < len(names):
-            return column
-        reading.notes.append(f'Column "{column.name}" has its labels in place of its codes ({shown}).')
-        return pd.Series(pd.Categorical.from_codes(pd.Index(used).get_indexer(column), names), column.index)
-    reading.warn(
-        f'Column "{column.name}" has {shown} in {name_rows(column.index[is_labelled] + 1)}. Its other values have no '
-        "label, so all are used as they stand. If those stand for missing values, list them in the option "
-        f"{option('missing')}."
-    )
-    return column
+def _require_whole_rows(content: bytes, rows: int, width: int, reading: Reading) -> None:
+    """Only blanks may follow the last row. Version 8 may also say how many rows there are."""
+    heading = next(found for found in _ROWS.finditer(content) if found.start() % _CARD == 0)
+    if content[heading.start() + _CARD + rows * width :].strip(b" "):
+        raise _cut_short(reading, f"it ends in the middle of row {rows + 1:,}")
+    declared = int(heading["count"] or 0)
+    if (len(content) - heading.start() - _CARD) < declared * width:
+        raise _cut_short(reading, f"it has {rows:,} of its {count(declared, 'row')}")
+
+
+def _cut_short(reading: Reading, sign: str) -> DataError:
+    return DataError(f"{reading.name} was cut short: {sign}. Copy or export it again.")
 
 
 def read_parquet(content: bytes, reading: Reading) -> list[TablePart]:
@@ -87,4 +88,8 @@ def read_parquet(content: bytes, reading: Reading) -> list[TablePart]:
     stored = stored.drop_columns([name for name in stored.column_names if name.startswith("__index_level_")])
     # Databases export amounts as decimals, which pandas would hold as Python objects.
     fields = [field.with_type(pa.float64()) if pa.types.is_decimal(field.type) else field for field in stored.schema]
-    return [TablePart.of(stored.cast(pa.schema(fields)).to_pandas(date_as_object=False, ignore_metadata=True), reading)]
+    table = stored.cast(pa.schema(fields)).to_pandas(date_as_object=False, ignore_metadata=True)
+    for position, field in enumerate(fields):
+        if pa.types.is_float32(field.type):
+            table.isetitem(position, as_typed(table.iloc[:, position]))
+    return [TablePart.of(table, reading)]

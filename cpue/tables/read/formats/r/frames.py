@@ -8,6 +8,7 @@ import pandas as pd
 
 from cpue.tables import limits
 from cpue.tables.read.formats.r.objects import Kind, RObject, parse
+from cpue.tables.read.formats.r.points import sf_positions, sp_positions
 from cpue.tables.read.formats.r.vectors import Converter
 from cpue.tables.read.parts import TablePart
 from cpue.tables.read.patterns import is_pattern
@@ -53,9 +54,11 @@ def _tables(name: str, value: RObject, depth: int, converter: Converter) -> Iter
     classes = converter.texts(value, "class") + converter.texts(value, ".S3Class")
     if "data.frame" in classes:
         yield _SavedTable(name, value, (False, depth))
-    elif len(converter.shape(value)) == 2 and value.kind != Kind.LIST and _margin(value, 1, converter):
+    elif len(converter.shape(value)) == 2 and value.kind != Kind.LIST and converter.margin(value, 1):
         yield _SavedTable(name, value, (True, depth))
-    elif value.kind == Kind.S4 and depth < _DEEPEST:  # such as sp's points with their data
+    elif value.kind == Kind.S4 and "coords" in value.attributes and "data" in value.attributes:  # sp's points
+        yield _SavedTable(f"{name}@data", value, (False, depth + 1))
+    elif value.kind == Kind.S4 and depth < _DEEPEST:  # such as sp's polygons with their data
         yield from _tables(f"{name}@data", value.attribute("data"), depth + 1, converter)
     elif value.kind in (Kind.LIST, Kind.COMPACT) and depth < _DEEPEST:
         members = value.items if value.kind == Kind.LIST else _wrapped_members(value)
@@ -71,22 +74,27 @@ def _wrapped_members(value: RObject) -> list[RObject]:
     return state[0].items if state and state[0].kind == Kind.LIST else []
 
 
-def _margin(matrix: RObject, side: int, converter: Converter) -> list[str | None]:
-    margins = matrix.attribute("dimnames").items
-    return converter.decoded(converter.expanded(margins[side]).texts) if margins else []
-
-
 def _frame(table: RObject, converter: Converter) -> pd.DataFrame:
     reading = converter.reading
+    if table.kind == Kind.S4 and "coords" in table.attributes:
+        data = _frame(table.attribute("data"), converter)
+        return _side_by_side([*(column for _, column in data.items()), *sp_positions(table, data, converter)])
     table = converter.expanded(table)
     vectors = _matrix_columns(table, converter) if table.kind != Kind.LIST else None
-    columns = []
-    for name, vector in vectors or zip(converter.texts(table, "names"), table.items, strict=True):
-        if (column := converter.column(str(name), vector)) is None:
+    names = converter.texts(table, "names")
+    columns: list[pd.Series] = []
+    for name, vector in vectors or zip(names, table.items, strict=True):
+        if "sfc_POINT" in converter.texts(vector, "class"):
+            columns += sf_positions(vector, [*names, *(column.name for column in columns)], converter)
+        elif (column := converter.column("NA" if name is None else name, vector)) is None:
             reading.warn(f'Left out column "{name}" of {reading.name}, which is a list or a matrix.')
-            continue
-        limits.require_shape(len(column), len(table.items), reading.name)
-        columns.append(pd.Series(column, name="NA" if name is None else name))
+        else:
+            limits.require_shape(len(column), len(table.items), reading.name)
+            columns.append(column)
+    return _side_by_side(columns)
+
+
+def _side_by_side(columns: list[pd.Series]) -> pd.DataFrame:
     if len({len(column) for column in columns}) > 1:
         raise ValueError("its columns differ in length")
     return pd.concat(columns, axis=1) if columns else pd.DataFrame()
@@ -98,7 +106,7 @@ def _matrix_columns(matrix: RObject, converter: Converter) -> list[tuple[str | N
     bare = replace(matrix, attributes={})
     columns = [
         (name, replace(bare, numbers=bare.numbers[at * rows :][:rows], texts=bare.texts[at * rows : (at + 1) * rows]))
-        for at, name in enumerate(_margin(matrix, 1, converter))
+        for at, name in enumerate(converter.margin(matrix, 1))
     ]
-    row_names = _margin(matrix, 0, converter)
+    row_names = converter.margin(matrix, 0)
     return [("X", RObject(Kind.STRINGS, texts=list(row_names))), *columns] if row_names else columns

@@ -11,8 +11,10 @@ from cpue.support.arrays import Floats
 from cpue.support.printing import number_text
 from cpue.tables import limits
 from cpue.tables.read.formats.decoding import decode_text
+from cpue.tables.read.formats.labels import with_labels, with_stata_dates
 from cpue.tables.read.formats.r.objects import Kind, RObject, Text
 from cpue.tables.read.formats.r.streams import NA_INTEGER, is_na
+from cpue.tables.read.formats.r.zones import find_zone, on_the_clock
 from cpue.tables.read.state import Reading
 from cpue.tables.read.values.conversion import Column
 
@@ -60,8 +62,35 @@ class Converter:
         """The dimensions of a matrix or array; none for a vector."""
         return [int(size) for size in self.expanded(value.attribute("dim")).numbers]
 
-    def column(self, name: str, vector: RObject) -> Column | None:
+    def margin(self, matrix: RObject, side: int) -> list[str | None]:
+        """The names of a matrix's rows (0) or columns (1)."""
+        margins = matrix.attribute("dimnames").items
+        return self.decoded(self.expanded(margins[side]).texts) if margins else []
+
+    def column(self, name: str, vector: RObject) -> pd.Series | None:
         """A column of one plain value a row, or None."""
+        if (values := self._values(name, vector)) is None:
+            return None
+        return self._as_declared(pd.Series(values, name=name), vector).rename(name)
+
+    def _as_declared(self, column: pd.Series, vector: RObject) -> pd.Series:
+        """The packages haven and foreign keep SPSS's and Stata's missing codes, labels and formats as attributes."""
+        if not vector.attributes or column.dtype not in (float, object):
+            return column
+        if codes := self._cells(vector.attribute("na_values")):
+            column = column.mask(column.isin(codes))
+        if bounds := self._cells(vector.attribute("na_range")):
+            column = column.mask(column.between(*bounds))
+        labels = vector.attributes.get("labels") or vector.attribute("value.labels")
+        if names := self.texts(labels, "names"):
+            return with_labels(column, dict(zip(self._cells(labels), map(str, names), strict=True)), self.reading)
+        return with_stata_dates(column, next(iter(self.texts(vector, "format.stata")), None), self.reading)
+
+    def _cells(self, vector: RObject) -> list:
+        vector = self.expanded(vector)
+        return self.decoded(vector.texts) if vector.kind == Kind.STRINGS else _floats(vector).tolist()
+
+    def _values(self, name: str, vector: RObject) -> Column | None:
         vector = self.expanded(vector)
         classes = self.texts(vector, "class")
         if "POSIXlt" in classes:
@@ -103,10 +132,11 @@ class Converter:
                 f"{name} has date-times without a time zone, which are read as UTC, so those near midnight may fall "
                 "on another day than in R. Save them with a time zone, or as dates."
             )
-        try:
-            return pd.DatetimeIndex(_times(seconds), tz="UTC").tz_convert(zone or "UTC").tz_localize(None).array
-        except KeyError:
-            raise DataError(f'{name} has the unknown time zone "{zone}". Save the column as dates.') from None
+        if not zone:
+            return _times(seconds)
+        if (found := find_zone(zone)) is None:
+            raise DataError(f'{name} has the unknown time zone "{zone}". Save the column as dates.')
+        return _times(on_the_clock(seconds, found))
 
     def _broken_down_times(self, vector: RObject) -> Column:
         """A POSIXlt holds the clock time itself, with years from 1900 and months from 0."""
