@@ -40,6 +40,8 @@ def lo_index(parts: Parts, covariance: bool, title: str, notes: tuple[str, ...])
         )
     if parts.catch.fit.frame.formula.dispersion:
         raise OptionError(f"Lo's method has one variance for all rows. Leave dispformula out, or {without_lo()}.")
+    if parts.catch.fit.frame.formula.censored:
+        raise OptionError(f"Lo's method takes every catch as exact. Leave out {option('censored')}, or {without_lo()}.")
     if parts.presence is not None:
         fit = parts.presence.fit
         with quietly():

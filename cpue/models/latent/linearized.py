@@ -6,17 +6,23 @@ as further linear predictors that are the same in every row, so that one score a
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol, cast
 
 import numpy as np
-from scipy import sparse
 
+from cpue.models.latent.coefficients import ShapedCoefficients
 from cpue.models.latent.core.factor import Factorization
 from cpue.models.latent.core.rows import RowTerms
+from cpue.models.latent.delta import DeltaLikelihood
 from cpue.models.latent.fit import LatentFit
 from cpue.models.numerics.optimizer import definite
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, sums
 
 _STEP = 2e-4  # of the differences in the shape
+
+
+class _ByRow(Protocol):
+    row_values: Floats
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,10 @@ class Linearized:
         working = coefficients.working(functions).toarray()
         outer = working[:, self.model.outer_places]
         if self.shapes:
-            outer = np.hstack([outer, _shape_slopes(self.fit, functions)[:, -self.shapes :]])
+            in_shape = np.zeros((len(functions), self.shapes))
+            if isinstance(coefficients, ShapedCoefficients):
+                in_shape = np.outer(functions[:, -1], coefficients.last_slopes[-self.shapes :])
+            outer = np.hstack([outer, in_shape])
         return Change(self.prior.matrix.T @ working[:, self.model.inner_places].T, outer.T)
 
     def solve(self, slopes: Change) -> Change:
@@ -117,13 +126,7 @@ class Linearized:
 
 def _values(rows: RowTerms) -> Floats:
     """As much of each row's log-likelihood as depends on the shape."""
-    if (positive := getattr(rows, "positive", None)) is None:
-        return np.asarray(rows.row_values)  # type: ignore[attr-defined]
-    return np.bincount(rows.likelihood.caught, _values(positive), rows.etas.shape[1]).astype(float)
-
-
-def _shape_slopes(fit: LatentFit, functions: Floats) -> Floats:
-    """The functions' derivatives in x that do not pass through the engine's coefficients."""
-    coefficients = fit.coefficients
-    whole = coefficients._slopes(sparse.csr_array(functions))
-    return whole - coefficients.working(functions) @ coefficients.uncertainty.slopes
+    if not isinstance(likelihood := rows.likelihood, DeltaLikelihood):
+        return cast(_ByRow, rows).row_values
+    positive = likelihood.positive.at(rows.shape, likelihood.positive_etas(rows.etas))
+    return sums(likelihood.caught, _values(positive), rows.etas.shape[1])
