@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cpue.errors import DataError
-from cpue.support.arrays import Floats, Ints, entries_of
+from cpue.support.arrays import Floats, Ints
 from cpue.support.messages import count, listing
 
 _ON_EDGE = 1e-7  # of a triangle's height: a point no further outside is on its edge
-_CHUNK = 50_000  # points
 
 
 class Mesh:
@@ -63,17 +62,34 @@ class Mesh:
         """Each point's triangle, or -1 outside the mesh, and the weights of that triangle's corners."""
         triangles = np.full(len(points), -1)
         weights = np.zeros((len(points), 3))
-        for start in range(0, len(points), _CHUNK):
-            chunk = points[start : start + _CHUNK]
-            point, stored = entries_of(self._buckets.indptr, self._bucket_of(chunk).dot([self._side, 1]))
-            triangle = self._buckets.indices[stored]
-            from_side = chunk[point, None] - self.vertices[self.triangles[triangle][:, [1, 2, 0]]]
-            shares = _cross(self.edges[triangle], from_side) / (2 * self._signed_areas[triangle, None])
-            inside = np.flatnonzero(shares.min(axis=1) > -_ON_EDGE)
-            found, first = np.unique(point[inside], return_index=True)
-            triangles[start + found] = triangle[inside[first]]
-            weights[start + found] = shares[inside[first]]
+        x, y = points.T
+        columns, rows = self._bucket_of(points).T
+        buckets = columns * self._side + rows
+        stored, ends = self._buckets.indptr[buckets], self._buckets.indptr[buckets + 1]
+        pending = np.flatnonzero(stored < ends)
+        while len(pending):  # each point tries the next triangle of its bucket
+            triangle = self._buckets.indices[stored[pending]]
+            shares = self._shares(triangle, x[pending], y[pending])
+            inside = shares.min(axis=0) > -_ON_EDGE
+            found = np.flatnonzero(inside)
+            triangles[pending[found]] = triangle[found]
+            weights[pending[found]] = shares[:, found].T
+            stored[pending] += 1
+            pending = pending[~inside & (stored[pending] < ends[pending])]
         return triangles, weights
+
+    def _shares(self, triangles: Ints, x: Floats, y: Floats) -> Floats:
+        """Corners by points: each corner's weight at a point, which is negative beyond the side that it faces."""
+        first_x, first_y, *slopes = self._planes.take(triangles, axis=1)
+        east, north = x - first_x, y - first_y
+        second, third = slopes[0] * east + slopes[1] * north, slopes[2] * east + slopes[3] * north
+        return np.array([1 - second - third, second, third])
+
+    @cached_property
+    def _planes(self) -> Floats:
+        """For each triangle: its first corner, and the slopes in x and y of its other two corners' weights."""
+        slopes = self.edges[:, 1:, ::-1] * [-1, 1] / (2 * self._signed_areas[:, None, None])
+        return np.vstack([self.vertices[self.triangles[:, 0]].T, slopes.reshape(-1, 4).T]).copy()
 
     @cached_property
     def _signed_areas(self) -> Floats:
@@ -81,7 +97,7 @@ class Mesh:
 
     @property
     def _side(self) -> int:
-        return int(2 * np.sqrt(len(self.triangles)))
+        return int(6 * np.sqrt(len(self.triangles)))
 
     def _bucket_of(self, points: Floats) -> Ints:
         shares = (points - self.vertices.min(axis=0)) / np.ptp(self.vertices, axis=0)

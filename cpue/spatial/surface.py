@@ -1,10 +1,12 @@
 """The ground that a model's fields cover: the user's coordinates, their projection and the mesh."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from cpue.errors import DataError
@@ -13,7 +15,7 @@ from cpue.spatial.grid import AREA, cells_table, footprint
 from cpue.spatial.lattice import default_cutoff, lattice_mesh, middle_of
 from cpue.spatial.mesh import Mesh
 from cpue.spatial.projection import Projection
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, Ints
 from cpue.support.dialect import option
 from cpue.support.messages import count, name_rows, quoted
 
@@ -29,6 +31,7 @@ class Surface:
     mesh: Mesh
     sampled: Floats
     notes: tuple[str, ...] = ()
+    _last: dict[bytes, tuple[Ints, Floats]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -79,12 +82,21 @@ class Surface:
     def interpolation(self, x: Floats, y: Floats, labels: pd.Index | None = None) -> sparse.csr_array:
         """For each position, the weights of the three vertices around it. A position outside the mesh is an error."""
         distinct, which = np.unique(x + 1j * y, return_inverse=True)  # a grid repeats in every year
-        triangles, weights = self.mesh.locate(self.projection.forward(distinct.real, distinct.imag))
+        triangles, weights = self._located(distinct)
         if (outside := triangles < 0).any():
             rows = "" if labels is None else f", in {name_rows(labels[outside[which]])}"
             raise self._outside_error(distinct.real[outside], distinct.imag[outside], len(distinct), rows)
         entries = weights[which].ravel(), self.mesh.triangles[triangles[which]].ravel(), 3 * np.arange(len(x) + 1)
         return sparse.csr_array(entries, (len(x), len(self.mesh)))
+
+    def _located(self, positions: NDArray[np.complex128]) -> tuple[Ints, Floats]:
+        """The last answer is kept, since each field of each part asks for the same cells in turn."""
+        key = hashlib.sha256(positions).digest()
+        if (found := self._last.get(key)) is None:
+            found = self.mesh.locate(self.projection.forward(positions.real, positions.imag))
+            self._last.clear()
+            self._last[key] = found
+        return found
 
     @cached_property
     def _footprint(self) -> pd.DataFrame:
