@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from cpue.index.parts import Part
 from cpue.index.population.averaging import Averaging
 from cpue.index.population.coverage import settled_points
 from cpue.index.population.design import Designer, PointDesign
-from cpue.index.population.points import BLOCK, Points, Population
+from cpue.index.population.points import Points, Population
 from cpue.models.protocol import Coefficients
 from cpue.support.arrays import Bools, Floats
 
+_KEPT_ENTRIES = 16_000_000  # of the designs in the blocks that are kept, which then take about 300 MB
 _STEP = 1e-5  # of central differences in a linear predictor
 
 
@@ -83,14 +85,15 @@ class Batch:
 
 @dataclass(frozen=True, eq=False)
 class Evaluator:
-    """A population that fits in one block keeps it. A larger one is evaluated again on each pass."""
+    """An index makes several passes, so the first blocks are kept. Any beyond the room are evaluated on each pass."""
 
     population: Population
     components: Sequence[Component]
 
     def blocks(self) -> Iterator[Batch]:
         """Every block."""
-        return iter(self._kept) if len(self.population) <= BLOCK else map(self._block, self.population.blocks())
+        yield from self._kept
+        yield from map(self._block, islice(self.population.blocks(), len(self._kept), None))
 
     def wanted(self, points: Points) -> Bools:
         """The points that have any weight in the index."""
@@ -98,7 +101,13 @@ class Evaluator:
 
     @cached_property
     def _kept(self) -> list[Batch]:
-        return list(map(self._block, self.population.blocks()))
+        kept, room = [], _KEPT_ENTRIES
+        for block in map(self._block, self.population.blocks()):
+            kept.append(block)
+            room -= sum(len(piece.key) + piece.rows.nnz for each in block.factors for piece in each.design.pieces)
+            if room < 0:
+                break
+        return kept
 
     def _block(self, points: Points) -> Batch:
         factors: list[PartFactor] = []

@@ -91,8 +91,9 @@ def test_the_observed_rows_serve_every_year(model, trips):
 
 def test_blocks_change_nothing(model, grid, monkeypatch):
     whole = model.index(grid=grid, cell_area="km2", area="area")
-    for module in (points, blocks, design):
+    for module in (points, design):
         monkeypatch.setattr(module, "BLOCK", 37)
+    monkeypatch.setattr(blocks, "_KEPT_ENTRIES", 1000)  # so that only the first few are kept
     in_blocks = model.index(grid=grid, cell_area="km2", area="area")
     pd.testing.assert_frame_equal(in_blocks.table, whole.table)
     pd.testing.assert_frame_equal(in_blocks.areas, whole.areas)
