@@ -1,1 +1,1 @@
-"""The door from R: `cpue.R`, and the Python that it calls through reticulate."""
+"""The door from R: the R package in `cpue`, `cpue.R` which sources it, and the Python that it calls."""

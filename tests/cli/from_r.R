@@ -11,7 +11,7 @@ trips$`bottom temp` <- c(NA, cos(2:600))
 
 # A data frame comes back as it went.
 back <- cpue$glm(cpue ~ depth, trips)$data
-stopifnot(all.equal(back[names(back) != "size"], trips[names(trips) != "size"]))
+stopifnot(all.equal(back, trips))
 
 # R's own call, with unquoted columns and a variable of the workspace, gives R's own numbers.
 deepest <- 70
