@@ -8,10 +8,13 @@ if TYPE_CHECKING:
     from cpue_cli.demos import demo
     from cpue_cli.runner import run
 
-__all__ = ["R_FILE", "demo", "run"]
+__all__ = ["R_FILE", "R_PACKAGE", "demo", "run"]
 
 R_FILE = str(Path(__file__).parent / "r" / "cpue.R")
 """The file that R sources to call cpue: `source(reticulate::import("cpue_cli")$R_FILE)`."""
+
+R_PACKAGE = str(Path(__file__).parent / "r" / "cpue")
+"""The folder of the R package, for R's `install.packages(folder, repos = NULL, type = "source")`."""
 
 # Loaded on first use, so that `cpue --help` does not wait for pandas and pydantic.
 _HOMES = {"demo": "cpue_cli.demos", "run": "cpue_cli.runner"}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
+from cpue.formula.design.declared import with_declared_contrast
 from cpue.formula.design.layout import Design
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.formula.design.slips import doubts, refuse_numbers_as_text
@@ -75,7 +76,10 @@ class Frame:
     @cached_property
     def predictors(self) -> dict[Node, Value]:
         """The variables of the fixed terms, with logicals as factors."""
-        return {variable: _as_predictor(self.values[variable]) for variable in self.formula.variables}
+        return {
+            variable: with_declared_contrast(variable, _as_predictor(self.values[variable]), self.source)
+            for variable in self.formula.variables
+        }
 
     @cached_property
     def design(self) -> Design:
