@@ -151,14 +151,14 @@ def _long_tail_notes(product: float) -> list[str]:
     """The same for a generalized gamma with this σQ, which in an inverse gamma is minus the dispersion."""
     if product <= HEAVIEST:
         raise FitError(
-            f"The generalized gamma's σQ is {product:.3g}. From −1 down the mean CPUE is infinite, so there is no "
-            'index. Check the largest catches, or use another family, such as "lognormal" or "gamma".'
+            f"The generalized gamma's sigma x Q is {product:.3g}. From -1 down the mean CPUE is infinite, so there is "
+            'no index. Check the largest catches, or use another family, such as "lognormal" or "gamma".'
         )
     if product > -_FRAGILE_DISPERSION:
         return []
     message = (
-        f"The generalized gamma's σQ is {product:.3g}, and at −1 the mean CPUE would be infinite, so the index's level "
-        "is fragile. Use the scaled index, or another family."
+        f"The generalized gamma's sigma x Q is {product:.3g}, and at -1 the mean CPUE would be infinite, so the "
+        "index's level is fragile. Use the scaled index, or another family."
     )
     return [warn(message)]
 

@@ -86,7 +86,7 @@ def _key(unit: list[Part]) -> object:
 
 
 def _trials(unit: list[Part], fold: Ints, known: dict[object, list[Trial]]) -> list[Trial]:
-    key = tuple((len(part.rows), part.fit.frame.formula.terms) for part in unit)
+    key = tuple((len(part.rows), part.fit.frame.formula.terms, part.fit.frame.censored.sum()) for part in unit)
     if key not in known:
         known[key] = trials_of([(fixed_part(part.fit.frame), part.rows) for part in unit], fold)
     return known[key]

@@ -86,7 +86,8 @@ def trials_of(parts: Sequence[tuple[Frame, Ints]], fold: Ints) -> list[Trial]:
 def _fullest_models(frame: Frame, training: Bools) -> Iterator[tuple[Ints, tuple[Term, ...]]]:
     """Sets of held-out rows, each with the terms that a model must lose to predict them."""
     terms, held_out = frame.formula.terms, np.flatnonzero(~training)
-    lacking = [_unseen(frame, term, training)[held_out] for term in terms]
+    measured = training & ~frame.censored  # a level with only censored rows has no finite coefficient
+    lacking = [_unseen(frame, term, measured)[held_out] for term in terms]
     pattern, examples = cells_of([(lacks.astype(np.intp), 2) for lacks in lacking], len(held_out))
     for number, example in enumerate(examples):
         rows = held_out[pattern == number]

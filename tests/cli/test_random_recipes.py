@@ -12,7 +12,7 @@ from cpue_cli.runner import build_pack
 REFUSALS = {
     "does not apply to a model with fields": "Resampled rows cannot show the error where nobody fished.",
     "row jackknife does not apply to a model with random terms": "The rows of a group are not independent.",
-    "has no deviance per degree of freedom": "Only a GLM has one.",
+    "has no deviance per degree of freedom": "Only a model with one linear predictor has one.",
     "has no dispersion to estimate": "A Poisson count has no parameter for dispformula.",
 }
 
@@ -23,7 +23,8 @@ def simulated():
     tows["vessel"], tows["gear"] = rng.choice(list("ABCDEF"), len(tows)), rng.choice(["net", "line"], len(tows))
     tows["hours"], tows["trust"] = rng.uniform(0.5, 2, len(tows)), rng.choice([1, 2], len(tows))
     tows["kg"] = tows["density"] * tows["hours"]
-    return tows.assign(fish=rng.poisson(3 * tows["kg"] / tows["kg"].mean()))
+    tows["fish"] = rng.poisson(3 * tows["kg"] / tows["kg"].mean())
+    return tows.assign(kept=tows["fish"].clip(upper=8))
 
 
 def random_recipe(rng):
@@ -68,6 +69,11 @@ def random_recipe(rng):
         "scenarios": [{"name": "Other", **scenario}],
         "diagnostics": {"peels": 1},
     }
+    if family in ("gamma", "lognormal") and maybe(True, 0.4):
+        recipe["model"]["family"] = "gengamma"
+    if maybe(True, 0.35):
+        recipe["prepare"] = [{"step": "mark_limits", "limits": [{"limit": 8}], "catch": "kept", "per": "trip"}]
+        recipe["model"]["censored"] = "at_limit"
     return without_none(recipe)
 
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cpue.models.families.base import RowParameters
+from cpue.models.families.censoring import CensoredRows
 from cpue.models.families.names import FAMILIES, find_family
 
 SIZE = 40_000
@@ -37,3 +38,18 @@ def test_the_slopes_are_those_of_the_density(drawn):
     assert_allclose(first, (high - low) / (2 * step), atol=1e-4)
     assert_allclose(second, (high - 2 * middle + low) / step**2, atol=1e-3, rtol=1e-4)
     assert abs(first.mean()) < 4 * first.std() / np.sqrt(SIZE)
+
+
+def test_a_censored_row_has_its_tails_chance_slopes_and_draws(drawn):
+    family, at, y = drawn
+    bound = np.sort(y)[int(0.7 * SIZE)]
+
+    def tail(move=0.0, rows=1):
+        own = at.take(np.arange(rows))
+        moved = RowParameters(own.mu + move, own.spread, own.trials)
+        return CensoredRows.among(family, np.full(rows, bound), np.ones(rows), moved)
+
+    assert tail().chance[0] == pytest.approx(np.mean(y >= bound), abs=0.01)
+    low, middle, high = (tail(move).log_chance for move in (-1e-4, 0, 1e-4))
+    assert_allclose(tail().slopes, [(high - low) / 2e-4, (high - 2 * middle + low) / 1e-8], rtol=1e-4)
+    assert tail(rows=1500).draw(np.random.default_rng(1)).mean() == pytest.approx(y[y >= bound].mean(), rel=0.08)

@@ -1,10 +1,15 @@
 """What an index model asks of its censored rows: each has a catch, and no level has only such rows."""
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
 
-from cpue.errors import DataError, DataWarning, warn
+import numpy as np
+import pandas as pd
+
+from cpue.errors import DataError, DataWarning, Remark, warn
 from cpue.formula.design.frame import Frame
-from cpue.formula.language.terms import Formula, Term
+from cpue.formula.language.terms import Term
+from cpue.formula.values import Factor
 from cpue.models.inference.separation import cells_wholly_in
 from cpue.support.arrays import Bools, Floats
 from cpue.support.dialect import option
@@ -28,13 +33,31 @@ def censoring_notes(frame: Frame, cpue: Floats) -> list[str]:
     return []
 
 
-def rows_with_a_ceiling(frame: Frame, catch: Formula, fitted: Bools, kept: Bools) -> tuple[Bools, list[str]]:
+def extrapolation_notes(frame: Frame, years: Factor, fitted: Bools) -> list[str]:
+    """Name the years in which most of the `fitted` rows are censored."""
+    mostly = years.counts(frame.censored & fitted) > years.counts(fitted) / 2
+    if not mostly.any():
+        return []
+    message = (
+        f"Most catches are censored in {listing(np.array(years.levels)[mostly])}, so the index there rests on the "
+        "family's tail, which the data hardly show. Compare it with that of another family."
+    )
+    return [Remark(message)]
+
+
+def require_bounded_years(years: pd.DataFrame) -> None:
+    """Refuse a replicate in which a year has catches but no estimate, since its index is not zero."""
+    if len(lost := years.index[~years["estimated"] & (years["positives"] > 0)]):
+        raise DataError(f"Every catch that is left in {listing(lost)} is censored.")
+
+
+def rows_with_a_ceiling(frame: Frame, terms: Sequence[Term], fitted: Bools, kept: Bools) -> tuple[Bools, list[str]]:
     """Of the `kept` rows, drop each level or cell whose rows among the `fitted` are all censored.
 
     Nothing there bounds the catch from above, so its coefficient is infinite.
     """
-    left, names = kept.copy(), []
-    for term in catch.terms if frame.censored.any() else ():
+    frame, left, names = frame.with_formula(replace(frame.formula, terms=tuple(terms))), kept.copy(), []
+    for term in terms if frame.censored.any() else ():
         found, rows = _unbounded(frame, term, fitted & left)
         names += found
         left &= ~rows

@@ -17,7 +17,7 @@ from cpue.formula.values import Factor, Logical, State, as_factor, take
 from cpue.index.checks.offsets import offset_notes, require_sound_offsets
 from cpue.index.checks.response import added_constant, require_untransformed
 from cpue.index.families import CatchFamily
-from cpue.index.fitting.censored import censoring_notes, rows_with_a_ceiling
+from cpue.index.fitting.censored import censoring_notes, extrapolation_notes, require_bounded_years, rows_with_a_ceiling
 from cpue.index.fitting.fields import (
     PartFitter,
     domain_of,
@@ -106,6 +106,7 @@ class Specification:
             notes.append(warn(message, DataWarning))
             frame, cpue = frame.take(np.flatnonzero(~unweighted)), cpue[~unweighted]
         year, year_variable = self._year(frame)
+        is_replicate = learnt is not None
         if learnt is None:
             constant, doubts = added_constant(frame.with_formula(self.catch), cpue)
             notes += [*doubts, *offset_notes(frame, self.catch, cpue, as_factor(frame.columns[year]).codes)]
@@ -115,6 +116,8 @@ class Specification:
         kept, sparse_notes = self._estimable_rows(frame, factors, cpue, year_variable)
         effort = np.exp(frame.with_formula(self.catch).offset)
         years = _year_summary(as_factor(frame.columns[year]).used(), _as_caught(cpue, learnt.constant) / effort, kept)
+        if is_replicate and frame.censored.any():
+            require_bounded_years(years)
         self._require_a_series(years, year, frame.index[cpue > 0])
         rows, cpue = np.flatnonzero(kept), cpue[kept]
         caught = np.flatnonzero((cpue > 0) | self.family.admits_zeros)
@@ -204,12 +207,14 @@ class Specification:
     ) -> tuple[Bools, list[str]]:
         """Without the levels that have too few catches, or only censored ones. Each loss can bring on the other."""
         kept, notes = np.ones(len(cpue), bool), []
+        terms = list(dict.fromkeys([Term((year,)), *self.catch.terms]))  # fields may stand in for the year's term
+        fitted = (cpue > 0) | self.family.admits_zeros
         while True:
             kept, thin = rows_with_enough_positives(factors, cpue > 0, self.min_positives, year, kept)
-            kept, unbounded = rows_with_a_ceiling(frame, self.catch, (cpue > 0) | self.family.admits_zeros, kept)
+            kept, unbounded = rows_with_a_ceiling(frame, terms, fitted, kept)
             notes += thin + unbounded
             if not unbounded:
-                return kept, notes
+                return kept, notes + extrapolation_notes(frame, as_factor(frame.values[year]), fitted & kept)
 
     def _year(self, frame: Frame) -> tuple[str, Node]:
         names = columns_of(frame, self.catch.variables)

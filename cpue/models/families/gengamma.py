@@ -69,8 +69,8 @@ class GeneralizedGamma(Family):
         else:
             place = f"is nearest to the {self.nearest_named}"
         return (
-            f"The generalized gamma (Prentice 1974) had σ = {self.sigma:.2f} and Q = {self.q:.2f}, which {place} "
-            "(Q is σ for the gamma, 0 for the lognormal and −σ for the inverse gamma)."
+            f"The generalized gamma (Prentice 1974) had sigma = {self.sigma:.2f} and Q = {self.q:z.2f}, which {place} "
+            "(Q is sigma for the gamma, 0 for the lognormal and -sigma for the inverse gamma)."
         )
 
     @property
@@ -163,7 +163,7 @@ class GeneralizedGamma(Family):
     def limit_reached(self, sample: Sample, response: object) -> str:
         if self.sigma * self.q <= HEAVIEST:
             return (
-                f"The tail of {response} is so long that the generalized gamma has no mean: σQ is "
+                f"The tail of {response} is so long that the generalized gamma has no mean: sigma x Q is "
                 f"{self.sigma * self.q:.2f}. Its intercept and fitted values mean nothing. Check the largest values, "
                 f"or use {option('family', 'gamma')}."
             )
