@@ -258,8 +258,15 @@ def _opening(fit: GAM) -> str:
         name = f"Tweedie(p={round(fit.power, 3):g})"
     elif fit.theta is not None and not fit.frame.formula.dispersion:
         name = f"{'Negative Binomial' if name == 'negative_binomial' else name}({round(fit.theta, 3):g})"
+    elif "Q" in fit.family.shapes:
+        name = f"{name}(Q={fit.family.shapes['Q']:.3f})"
     formula = fit.frame.formula
-    others = {"Weights": fit.frame.weights_node, "Zero inflation": formula.zero, "Dispersion": formula.dispersion}
+    others: dict[str, object] = {
+        "Weights": fit.frame.weights_node,
+        "Zero inflation": formula.zero,
+        "Dispersion": formula.dispersion,
+    }
+    others["Censored"] = formula.censored
     extras = "".join(f"\n{title}: {value}" for title, value in others.items() if value)
     return f"Family: {name}\nLink function: {fit.family.link}\n\nFormula:\n{fit.formula}{extras}"
 

@@ -20,6 +20,8 @@ def scenario_sentences(name: str, analysis: Analysis) -> list[str]:
     if model.specification.family != base.specification.family:
         changes.append(f"the {family_name(str(model.specification.family))} family")
     changes += _other_terms(model, base)
+    if (censored := model.specification.catch.censored) != base.specification.catch.censored:
+        changes.append(f"censoring where {censored}" if censored else "the catches as recorded, without censoring")
     if other.request.lo != main.request.lo:
         with_lo = "Lo's method, with a quasibinomial presence part and the bias correction of Lo et al. (1992)"
         changes.append(with_lo if other.request.lo else "maximum likelihood in place of Lo's method")
