@@ -33,9 +33,10 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
-from cpue.errors import warn
+from cpue.errors import Aside, warn
 from cpue.support.arrays import Floats
 from diagnostics.output.fonts import FAMILY, fonts_for
+from diagnostics.output.formatting import legal
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -110,6 +111,7 @@ class _StyledFigure(Figure):
         texts = self.findobj(Text)
         for text in texts:  # labels may have been added outside `styled`
             text.set_parse_math(False)
+            text.set_text(legal(text.get_text()))
         written = [text.get_text() for text in texts]
         for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
             _plain_log_ticks(axis)
@@ -119,7 +121,7 @@ class _StyledFigure(Figure):
         for text in texts if families != [FAMILY] else ():
             text.set_fontfamily(families)
         if missing:
-            warn(_NO_FONT)
+            warn(Aside(_NO_FONT))
         with warnings.catch_warnings(action="ignore") if missing else nullcontext():  # or one for each character
             styled(super().draw)(renderer)
 
@@ -274,6 +276,6 @@ class _YearFormatter(ticker.Formatter):
 
 def safe_text(label: object, most: int = 40) -> str:
     """A user's name for something, fit for a legend, tick or title: one line of at most `most` characters."""
-    text = str(int(label)) if isinstance(label, float) and label.is_integer() else " ".join(str(label).split())
+    text = str(int(label)) if isinstance(label, float) and label.is_integer() else " ".join(legal(str(label)).split())
     text = text if len(text) <= most else text[: most - 1] + "…"
     return " " + text if text.startswith("_") else text  # a legend skips labels that start with an underscore

@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from io import BytesIO
 
@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from cpue.errors import CpueWarning
+from cpue.errors import Aside, CpueWarning
 from cpue.support.parallel import parallel_map
 from diagnostics.contents import Plot, excuse
+from diagnostics.output.formatting import legal
 from diagnostics.style import styled
 
 DPI = 200
@@ -29,25 +30,24 @@ class Drawing:
     page: bytes
     width: int
     height: int
+    caption: str
     notes: tuple[str, ...]
 
 
-def draw_all(plots: Sequence[Plot], n_jobs: int, progress: bool) -> tuple[dict[Plot, Drawing], list[str]]:
-    """The plots that can be drawn, numbered from 1, and what there is to say about them and the others."""
+def draw_all(labels: Mapping[Plot, str], n_jobs: int, progress: bool) -> tuple[dict[Plot, Drawing], list[str]]:
+    """The plots that can be drawn, each under its label, and what there is to say about them and the others."""
     results = parallel_map(
         _draw_or_excuse,
-        list(enumerate(plots, 1)),
-        n_jobs=n_jobs if len(plots) >= _WORTH_WORKERS else 1,
+        [(label, plot) for plot, label in labels.items()],
+        n_jobs=n_jobs if len(labels) >= _WORTH_WORKERS else 1,
         progress="Drawing figures" if progress else None,
     )
-    drawn = {plot: result for plot, result in zip(plots, results, strict=True) if isinstance(result, Drawing)}
-    if excuses := [result for result in results if isinstance(result, str)]:
-        drawn, notes = draw_all(list(drawn), n_jobs, progress)  # again, because each page carries its number
-        return drawn, excuses + notes
-    return drawn, list(dict.fromkeys(note for drawing in drawn.values() for note in drawing.notes))
+    drawn = {plot: result for plot, result in zip(labels, results, strict=True) if isinstance(result, Drawing)}
+    excuses = [result for result in results if isinstance(result, str)]
+    return drawn, list(dict.fromkeys([*excuses, *(note for drawing in drawn.values() for note in drawing.notes)]))
 
 
-def _draw_or_excuse(task: tuple[int, Plot]) -> Drawing | str:
+def _draw_or_excuse(task: tuple[str, Plot]) -> Drawing | str:
     try:
         return _draw(task)
     except Exception as error:
@@ -56,39 +56,39 @@ def _draw_or_excuse(task: tuple[int, Plot]) -> Drawing | str:
         return excuse(f'The figure "{task[1].name}"', error)
 
 
-def pdf_bytes(title: str, plots: Sequence[Plot], drawings: Sequence[Drawing]) -> bytes:
+def pdf_bytes(title: str, drawings: Sequence[Drawing]) -> bytes:
     """The pages bound into one PDF, with a bookmark each."""
     from pypdf import PdfReader, PdfWriter
 
     book = PdfWriter()
-    for number, (plot, drawing) in enumerate(zip(plots, drawings, strict=True), 1):
+    for place, drawing in enumerate(drawings):
         book.add_page(PdfReader(BytesIO(drawing.page)).pages[0])
-        bookmark = textwrap.shorten(f"Figure {number}. {plot.caption}", 90, placeholder="…")
-        book.add_outline_item(title=bookmark, page_number=number - 1)
-    book.add_metadata({"/Title": title})
+        book.add_outline_item(title=textwrap.shorten(drawing.caption, 90, placeholder="…"), page_number=place)
+    book.add_metadata({"/Title": legal(title)})
     content = BytesIO()
     book.write(content)
     return content.getvalue()
 
 
 @styled
-def _draw(task: tuple[int, Plot]) -> Drawing:
-    number, plot = task
+def _draw(task: tuple[str, Plot]) -> Drawing:
+    label, plot = task
+    caption = legal(f"{label}. {plot.caption}")
     with warnings.catch_warnings(record=True) as caught:  # a worker's warnings would not reach the user
         warnings.simplefilter("always", UserWarning)
         for for_programmers in (DeprecationWarning, FutureWarning):  # these are no notes for a paper
             warnings.simplefilter("ignore", for_programmers)
         figure = plot.draw()
         image = _image(figure)
-        page = _page(figure, f"Figure {number}. {plot.caption}")
+        page = _page(figure, caption)
     png = BytesIO()
     image.save(png, "png", dpi=(DPI, DPI), compress_level=2)
     notes = dict.fromkeys(
-        str(warning.message) if issubclass(warning.category, CpueWarning) else f"Figure {number}: {warning.message}"
+        str(warning.message) if issubclass(warning.category, CpueWarning) else Aside(f"{label}: {warning.message}")
         for warning in caught
         if issubclass(warning.category, UserWarning)
     )
-    return Drawing(png.getvalue(), page, image.width, image.height, tuple(notes))
+    return Drawing(png.getvalue(), page, image.width, image.height, caption, tuple(notes))
 
 
 def _image(figure: Figure) -> Image.Image:

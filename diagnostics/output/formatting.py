@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 P_VALUE = "0.4f"  # a format with four decimals, in which anything smaller prints as <.0001
+_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _WORDS = {
     **{name: name.upper() for name in ("aic", "auc", "cpue", "cv", "df", "edf", "rmse", "sd", "se", "ssb")},
     "lcl": "lower limit",
@@ -16,6 +17,11 @@ _WORDS = {
     "min": "minimum",
     "max": "maximum",
 }
+
+
+def legal(text: str) -> str:
+    """Text without the characters that XML, YAML or a font cannot hold."""
+    return _ILLEGAL.sub(" ", text)
 
 
 def heading(column: str) -> str:

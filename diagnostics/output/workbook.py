@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.hyperlink import Hyperlink
 
 from diagnostics.contents import Table
 from diagnostics.output.archive import undated
-from diagnostics.output.formatting import column_formats, is_missing, printed_table
+from diagnostics.output.formatting import column_formats, is_missing, legal, printed_table
 
 MOST_CELLS = 100_000  # in a sheet; a larger table is whole in its CSV file
 _BOLD, _LINK = Font(bold=True), Font(color="0072B2", underline="single")
@@ -69,7 +68,7 @@ def _cell(sheet: Any, value: Any, **looks: object) -> Any:
     if isinstance(value, int | float) and math.isfinite(value):
         cell = WriteOnlyCell(sheet, value)
     else:
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        cell = WriteOnlyCell(sheet, legal(str(value)))
         if cell.data_type != "s":  # taken for a formula or an error code
             cell.data_type, cell.quotePrefix = "s", True
     for name, look in looks.items():

@@ -10,8 +10,9 @@ from cpue.support.messages import listing
 from diagnostics.confidential.findings import screened_note
 from diagnostics.confidential.screen import screened
 from diagnostics.contents import Contents, Item, Plot, Table
-from diagnostics.output.figures import draw_all, pdf_bytes
+from diagnostics.output.figures import Drawing, draw_all, pdf_bytes
 from diagnostics.output.folder import replace_files
+from diagnostics.output.formatting import legal
 from diagnostics.output.paper.outline import Outline
 from diagnostics.output.paper.quarto import quarto_files
 from diagnostics.output.paper.web import report_html
@@ -22,7 +23,7 @@ def write_pack(pack: Contents, folder: Path, *, report: bool, n_jobs: int, progr
     """Make every file in memory first, so that a failure costs the folder nothing."""
     rules = pack.confidential
     pack = screened(pack)
-    drawn, remarks = draw_all([item for item in pack.items() if isinstance(item, Plot)], n_jobs, progress)
+    drawn, remarks = _drawn(pack, n_jobs, progress)
     if rules:
         remarks = [shown for remark in remarks if (shown := screened_note(remark, rules))]
     pack = _with_plots(pack, drawn, [warn(note) for note in remarks])
@@ -32,13 +33,28 @@ def write_pack(pack: Contents, folder: Path, *, report: bool, n_jobs: int, progr
         if isinstance(item, Table):
             files[path] = csv_bytes(item.table, item.steps)
         else:
-            files[path] = drawn[item].png if isinstance(item, Plot) else item.text.rstrip() + "\n"
+            files[path] = drawn[item].png if isinstance(item, Plot) else legal(item.text).rstrip() + "\n"
     if report:
         files |= _reports(Outline(pack, paths, drawn))
     if clashes := [name for name in pack.files if name in files]:
         raise OutputError(f"The pack would write {listing(clashes)} twice. Give the extra file another name.")
     replace_files(folder, files | dict(pack.files))
     return folder / "report.html" if report else folder
+
+
+def _drawn(pack: Contents, n_jobs: int, progress: bool) -> tuple[dict[Plot, Drawing], list[str]]:
+    """Each page carries its figure's label, so if one cannot be drawn, those whose labels change are drawn again."""
+    labels = _labels(pack)
+    drawn, remarks = draw_all(labels, n_jobs, progress)
+    final = _labels(_with_plots(pack, drawn, []))
+    if changed := {plot: label for plot, label in final.items() if label != labels[plot]}:
+        drawn |= draw_all(changed, n_jobs, progress)[0]
+    return {plot: drawn[plot] for plot in final}, remarks
+
+
+def _labels(pack: Contents) -> dict[Plot, str]:
+    entries = Outline(pack, dict.fromkeys(pack.items(), ""), {}).entries
+    return {item: entry.label for item, entry in entries.items() if isinstance(item, Plot)}
 
 
 def _reports(outline: Outline) -> dict[str, str | bytes]:
@@ -51,7 +67,7 @@ def _reports(outline: Outline) -> dict[str, str | bytes]:
         labels = {table: entries[table].label if table in entries else "" for table in tables}
         files["tables.xlsx"] = workbook_bytes(pack.title, labels)
     if outline.drawings:
-        files["figures.pdf"] = pdf_bytes(pack.title, list(outline.drawings), list(outline.drawings.values()))
+        files["figures.pdf"] = pdf_bytes(pack.title, list(outline.drawings.values()))
     unshown = [outline.paths[table] for table in tables if table not in entries]
     return files | {"report.html": report_html(outline, [*files, *unshown, *pack.files])}
 

@@ -78,7 +78,7 @@ def test_no_file_names_a_vessel_a_skipper_or_a_trip(run):
         assert [secret for secret in secrets if secret in letters] == [], name
         assert not re.search(r"QZ-\d|\b[Rr]ows? \d|987,?654\b", text), name
     assert not [note for note in pack.notes if "could not be made" in note]
-    assert any("fewer than 2 positives." in note for note in pack.notes)
+    assert not [text for text in [*pack.notes, *map(str, pack.checks)] if "[withheld]" in text]
 
 
 def test_a_thin_year_is_withheld_everywhere_and_the_rest_is_unchanged(run):

@@ -12,7 +12,7 @@ from cpue.formula.values import Columns, as_numbers
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
 from cpue.index.variants import with_mesh
-from cpue.support.arrays import Bools
+from cpue.support.arrays import Bools, function_variances
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, label, match_column
 from diagnostics.confidential.findings import Cleared
@@ -94,16 +94,30 @@ def _without(index: Index, years: set[str], least: int) -> Index:
         )
     for columns in (["scaled_index", "lcl", "ucl"], ["scaled_nominal"]):
         table[columns] /= table[columns[0]][table["cv"].notna()].mean()
-    table["scaled_cv"] = np.nan
+    covariance = index.covariance
+    if covariance is not None:
+        is_shown = ~covariance.index.map(label).isin(years)
+        covariance = covariance.loc[is_shown, is_shown]
+    table["scaled_cv"] = _scaled_cvs(table, covariance)
     warn(
         Cleared(
             f"The index of {listing(sorted(years), 30)} rests on fewer than {least} vessels, and is withheld, from the "
             "assessment files too. The scaled index has a mean of one over the rest."
         )
     )
-    yearly = {"centre": index.centre, "occupied": index.occupied}
+    yearly = {"centre": index.centre, "occupied": index.occupied, "parts": index.parts}
     yearly = {name: blanked(each, ["year"], keys)[0] for name, each in yearly.items() if each is not None}
-    return replace(index, table=table, **yearly)  # type: ignore[arg-type]
+    return replace(index, table=table, covariance=covariance, **yearly)  # type: ignore[arg-type]
+
+
+def _scaled_cvs(table: pd.DataFrame, covariance: pd.DataFrame | None) -> pd.Series | float:
+    """Those of the index over its mean in the published years, from the `covariance` of their logs."""
+    if covariance is None:
+        return np.nan
+    index = table["index"].set_axis(table["year"].map(label))[covariance.index.map(label)]
+    contrasts = np.eye(len(index)) - index.to_numpy() / index.sum()
+    cvs = pd.Series(np.sqrt(function_variances(contrasts, np.nan_to_num(covariance.to_numpy()))), index.index)
+    return table["year"].map(label).map(cvs).astype(float).where(table["cv"].notna())
 
 
 def withheld_labels(index: Index) -> frozenset[str]:

@@ -15,6 +15,8 @@ from importlib.resources import files
 
 from cpue.support.messages import listing
 
+_QUOTED = re.compile(r"""(?<!\w)(["'`])(?:(?!\1|\. [A-Z]).){0,200}\1(?!\w)""", re.DOTALL)
+
 
 @dataclass(frozen=True)
 class Work:
@@ -70,6 +72,12 @@ def _works() -> list[Work]:
     return sorted((Work(**entry) for entry in tomllib.loads(text)["work"]), key=lambda work: (work.surnames, work.year))
 
 
+def outside_quotes(pattern: re.Pattern[str], text: str) -> list[re.Match[str]]:
+    """The matches that are ours. What stands in quotes is the user's, such as a level, and stays text."""
+    spans = [range(*match.span()) for match in _QUOTED.finditer(text)]
+    return [match for match in pattern.finditer(text) if not any(match.start() in span for span in spans)]
+
+
 def citations(text: str) -> list[tuple[re.Match[str], Work]]:
     """The citations in a text, in order.
 
@@ -83,7 +91,9 @@ def citations(text: str) -> list[tuple[re.Match[str], Work]]:
         >>> [work.key for _, work in citations("A delta model (Lo et al. 1992), as in Dick (2004).")]
         ['lojacobson1992', 'dick2004']
     """
-    found = [(match, work) for work in _works() if str(work.year) in text for match in work.pattern.finditer(text)]
+    found = [
+        (match, work) for work in _works() if str(work.year) in text for match in outside_quotes(work.pattern, text)
+    ]
     found.sort(key=lambda pair: pair[0].start())
     return [pair for place, pair in enumerate(found) if not place or pair[0].start() >= found[place - 1][0].end()]
 

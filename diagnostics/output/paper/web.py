@@ -11,8 +11,10 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined, Template
 
 import cpue
+from cpue.errors import Aside
 from diagnostics.contents import Plot, Table
 from diagnostics.output.figures import DPI
+from diagnostics.output.formatting import legal
 from diagnostics.output.paper.outline import Outline, TextTable
 
 _MOST_ROWS = 200  # of a table in a section; its CSV file has all
@@ -21,17 +23,18 @@ _MOST_COLUMNS = 15
 
 def report_html(outline: Outline, downloads: Sequence[str]) -> str:
     """The page, with links to the files in `downloads`."""
-    return _template().render(
+    page = _template().render(
         pack=outline.pack,
         outline=outline,
         chapters=outline.chapters,
-        sections=list(outline.sections()),
+        notes=[*outline.notes, *(note for note in outline.pack.notes if isinstance(note, Aside))],
         blocks=partial(_blocks, outline),
         image=partial(_image, outline),
         downloads=downloads,
         version=cpue.__version__,
         today=date.today().isoformat(),
     )
+    return legal(page)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The report as a Word document: the prose and references, then the tables, the figures and the listings."""
+"""The report as a Word document: the prose and references, then the tables, the figures and the appendices."""
 
 from datetime import date
 from io import BytesIO
@@ -9,12 +9,13 @@ from docx.oxml.ns import qn
 from docx.shared import Inches
 from docx.text.paragraph import Paragraph as WordParagraph
 
-from diagnostics.contents import Plot, Section, Table, Text
+from diagnostics.contents import Plot, Table, Text
 from diagnostics.output.archive import undated
 from diagnostics.output.figures import DPI, Drawing
+from diagnostics.output.formatting import legal
 from diagnostics.output.paper.outline import MOST_PRINTED_ROWS, Entry, Outline, Paragraph
 from diagnostics.output.paper.word_styles import TEXT_WIDTH, blank_document
-from diagnostics.output.paper.word_tables import legal, table_elements
+from diagnostics.output.paper.word_tables import table_elements
 
 _TALLEST = 7.4  # inches, so that a figure shares its page with two headings and its caption
 
@@ -24,9 +25,8 @@ def word_bytes(outline: Outline) -> bytes:
     paper = _Paper(blank_document(), outline)
     paper.add_title()
     paper.add_prose()
-    for title, kind, sections in outline.apart():
-        paper.add("Heading 1", title).paragraph_format.page_break_before = True
-        paper.add_entries(kind, sections)
+    paper.add_body()
+    paper.add_appendices()
     content = BytesIO()
     paper.document.save(content)
     return undated(content)
@@ -56,45 +56,61 @@ class _Paper:
         for title, paragraphs in self.outline.chapters.items():
             self.add("Heading 1", title)
             self._add_paragraphs(paragraphs)
-        for title, lines in self.outline.cautions.items():
-            self.add("Heading 1", title)
-            for line in lines:
-                self.add("List Bullet", line)
+        self._add_list("Checks", self.outline.cautions)
         if self.outline.references:
             self.add("Heading 1", "References")
         for work in self.outline.references:
             self.add("Bibliography", str(work))
 
-    def add_entries(self, kind: type, sections: list[tuple[Section, list[Entry]]]) -> None:
-        for section, entries in sections:
-            if section.title:
-                self.add("Heading 2", section.title)
-            for written in self._add_paragraphs(self.outline.introduction(section, kind)):
-                written.paragraph_format.keep_with_next = True
+    def add_body(self) -> None:
+        for title, entries in self.outline.apart():
+            self.add("Heading 1", title).paragraph_format.page_break_before = True
             for entry in entries:
-                if isinstance(entry.item, Table):
-                    self._add_table(entry, entry.item)
-                elif isinstance(entry.item, Plot):
-                    self._add_figure(entry, self.outline.drawings[entry.item])
-                else:
-                    self._add_listing(entry, entry.item)
+                self._add_introduction(self.outline.introduction(entry))
+                self._add_entry(entry)
+
+    def add_appendices(self) -> None:
+        for place, appendix in enumerate(self.outline.appendices):
+            self.add("Heading 1", appendix.heading).paragraph_format.page_break_before = not place
+            self._add_introduction(self.outline.paragraphs(appendix.section.introduction))
+            for entry in appendix.entries:
+                self._add_entry(entry)
+        self._add_list(self.outline.notes_heading, self.outline.notes)
+
+    def _add_list(self, title: str, lines: list[str]) -> None:
+        if lines:
+            self.add("Heading 1", title)
+        for line in lines:
+            self.add("List Bullet", line)
+
+    def _add_introduction(self, paragraphs: list[Paragraph]) -> None:
+        for written in self._add_paragraphs(paragraphs):
+            written.paragraph_format.keep_with_next = True
+
+    def _add_entry(self, entry: Entry) -> None:
+        if isinstance(entry.item, Table):
+            self._add_table(entry, entry.item)
+        elif isinstance(entry.item, Plot):
+            self._add_figure(entry, self.outline.drawings[entry.item])
+        elif entry.is_printed:
+            self._add_listing(entry, entry.item)
 
     def _add_paragraphs(self, paragraphs: list[Paragraph]) -> list[WordParagraph]:
         added = [self.add("Body Text") for _ in paragraphs]
         for written, paragraph in zip(added, paragraphs, strict=True):
             for piece in paragraph:
-                if isinstance(piece, str):
-                    written.add_run(legal(piece))
-                else:
+                if isinstance(piece, Entry):
                     _add_field(written, f"REF {_bookmark(piece)} \\h \\* MERGEFORMAT", piece.label)
+                else:
+                    written.add_run(legal(piece) if isinstance(piece, str) else piece.label)
         return added
 
     def _add_caption(self, entry: Entry) -> WordParagraph:
         caption = self.add("Caption")
         number = {qn("w:id"): str(list(self.outline.entries).index(entry.item))}
         caption._p.append(OxmlElement("w:bookmarkStart", number | {qn("w:name"): _bookmark(entry)}))
-        caption.add_run(f"{entry.kind} ")
-        _add_field(caption, f"SEQ {entry.kind} \\* ARABIC", str(entry.number))
+        caption.add_run(f"{entry.kind} {entry.appendix}")
+        _add_field(caption, f"SEQ {entry.kind}{entry.appendix} \\* ARABIC", str(entry.number))
         caption._p.append(OxmlElement("w:bookmarkEnd", number))
         caption.add_run(f". {legal(entry.item.caption)}")
         return caption
@@ -121,7 +137,7 @@ class _Paper:
 
 
 def _bookmark(entry: Entry) -> str:
-    return f"_Ref{entry.kind}{entry.number}"
+    return f"_Ref{entry.kind}{entry.appendix}{entry.number}"
 
 
 def _add_field(paragraph: WordParagraph, instruction: str, shown: str) -> None:

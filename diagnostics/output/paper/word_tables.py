@@ -13,20 +13,15 @@ from docx.oxml.ns import nsdecls
 from docx.oxml.xmlchemy import BaseOxmlElement
 
 from cpue.support.arrays import Floats
+from diagnostics.output.formatting import legal
 from diagnostics.output.paper.outline import TextTable
 from diagnostics.output.paper.word_styles import CELL_MARGIN, TABLE_POINTS, TEXT_WIDTH
 
-_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WORDS = re.compile(r"\s+|(?<=[a-z]-)")  # a line may break between them
 _GAP = 0.08  # inches between numbers and the text to their right
 _WIDEST_WORD = 1.8  # inches, beyond which a word is broken
 _BOLD = 1.1  # times as wide
 _ROWS_ON_A_PAGE = 42  # a table with no more is kept on one
-
-
-def legal(text: str) -> str:
-    """Text without the characters that XML cannot hold."""
-    return _ILLEGAL.sub(" ", text)
 
 
 def table_elements(grid: TextTable) -> list[BaseOxmlElement]:
