@@ -91,7 +91,7 @@ class Surface:
 
     def _located(self, positions: NDArray[np.complex128]) -> tuple[Ints, Floats]:
         """The last answer is kept, since each field of each part asks for the same cells in turn."""
-        key = hashlib.sha256(positions).digest()
+        key = hashlib.sha256(positions.data).digest()
         if (found := self._last.get(key)) is None:
             found = self.mesh.locate(self.projection.forward(positions.real, positions.imag))
             self._last.clear()

@@ -17,7 +17,7 @@ solve, p = H⁻¹ Λ'Z't (`_pull`), then serves every parameter, as in reverse-m
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,15 +25,17 @@ from scipy.linalg import solve_triangular
 
 from cpue.models.latent.core.blocks import Block, Parameter
 from cpue.models.latent.core.elimination import eliminate
-from cpue.models.latent.core.factor import Conditional, Factorization, Planner
+from cpue.models.latent.core.factor import Factorization, Planner
 from cpue.models.latent.core.model import BlockLayout, Method
 from cpue.models.latent.core.modes import Modes, Search, find_modes
+from cpue.models.latent.core.quadratic import Quadratic, Solved
 from cpue.models.latent.core.rows import RowLikelihood
-from cpue.models.latent.core.system import System
+from cpue.models.latent.core.system import JointPrior, System
 from cpue.models.numerics.optimizer import definite
 from cpue.support.arrays import Floats
 
 STEP = 1e-4  # of the differences, in parameters whose standard errors are seldom above 1
+_STEADY = 0.25  # the variance of a row's log weight, up to which a quadratic serves
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,16 +115,18 @@ class Laplace:
         working = zip(self.parameters, self.split(x)[1], strict=True)
         return {parameter.name: parameter.natural(float(value)) for parameter, value in working} | dict(self.held)
 
+    def prior_at(self, x: Floats, near: "Estimate | None" = None) -> JointPrior:
+        """The prior at `x`, which is that of `near` if their parameters are the same."""
+        if near is not None and near.problem is self and np.array_equal(self.split(x)[1], self.split(near.x)[1]):
+            return near.modes.prior
+        values = self.values(x)
+        own = ((block, np.array([values[name] for name in names])) for block, names in self.names.items())
+        return self.system.joint([block.prior(arguments) for block, arguments in own])
+
     def at(self, x: Floats, near: "Estimate | None" = None) -> "Estimate":
         """The objective at `x`. The search for the modes starts from those of `near`."""
-        beta, working, shape = self.split(x)
-        if near is not None and near.problem is self and np.array_equal(working, self.split(near.x)[1]):
-            prior = near.modes.prior
-        else:
-            values = self.values(x)
-            own = ((block, np.array([values[name] for name in names])) for block, names in self.names.items())
-            prior = self.system.joint([block.prior(arguments) for block, arguments in own])
-        search = Search(self.likelihood, shape, prior, self.model.base + self.model.outer.dot(beta))
+        beta, _, shape = self.split(x)
+        search = Search(self.likelihood, shape, self.prior_at(x, near), self.model.base + self.model.outer.dot(beta))
         if near is not None and self.likelihood.is_leap(near.modes.search.fixed, search.fixed):
             raise np.linalg.LinAlgError("the step is too long to trust")
         return Estimate(self, x, find_modes(search, None if near is None else near.modes))
@@ -216,9 +220,19 @@ class Estimate:
     @cached_property
     def rough_hessian(self) -> Floats:
         """Forward differences of the gradient, bordering the coefficients' information."""
-        steps = STEP * np.eye(len(self.x))[self.problem.rank :]
+        rank = self.problem.rank
+        held = self._quadratic_columns(self.quadratic) if self.quadratic and self._has_steady_weights else []
+        steps = STEP * np.eye(len(self.x))[rank + len(held) :]
         columns = [(self.problem.at(self.x + step, self).gradient - self.gradient) / STEP for step in steps]
-        return _bordered(self.information, columns)
+        held = [np.append(own, [other[place] for other in columns]) for place, own in enumerate(held, rank)]
+        return _bordered(self.information, held + columns)
+
+    @cached_property
+    def quadratic(self) -> Quadratic | None:
+        """A stand-in for the objective under other priors, if it is much the cheaper."""
+        problem = self.problem
+        serves = problem.system.is_long and len(problem.likelihood.predictors) == 1 and problem.parameters
+        return Quadratic(self.modes, problem.model.counted) if serves else None
 
     @cached_property
     def absorbed(self) -> tuple[Floats, Floats]:
@@ -240,10 +254,7 @@ class Estimate:
     @cached_property
     def latent_factor(self) -> Factorization:
         """The factor of H given the fixed coefficients, whether or not they are among the inner ones."""
-        model = self.problem.model
-        return (
-            Conditional(self.modes.factor, model.system.structure, model.flat) if len(model.flat) else self.modes.factor
-        )
+        return self.problem.model.given_fixed(self.modes.factor)
 
     @cached_property
     def inverse(self) -> Floats:
@@ -274,11 +285,23 @@ class Estimate:
             return np.zeros_like(self.modes.rows.etas)
         return self.modes.rows.weight_slopes(self._covariances) / 2
 
+    @property
+    def _has_steady_weights(self) -> bool:
+        """Whether the rows' weights would change little within the errors of their linear predictors.
+
+        Each row counts by its leverage, since that is its part in log|H|.
+        """
+        weights = abs(self.modes.rows.weights[0, 0]) + np.finfo(float).tiny
+        return bool(4 * (self._direct_slopes[0] ** 2 / weights).sum() < _STEADY * weights @ self._covariances[0, 0])
+
+    @cached_property
+    def _tilt(self) -> Floats:
+        return self.problem.system.stack.tdot(self._direct_slopes)
+
     @cached_property
     def _pull(self) -> Floats:
         """Turns any change in the modes' own gradient into the change in log|H| / 2 as they move."""
-        totals = self.problem.system.stack.tdot(self._direct_slopes)
-        return self.modes.factor.solve(self.modes.prior.standardized(totals))
+        return self.modes.factor.solve(self.modes.prior.standardized(self._tilt))
 
     @cached_property
     def _row_pull(self) -> Floats:
@@ -286,13 +309,20 @@ class Estimate:
 
     def _prior_gradient(self, in_eta: Floats) -> Floats:
         """First in each entry of Λ and of Q, and then through those in the parameters."""
-        system, modes, u, pull = self.problem.system, self.modes, self.modes.u, self._pull
-        rows, columns = system.scale_rows, system.scale_columns
-        in_scale = system.stack.tdot(in_eta)[rows] * u[columns] + modes.totals[rows] * pull[columns]
-        in_scale += system.scale_slopes(modes.prior, modes.products, self.inverse)
-        rows, columns = system.prior_rows, system.prior_columns
-        in_precision = self.inverse[system.prior_entries] + u[rows] * (u - pull)[columns] - pull[rows] * u[columns]
-        return self.through_priors(in_scale, in_precision * system.prior_counts / 2, -0.5)
+        modes, in_effects = self.modes, self.problem.system.stack.tdot(in_eta)
+        solved = Solved(modes.prior, modes.products, modes.u, modes.totals)
+        return self.through_priors(*solved.prior_slopes(self.inverse, self._pull, in_effects), -0.5)
+
+    def _quadratic_columns(self, quadratic: Quadratic) -> list[Floats]:
+        """The Hessian's columns for the priors' parameters, but for their entries with the shape."""
+
+        def gradient(x: Floats) -> Floats:
+            in_scale, in_precision, effects = quadratic.slopes(self.problem.prior_at(x, self), self._tilt)
+            in_outer = effects @ self._outer_products[0] if self.problem.rank else np.zeros(0)
+            return np.append(in_outer, replace(self, x=x).through_priors(in_scale, in_precision, -0.5))
+
+        steps, base = STEP * np.eye(len(self.x))[self.problem.rank :], gradient(self.x)
+        return [(gradient(self.x + step) - base) / STEP for step in steps[: len(self.problem.parameters)]]
 
     def through_priors(self, in_scale: Floats, in_precision: Floats, in_determinant: float) -> Floats:
         """Derivatives in Λ's entries, in Q's and in log|Q|, as derivatives in the priors' parameters."""

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from cpue.models.latent.core.blocks import Block
-from cpue.models.latent.core.factor import Planner
+from cpue.models.latent.core.factor import Conditional, Factorization, Planner
 from cpue.models.latent.core.pieces import Placed, Stack
 from cpue.models.latent.core.products import Products
 from cpue.models.latent.core.system import System
@@ -56,6 +56,14 @@ class BlockLayout:
     def etas(self, coefficients: Floats) -> Floats:
         """The linear predictors of all rows."""
         return self._stack(self.blocks, None).dot(coefficients) + self.offsets
+
+    def given_fixed(self, factor: Factorization) -> Factorization:
+        """A factor of H, given any fixed coefficients among the inner ones."""
+        return Conditional(factor, self.system.structure, self.flat) if len(self.flat) else factor
+
+    def counted(self, factor: Factorization) -> Factorization:
+        """The factor of that part of H whose determinant is in the objective."""
+        return self.given_fixed(factor) if self.method == "profile" else factor
 
     def outer_products(self, weights: Floats) -> tuple[Floats, Floats]:
         """Z'WX and X'WX, where X has the outer coefficients' columns and Z the inner ones'."""

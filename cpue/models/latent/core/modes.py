@@ -1,5 +1,6 @@
 """The conditional modes: the likeliest inner coefficients, given every other parameter."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -97,7 +98,7 @@ def find_modes(search: Search, near: Modes | None) -> Modes:
         if (lower := next((other for other in trials if trial.accepts(other, distance)), None)) is None:
             break
         trial, previous = lower, distance
-        if system.plan.costly:
+        if system.costly or system.is_long:
             trial = _approach(trial, factor, 1.0, distance)
     raise np.linalg.LinAlgError("the modes were not found")
 
@@ -122,16 +123,25 @@ def _start(search: Search, near: Modes | None) -> ModeGuess:
         if abs(ratio - 1).max(initial=0) > 0.5 and (other := search.at(near.u)).value < trial.value:
             trial, ratio = other, np.ones_like(old)
         if np.isfinite(trial.value):
-            return _approach(trial, near.factor, ratio, np.inf)
+            return _approach(trial, *_first_factor(search.prior, near, ratio), np.inf)
     trial = search.at(np.zeros(search.prior.system.size))
     if not np.isfinite(trial.value):
         raise np.linalg.LinAlgError("no start gives valid means")
     return trial
 
 
+def _first_factor(prior: JointPrior, near: Modes, ratio: Floats) -> tuple[Factorization, Floats | float]:
+    """The old factor and the ratio that rescales it; or, where that is cheap, the new prior's with the old weights."""
+    if prior.system.is_long and prior is not near.prior and prior.system is near.prior.system:
+        with suppress(np.linalg.LinAlgError):
+            return prior.system.factorize(prior, near.products), 1.0
+    return near.factor, ratio
+
+
 def _approach(trial: ModeGuess, factor: Factorization, ratio: Floats | float, previous: float) -> ModeGuess:
     """Take steps with an old factor for as long as they gain more than a new one would for its cost."""
-    least_gain = 0.1 if trial.search.prior.system.plan.costly else 1e-4
+    system = trial.search.prior.system
+    least_gain = 0.1 if system.costly else 1e-2 if system.is_long else 1e-4
     while True:
         step = ratio * factor.solve(ratio * trial.ascent)
         distance = float(step @ trial.ascent)

@@ -18,6 +18,7 @@ from cpue.support.arrays import Floats, Ints, distinct, entries_of
 _CHUNK_CELLS = 500_000
 _CACHED_CELLS = 40_000
 _SMALL_TABLE = 20_000  # cells, below which a dense table is the quicker
+_COSTLY_FROM = 1_500  # products a row
 
 
 class _Coding(Protocol):
@@ -52,6 +53,12 @@ class Products:
         self.first = np.concatenate([np.zeros(0, np.intp), *(pair.coding.first for pair in self._pairs)])
         self.second = np.concatenate([np.zeros(0, np.intp), *(pair.coding.second for pair in self._pairs)])
         self._ends = np.cumsum([len(pair.coding.first) for pair in self._pairs], dtype=np.intp)
+
+    @property
+    def costly(self) -> bool:
+        """Whether a wide basis makes the totals cost far more than a pass over the rows."""
+        squares = (pair for pair in self._pairs if isinstance(pair.coding, _SquareCoding))
+        return sum(pair.by_row.shape[1] * len(pair.coding.first) for pair in squares) > _COSTLY_FROM * self._shape[1]
 
     def totals(self, weights: Floats) -> Floats:
         """Each product summed over the rows, for weights that are predictors by predictors by rows."""
@@ -170,6 +177,9 @@ class _DenseCoding:
         self._right, self._rows, self._columns = right, rows, columns
         self._table_shape = self._left.shape[0], len(right)
         self._is_small = self._left.shape[0] * len(right) < max(_SMALL_TABLE, 4 * len(rows))
+        width = self._left.shape[1]
+        is_narrow = 2 * width <= right.shape[1] and width * len(right) <= 20 * len(rows)
+        self._is_left_first = is_narrow and isinstance(self._left, np.ndarray)  # so that nothing wide is gathered
         self.first: Ints = np.repeat(own, len(places))
         self.second: Ints = np.tile(places, len(own))
         height = max(_CHUNK_CELLS // max(right.shape[1], 1), 1)
@@ -180,6 +190,9 @@ class _DenseCoding:
             full = np.zeros(self._table_shape)
             full[self._rows, self._columns] = table
             return np.ravel(self._left.T @ (full @ self._right))
+        if self._is_left_first:
+            turned = sparse.coo_array((table, (self._columns, self._rows)), self._table_shape[::-1])
+            return np.ravel((turned @ self._left).T @ self._right)
         total = np.zeros((self._left.shape[1], self._right.shape[1]))
         for chunk in self._chunks:
             left, rows = self._left_for(chunk)
@@ -192,6 +205,8 @@ class _DenseCoding:
         square = values.reshape(self._left.shape[1], self._right.shape[1])
         if self._is_small:
             return ((self._left @ square) @ self._right.T)[self._rows, self._columns]
+        if self._is_left_first:
+            return np.einsum("ij,ij->i", self._left[self._rows], (self._right @ square.T)[self._columns])
         parts = []
         for chunk in self._chunks:
             left, rows = self._left_for(chunk)

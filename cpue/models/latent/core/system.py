@@ -15,6 +15,9 @@ from cpue.models.latent.core.pieces import Stack
 from cpue.models.latent.core.products import Products
 from cpue.support.arrays import Floats, Ints, distinct, entries_of, sums
 
+_MANY_ROWS = 2_000
+_ROWS_A_COEFFICIENT = 10
+
 
 class System:
     """All that stays the same from one value of the parameters to the next.
@@ -38,6 +41,9 @@ class System:
         self.structure = Structure(size, rows, columns, spans)
         self._counts = 2.0 - (rows == columns)
         self.plan = planner(self.structure)
+        self.costly = self.plan.costly or self.products.costly  # so that old factors are worth reusing
+        # Whether the passes over the rows cost far more than factorizing their totals.
+        self.is_long = stack.shape[1] >= max(_MANY_ROWS, _ROWS_A_COEFFICIENT * size) and not self.plan.costly
 
     def joint(self, priors: Sequence[Prior]) -> "JointPrior":
         """The blocks' priors as one."""

@@ -15,7 +15,7 @@ from cpue.models.latent.core.estimation import without_vanished
 from cpue.models.latent.core.laplace import STEP, Estimate, Laplace
 from cpue.models.latent.core.modes import Modes
 from cpue.models.latent.core.rows import RowLikelihood, RowTerms
-from cpue.models.numerics.optimizer import minimize
+from cpue.models.numerics.optimizer import Curvature, free_parameters, minimize
 from cpue.support.arrays import Floats
 from cpue.support.parallel import one_blas_thread
 
@@ -23,6 +23,7 @@ _MAX_GCV = 3_000  # coefficients, since the criterion needs all of H's inverse
 _STRAIGHT = 0.01  # an SD, in units of what the data could just detect
 _WORTH_A_SEARCH = 0.01  # in log-likelihood, which the other parameters may yet gain
 _LOWER = 1e-6
+_OVERSTATED = 4
 
 
 def or_straighter(best: Estimate, names: Collection[str], maxit: int) -> Estimate:
@@ -36,11 +37,29 @@ def or_straighter(best: Estimate, names: Collection[str], maxit: int) -> Estimat
         if parameter.name not in names or abs(best.x[place]) < _STRAIGHT:
             continue
         with suppress(np.linalg.LinAlgError), one_blas_thread(), np.errstate(all="ignore"):
-            straight = problem.at(np.where(np.arange(len(best.x)) == place, 0, best.x), best)
-            if straight.value < best.value + _WORTH_A_SEARCH:
+            x = np.where(np.arange(len(best.x)) == place, 0, best.x)
+            if _is_far_worse(best, x):
+                continue
+            straight = problem.at(x, best)
+            if straight.value < best.value + _WORTH_A_SEARCH and _may_beat(straight, best):
                 rival, converged = minimize(problem, straight, maxit)
                 best = without_vanished(rival) if converged and rival.value < best.value - _LOWER else best
     return best
+
+
+def _is_far_worse(best: Estimate, x: Floats) -> bool:
+    """Whether a quadratic rules out some parameters, even if it overstates the loss of fit many times over."""
+    if best.quadratic is None:
+        return False
+    in_fit, in_determinants = best.quadratic.rise(best.problem.prior_at(x))
+    return in_fit / _OVERSTATED + in_determinants > 1
+
+
+def _may_beat(straight: Estimate, best: Estimate) -> bool:
+    """Whether the other parameters might make up the gap. If not, a search would only climb back to the best."""
+    curvature = Curvature.of(straight.rough_hessian, free_parameters(straight.problem, straight))
+    expected_gain = -curvature.step(straight.gradient) @ straight.gradient / 2
+    return bool(straight.value - _OVERSTATED * expected_gain < best.value)
 
 
 def with_expected_weights(estimate: Estimate) -> Modes:
