@@ -11,7 +11,7 @@ from cpue.support.arrays import Bools, Floats
 
 _POWER_LIMIT = float(logit(0.99))  # of logit(power − 1), which keeps the power between 1.01 and 1.99
 _TERMS, _BELOW_PEAK = 64, 26
-_CHUNK = 2_048  # rows summed at a time, so that their terms stay in the cache
+_CHUNK = 1_024  # rows summed at a time, so that their terms stay in the cache
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,11 @@ class Tweedie(Family):
 def _log_series(rate: Floats, shape: float) -> Floats:
     """Sum over the number of amounts. The terms form a bell around `rate`, so a wide one is sampled at a stride."""
     stride = np.maximum(np.floor(np.sqrt(rate / (1 + shape)) / 2), 1)
-    j = np.maximum(np.round(rate) - _BELOW_PEAK * stride, 1)[:, None] + stride[:, None] * np.arange(_TERMS)
+    last = (
+        rate.max() + 10 * np.sqrt(rate.max() / (1 + shape)) + 3 + 14 / (1 + shape)
+    )  # later terms are lost in rounding
+    steps = np.arange(np.fmin(np.ceil(last), _TERMS))
+    j = np.maximum(np.round(rate) - _BELOW_PEAK * stride, 1)[:, None] + stride[:, None] * steps
     if j.max() < j.size:
         every = np.arange(j.max() + 1)
         divisors = (gammaln(every + 1) + gammaln(every * shape))[j.astype(np.intp)]
