@@ -137,14 +137,14 @@ def _laid_out(table: pd.DataFrame, years: pd.Index, ages: pd.Index) -> bool:
 
 def _labelled(source: TableLike) -> pd.DataFrame:
     """The table, never with a file's row numbers standing in for ages."""
-    table = _read(source) if isinstance(source, str | os.PathLike) else as_table(source)
+    table = read_with_ages(source) if isinstance(source, str | os.PathLike) else as_table(source)
     numbered_by_reader = "notes" in table.attrs and table.index.name is None and table.index.dtype.kind == "i"
     if numbered_by_reader and table.index.max() < _FIRST_YEAR and _whole_numbers(table.columns) is not None:
         raise DataError('The rows have no labels. Put the ages or years in a first column called "age" or "year".')
     return table
 
 
-def _read(path: PathLike) -> pd.DataFrame:
+def read_with_ages(path: PathLike) -> pd.DataFrame:
     """A column of ages is read as text, in which "10+" is no mistake."""
     with quietly():
         age = match_column(as_table(path).columns, "age")

@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 
 from cpue.ageing.abundance import ByYear
-from cpue.ageing.age_tables import ByAge, age_table, by_label
+from cpue.ageing.age_tables import ByAge, age_table, by_label, read_with_ages
 from cpue.ageing.compositions import WHOLE
-from cpue.errors import DataError, OptionError
+from cpue.design.by_class import ClassIndices
+from cpue.design.result import Composition
+from cpue.errors import DataError, OptionError, quietly
 from cpue.index.exchange.imports import read_index
 from cpue.support.messages import listing, quoted, require_choice
 from cpue.survey.recruitment import is_recruitment_table
@@ -122,12 +124,13 @@ def tuning_index(
 
 
 def indices_at_age(
-    source: TableLike, *, name: str, timing: Timing = None, cv: float | None = None
+    source: TableLike | ClassIndices | Composition, *, name: str, timing: Timing = None, cv: float | None = None
 ) -> list[TuningIndex]:
     """Make one index of numbers for each age of a survey, each with its own catchability.
 
     Args:
-        source: The survey's table by year and age, as `age_table` reads it.
+        source: The survey's table by year and age, as `age_table` reads it; a composition at age or its `indices`; or
+            a pack's index_at_age.csv. The last three bring their CVs, and their oldest age is a plus group.
         name: The survey's name, to which each index adds its age.
         timing: When the survey is taken, as in `tuning_index`.
         cv: One CV for all values.
@@ -141,10 +144,35 @@ def indices_at_age(
         >>> [index.name for index in vpa.indices_at_age(survey, name="Trawl", timing=(6, 9))]
         ['Trawl age 1', 'Trawl age 2']
     """
+    if (table := _with_cvs(source)) is None:
+        return [
+            tuning_index(series, name=f"{name} age {age}", ages=age, timing=timing, cv=cv)
+            for age, series in age_table(source).items()  # type: ignore[arg-type]
+        ]
+    values, cvs = age_table(table, "index"), age_table(table, "cv")
+    is_open_ended = table[find_column(table, "age")].astype(str).str.endswith("+").any()
     return [
-        tuning_index(series, name=f"{name} age {age}", ages=age, timing=timing, cv=cv)
-        for age, series in age_table(source).items()
+        tuning_index(
+            pd.DataFrame({"index": values[age], "cv": cvs[age]}),
+            name=f"{name} age {age}",
+            ages=(age, None) if is_open_ended and age == values.columns[-1] else age,
+            timing=timing,
+            cv=cv,
+        )
+        for age in values
+        if (values[age] > 0).any()
     ]
+
+
+def _with_cvs(source: TableLike | ClassIndices | Composition) -> pd.DataFrame | None:
+    """A table of year, age, index and cv, if the source is one or can give one."""
+    if isinstance(source, Composition | ClassIndices):
+        return (source.indices() if isinstance(source, Composition) else source).at_age()
+    with quietly():
+        columns = as_table(source).columns
+    if any(match_column(columns, name) is None for name in ("year", "age", "index", "cv")):
+        return None
+    return read_with_ages(source) if isinstance(source, str | os.PathLike) else as_table(source)
 
 
 def companion_files(path: Path) -> list[Path]:

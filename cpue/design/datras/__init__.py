@@ -1,0 +1,1 @@
+"""The exchange files of the ICES database of trawl surveys."""

@@ -1,0 +1,1 @@
+"""From measured fish to numbers at length and at age."""

@@ -1,0 +1,113 @@
+"""Draw each year's tows again within their strata, and then the fish within each tow.
+
+A year's effective sample size is Σ p (1 − p) / Σ var(p): the random sample of fish that would be as precise.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpue.design.lengths.keys import AgeKeys
+from cpue.design.lengths.raising import RaisedTows
+from cpue.design.lengths.tally import Tally, adding, shares
+from cpue.simulation.draws import Seed, spawn
+from cpue.support.arrays import Floats, Ints
+
+_BATCH = 250  # replicates at a time, which bounds the memory
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """By year. `variances` are those of the proportions in each class.
+
+    `key_covariances` are those between the numbers at age that come from the key alone, and None without a key.
+    """
+
+    variances: Floats
+    key_covariances: Floats | None
+
+
+def scatter_of(raised: RaisedTows, keys: AgeKeys | None, replicates: int, seed: Seed) -> Scatter:
+    """The bootstrap of a composition at length, or with `keys`, at age."""
+    years = len(raised.sampling.years)
+    size = raised.size if keys is None else len(raised.sexes) * len(keys.ages)
+    variances = np.zeros((years, size))
+    key_covariances = None if keys is None else np.zeros((years, size, size))
+    for year, rng in enumerate(spawn(seed, years)):
+        if not raised.numbers[year].any():
+            continue
+        batches = [
+            _replicates(raised, keys, year, min(_BATCH, replicates - done), rng)
+            for done in range(0, replicates, _BATCH)
+        ]
+        numbers, from_keys = (np.vstack(each) for each in zip(*batches, strict=True))
+        proportions = shares(numbers[numbers.any(axis=1)])  # a replicate may have drawn no tow with lengths
+        if len(proportions) > 1:
+            variances[year] = proportions.var(axis=0, ddof=1)
+        if key_covariances is not None:
+            key_covariances[year] = np.cov(from_keys, rowvar=False)
+    return Scatter(variances, key_covariances)
+
+
+def effective_sizes(proportions: Floats, variances: Floats, fallback: Floats) -> Floats:
+    """By year. Where all the fish are in one class nothing varies, and the size is the `fallback`."""
+    spread = variances.sum(axis=1)
+    binomial = (proportions * (1 - proportions)).sum(axis=1)
+    return np.divide(binomial, spread, out=fallback.astype(float), where=spread > 1e-20)
+
+
+def _replicates(
+    raised: RaisedTows, keys: AgeKeys | None, year: int, size: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Replicates by classes, twice: with everything drawn again, and with only the key."""
+    tows = raised.in_year(year)
+    sampled = raised.sampling.year_codes == year
+    strata = raised.sampling.cells[sampled] % len(raised.sampling.areas)
+    groups = None if raised.sampling.groups is None else raised.sampling.groups[sampled]
+    copies = np.ones((len(raised.counts) + 1, size), np.int64)  # the last is for aged fish without a tow
+    for members, units in _units(tows, strata, groups):
+        number = units.max() + 1
+        copies[members] = rng.multinomial(number, np.full(number, 1 / number), size).T[units]
+    stands_for = np.zeros(len(raised.counts))
+    stands_for[tows] = raised.rates[tows] * raised.sampling.weights[sampled]
+    at_length = _at_length(raised, tows, strata, copies, stands_for, rng)
+    if keys is None:
+        return at_length, at_length[:, :0]
+    drawn = _keys(keys, year, copies, rng)
+    return keys.applied(at_length, drawn), keys.applied(raised.numbers[year], drawn)
+
+
+def _units(tows: Ints, strata: Ints, groups: Ints | None) -> Iterator[tuple[Ints, Ints]]:
+    """Each stratum's tows, and the sampling unit of each."""
+    for stratum in np.unique(strata):
+        within = strata == stratum
+        units = np.arange(within.sum()) if groups is None else np.unique(groups[within], return_inverse=True)[1]
+        yield tows[within], units
+
+
+def _at_length(
+    raised: RaisedTows, tows: Ints, strata: Ints, copies: Ints, stands_for: Floats, rng: np.random.Generator
+) -> Floats:
+    tally = raised.tally.take(np.isin(raised.tally.tows, tows))
+    fish = tally.redrawn(copies, rng) * tally.raising[:, None]
+    places = np.searchsorted(tows, tally.tows)
+    totals = copies[tows] * stands_for[tows, None]
+    in_tows = adding(places, len(tows)) @ fish
+    if raised.unmeasured == "stratum":
+        by_stratum = adding(strata, strata.max() + 1)
+        with_lengths = by_stratum @ (totals * (in_tows > 0))
+        totals = totals * ((by_stratum @ totals) / np.where(with_lengths > 0, with_lengths, 1))[strata]
+    return tally.summed(fish * (totals / np.where(in_tows > 0, in_tows, 1))[places], raised.size).T
+
+
+def _keys(keys: AgeKeys, year: int, copies: Ints, rng: np.random.Generator) -> Floats:
+    """Replicates by sex, bin and age. A bin that a replicate leaves without fish keeps the key that it had."""
+    original = keys.chosen[0][year]
+    aged: Tally = keys.aged.take(keys.years == year)
+    if not len(aged.tows):
+        return np.broadcast_to(original, (copies.shape[1], *original.shape))
+    counts = keys.own(
+        aged.summed(aged.redrawn(copies, rng).astype(float), keys.size).T.reshape(-1, *keys.counts.shape[1:])
+    )
+    return np.where(counts.any(axis=-1, keepdims=True), shares(counts), original)

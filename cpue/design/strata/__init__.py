@@ -1,0 +1,1 @@
+"""Which stratum each tow lies in, and how large the strata are."""
