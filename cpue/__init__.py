@@ -8,6 +8,10 @@ from cpue.support.spelling import survive_narrow_encodings
 
 if TYPE_CHECKING:
     from cpue import ageing, bycatch, datasets, survey, tables, vpa  # noqa: F401
+    from cpue.design.composition import composition
+    from cpue.design.datras.tables import read_datras
+    from cpue.design.index import stratified_index
+    from cpue.design.result import Composition
     from cpue.index.adoption import from_statsmodels
     from cpue.index.api import delta_glm, single_glm
     from cpue.index.exchange.exports import write_index
@@ -30,27 +34,32 @@ __all__ = [
     "GAM",
     "GLM",
     "GLMM",
+    "Composition",
     "CpueError",
     "CpueWarning",
     "Fields",
     "Index",
     "IndexModel",
     "Mesh",
+    "composition",
     "delta_glm",
     "from_statsmodels",
     "gam",
     "glm",
     "glmm",
     "make_grid",
+    "read_datras",
     "read_index",
     "read_table",
     "scenario_table",
     "single_glm",
+    "stratified_index",
     "write_index",
 ]
 
 # Loaded on first use, so that `import cpue` and `cpue --help` do not wait for pandas and SciPy.
 _HOMES = {
+    "Composition": "cpue.design.result",
     "Fields": "cpue.models.latent.fields.options",
     "GAM": "cpue.models.latent.mgcv",
     "GLM": "cpue.models.glm.result",
@@ -58,16 +67,19 @@ _HOMES = {
     "Index": "cpue.index.result",
     "IndexModel": "cpue.index.model",
     "Mesh": "cpue.spatial.mesh",
+    "composition": "cpue.design.composition",
     "delta_glm": "cpue.index.api",
     "from_statsmodels": "cpue.index.adoption",
     "gam": "cpue.models.latent.gam",
     "glm": "cpue.models.glm.api",
     "glmm": "cpue.models.latent.glmm",
     "make_grid": "cpue.spatial.grid",
+    "read_datras": "cpue.design.datras.tables",
     "read_index": "cpue.index.exchange.imports",
     "read_table": "cpue.tables",
     "scenario_table": "cpue.index.result",
     "single_glm": "cpue.index.api",
+    "stratified_index": "cpue.design.index",
     "write_index": "cpue.index.exchange.exports",
 }
 _SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")

@@ -29,9 +29,13 @@ if TYPE_CHECKING:
     from diagnostics.index.steps import StepIndices, step_indices
     from diagnostics.pack import Pack
     from diagnostics.residuals import quantile_residuals
+    from diagnostics.survey.cohorts import cohort_consistency
+    from diagnostics.survey.comparison import DesignComparison, compare_with_design
+    from diagnostics.survey.figures import plot_cohorts, plot_composition, plot_design_comparison
 
 __all__ = [
     "Comparison",
+    "DesignComparison",
     "Diagnosis",
     "FieldMaps",
     "Influence",
@@ -39,7 +43,9 @@ __all__ = [
     "Retrospective",
     "StepIndices",
     "area_correlations",
+    "cohort_consistency",
     "compare_indices",
+    "compare_with_design",
     "diagnose",
     "field_maps",
     "influence",
@@ -47,9 +53,12 @@ __all__ = [
     "plot_bag_limits",
     "plot_calibration",
     "plot_cdi",
+    "plot_cohorts",
     "plot_comparison",
+    "plot_composition",
     "plot_cpue_by",
     "plot_density",
+    "plot_design_comparison",
     "plot_index",
     "plot_influence",
     "plot_interactions",
@@ -76,6 +85,7 @@ __all__ = [
 # Loaded on first use, so that nothing waits for matplotlib.
 _HOMES = {
     "Comparison": "diagnostics.index.comparison",
+    "DesignComparison": "diagnostics.survey.comparison",
     "Diagnosis": "diagnostics.index.diagnosis",
     "FieldMaps": "diagnostics.index.spatial.maps",
     "Influence": "diagnostics.index.influence",
@@ -83,7 +93,9 @@ _HOMES = {
     "Retrospective": "diagnostics.index.peels",
     "StepIndices": "diagnostics.index.steps",
     "area_correlations": "diagnostics.index.data_tables",
+    "cohort_consistency": "diagnostics.survey.cohorts",
     "compare_indices": "diagnostics.index.comparison",
+    "compare_with_design": "diagnostics.survey.comparison",
     "diagnose": "diagnostics.index.diagnosis",
     "field_maps": "diagnostics.index.spatial.maps",
     "influence": "diagnostics.index.influence",
@@ -91,9 +103,12 @@ _HOMES = {
     "plot_bag_limits": "diagnostics.index.figures.data",
     "plot_calibration": "diagnostics.index.figures.predictions",
     "plot_cdi": "diagnostics.index.figures.influence",
+    "plot_cohorts": "diagnostics.survey.figures",
     "plot_comparison": "diagnostics.index.figures.index",
+    "plot_composition": "diagnostics.survey.figures",
     "plot_cpue_by": "diagnostics.index.figures.spread",
     "plot_density": "diagnostics.index.figures.predictions",
+    "plot_design_comparison": "diagnostics.survey.figures",
     "plot_index": "diagnostics.index.figures.index",
     "plot_influence": "diagnostics.index.figures.influence",
     "plot_interactions": "diagnostics.index.figures.predictions",

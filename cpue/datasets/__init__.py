@@ -11,6 +11,7 @@ from cpue.datasets.seamap import Seamap, simulate_seamap
 from cpue.datasets.shifting_stock import simulate_shifting_stock
 from cpue.datasets.shrimp_fleet import ShrimpFleet, simulate_cell_quantiles, simulate_shrimp_fleet
 from cpue.datasets.snapper_fishery import SnapperFishery, simulate_snapper_fishery
+from cpue.datasets.stratified_survey import StratifiedSurvey, simulate_stratified_survey
 from cpue.datasets.truth import true_index
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "ShrimpFleet",
     "SimulatedStock",
     "SnapperFishery",
+    "StratifiedSurvey",
     "TrawlSurvey",
     "annual_shrimp_bycatch",
     "ingram_table_1",
@@ -35,6 +37,7 @@ __all__ = [
     "simulate_shrimp_fleet",
     "simulate_snapper_fishery",
     "simulate_stock",
+    "simulate_stratified_survey",
     "simulate_trawl_survey",
     "true_index",
 ]
