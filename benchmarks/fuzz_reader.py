@@ -14,6 +14,7 @@ import traceback
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,8 @@ import pandas as pd
 import cpue
 from cpue.tables.read.formats.decoding import read_bytes
 
-MADE_BY_R = Path(__file__).parents[1] / "tests" / "reference" / "tables"
+ROOT = Path(__file__).parents[1]
+MADE_BY_R = ROOT / "tests" / "reference" / "tables"
 CELLS = [
     *("", " ", "NA", ".", "#N/A", "#REF!", "None", "Total", "SF", "sf ", "é", "TRUE", "F", "year", "vessel", "date"),
     *(
@@ -131,7 +133,7 @@ def run_case(seed: int, folder: Path) -> str:
     return "read"
 
 
-def main() -> None:
+def run_cases(run: Callable[[int, Path], str]) -> None:
     """Run the cases, and fail if any found a fault."""
     cases, first = (int(sys.argv[at]) if len(sys.argv) > at else usual for at, usual in ((1, 20_000), (2, 0)))
     outcomes: Counter[str] = Counter()
@@ -140,10 +142,14 @@ def main() -> None:
         for seed in range(first, first + cases):
             faulthandler.dump_traceback_later(60, exit=True)
             try:
-                outcomes[run_case(seed, Path(folder))] += 1
+                outcomes[run(seed, Path(folder))] += 1
             except Exception as error:
                 outcomes["faults"] += 1
-                ours = [frame for frame in traceback.extract_tb(error.__traceback__) if "cpue" in frame.filename]
+                ours = [
+                    frame
+                    for frame in traceback.extract_tb(error.__traceback__)
+                    if Path(frame.filename).is_relative_to(ROOT)
+                ]
                 print(f"seed {seed}: {error!r:.150} at {Path(ours[-1].filename).name}:{ours[-1].lineno}", flush=True)
     faulthandler.cancel_dump_traceback_later()
     print(f"{outcomes['read']:,} read, {outcomes['refused']:,} refused, {outcomes['faults']:,} faults")
@@ -151,4 +157,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_cases(run_case)
