@@ -13,6 +13,7 @@ from cpue.errors import DataError
 from cpue.support.arrays import Bools, Floats
 
 _LONGEST_SIDE = 0.05  # degrees. GeoJSON's sides are straight in degrees, and so curved on the map.
+_FARTHEST = 1e9  # no map's metres reach this
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,13 @@ def read_regions(source: Any) -> list[Region]:
             source = json.loads(Path(source).read_bytes())
         except OSError as error:
             raise DataError(f"{name} cannot be read: {error.strerror}. Check the path.") from None
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise DataError(f"{name} is not GeoJSON: {error}. Export the region again.") from None
     document = getattr(source, "__geo_interface__", source)
     try:
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        regions = [Region(list(_polygons(feature)), dict(feature.get("properties") or {})) for feature in features]
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError):
+        regions = [Region(list(_polygons(feature)), {**(feature.get("properties") or {})}) for feature in features]
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, OverflowError):
         raise DataError(f"{name} is not valid GeoJSON: a shape lacks its type or coordinates.") from None
     if not (regions := [region for region in regions if region.polygons]):
         raise DataError(f"{name} has no Polygon or MultiPolygon. Points and lines have no area to make cells of.")
@@ -90,7 +91,7 @@ def _polygons(shape: Mapping[str, Any]) -> Iterator[list[Floats]]:
     elif shape["type"] in ("Polygon", "MultiPolygon"):
         for rings in [shape["coordinates"]] if shape["type"] == "Polygon" else shape["coordinates"]:
             closed = [np.array([*ring, ring[0]], dtype=float)[:, [0, 1]] for ring in rings]
-            if not all(np.isfinite(ring).all() for ring in closed):
+            if not all(ring.ndim == 2 and (abs(ring) < _FARTHEST).all() for ring in closed):
                 raise ValueError
             if closed:
                 yield closed

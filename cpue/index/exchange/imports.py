@@ -54,6 +54,8 @@ def read_index(path: PathLike, *, program: str | None = None, series: str | int 
     table = _without_unused(table, path)
     if table.empty:
         raise DataError(f"{path} holds no index values.")
+    if (far := table["year"] > 9999).any():
+        raise DataError(f"{path} has the year {table['year'][far].iloc[0]:g}. Correct it, or check the columns' order.")
     seasons = table.groupby(["series", "year"])["month"].transform("nunique")
     is_seasonal = seasons.groupby(table["series"]).transform("max") > 1
     times = table["year"] + ((table["month"] - 1) / 12).where(is_seasonal, 0).round(6)

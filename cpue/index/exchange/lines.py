@@ -11,6 +11,7 @@ from cpue.errors import DataError
 from cpue.tables.read.formats.decoding import read_bytes
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?")
+_LARGEST = 1e100  # so that sums and products stay finite
 
 
 class Observation(NamedTuple):
@@ -48,6 +49,8 @@ def read_lines(path: Path) -> list[Line]:
         end = next((place for place, word in enumerate(words) if not _NUMBER.fullmatch(word)), len(words))
         if words:
             values = [float(word.lower().replace("d", "e")) for word in words[:end]]
+            if any(abs(value) > _LARGEST for value in values):
+                raise DataError(f"Line {number} of {path} has a number beyond {_LARGEST:g}. Correct it.")
             lines.append(Line(number, values, " ".join(words[end:]), tuple(comments)))
             comments = []
     return lines

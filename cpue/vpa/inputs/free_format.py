@@ -9,6 +9,7 @@ from cpue.support.files import PathLike
 
 _END = r"(?=[\s,'\"#!/]|$)"
 _NUMBER = re.compile(r"[\s,]*(?:(\d{1,4})\*)?([+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|NA|NaN)" + _END)
+_LARGEST = 1e100  # so that sums and products stay finite
 
 
 class Lines:
@@ -28,6 +29,10 @@ class Lines:
         numbered = list(enumerate(lines, 1))[title:]
         skipped = ("", *comments)
         self._left = [(number, line) for number, line in reversed(numbered) if line.strip(" \t,")[:1] not in skipped]
+        for number, line in self._left:
+            if any(abs(value) > _LARGEST for value in _leading_numbers(line)):
+                self.number, self.line = number, line
+                self.fail(f"a number is beyond {_LARGEST:g}")
         self.number, self.line = 0, ""
 
     def __bool__(self) -> bool:
@@ -57,7 +62,7 @@ class Lines:
 
     def whole(self, values: list[float], what: str) -> list[int]:
         """Numbers of the current line that must be whole."""
-        if not all(value.is_integer() for value in values):
+        if not all(value.is_integer() and abs(value) < 2**31 for value in values):
             self.fail(f"expected whole numbers for {what}")
         return [int(value) for value in values]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -119,8 +120,9 @@ def _read_catch(files: dict[str, Path]) -> tuple[pd.DataFrame, list[str]]:
 
 def _locate(index_file: Path, name: str) -> Path:
     written = PureWindowsPath(name)
-    if (path := index_file.parent / written.as_posix()).is_file():
-        return path
+    with suppress(OSError):  # a name that is too long, or on Windows has a forbidden character
+        if (path := index_file.parent / written.as_posix()).is_file():
+            return path
     for path in sorted(index_file.parent.iterdir()):
         if path.name.casefold() == written.name.casefold():
             return path

@@ -53,6 +53,8 @@ def read_2box(path: PathLike) -> Stock:
     """
     lines = Lines(path, comments=_COMMENTS)
     first_year, last_year = lines.integers("the first and last year", 2)
+    if not 0 <= last_year - first_year < 1000:
+        lines.fail("expected the first and last year")
     first, last, plus = lines.integers("the first age, last age and plus age", 3)
     if not 0 <= first < min(last, plus) <= last <= 200:
         lines.fail("the last age and the plus age must be above the first age")
@@ -126,6 +128,8 @@ def _at_age(lines: Lines, values: list[float], keys: int, ages: range, oldest: i
 def _rows(lines: Lines, what: str, keys: int, ages: range, oldest: int) -> dict[tuple[int, ...], list[float]]:
     rows = {}
     for values in _block(lines, what):
+        if len(values) < keys:
+            lines.fail(f"expected an index and a year before {what}")
         key = tuple(lines.whole(values[:keys], "the index and year"))
         if key in rows:
             lines.fail(f"{key[-1]} comes twice in {what}")
@@ -134,8 +138,8 @@ def _rows(lines: Lines, what: str, keys: int, ages: range, oldest: int) -> dict[
 
 
 def _table(rows: dict[tuple[int, ...], list[float]], ages: range) -> pd.DataFrame:
-    table = pd.DataFrame(list(rows.values()), [key[-1] for key in rows], dtype=float).sort_index()
-    return table.set_axis(ages[: table.shape[1]], axis=1).reindex(columns=ages)
+    padded = [row + [float("nan")] * (len(ages) - len(row)) for row in rows.values()]  # some may stop at the plus age
+    return pd.DataFrame(padded, [key[-1] for key in rows], ages, dtype=float).sort_index()
 
 
 def _tables_by_index(lines: Lines, what: str, ages: range, oldest: int) -> dict[int, pd.DataFrame]:
@@ -171,8 +175,8 @@ def _values(lines: Lines) -> dict[int, list[list[float]]]:
     for values in _block(lines, "the index values"):
         if len(values) < 3:
             lines.fail("expected an index's number, year, value and CV")
-        key = lines.whole(values[:1], "an index's number")[0]
-        year, value, cv = [*values, float("nan")][1:4]
+        key, year = lines.whole(values[:2], "an index's number and year")
+        value, cv = [*values, float("nan")][2:4]
         if cv < 0 < value:  # a standard error
             cv = -cv / value
         series.setdefault(key, []).append([year, value, cv])
