@@ -34,6 +34,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 
 from cpue.errors import Aside, warn
+from cpue.index.years import TimeAxis
 from cpue.support.arrays import Floats
 from diagnostics.output.fonts import FAMILY, fonts_for
 from diagnostics.output.formatting import legal
@@ -217,13 +218,17 @@ def year_axis(axes: Axes, years: Iterable[Any], *, label: str = "Year") -> Float
     """Tick the x axis at some of `years`, as many as fit, and return where to plot each of `years`.
 
     Numbers stand at their value and labels such as 2003/04 at their first year, so that gaps show and series with
-    different years line up. Other labels stand at 0, 1, 2, ... in order of appearance.
+    different years line up. So do the seasons of three years or more, at their time of year. Other labels
+    stand at 0, 1, 2, ... in order of appearance.
     """
     codes, levels = pd.factorize(pd.Series(list(years), dtype=object))
     names = pd.Series([safe_text(level) for level in levels], dtype=object)
     places = pd.to_numeric(names, errors="coerce")
     labels = {}
-    if places.isna().any():
+    time = TimeAxis.of(levels)
+    if places.isna().any() and time.seasons and len(set(time.years)) > 2 and time.times[0] > 0:
+        places = pd.Series(time.times[np.argsort(time.order)])
+    elif places.isna().any():
         places = pd.to_numeric(names.str.extract(r"(\d{4})")[0])
         if places.isna().any() or places.duplicated().any():
             places = pd.Series(range(len(names)))

@@ -63,20 +63,20 @@ def screened(pack: AnyPack) -> AnyPack:
     prose = ("title", "subtitle", "author", "summary", "data", "methods", "results")
     texts = {name: names.struck(getattr(pack, name)) for name in prose}
     texts["data"] += (
-        f"\n\nThese data are confidential. No vessel or trip is named, and whatever rests on fewer than {least} "
-        "vessels is withheld [@tbl-withheld], although the index used it. So are the details of any check or note "
-        "about it."
+        f"\n\nThese data are confidential, so no vessel or trip is named. Whatever rests on fewer than {least} vessels "
+        "is withheld, and so is whatever would give it away, although the index used it. The file "
+        "tables/withheld.csv lists the tables and figures that this affects."
     )
     if rules.view and rules.view.years:
         texts["data"] += (
-            f" The index has no value for {listing(sorted(rules.view.years), 30)}. The counts, checks and figures of "
+            f" The index is withheld for {listing(sorted(rules.view.years), 30)}. The counts, checks and figures of "
             "fit leave out those records too, and describe the model as refitted without them."
         )
     return replace(
         pack,
         **texts,  # type: ignore[arg-type]
         headline=passed(pack.headline),
-        sections=[*sections, Section("What was withheld", [_tally(pack, names, least)], supporting=True)],
+        sections=[*sections, Section("What was withheld", [_tally(pack, names, least)])],
         checks=[screened_check(check, rules) for check in pack.checks],
         notes=[shown for note in pack.notes if (shown := screened_note(note, rules))],
         headings=_words(pack.headings, names),
@@ -88,7 +88,7 @@ def screened(pack: AnyPack) -> AnyPack:
 def _item(item: Item, names: Names) -> Item:
     caption = names.struck(item.caption)
     if item.withheld:
-        caption += f" Withheld as confidential: {_amount(item)}."
+        caption += " Confidential values are withheld."
     item = replace(item, name=_name(item, names), caption=caption)
     if isinstance(item, Table):
         formats = item.formats
@@ -125,7 +125,9 @@ def _tally(pack: Contents, names: Names, least: int) -> Table:
         if item.withheld != 0
     ]
     caption = f"What was withheld, because it rests on fewer than {least} vessels or could give away what does."
-    return Table("withheld", caption, pd.DataFrame(rows, columns=["kind", "name", "withheld"]), withheld=0)
+    return Table(
+        "withheld", caption, pd.DataFrame(rows, columns=["kind", "name", "withheld"]), in_report=False, withheld=0
+    )
 
 
 def _table(table: pd.DataFrame, names: Names) -> pd.DataFrame:

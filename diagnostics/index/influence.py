@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from cpue.index.groups import Groups, groups_of
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
 from cpue.index.result import Z
-from cpue.index.years import year_numbers
+from cpue.index.years import TimeAxis
 from cpue.models.effects import effect_rows, fixed_span, latent_effects, null_vectors, padded
 from cpue.models.inference.axes import columns_of
 from cpue.models.numerics.regression import Regression
@@ -58,7 +58,8 @@ class Influence:
         rows = []
         for each in self.terms:
             delta = np.log(each.by_year.dropna())
-            slope = np.polyfit(year_numbers(list(map(str, delta.index))), delta, 1)[0] if len(delta) > 1 else np.nan
+            time = TimeAxis.of(delta.index)
+            slope = np.polyfit(time.times, delta.iloc[time.order], 1)[0] if len(delta) > 1 else np.nan
             rows.append((each.part, each.term, np.expm1(abs(delta).mean()), np.expm1(slope)))
         return pd.DataFrame(rows, columns=["part", "term", "overall", "trend"])
 
@@ -204,8 +205,17 @@ def _terms_inside(part: Part, term: Term, weights: Floats, size: Floats) -> list
 
 def _levels(part: Part, term: Term) -> Groups:
     frame = part.fit.frame
-    bins = 12 if len(columns_of(frame, term.variables)) == 1 else 5
-    return Groups.crossed(list(groups_of(frame, term.variables, bins).values()))
+    if len(columns_of(frame, term.variables)) == 1:
+        return Groups.crossed(list(groups_of(frame, term.variables).values()))
+    return Groups.crossed([_by_middles(each) for each in groups_of(frame, term.variables, 5).values()])
+
+
+def _by_middles(bins: Groups) -> Groups:
+    """Bins named by their means, in as few digits as tell them apart. Two ranges side by side cannot be read."""
+    if bins.places is None or len(bins) < 2:
+        return bins
+    decimals = max(0, 1 - int(np.floor(np.log10(2 * np.diff(bins.places).min()))))
+    return replace(bins, labels=tuple(f"{place:z.{decimals}f}" for place in bins.places))
 
 
 def _term_influence(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,7 @@ from cpue.support.messages import notes_paragraphs
 from cpue.support.parallel import parallel_map
 from cpue.tables.columns import match_column
 from cpue.tables.sources import TableLike
+from diagnostics.index.explained import Misfit, explained, misfits, without_terms
 from diagnostics.index.inputs import asked
 
 _Key = tuple[bool, frozenset[str]]  # whether a term is random, and its columns
@@ -32,11 +33,14 @@ class StepIndices:
     """`table` has the year, the scaled nominal series and a scaled index for each step.
 
     `summary` has each step's `aic`, and its `change`: the mean distance from the step before, on that scale.
+    `explained` has a row for each part and term: the `deviance` that it removes on its `df`, that as a `share` of the
+    deviance without terms, the `total_share` so far, and its change to the part's AIC.
     """
 
     table: pd.DataFrame
     summary: pd.DataFrame
     notes: tuple[str, ...]
+    explained: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         shown = self.summary.to_string(index=False, formatters={"aic": "{:.1f}".format, "change": "{:.1%}".format})
@@ -72,6 +76,7 @@ def step_indices(
 
     Returns:
         The steps. `table` has each one's scaled index, and `summary` its AIC and the change that it makes.
+        `explained` has the deviance and the AIC that each term explains in each part.
 
     Examples:
         >>> import cpue, diagnostics
@@ -99,18 +104,22 @@ def step_indices(
         request = request.changed(grid=None)
     tasks = [list(labels)[:size] for size in range(1, len(steps))]
     label = "Adding terms" if progress else None
-    results = [*parallel_map(partial(_step, plain, request), tasks, n_jobs=n_jobs, progress=label), (final, model.aic)]
+    results = parallel_map(partial(_step, plain, model, request), tasks, n_jobs=n_jobs, progress=label)
+    results.append((final, model.aic, misfits(model, model)))
     years = model.parts.years
     nominal = years.loc[years["estimated"], "nominal"].to_numpy()
     table = pd.DataFrame({"nominal": nominal / np.nanmean(nominal)}, final.index)
-    rows, notes = [], []
-    for step, result in zip(steps, results, strict=True):
-        if isinstance(result, str):
-            notes.append(warn(f'The step "{step}" has no index. {result}'))
+    rows, notes, fits = [], [], {}
+    for step, (index, aic, fit) in zip(steps, results, strict=True):
+        if fit:
+            fits[step.removeprefix("+ ") if step.startswith("+ ") else model.year] = fit
+        if isinstance(index, str):
+            notes.append(warn(f'The step "{step}" has no index. {index}'))
             continue
-        rows.append((step, result[1], np.mean(abs(result[0] - table.iloc[:, -1]))))
-        table[step] = result[0]
-    return StepIndices(table.reset_index(), pd.DataFrame(rows, columns=["step", "aic", "change"]), tuple(notes))
+        rows.append((step, aic, np.mean(abs(index - table.iloc[:, -1]))))
+        table[step] = index
+    summary = pd.DataFrame(rows, columns=["step", "aic", "change"])
+    return StepIndices(table.reset_index(), summary, tuple(notes), explained(without_terms(plain, model), fits, model))
 
 
 def _key(model: IndexModel, term: Term, is_random: bool) -> _Key:
@@ -138,7 +147,11 @@ def _labels(model: IndexModel) -> dict[_Key, str]:
     return {year: f"{model.year} only"} | {key: label for key, label in labels.items() if key != year}
 
 
-def _step(model: IndexModel, request: Request, keys: list[_Key]) -> tuple[pd.Series, float] | str:
+def _step(
+    model: IndexModel, final: IndexModel, request: Request, keys: list[_Key]
+) -> tuple[pd.Series | str, float, dict[str, Misfit]]:
+    """The smaller model's index or the reason why it has none, its AIC and each part's misfit."""
+
     def reduced(formula: Formula) -> Formula:
         terms = tuple(term for term in formula.terms if _key(model, term, False) in keys)
         random = tuple(term for term in formula.random if _key(model, term, True) in keys)
@@ -146,9 +159,11 @@ def _step(model: IndexModel, request: Request, keys: list[_Key]) -> tuple[pd.Ser
         return replace(formula, terms=terms, smooths=smooths, random=random, intercept=formula.intercept or not terms)
 
     catch, presence = model.specification.catch, model.specification.presence
+    fit = {}
     try:
         with quietly():
             smaller = model.update(reduced(catch), presence=presence and reduced(presence), same_rows=True)
-        return smaller.scaled(request), smaller.aic
+        fit = misfits(smaller, final)
+        return smaller.scaled(request), smaller.aic, fit
     except CpueError as error:
-        return str(error)
+        return str(error), np.nan, fit

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cpue.errors import DataError
+from cpue.errors import Aside, DataError, warn
 from cpue.spatial.coordinates import find_coordinates
 from cpue.tables import bag_limit_share
 from cpue.tables.columns import find_column, match_column
@@ -13,6 +13,7 @@ from cpue_cli.workflows.index.confidential import confidentiality
 from cpue_cli.workflows.index.fields import FieldSettings
 from cpue_cli.workflows.index.settings import BagLimit, Recipe
 from cpue_cli.workflows.index.trips import Trips
+from diagnostics.index.core_fleet import CoreRule
 from diagnostics.index.pack.analysis import Context
 from diagnostics.index.pack.roles import guess_column, guess_noun
 
@@ -36,6 +37,7 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             month=_column(table, asked.month, guess_column(few_values, "month")),
             vessel=vessel,
             coordinates=_coordinates(table, fields.coordinates if asked.coordinates is None else asked.coordinates),
+            core=_core_rule(recipe, trips),
             peels=asked.peels,
             folds=fields.folds,
             block_size=fields.block_size,
@@ -53,12 +55,24 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
     return replace(context, bag_limits=context.fleet(trips.everything).blanked(context.bag_limits, by)[0])
 
 
+def _core_rule(recipe: Recipe, trips: Trips) -> CoreRule | None:
+    """The last step that asked the vessels for some number of trips."""
+    steps = [step for step in recipe.prepare if step["step"] == "min_trips"]
+    if not steps or getattr(trips, "before_core", None) is None:
+        return None
+    given = {name: value for name, value in steps[-1].items() if name != "step"}
+    return CoreRule(trips.before_core, **{"by": "vessel", "year": recipe.model.year, "trips": 10} | given)
+
+
 def _coordinates(table: pd.DataFrame, given: tuple[str, ...] | None) -> tuple[str, str] | None:
     if given is not None:
         return (str(find_column(table, given[0])), str(find_column(table, given[1]))) if given else None
     try:
         return find_coordinates(table.select_dtypes("number").columns)
-    except DataError:
+    except DataError as error:
+        if str(error).startswith("The positions could be"):
+            problem = str(error).partition(" Name the two")[0]
+            warn(Aside(f"{problem} So there are no maps. Name the two columns under [diagnostics], as coordinates."))
         return None
 
 

@@ -122,7 +122,7 @@ def plot_areas(index: Index) -> Figure:
     require_index(index)
     if index.areas is None:
         raise OptionError(f"This index has no areas. Name them, as in model.index({option('area', 'area')}).")
-    areas = dict(list(index.areas.groupby("area", sort=False)))
+    areas = {name: own for name, own in index.areas.groupby("area", sort=False) if own["index"].notna().any()}
     years = index.areas["year"].unique()
     whole = index.table.set_axis(index.table["year"].astype(str))["scaled_index"][years.astype(str)]
     if len(areas) > _MOST_AREAS:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from cpue.errors import OptionError
 from cpue.index.model import IndexModel
+from cpue.index.years import TimeAxis
 from cpue.support.messages import quoted, require_choice, suggestion
 from diagnostics.index.figures.lines import draw_lines
 from diagnostics.index.figures.marks import NOMINAL, RELATIVE, capitalized, from_zero, ratio_axis, short_names
@@ -145,7 +146,7 @@ def plot_cdi(result: Influence | IndexModel, term: str, *, part: str | None = No
     middle.set_yticks(range(rows), short_names(levels["level"], 22), fontsize=7 if rows > 25 else 8)
     middle.set(xlim=limits, ylim=(-0.7, rows - 0.3), ylabel=label)
     _effects(right, levels, chosen.part)
-    key = f"Circles: share of the\nyear's rows; the\nlargest is {shares.max():.0%}"
+    key = f"Circles: share of the\n{TimeAxis.of(chosen.by_year.index).unit}'s rows; the\nlargest is {shares.max():.0%}"
     key += "\nBars: range of\neach class" if len(chosen.levels) > MOST_NAMED else "\nBars: 95% limits"
     corner = figure.add_subplot(grid[0, 1])
     corner.text(0, 0, key, fontsize=8, color=GREY, va="bottom", in_layout=False)
@@ -165,6 +166,8 @@ def _effects(axes: Axes, levels: pd.DataFrame, part: str) -> None:
 def _shown_levels(chosen: TermInfluence) -> tuple[pd.DataFrame, np.ndarray, str]:
     """The levels in the order drawn. A pooled class has the range of its members' effects for limits."""
     levels, label = chosen.levels, short_names([capitalized(chosen.term)], 26)[0]
+    if len(chosen.columns) > 1:  # in the order of each level's name
+        label = " × ".join(short_names(chosen.columns, 16))
     if len(levels) <= MOST_NAMED:
         order = np.arange(len(levels)) if chosen.is_ordered else np.argsort(levels["effect"].to_numpy())
         return levels.iloc[order], chosen.shares[:, order], label

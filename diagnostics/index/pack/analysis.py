@@ -1,13 +1,14 @@
 """Everything that was done on the way to an index, as its pack needs it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cpue.errors import quietly
+from cpue.errors import DataError, quietly
 from cpue.formula.design.frame import model_frame
 from cpue.index.model import IndexModel
 from cpue.index.parts import Part
@@ -21,6 +22,7 @@ from cpue.tables.preparation.steps import Preparation
 from diagnostics.confidential.fleet import Fleet
 from diagnostics.confidential.rules import Confidentiality
 from diagnostics.confidential.view import View
+from diagnostics.index.core_fleet import CoreRule
 from diagnostics.index.pack.withholding import (
     counted_rows,
     in_published_years,
@@ -53,6 +55,7 @@ class Context:
     truth: pd.DataFrame | None = None
     lengths: pd.DataFrame | None = None
     bag_limits: pd.DataFrame | None = None
+    core: CoreRule | None = None
     confidential: Confidentiality | None = None
 
     def fleet(self, records: pd.DataFrame) -> Fleet:
@@ -123,6 +126,18 @@ class Analysis:
     def main(self) -> Estimated:
         """The index that the pack is about."""
         return next(iter(self.indices.values()))
+
+    @cached_property
+    def step(self) -> str:
+        """What its time steps are called: "year", "quarter", "month" or "season"."""
+        return self.main.index.time.unit
+
+    @cached_property
+    def annual(self) -> Index | None:
+        """Its whole years, if any is whole."""
+        with suppress(DataError), quietly():
+            return self.main.index.annual()
+        return None
 
     @cached_property
     def withheld_years(self) -> frozenset[str]:

@@ -9,12 +9,13 @@ from diagnostics.index.diagnosis import diagnose
 from diagnostics.index.pack import trend_sections
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.data_section import data_section
-from diagnostics.index.pack.fit_sections import fit_sections, selection_section
+from diagnostics.index.pack.fit_sections import effects_section, fit_sections, selection_section
 from diagnostics.index.pack.gathering import attempting
 from diagnostics.index.pack.headline import headline_pack
-from diagnostics.index.pack.map_section import map_section
+from diagnostics.index.pack.map_section import map_sections
 from diagnostics.index.pack.prose.methods import data_text, methods_text
 from diagnostics.index.pack.prose.results import results_text, summary_text
+from diagnostics.index.pack.review_sections import core_fleet_section, implied_section
 from diagnostics.index.pack.species_sections import species_sections
 from diagnostics.index.smooths.section import smooths_section
 from diagnostics.index.spatial.section import field_sections
@@ -38,13 +39,17 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     diagnosis = None
     with attempting("The checks and the figures of fit"):
         diagnosis = diagnose(analysis.described, vessel=analysis.context.vessel, seed=analysis.seed)
+    maps, spatial_checks = map_sections(analysis)
     sections = [
         trend_sections.index_section(analysis),
         data_section(analysis),
-        map_section(analysis),
+        core_fleet_section(analysis),
+        *maps,
         *species_sections(analysis),
         selection_section(analysis),
+        effects_section(analysis),
         *fit_sections(analysis, diagnosis),
+        implied_section(analysis),
         smooths_section(analysis),
         *field_sections(analysis, step),
     ]
@@ -55,7 +60,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     pack = replace(
         pack,
         headline=[*pack.headline, *trend_sections.truth_items(analysis)],
-        checks=diagnosis.checks if diagnosis else (),
+        checks=[*(diagnosis.checks if diagnosis else ()), *spatial_checks],
         data=data_text(analysis),
         methods=methods_text(analysis),
         sections=sections,

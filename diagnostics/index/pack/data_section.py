@@ -1,10 +1,12 @@
 """The pack's account of the data: what was left out, and what remained."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from cpue.formula.values import as_factor, from_series
 from cpue.support.arrays import Bools
 from cpue.tables.columns import find_column, label
 from diagnostics.contents import Plot, Section, Table
@@ -18,6 +20,8 @@ from diagnostics.index.pack.prose.words import in_units, of_species, with_noun
 from diagnostics.index.pack.roles import guess_column
 from diagnostics.index.pack.withholding import in_published_years
 
+_UNKNOWN = "(not given)"
+_POOLED = "(withheld cells together)"
 _MOST_AREAS = 12  # beyond which a table of pairs cannot be read
 _LENGTHS = {"min_length": "Shortest", "max_length": "Longest", "sd_length": "SD of length", "measured": "Fish measured"}
 
@@ -37,12 +41,24 @@ def data_section(analysis: Analysis) -> Section:
     return Section("The data in detail", gather(pieces), introduction)
 
 
+def _with_unknowns(table: pd.DataFrame, *columns: str | None) -> pd.DataFrame:
+    """The model may use rows that lack a column which is only shown. They get a level, so that the totals are its."""
+    filled = {}
+    for name in (name for name in columns if name and table[name].isna().any()):
+        factor = as_factor(from_series(table[name]))
+        levels = list(dict.fromkeys([*factor.levels, _UNKNOWN]))
+        codes = np.where(factor.codes < 0, levels.index(_UNKNOWN), factor.codes)
+        filled[name] = pd.Categorical.from_codes(codes, pd.Index(levels))
+    return table.assign(**filled) if filled else table
+
+
 class _Data:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
         self.context = analysis.context
-        self.table = analysis.model.parts.table
-        self.fleet = analysis.catching_fleet
+        self.table = _with_unknowns(analysis.model.parts.table, self.context.area, self.context.month)
+        self.fleet = replace(analysis.catching_fleet, records=self.table)
+        self.step = analysis.step
         self.noun = self.context.noun
         self.year = str(find_column(self.table, analysis.model.year))
 
@@ -78,9 +94,10 @@ class _Data:
             return
         if self.context.confidential:  # nothing tells which vessels the fish came from
             lengths = None
-        table = data_tables.survey_summary(self.table, lengths, year=self.year, catch=collected)
+        known = self.table[[self.year]].assign(**{collected: self.table[collected].fillna(0)})
+        table = data_tables.survey_summary(known, lengths, year=self.year, catch=collected)
         table, withheld = self.fleet.blanked(table, {"year": self.year})
-        caption = f"The {self.noun} and their total catch{of_species(self.context)} in each year"
+        caption = f"The {self.noun} and their total catch{of_species(self.context)} in each {self.step}"
         caption += "." if lengths is None else ", with the fish that were measured and their lengths."
         headings = {"stations": capitalized(self.noun), "collected": "Total catch", **_LENGTHS}
         yield Table("summary_by_year", caption, table, headings=headings, withheld=withheld)
@@ -93,13 +110,13 @@ class _Data:
         hidden = self._hidden_cells(table, area)
         if hidden.any():
             table = table.astype(dict.fromkeys(table.columns[1:], "Int64")).mask(hidden)
-        caption = f"The {self.noun} with a catch{of_species(self.context)}, by year and {area}."
-        as_typed = {name: name for name in table.columns}
+        caption = f"The {self.noun} with a catch{of_species(self.context)}, by {self.step} and {area}."
+        as_typed = {name: name for name in table.columns[1:]}
         yield Table("positives_by_area", caption, table, headings=as_typed, withheld=int(hidden.sum()))
         rows, withheld = self.screened(self.year, area)
         if 2 <= rows[area].nunique() <= _MOST_AREAS:
             caption = (
-                f"Correlations between the yearly series of each {area}. A star marks one above zero at the 5% level."
+                f"Correlations between the nominal series of each {area}. A star marks one above zero at the 5% level."
             )
             table = data_tables.area_correlations(rows, **names)
             yield Table("area_correlations", caption, table, headings=as_typed, withheld=withheld)
@@ -122,24 +139,35 @@ class _Data:
         for name in self._changing_factors():
             layouts.setdefault(name, (self.year, name))
         for name, (along, by) in layouts.items():
-            rows, withheld = self.screened(along, by)
-            caption = f"All {self.noun}, and those with a catch, by {'year' if along == self.year else along}"
+            rows, withheld = self._pooled(along, by)
+            caption = f"All {self.noun}, and those with a catch, by {self.step if along == self.year else along}"
             caption += f" and {by}." if by else "."
             axis = {"year" if along == self.year else "month": along}
             draw = partial(figures.plot_sample_sizes, rows, **axis, by=by, cpue="cpue", noun=self.noun)
             yield Plot(f"trips_by_{name}", caption, draw, withheld=withheld if len(rows) else None)
+
+    def _pooled(self, along: str, by: str | None) -> tuple[pd.DataFrame, int]:
+        """As `screened`, with the withheld cells as one more level, so that the bars still add up to the totals."""
+        rows, withheld = self.screened(along, by)
+        if not (withheld and by) or by == along or self.context.identifies(along):
+            return rows, withheld
+        rows, hidden = self.rows(along, by), self.fleet.hidden([along, by], with_totals=True)
+        hidden |= self.context.identifies(by)
+        rows[by] = rows[by].map(label).astype(object).mask(hidden, _POOLED)
+        return rows[~replace(self.fleet, records=rows).hidden([along, by])], withheld
 
     def nominal(self) -> Items:
         area, vessel = self.context.area, self.context.vessel
         cpue = f"ominal CPUE{of_species(self.context)}"
         overall, years = self.screened(self.year)
         by_area, cells = self.screened(self.year, area)
-        caption = f"N{cpue} and the share of {self.noun} with a catch, by year{f' and {area}' if area else ''}."
+        caption = f"N{cpue} and the share of {self.noun} with a catch, by {self.step}{f' and {area}' if area else ''}."
         series = figures.nominal_series(overall, by_area, self.year, area if len(by_area) else None)
         draw = partial(figures.draw_nominal, *series, f"Mean CPUE{in_units(self.context)}", self.noun)
         yield Plot("nominal", caption, draw, withheld=years + cells if area else years)
         if anglers := guess_column(self.table.select_dtypes("number"), "anglers"):
             rows, withheld = self.screened(anglers)
+            rows = rows.dropna()
             caption = f"The number of {anglers}, and how n{cpue} and the share with a catch change with it."
             draw = partial(spread.plot_cpue_by, rows, anglers, noun=self.noun)
             yield Plot("anglers", caption, draw, withheld=withheld if len(rows) else None)
@@ -148,7 +176,7 @@ class _Data:
                 f"Each vessel's number of {self.noun}, n{cpue} and share with a catch. The bar spans the quartiles, "
                 "and the white mark is the median."
             )
-            draw = partial(spread.plot_vessels, self.rows(vessel), vessel=vessel, noun=self.noun)
+            draw = partial(spread.plot_vessels, self.rows(vessel).dropna(), vessel=vessel, noun=self.noun)
             yield Plot("vessels", caption, draw)
 
     def bag_limits(self) -> Items:

@@ -16,7 +16,7 @@ from diagnostics.index.figures.marks import capitalized
 from diagnostics.index.fit_summary import FitSummary, Scatter
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
-from diagnostics.index.pack.prose.words import family_name, with_noun
+from diagnostics.index.pack.prose.words import family_method, family_name
 from diagnostics.index.pack.withholding import without_years
 from diagnostics.output.formatting import P_VALUE
 from selection.families.candidates import Candidate
@@ -50,22 +50,28 @@ _STEP_HEADINGS = {
 def selection_section(analysis: Analysis) -> Section:
     """The comparison of families and the search for terms."""
     pieces = {"The comparison of families": _families, "The tables of the selection of terms": _terms}
-    return Section("Model selection", gather({what: partial(piece, analysis) for what, piece in pieces.items()}))
+    return Section(
+        "Model selection", gather({what: partial(piece, analysis) for what, piece in pieces.items()}), supporting=True
+    )
+
+
+def effects_section(analysis: Analysis) -> Section:
+    """What each predictor does in each part."""
+    pieces = {f"The effects in {part.title}": partial(_effects, part, analysis) for part in analysis.parts}
+    return Section("Effects of the terms", gather(pieces))
 
 
 def fit_sections(analysis: Analysis, diagnosis: Diagnosis | None) -> list[Section]:
     """A section for each part of the model."""
     sections = []
     for part in analysis.parts:
-        pieces = {
-            f"The type 3 tests of {part.title}": partial(_tests, part),
-            f"The effects in {part.title}": partial(_effects, part, analysis),
-        }
+        pieces = {f"The type 3 tests of {part.title}": partial(_tests, part)}
         if diagnosis:
             summary = diagnosis.part(part.name if analysis.model.presence else None)
             pieces[f"The figures of {part.title}"] = partial(_figures, part, summary, analysis)
         pieces[f"The summary of {part.title}"] = partial(_summary, part)
-        sections.append(Section(f"Fit of {part.title}", gather(pieces), f"Its formula is {part.fit.frame.formula}."))
+        introduction = f"Its formula is {part.fit.frame.formula}."
+        sections.append(Section(f"Fit of {part.title}", gather(pieces), introduction, supporting=True))
     return sections
 
 
@@ -73,7 +79,7 @@ def _families(analysis: Analysis) -> Items:
     if (families := analysis.families) is None:
         return
     formats = {name: ".1f" for name in families.table if "aic" in name or name.endswith(("loglik", "_se"))}
-    caption = f"The families, compared by {with_noun(families.method, analysis.context)}"
+    caption = f"The families, compared by {family_method(analysis)}"
     labels = {name: capitalized(family_name(name)) for name in families.table["family"]}
     table = families.table
     if analysis.withheld_years:  # a likelihood sums the logs of all catches, but differences do not
@@ -189,12 +195,16 @@ def _figures(part: Part, summary: FitSummary, analysis: Analysis) -> Items:
     for factor in summary.crowded:
         caption = f"Quantile residuals of {part.title} by {factor}. {boxes}"
         yield Plot(f"{name}_residuals_by_{factor}", caption, partial(draw, factor))
+    drawn = " Each censored catch was drawn from the fitted tail above its limit." * bool(
+        part.fit.sample.is_censored.any()
+    )
     if summary.density is not None:
-        caption = f"The observed distribution of the response, and the one that {part.title} predicts."
+        caption = f"The observed distribution of the response, and the one that {part.title} predicts.{drawn}"
         if summary.inverse_density is not None:
             caption += " The lower panel shows its inverse, to which the model was fitted."
         yield Plot(f"{name}_density", caption, partial(predictions.plot_density, alone), withheld=withheld["density"])
     caption = f"Calibration of {part.title}: observed means with 95% limits, in groups of {noun} with like predictions."
+    caption += drawn
     draw = partial(predictions.plot_calibration, alone)
     yield Plot(
         f"{name}_calibration", caption, draw, withheld=withheld["calibration"] if len(summary.calibration) else None

@@ -20,6 +20,7 @@ from diagnostics.pack import Pack
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNPRINTED = ("positives", "se", "scaled_cv")  # the limits beside it would seem to come from the last
 _BRIEF = ("year", "frequency", "n", "index", "scaled_nominal", "scaled_index", "cv", "lcl", "ucl")  # Ingram's Table 4
 
 
@@ -27,21 +28,27 @@ def headline_pack(index: Index, context: Context) -> Pack:
     """The index's table and plot."""
     subject = f"The standardized index{of_species(context)}"
     caption = (
-        f"{subject}. Scaled series have a mean of one, and the 95% limits are those of the scaled index. CVs are from "
-        f"{source_of_cvs(index, context)}."
+        f"{subject}. Scaled series have a mean of one. CVs are from {source_of_cvs(index, context)}, and give the "
+        "scaled index its 95% limits."
     )
     figure = f"{subject} with its 95% limits, and nominal CPUE, each scaled to a mean of one."
     plot = Plot("index", figure, partial(_draw, index), optional=True, withheld=withheld_years(index))
     headline: list[Item] = [plot, index_table("index", caption, index)]
     title = f"A standardized index of abundance for {context.species}" if context.species else index.title
     return Pack(
-        title, headline=headline, notes=index.notes, headings=_headings(context), confidential=context.confidential
+        title,
+        headline=headline,
+        notes=index.notes,
+        headings=_headings(index, context),
+        confidential=context.confidential,
     )
 
 
-def _headings(context: Context) -> dict[str, str]:
+def _headings(index: Index, context: Context) -> dict[str, str]:
     noun = context.noun[:1].upper() + context.noun[1:]
     return {
+        "year": index.time.unit.capitalize(),
+        "Year": index.time.unit.capitalize(),
         "n": noun,
         "trips": noun,
         "positives": "With a catch",
@@ -56,7 +63,7 @@ def index_table(name: str, caption: str, index: Index) -> Table:
     """An index's whole table."""
     formats = {name: ".3f" for name in index.table.select_dtypes("float") if name != "year"}
     formats |= {"nominal": unit(index, "nominal"), "index": unit(index), "se": unit(index), "n": ",d"}
-    return Table(name, caption, index.table, formats, _BRIEF, omit=("positives", "se"), withheld=withheld_years(index))
+    return Table(name, caption, index.table, formats, _BRIEF, omit=_UNPRINTED, withheld=withheld_years(index))
 
 
 def unit(index: Index, column: str = "index") -> str:

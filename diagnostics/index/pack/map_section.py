@@ -1,39 +1,94 @@
 """Where the effort, the catch and the misfit were, by period."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 
 from cpue.errors import Aside, DataError, quietly, warn
+from cpue.index.parts import Part
 from cpue.spatial.coordinates import Positions
 from cpue.spatial.projection import EqualArea
 from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.dialect import option
+from cpue.support.findings import Finding
+from cpue.support.messages import listing
 from cpue.tables.columns import numbers
 from diagnostics.confidential.fleet import Fleet
-from diagnostics.contents import Plot, Section
+from diagnostics.contents import Plot, Section, Table
+from diagnostics.index.autocorrelation import NEIGHBOURS, Moran, morans_i, on_the_globe
+from diagnostics.index.checks.residuals import ALPHA
 from diagnostics.index.figures.cells import CellMaps, draw_cells
 from diagnostics.index.figures.marks import capitalized
 from diagnostics.index.pack.analysis import Analysis
-from diagnostics.index.pack.gathering import Items, gather
+from diagnostics.index.pack.gathering import Items, attempting, gather
 from diagnostics.index.pack.prose.words import in_units, of_species
 from diagnostics.maps import MapFrame, has_coastlines
+from diagnostics.output.formatting import P_VALUE
 
 _MOST_PERIODS = 4
+_ALIKE = 0.1  # the correlation of neighbours from which it earns a warning
 _STRAY = 6  # times as far from the middle as nineteen positions in twenty
 
 
-def map_section(analysis: Analysis) -> Section:
-    """Maps of the rows in the model, if they have coordinates."""
-    return Section("Maps", gather({"The maps": partial(_maps, analysis)}))
+def map_sections(analysis: Analysis) -> tuple[list[Section], list[Finding]]:
+    """Maps of the rows in the model and of their residuals, with the check of those; if there are coordinates."""
+    if analysis.context.coordinates is None:
+        return [], []
+    with attempting("The maps"):
+        grid = _Grid(analysis, analysis.context.coordinates)
+        maps = Section("Maps", gather({"The maps": partial(_maps, grid, analysis)}))
+        tests = {part.title: test for part in analysis.parts if (test := grid.moran(part))}
+        pieces = {
+            "The test of spatial correlation": partial(_tests, tests, grid, analysis),
+            "The maps of residuals": partial(_residuals, grid, analysis),
+        }
+        residuals = Section("Residuals in space", gather(pieces), supporting=True)
+        return [maps, residuals], [_check(tests, analysis)] if tests else []
+    return [], []
 
 
-def _maps(analysis: Analysis) -> Items:
-    context = analysis.context
-    if context.coordinates is None:
+def _tests(tests: Mapping[str, Moran], grid: "_Grid", analysis: Analysis) -> Items:
+    if not tests:
         return
-    grid, noun = _Grid(analysis, context.coordinates), context.noun
+    table = pd.DataFrame(map(vars, tests.values()))
+    table.insert(0, "part", [part.name for part in analysis.parts if part.title in tests])
+    caption = (
+        f"Moran's I of the quantile residuals, between each place and the {NEIGHBOURS} nearest in the same "
+        f"{analysis.step}. It is about the correlation of neighbours, and p is the chance of one so high without any."
+    )
+    formats = {"places": ",d", "distance": ".3g", "moran": ".3f", "expected": ".3f", "z": ".1f", "p": P_VALUE}
+    headings = {"moran": "Moran's I", "distance": f"Median distance{' (km)' if grid.degrees else ''}"}
+    omit = [] if analysis.model.presence else ["part"]
+    yield Table("spatial_correlation", caption, table, formats, headings=headings, omit=omit, withheld=0)
+
+
+def _check(tests: Mapping[str, Moran], analysis: Analysis) -> Finding:
+    name = "Spatial correlation"
+    found = {title: test for title, test in tests.items() if test.p < ALPHA}
+    values = listing([f"{test.moran:z.2f} in {title}" for title, test in (found or tests).items()])
+    if not found:
+        return Finding(name, "ok", f"Neighbours' residuals are no more alike than by chance: Moran's I is {values}.")
+    is_grouped = analysis.main.request.group is not None
+    is_large = max(test.moran for test in found.values()) > _ALIKE and not is_grouped
+    remedy = "Add spatial and yearly fields, or a smooth of position."
+    if analysis.model.parts.domain:
+        remedy = f"Try yearly fields, or a smaller {option('cutoff')}."
+    return Finding(
+        name,
+        "warning" if is_large else "note",
+        f"Neighbours' residuals are alike: Moran's I is {values}.",
+        "The model misses a pattern in space, so a shift in where the effort was can move the index, and CVs that "
+        f"treat the {analysis.context.noun} as independent may be too small.",
+        remedy,
+    )
+
+
+def _maps(grid: "_Grid", analysis: Analysis) -> Items:
+    context, noun = analysis.context, analysis.context.noun
     if grid.degrees and not has_coastlines():
         warn(Aside('The maps have no coastline. To add one, run: pip install "cpue[maps]"'))
     everyone = np.arange(len(analysis.model.parts.table))
@@ -50,6 +105,8 @@ def _maps(analysis: Analysis) -> Items:
     draw = partial(draw_cells, grid.maps(totals / sizes), f"Mean CPUE{in_units(context)}", "amount")
     yield Plot("map_cpue", caption, draw, withheld=withheld)
 
+
+def _residuals(grid: "_Grid", analysis: Analysis) -> Items:
     for part in analysis.parts:
         sizes, withheld = grid.sums(part.rows, np.ones(len(part.rows)), analysis.fleet)
         totals, _ = grid.sums(part.rows, part.residuals, analysis.fleet)
@@ -75,6 +132,7 @@ class _Grid:
         self.placed = _among_the_rest(x, y)
         self.degrees = _are_degrees(Positions(self.names, x[self.placed], y[self.placed], table.index[self.placed]))
         region = MapFrame.around(x[self.placed], y[self.placed], degrees=self.degrees)
+        self.points = on_the_globe(x, y) if self.degrees else np.column_stack([x, y])
         years = self.analysis.model.parts.year_factor()
         runs = np.array_split(np.array(years.levels), min(_MOST_PERIODS, len(years.levels)))
         self.periods = [run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
@@ -107,6 +165,11 @@ class _Grid:
         thin = fleet.take(rows[placed]).withheld(cells, size, periods)
         is_shown = (np.bincount(cells, minlength=size) > 0) & ~thin
         return np.where(is_shown, np.bincount(cells, values[placed], size), np.nan).reshape(self.shape), int(thin.sum())
+
+    def moran(self, part: Part) -> Moran | None:
+        assert part.years is not None
+        placed = self.placed[part.rows] & part.settled
+        return morans_i(part.residuals[placed], self.points[part.rows[placed]], part.years.codes[placed])
 
     def maps(self, values: Floats) -> CellMaps:
         return CellMaps(self.region, self.region.continuous(self.x), self.y, self.periods, values)

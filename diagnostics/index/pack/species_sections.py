@@ -18,7 +18,7 @@ def species_sections(analysis: Analysis) -> list[Section]:
     sections = []
     if subset := analysis.subset:
         items = gather({"The account of the subsetting": partial(_subset, subset, analysis)})
-        sections.append(Section("Subsetting", items))
+        sections.append(Section("Subsetting", items, supporting=True))
     if clusters := analysis.clusters:
         items = gather({"The account of the clusters": partial(_clusters, clusters, analysis)})
         sections.append(Section("Clusters of trips", items))

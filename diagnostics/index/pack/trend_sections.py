@@ -9,17 +9,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from cpue.index.result import Index, scenario_table
-from cpue.tables.columns import label
+from cpue.models.latent.views import GLMM
+from cpue.tables.columns import label, match_column
 from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.index.comparison import compare_indices
 from diagnostics.index.figures import index as figures
 from diagnostics.index.figures.influence import plot_cdi, plot_influence, plot_steps
 from diagnostics.index.figures.marks import band, from_zero
-from diagnostics.index.influence import TermInfluence, influence
+from diagnostics.index.figures.review import draw_parts
+from diagnostics.index.fit_summary import MOST_NAMED
+from diagnostics.index.influence import Influence, TermInfluence, influence
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.headline import index_table, unit
-from diagnostics.index.pack.prose.words import source_of_cvs
+from diagnostics.index.pack.prose.words import in_units, source_of_cvs
 from diagnostics.index.pack.withholding import in_published_years, withheld_years
 from diagnostics.index.peels import retrospective
 from diagnostics.index.steps import step_indices
@@ -36,6 +39,8 @@ def index_section(analysis: Analysis) -> Section:
     """The layouts of the working papers, the scenarios and the areas."""
     pieces = {
         "The other layouts of the index": _layouts,
+        "The index of whole years": _annual,
+        "The series of the two parts": _parts,
         "The scenarios": _scenarios,
         "Each area's trend": _areas,
         "The deletions": _deletions,
@@ -79,6 +84,31 @@ def _layouts(analysis: Analysis) -> Items:
     )
 
 
+def _annual(analysis: Analysis) -> Items:
+    if analysis.step == "year" or (annual := analysis.annual) is None:
+        return
+    caption = f"The index of whole years, each the mean of its {analysis.step}s."
+    caption = " ".join([caption, *(note for note in annual.notes if note not in analysis.main.index.notes)])
+    table, withheld = index_table("annual", caption, annual), len(analysis.withheld_years)
+    yield replace(table, headings={"year": "Year"}, withheld=withheld)
+    yield Plot("annual", caption, partial(figures.plot_index, annual), withheld=withheld)
+
+
+def _parts(analysis: Analysis) -> Items:
+    index, context = analysis.main.index, analysis.context
+    if index.parts is None:
+        return
+    table = index.parts.assign(**index.table[["index", "cv", "scaled_cv", "frequency", "nominal"]])
+    caption, withheld = "The two parts of the index, and their product.", withheld_years(index)
+    draw = partial(draw_parts, table, "" if context.is_total else in_units(context))
+    yield Plot("parts", caption, draw, withheld=withheld)
+    caption += " The CV of the scaled index leaves out the error that all its values share."
+    formats = dict.fromkeys(["presence", "cv", "scaled_cv"], ".3f") | dict.fromkeys(["positive", "index"], unit(index))
+    headings = {"presence": "Chance of a catch", "positive": "CPUE when there is a catch"}
+    table = table.drop(columns=["frequency", "nominal"])
+    yield Table("parts", caption, table, formats, headings=headings, withheld=withheld)
+
+
 def _withheld(analysis: Analysis) -> int:
     return sum(withheld_years(each.index) for each in analysis.indices.values())
 
@@ -113,7 +143,12 @@ def _areas(analysis: Analysis) -> Items:
     if index.areas is not None:
         caption = "Each area's own trend with 95% limits, against the whole index."
         withheld = int(index.areas["index"].isna().sum()) if analysis.context.confidential else 0
-        yield Plot("areas", caption, partial(figures.plot_areas, index), withheld=withheld)
+        yield Plot(
+            "areas",
+            caption,
+            partial(figures.plot_areas, index),
+            withheld=withheld if withheld < len(index.areas) else None,
+        )
         formats = {"weight": ".3f", "index": unit(index), "cv": ".3f", "scaled_index": ".3f"}
         caption = "Each area's weight and own index, with CVs by the same method as the whole."
         yield Table("areas", caption, index.areas, formats, in_report=False, withheld=withheld)
@@ -137,6 +172,27 @@ def _steps(analysis: Analysis) -> Items:
     yield Plot("steps", caption, partial(plot_steps, replace(steps, table=table)), withheld=withheld)
     caption = "Each step's AIC, and the mean distance of its scaled index from the step before."
     yield Table("steps", caption, steps.summary, {"aic": ".1f", "change": ".1%"}, steps=("step",), withheld=0)
+    yield _explained(steps.explained, analysis)
+
+
+def _explained(table: pd.DataFrame, analysis: Analysis) -> Table:
+    caption = "What each term explains, as the terms are added in this order."
+    if table["share"].isna().any():
+        caption += " Where there is no share, the deviance is minus twice the log-likelihood."
+    if any(effect.kind != "fixed" for fit in analysis.model.parts.fits for effect in fit.effects):
+        caption += " A penalized term counts at its fitted values, with its effective degrees of freedom."
+    if table["delta_aic"].isna().any():
+        caption += " A quasi-likelihood, or a fit by REML, gives no AIC that can be compared."
+    formats = {"df": ",.1f" if (table["df"].round(6) % 1).any() else ",.0f", "deviance": ",.1f", "delta_aic": "+,.1f"}
+    formats |= {"share": ".1%", "total_share": ".1%"}
+    headings = {
+        "deviance": "Deviance explained",
+        "share": "Share of deviance",
+        "total_share": "Running total",
+        "delta_aic": "Change in AIC",
+    }
+    omit = [] if analysis.model.presence else ["part"]
+    return Table("explained", caption, table, formats, headings=headings, omit=omit, withheld=0)
 
 
 def _with_gaps(yearly: Yearly, analysis: Analysis) -> Yearly:
@@ -151,27 +207,53 @@ def _influence(analysis: Analysis) -> Items:
     result = influence(analysis.model)
     if not result.terms:
         return
-    caption = "Each term's influence by year. Above 1, it raised that year's nominal CPUE, or its odds of a catch."
+    caption = f"Each term's influence by {analysis.step}. Above 1, it raised nominal CPUE, or the odds of a catch."
     shown = {(each.part, each.term): _screened(each, analysis) for each in result.terms}
     gapped = tuple(replace(each, by_year=_with_gaps(each.by_year, analysis)) for each, _ in shown.values())
     draw = partial(plot_influence, replace(result, terms=gapped))
     yield Plot("influence", caption, draw, withheld=withheld_years(analysis.main.index) * len(shown))
-    caption = "The mean size of each term's influence on a year, and the trend in that influence."
+    caption = f"The mean size of each term's influence on a {analysis.step}, and the trend in that influence."
     headings = {"overall": "Overall influence", "trend": "Trend a year"}
     formats = {"overall": ".1%", "trend": "+.2%"}
     omit = [] if analysis.model.presence else ["part"]
     yield Table("influence", caption, result.table, formats, headings=headings, omit=omit, withheld=0)
+    yield from _spread(result, analysis)
     mapped = [effect.label for fit in analysis.model.parts.fits for effect in fit.effects if effect.kind == "field"]
     for part, terms in result.table[~result.table["term"].isin(mapped)].groupby("part", sort=False):
         leading = terms.nlargest(_MOST_CDI, "overall")
         for term in leading["term"][: max(1, (leading["overall"] >= _ENOUGH_INFLUENCE).sum())]:
             caption = (
                 f"The term {term} in the {'model' if part == 'catch' else f'{part} part'}: its effects (right), "
-                f"how each year's {analysis.context.noun} fall among its levels (circles), and its influence (top)."
+                f"how each {analysis.step}'s {analysis.context.noun} fall among its levels (circles), and its "
+                "influence (top)."
             )
             alone, withheld = shown[part, term]
+            if len(alone.columns) > 1 and len(alone.levels) <= MOST_NAMED:
+                caption += " A number in a level's name is the mean of a bin."
             draw = partial(plot_cdi, replace(result, terms=(alone,)), term, part=part)
             yield Plot(f"cdi_{part}_{term}", caption, draw, withheld=withheld)
+
+
+def _spread(result: Influence, analysis: Analysis) -> Items:
+    """How much the vessels differ, and the levels of any random term. It names none of them."""
+    rows = []
+    for part in analysis.main.model.parts:
+        if isinstance(part.fit, GLMM):
+            components = part.fit.variance_components.drop(index="Residual", errors="ignore")
+            rows += [(part.name, name, "random", *own) for name, *own in components[["groups", "sd"]].itertuples()]
+        for each in (each for each in result.terms if each.part == part.name and len(each.columns) == 1):
+            is_fixed = each.term in map(str, part.fit.frame.formula.terms)
+            effects = np.log(each.levels["effect"].dropna())
+            if is_fixed and match_column(each.columns, analysis.context.vessel or "") and len(effects) > 2:
+                rows.append((part.name, each.columns[0], "fixed", len(effects), effects.std()))
+    if not rows:
+        return
+    table = pd.DataFrame(rows, columns=["part", "term", "kind", "levels", "sd"])
+    caption = "The standard deviation among the levels of a term, on the link scale."
+    if (table["kind"] == "fixed").any():
+        caption += " That of a fixed term includes the error of its estimates."
+    omit = [] if analysis.model.presence else ["part"]
+    yield Table("spread_of_levels", caption, table, {"sd": ".3f", "levels": ",d"}, omit=omit, withheld=0)
 
 
 def _screened(each: TermInfluence, analysis: Analysis) -> tuple[TermInfluence, int | None]:

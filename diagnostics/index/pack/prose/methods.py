@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 import cpue
+from cpue.index.years import TimeAxis
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import continued, count, listing
 from cpue.tables.columns import label
 from diagnostics.index.pack.analysis import Analysis, Context, Estimated
 from diagnostics.index.pack.prose.retelling import as_prose, descriptions, has_averages
 from diagnostics.index.pack.prose.scenarios import scenario_sentences
-from diagnostics.index.pack.prose.words import family_name, paragraphs, source_of_cvs, with_noun
+from diagnostics.index.pack.prose.words import family_method, family_name, paragraphs, source_of_cvs, with_noun
 from diagnostics.index.pack.withholding import in_published_years
 from selection.families.candidates import Candidate
 
@@ -59,9 +60,9 @@ def data_text(analysis: Analysis) -> str:
     return paragraphs(
         [
             f"The data are from {analysis.source}. The {len(rows):,} {noun} in the model cover "
-            f"{count(len(model.parts.estimated_years), 'year')} from {model.parts.estimated_years[0]} to "
-            f"{model.parts.estimated_years[-1]}{sampled} [@tbl-positives_by_area; @fig-map_effort].",
-            f"Their number a year ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",
+            f"{TimeAxis.of(model.parts.estimated_years).extent} from {model.parts.estimated_years[0]} to "
+            f"{model.parts.estimated_years[-1]}{sampled} [@fig-map_effort].",
+            f"Their number a {analysis.step} ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",
             f"Of all {noun}, {table['positives'].sum() / table['n'].sum():.1%} {catch}.",
             f"{measure} [@fig-nominal; @fig-map_cpue].",
             _bag_limit(analysis),
@@ -93,7 +94,7 @@ def methods_text(analysis: Analysis) -> str:
         [*_families(analysis), *_terms(analysis)],
         _index(analysis.main, analysis.context),
         _uncertainty(analysis),
-        *(scenario_sentences(name, analysis) for name in list(analysis.indices)[1:]),
+        [sentence for name in list(analysis.indices)[1:] for sentence in scenario_sentences(name, analysis)],
         [f"The analysis was run with cpue {cpue.__version__}, with seed {analysis.seed} for all random draws."],
     )
 
@@ -116,7 +117,8 @@ def _rows(analysis: Analysis) -> list[str]:
         how += " [@tbl-subset; @fig-subset_species; @fig-subset_threshold]."
         sentences.append(f"Following Stephens and MacCall (2004), the {context.noun} were chosen by {how}")
     if analysis.clusters:
-        sentences.append(f"The {context.noun} were grouped into {with_noun(analysis.clusters.method, context)}")
+        how = with_noun(analysis.clusters.method, context).removesuffix(".")
+        sentences.append(f"The {context.noun} were grouped into {how} [@tbl-clusters].")
     return sentences
 
 
@@ -145,8 +147,12 @@ def _model(main: Estimated, context: Context) -> list[str]:
     sentences += descriptions(model)
     if specification.weights is not None:
         sentences.append(f"The {noun} were weighted by {specification.weights}.")
+    step = main.index.time.unit.capitalize()
     least = count(specification.min_positives, "positive catch", "positive catches")
-    return [*sentences, f"Year was a factor, and a level of any factor needed {least} to stay in the model."]
+    return [
+        *sentences,
+        f"{step} was a factor, and a level of any factor needed {least} to stay in the model.",
+    ]
 
 
 def _families(analysis: Analysis) -> list[str]:
@@ -154,7 +160,7 @@ def _families(analysis: Analysis) -> list[str]:
         return []
     aic = families.table.set_index("family")["aic"]
     chosen = Candidate.of(analysis.model).name
-    how = with_noun(families.method, analysis.context)
+    how = family_method(analysis)
     sentences = [f"We compared the {listing(list(map(family_name, aic.index)), 20)} families by {how}"]
     if chosen in aic and len(aic) > 1:
         rival = aic.drop(chosen).idxmin()
@@ -197,10 +203,10 @@ def _index(main: Estimated, context: Context) -> list[str]:
     if main.request.lo:
         correction = "The mean of the logarithms was back-transformed with the bias correction of Lo et al. (1992)."
     return [
-        f"Each year's index is {product}.",
+        f"Each {main.index.time.unit}'s index is {product}.",
         correction,
         "The index is for one unit of effort." if model.specification.catch.offsets else "",
-        *as_prose(main.index.method, model, context),
+        *as_prose(main.index.method, main, context),
     ]
 
 
@@ -219,8 +225,8 @@ def _uncertainty(analysis: Analysis) -> list[str]:
         f"CVs are from {source_of_cvs(main.index, context)}.",
         f"They take the model as given, and so leave out {left_out}.",
         "" if is_grouped else f"They also treat the {context.noun} as independent.",
-        "The scaled index has a mean of one over the years that have a CV, and its 95% limits are lognormal, with "
-        f"{_multiplier(main.index.table)}.",
+        f"The scaled index has a mean of one over the {analysis.step}s that have a CV, and its 95% limits are "
+        f"lognormal, with {_multiplier(main.index.table)}.",
     ]
 
 

@@ -1,14 +1,17 @@
 """The summary and the results, read from the pack's own tables, so that they quote nothing that it withholds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
+from cpue.index.population.strata import crossed_with_year
 from cpue.support.findings import Finding
-from cpue.support.messages import continued, listing
+from cpue.support.messages import continued, count, listing
 from cpue.tables.columns import label
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.prose.words import model_name, of_species, paragraphs
+from diagnostics.index.pack.review_sections import IMPLIED
 
 _MATTERS = 0.02  # the overall influence from which a term is worth naming
 _MOST_TERMS = 3
@@ -27,7 +30,7 @@ def summary_text(analysis: Analysis, checks: Sequence[Finding]) -> str:
             f"We standardized the catch per unit effort (CPUE){of_species(context)} in {len(model.parts.table):,} "
             f"{context.noun} from {years[0]} to {years[-1]}, with {model_name(model)} [@tbl-index; @fig-index].",
             f"In {index.index[-1]} the index was {index['scaled_index'].iloc[-1]:.2f} times its mean.",
-            _change(index),
+            _change(analysis),
             f"The median CV was {index['cv'].median():.2f}.",
             verdict,
         ]
@@ -38,15 +41,27 @@ def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     """The trend, the CVs, the terms that matter and how firm the index is."""
     index = _yearly(analysis)
     return paragraphs(
-        [*_trend(index), _cvs(index)],
+        [*_trend(index), _change(analysis, " [@tbl-annual; @fig-annual]"), _parts(tables.get("parts")), _cvs(index)],
         [
             _against_nominal(index),
-            _largest_step(tables.get("steps")),
+            _largest_step(tables.get("steps"), analysis),
             _influence(tables.get("influence"), analysis),
-            _fit(analysis),
         ],
+        [
+            _explained(tables.get("explained"), analysis),
+            _effects(analysis),
+            _spread(tables.get("spread_of_levels"), analysis),
+        ],
+        [_fit(analysis), _moran(tables.get("spatial_correlation"), analysis), *_implied(tables)],
         [_against_no_fields(tables.get("without_fields")), _blocks(tables.get("block_validation"))],
-        [_scenarios(analysis), _retrospective(tables.get("retrospective")), _previous(tables), _truth(tables)],
+        [
+            _areas(analysis),
+            _core_fleet(tables.get("core_fleet"), analysis),
+            _scenarios(analysis),
+            _retrospective(tables.get("retrospective")),
+            _previous(tables),
+            _truth(tables),
+        ],
     )
 
 
@@ -62,23 +77,42 @@ def _trend(index: pd.DataFrame) -> list[str]:
         f"{scaled.idxmax()} ({scaled.max():.2f}) [@tbl-index; @fig-index].",
         f"It ended at {last['scaled_index']:.2f} in {last.name}, with 95% limits of {last['lcl']:.2f} and "
         f"{last['ucl']:.2f}.",
-        _change(index),
     ]
 
 
-def _change(index: pd.DataFrame) -> str:
+def _change(analysis: Analysis, pointer: str = "") -> str:
+    """In whole years, or the seasons at the two ends would pass for a trend."""
+    if analysis.annual is None:
+        return ""
+    index = analysis.annual.table.dropna(subset="cv")
     if (years := min(5, len(index) // 3)) < 2:
         return ""
     ratio = index["index"].tail(years).mean() / index["index"].head(years).mean()
     size = f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'}" if ratio < 2 else f"{ratio:.1f} times"
-    return f"Its mean over the last {years} years sampled was {size} that over the first {years}."
+    which = "years sampled" if analysis.step == "year" else "whole years"
+    return f"Its mean over the last {years} {which} was {size} that over the first {years}{pointer}."
+
+
+def _parts(table: pd.DataFrame | None) -> str:
+    """The variance of the log index is the sum of each part's covariance with it."""
+    if table is None or len(logs := np.log(table.dropna(subset="cv")[["presence", "index"]])) < 3:
+        return ""
+    chance, share = np.exp(logs["presence"]), logs["presence"].cov(logs["index"]) / logs["index"].var()
+    source = "both parts"
+    if not 1 / 3 < share < 2 / 3:
+        source = "that chance" if share > 0.5 else "the size of the catches"
+    return (
+        f"The chance of a catch ranged from {chance.min():.2f} to {chance.max():.2f}, and the index's changes came "
+        f"{'' if source == 'both parts' else 'mostly '}from {source} [@fig-parts]."
+    )
 
 
 def _cvs(index: pd.DataFrame) -> str:
-    cv = index["cv"]
+    cv, scaled = index["cv"], index["scaled_cv"].median()
+    without = f" Without the error that all values share, the median was {scaled:.2f}."
     return (
         f"CVs ranged from {cv.min():.2f} to {cv.max():.2f}, with a median of {cv.median():.2f}, and were largest in "
-        f"{cv.idxmax()}."
+        f"{cv.idxmax()}.{without if scaled < 0.8 * cv.median() else ''}"
     )
 
 
@@ -103,13 +137,13 @@ def _furthest(series: pd.Series, base: pd.Series) -> tuple[str, float]:
     return year, change[year]
 
 
-def _largest_step(steps: pd.DataFrame | None) -> str:
+def _largest_step(steps: pd.DataFrame | None, analysis: Analysis) -> str:
     if steps is None or len(steps) < 3:
         return ""
     step = steps.iloc[1:].nlargest(1, "change").iloc[0]
     return (
         f"When the terms were added in turn, {step['step'].removeprefix('+ ')} moved the index most, by "
-        f"{step['change']:.0%} of its mean in the average year [@tbl-steps; @fig-steps]."
+        f"{step['change']:.0%} of its mean in the average {analysis.step} [@fig-steps]."
     )
 
 
@@ -124,23 +158,97 @@ def _influence(table: pd.DataFrame | None, analysis: Analysis) -> str:
             named = listing([f"{row.term} ({row.overall:.0%})" for row in terms.itertuples()])
             clauses.append(f"{named} in {part.title}" if analysis.model.presence else named)
     if not clauses:
-        return f"No term had an influence (Bentley et al. 2012) of {_MATTERS:.0%} on the average year [@tbl-influence]."
+        size = f"{_MATTERS:.0%} on the average {analysis.step}"
+        return f"No term had an influence (Bentley et al. 2012) of {size} [@fig-influence]."
     subject = "terms that mattered most were" if number > 1 else "term that mattered most was"
     return (
-        f"By the mean size of a term's influence on a year (Bentley et al. 2012), the {subject} "
-        f"{', and '.join(clauses)} [@tbl-influence; @fig-influence]."
+        f"By the mean size of a term's influence on a {analysis.step} (Bentley et al. 2012), the {subject} "
+        f"{', and '.join(clauses)} [@fig-influence]."
     )
 
 
-def _fit(analysis: Analysis) -> str:
-    def of_each_part(*pointers: str) -> str:
-        return "; ".join(pointer.format(part.name) for pointer in pointers for part in analysis.parts)
+def _of_each_part(analysis: Analysis, *pointers: str) -> str:
+    return "; ".join(pointer.format(part.name) for pointer in pointers for part in analysis.parts)
 
-    effects = of_each_part("@tbl-{}_type3", "@fig-{}_effects", "@fig-{}_smooths", "@fig-{}_surfaces")
+
+def _in_parts(values: Mapping[str, str], analysis: Analysis) -> str:
+    return listing(
+        [f"{value} in the {part} part" if analysis.model.presence else value for part, value in values.items()]
+    )
+
+
+def _explained(table: pd.DataFrame | None, analysis: Analysis) -> str:
+    if table is None:
+        return ""
+    shares = table.groupby("part", sort=False)["total_share"].last().dropna()
+    if shares.empty:
+        return "We added the terms in turn, to see what each explains [@tbl-explained]."
+    values = _in_parts({str(part): f"{share:.0%}" for part, share in shares.items()}, analysis)
+    return f"The share of the deviance that the terms explained was {values} [@tbl-explained]."
+
+
+def _effects(analysis: Analysis) -> str:
+    if all(len(part.predictors) == 1 for part in analysis.parts):
+        return ""
+    figures = _of_each_part(analysis, "@fig-{}_effects", "@fig-{}_smooths", "@fig-{}_surfaces", "@tbl-{}_type3")
+    return f"We estimated and tested the effect of each term [{figures}; @tbl-fields]."
+
+
+def _spread(table: pd.DataFrame | None, analysis: Analysis) -> str:
+    if table is None or (own := table[table["term"] == analysis.context.vessel]).empty:
+        return ""
+    values = _in_parts({part: f"{sd:.2f}" for part, sd in own[["part", "sd"]].to_numpy()}, analysis)
+    return f"On the link scale, the standard deviation among vessels was {values}."
+
+
+def _fit(analysis: Analysis) -> str:
+    figures = _of_each_part(analysis, "@fig-{}_residuals")
+    return f"We checked the fit with Dunn and Smyth's (1996) randomized quantile residuals [{figures}]."
+
+
+def _moran(table: pd.DataFrame | None, analysis: Analysis) -> str:
+    if table is None:
+        return ""
+    tests = {
+        part: f"{moran:z.2f} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'})"
+        for part, moran, p in table[["part", "moran", "p"]].to_numpy()
+    }
+    return f"Between neighbouring places, their Moran's I was {_in_parts(tests, analysis)} [@tbl-spatial_correlation]."
+
+
+def _implied(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    for name, table in tables.items():
+        if name.startswith(IMPLIED):
+            column = table.columns[1]
+            levels = table.dropna(subset="implied").groupby(column)
+            r = pd.Series({level: own["implied"].corr(own["index"]) for level, own in levels if len(own) > 2}).dropna()
+            if len(r) > 1:
+                yield f"The trends that they imply for each {column} had {_correlations(r)} [@fig-{name}]."
+
+
+def _areas(analysis: Analysis) -> str:
+    index, crossed = analysis.main.index, crossed_with_year(analysis.model.parts)
+    if index.areas is None or not crossed:
+        return ""
+    whole = index.areas["year"].map(label).map(_yearly(analysis)["scaled_index"]).astype(float)
+    series = index.areas.assign(whole=whole).dropna(subset=["whole", "scaled_index"]).groupby("area", observed=True)
+    r = pd.Series({name: own["scaled_index"].corr(own["whole"]) for name, own in series if len(own) > 2}).dropna()
+    return f"The areas' own trends had {_correlations(r)} [@fig-areas]." if len(r) > 1 else ""
+
+
+def _correlations(r: pd.Series) -> str:
+    return f'correlations with the index from {r.min():z.2f} ("{r.idxmin()}") to {r.max():z.2f} ("{r.idxmax()}")'
+
+
+def _core_fleet(table: pd.DataFrame | None, analysis: Analysis) -> str:
+    if table is None or analysis.context.core is None:
+        return ""
+    if not table["used"].any():
+        return "We set the rule for the core fleet against others [@fig-core_fleet]."
+    used = table[table["used"]].iloc[0]
     return (
-        f"We estimated and tested the effect of each term [{effects}; @tbl-fields], and "
-        "checked the fit with Dunn and Smyth's (1996) randomized quantile residuals "
-        f"[{of_each_part('@fig-{}_residuals', '@fig-map_{}_residuals')}]."
+        f"The core fleet of {used['vessels']:,} vessels had {used['share_of_rows']:.1%} of the {analysis.context.noun} "
+        f"and {used['share_of_catch']:.1%} of the catch [@fig-core_fleet]."
     )
 
 
@@ -177,17 +285,21 @@ def _scenarios(analysis: Analysis) -> str:
 
 
 def _retrospective(peels: pd.DataFrame | None) -> str:
-    if peels is None or peels["bias"].isna().any():
+    if peels is None:
         return ""
-    years = f"up to {len(peels)} final years" if len(peels) > 1 else "the final year"
-    return f"With {years} left out, Mohn's rho (Mohn 1999) was {peels['bias'].mean():z.3f} [@fig-retrospective]."
+    rho = peels["bias"].mean()
+    return (
+        f"Over {count(len(peels), 'retrospective peel')}, Mohn's rho (Mohn 1999) was {rho:z.3f} [@fig-retrospective]."
+    )
 
 
 def _previous(tables: Mapping[str, pd.DataFrame]) -> str:
     if (table := tables.get("previous")) is None:
         return ""
+    year, change = _furthest(*(table[name].set_axis(table["year"].map(label)) for name in ("current", "previous")))
     return (
-        f"The correlation with the previous index was {table['current'].corr(table['previous']):.2f} [@fig-previous]."
+        f"The correlation with the previous index was {table['current'].corr(table['previous']):.2f}, and the largest "
+        f"change from it was {change:+.0%}, in {year} [@fig-previous]."
     )
 
 

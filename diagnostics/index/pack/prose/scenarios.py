@@ -27,7 +27,7 @@ def scenario_sentences(name: str, analysis: Analysis) -> list[str]:
         changes.append(with_lo if other.request.lo else "maximum likelihood in place of Lo's method")
     sentences = [f'The scenario "{name}" used {listing(changes) or "the same model"}.']
     sentences += [sentence for sentence in descriptions(model) if sentence not in descriptions(base)]
-    sentences += as_prose(departures(other.index.method, main.index.method), model, context)
+    sentences += as_prose(departures(other.index.method, main.index.method), other, context)
     if other.index.variance != main.index.variance:
         sentences.append(f"Its CVs are from {source_of_cvs(other.index, context)}.")
     return sentences

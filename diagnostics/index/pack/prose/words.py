@@ -4,7 +4,7 @@ import re
 
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
-from diagnostics.index.pack.analysis import Context
+from diagnostics.index.pack.analysis import Analysis, Context
 from selection.families.candidates import Candidate
 
 
@@ -40,6 +40,15 @@ def with_noun(text: str, context: Context) -> str:
     if context.vessel:
         text = re.sub(rf"(?<!the )\blevels of {re.escape(context.vessel)}\b", "vessels", text)
     return re.sub(r"\b(rows|trips)\b", lambda _: context.noun, text)
+
+
+def family_method(analysis: Analysis) -> str:
+    """How the families were compared. The rows that were scored include those of any withheld years."""
+    assert analysis.families is not None
+    method = analysis.families.method
+    if analysis.withheld_years:
+        method = re.sub(r"are for [\d,]+ rows?, in", "are from", method)
+    return with_noun(method, analysis.context)
 
 
 def source_of_cvs(index: Index, context: Context) -> str:
