@@ -37,7 +37,8 @@ def morans_i(residuals: Floats, points: Floats, years: Ints) -> Moran | None:
 
     Logbooks give many rows one position, and those share a trip or a port more than the sea. So they are pooled.
     """
-    grouped = pd.DataFrame(points).assign(year=years, residual=residuals).groupby(["year", *range(points.shape[1])])
+    positions = pd.DataFrame(points).add_prefix("axis")
+    grouped = positions.assign(year=years, residual=residuals).groupby(["year", *positions.columns])
     pooled = grouped["residual"].sum() / np.sqrt(grouped.size())
     pooled = pooled[pooled.groupby("year").transform("size") > 2 * NEIGHBOURS]
     if pooled.empty:

@@ -219,14 +219,18 @@ def _bins(rows: int) -> int:
 
 
 def _edges(part: Part, predictive: Predictive) -> Floats:
-    """On the fitted scale. They reach past the data, to show what the model predicts there."""
+    """On the fitted scale. They reach past the data, to show what the model predicts there.
+
+    The ends are rounded, or they would tell the largest and the smallest catch.
+    """
     y = part.completed
     if predictive.is_count:
-        return np.unique(np.r_[-1, 0, np.round(np.geomspace(1, 1.5 * y.max() + 2, 22))])
+        return np.unique(np.r_[-1, 0, np.round(np.geomspace(1, 2 ** np.ceil(np.log2(1.2 * y.max() + 2)), 22))])
     is_normal = part.fit.family.supports(-np.ones(1))[0]
     values = y if is_normal else np.log(y[y > 0])
-    margin = 0.06 * (np.ptp(values) or 1)
-    edges = np.linspace(values.min() - margin, values.max() + margin, _bins(len(y)) + 1)
+    step = 2.0 ** np.round(np.log2((np.ptp(values) or 1) / 16))
+    low, high = np.floor(values.min() / step - 0.5), np.ceil(values.max() / step + 0.5)
+    edges = step * np.linspace(low, high, _bins(len(y)) + 1)
     if is_normal:
         return edges
     return np.r_[-1, 0, np.exp(edges[1:])] if (y == 0).any() else np.exp(edges)

@@ -82,11 +82,8 @@ def _families(analysis: Analysis) -> Items:
     caption = f"The families, compared by {family_method(analysis)}"
     labels = {name: capitalized(family_name(name)) for name in families.table["family"]}
     table = families.table
-    if analysis.withheld_years:  # a likelihood sums the logs of all catches, but differences do not
-        table = table.drop(columns=["loglik", "aic", "held_out_rmse"], errors="ignore")
-        if "held_out_loglik" in table:
-            table["held_out_loglik"] -= table["held_out_loglik"].max()
-            caption += " They are given as differences from the best."
+    if analysis.withheld_years:  # a likelihood sums the logs of all catches, which cancel in a difference of AICs
+        table = table.drop(columns=[name for name in table if name in ("loglik", "aic") or name.startswith("held_out")])
     yield Table(
         "families",
         caption,

@@ -43,11 +43,11 @@ def with_noun(text: str, context: Context) -> str:
 
 
 def family_method(analysis: Analysis) -> str:
-    """How the families were compared. The rows that were scored include those of any withheld years."""
+    """How the families were compared. Held-out scores would tell of withheld years, so are then not shown."""
     assert analysis.families is not None
     method = analysis.families.method
     if analysis.withheld_years:
-        method = re.sub(r"are for [\d,]+ rows?, in", "are from", method)
+        method = method.partition(" Held-out")[0]
     return with_noun(method, analysis.context)
 
 
