@@ -18,9 +18,9 @@ class CoreRule:
     """The step min_trips, and the `rows` that it was applied to."""
 
     rows: pd.DataFrame
-    by: str
-    year: str
-    trips: int
+    by: str = "vessel"
+    year: str = "year"
+    trips: int = 10
     years: int = 1
     trip: str | None = None
 

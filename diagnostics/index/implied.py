@@ -47,7 +47,7 @@ def on_one_scale(table: pd.DataFrame) -> pd.DataFrame:
 def _ratios(part: Part, cells: Ints, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """Each cell's ratio, and the variance of its log as that of a ratio of sums."""
 
-    def sums(values: Floats) -> Floats:
+    def sums(values: np.ndarray) -> Floats:
         return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
     weights = part.fit.sample.weights

@@ -61,7 +61,7 @@ def _core_rule(recipe: Recipe, trips: Trips) -> CoreRule | None:
     if not steps or getattr(trips, "before_core", None) is None:
         return None
     given = {name: value for name, value in steps[-1].items() if name != "step"}
-    return CoreRule(trips.before_core, **{"by": "vessel", "year": recipe.model.year, "trips": 10} | given)
+    return CoreRule(trips.before_core, **{"year": recipe.model.year, **given})
 
 
 def _coordinates(table: pd.DataFrame, given: tuple[str, ...] | None) -> tuple[str, str] | None:

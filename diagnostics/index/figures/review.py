@@ -31,7 +31,7 @@ def draw_parts(table: pd.DataFrame, label: str) -> Figure:
         x = year_axis(axes, table["year"], label="")
         nominal = nominal * table[name].mean() / nominal[table[name].notna()].mean()
         axes.plot(x, table[name], **series(0), markersize=3, label="Standardized")
-        axes.plot(x, nominal, **NOMINAL | {"label": "Nominal, scaled to the same mean"})
+        axes.plot(x, nominal, **NOMINAL)[0].set_label("Nominal, scaled to the same mean")
         axes.set_title(title)
         from_zero(axes, [table[name], nominal])
     legend(figure)
