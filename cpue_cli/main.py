@@ -10,7 +10,8 @@ from cpue.errors import CpueError
 from cpue.support.dialect import option
 from cpue.support.spelling import survive_narrow_encodings
 from cpue_cli.commands import index, init
-from cpue_cli.console import show_pack, tell, tidy_notes
+from cpue_cli.commands.ending import conclude
+from cpue_cli.console import tell, tidy_notes
 from cpue_cli.registry import DEFAULT_DEMO, DEFAULT_WORKFLOW, DEMOS, WORKFLOWS
 
 app = typer.Typer(
@@ -50,12 +51,17 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder for the results. Default: RECIPE-results.")
     ] = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a key for this run: model.family=gamma. Repeatable."),
+    ] = None,
 ) -> None:
     """Run a recipe and write its tables, figures and report."""
     from cpue_cli import runner
+    from cpue_cli.recipe.overrides import read_overrides
 
     out = out or recipe.parent / f"{recipe.stem}-results"
-    show_pack(runner.run(recipe, out=out, progress=True), out)
+    conclude(runner.run(recipe, out=out, progress=True, overrides=read_overrides(overrides or [])), out)
 
 
 @app.command()
@@ -79,7 +85,7 @@ def demo(
     from cpue_cli import demos
 
     out = out or Path(f"cpue-{name}")
-    show_pack(demos.demo(name, out=out, progress=True), out)
+    conclude(demos.demo(name, out=out, progress=True), out)
     print(f'To try a change, edit the recipe and run: cpue run "{demos.recipe_path(name, out)}" --out "{out}"')
 
 

@@ -18,6 +18,7 @@ DEMOS: dict[str, str] = {
     "red-grouper": "A headboat index from 300,000 simulated trips, after Conn.",
     "king-mackerel": "A simulated trawl survey's index by Lo's method, after Ingram.",
     "shifting-stock": "A spatiotemporal index and maps of a simulated stock that moves north.",
+    "longline": "A simulated quarterly index of three tunas, updated by one year.",
     "juvenile-m": "Red snapper M from the published surveys and simulated effort, after Nichols.",
     "catch-at-age": "Ageing and VPA in turn on a simulated red snapper fishery, after Turner.",
     "bycatch": "Red snapper bycatch at age from simulated cells and lengths, after Nichols.",

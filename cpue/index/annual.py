@@ -4,7 +4,7 @@ A year's index is the mean of its seasons, A = W I, so its covariance is W V Wáµ
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from cpue.support.messages import listing, require_choice
 from cpue.support.options import as_list
 
 
-class WholeYears(NamedTuple):
+@dataclass(frozen=True)
+class WholeYears:
     """What `Index.of` needs. `quantiles` keeps any widening of the steps' limits."""
 
     years: pd.DataFrame

@@ -128,7 +128,7 @@ class Index(Signposted):
             areas,
             spread.influential,
             spread.failed,
-            covariance=_log_covariance(getattr(spread, "covariance", None), index, table["year"][estimated]),
+            covariance=_log_covariance(spread.covariance, index, table["year"][estimated]),
         )
 
     @property

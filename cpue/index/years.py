@@ -35,6 +35,7 @@ class TimeAxis:
     def of(cls, labels: Iterable[object], sampled: Iterable[bool] | None = None) -> TimeAxis:
         """The axis of some labels, in any order. By default all were sampled."""
         steps = read_steps([level_label(each) for each in labels])
+        seasons: tuple[str, ...]
         if np.isnan([step.number for step in steps]).any():
             seasons, is_stated, order = (), not _is_alphabetical(steps), list(range(len(steps)))
         else:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cpue.errors import OptionError
+from cpue_cli.commands.ending import conclude
 from cpue_cli.commands.flags import (
     FORMATS,
     Switch,
@@ -20,7 +21,7 @@ from cpue_cli.commands.flags import (
     with_reading_flags,
     without_blanks,
 )
-from cpue_cli.console import show_pack, step_printer
+from cpue_cli.console import step_printer
 from cpue_cli.registry import RECIPE
 
 EXAMPLES = """\b
@@ -45,6 +46,7 @@ def index(
     formula: Annotated[str, typer.Argument(help='An R formula, in double quotes: "cpue ~ year + area".')],
     out: Annotated[Path | None, flag("DIR", "The folder for the results. Without it, the table is printed.")] = None,
     table_only: Annotated[Switch, switch("--table-only", "Write index.csv and its plot, but no report.")] = None,
+    each: Annotated[Text, flag("COLUMN", "Make a series, with its own pack, for each level of a column.")] = None,
     family: Annotated[Text, flag("NAME", _FAMILIES)] = None,
     delta: Annotated[Switch, switch("--delta/--no-delta", "--no-delta fits one model to data without zeros.")] = None,
     presence: Annotated[Text, flag("FORMULA", 'The presence part\'s own terms: "~ year + area".')] = None,
@@ -84,12 +86,14 @@ def index(
     replicates: Annotated[Whole, flag("N", "The number of bootstrap replicates. Default: 500.")] = None,
     lo: Annotated[Switch, switch("--lo", "Use Lo's delta-lognormal method.")] = None,
     covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Count it in Lo's variance.")] = None,
-    previous: Annotated[Path | None, flag("FILE", "The last assessment's index, to compare with.")] = None,
+    previous: Annotated[Path | None, flag("FILE", "The last index, to compare with; or its run.json.")] = None,
+    hold: Annotated[Switch, switch("--hold", "Keep the family and terms of that run.json.")] = None,
     previous_series: Annotated[Text, flag("NAME", "Its series or column, if that file has several.")] = None,
     peels: Annotated[Whole, flag("N", "Years to peel in the retrospective; 0 for none. Default: 5.")] = None,
-    programs: Annotated[Texts, flag("NAMES", "stock_synthesis, bam, jabba or vpa2box. Default: all that can.")] = None,
+    programs: Annotated[Texts, flag("NAMES", "Of stock_synthesis, bam, jabba, vpa2box, sam and spict.")] = None,
     fleet: Annotated[Whole, flag("N", "The series' number in those programs' files. Default: 1.")] = None,
-    month: Annotated[float | None, flag("N", "The index's timing in Stock Synthesis. Default: 7.")] = None,
+    month: Annotated[float | None, flag("N", "The index's time of year in those files. Default: 7.")] = None,
+    annual: Annotated[Switch, switch("--annual", "Give those files whole years, from seasons.")] = None,
     fishing_year: Annotated[Text, flag("first|last", "Which year of 2003/04 goes in those files.")] = None,
     title: Annotated[Text, flag("TEXT", "The report's title.")] = None,
     confidential: Annotated[Switch, switch("--confidential", "Withhold names, and what under 3 vessels did.")] = None,
@@ -101,12 +105,15 @@ def index(
     """Standardize CPUE from a file and a formula."""
     if out is None and (table_only or programs):
         raise OptionError("--table-only and --programs choose what is written. Name a folder too, with --out.")
+    if out is None and each:
+        raise OptionError("--each writes a pack for each series. Name a folder too, with --out.")
     words = [file, formula, *context.args]  # a shell may have turned a pattern into several files
     formula = words.pop()
     if context.args and "~" not in formula[1:]:
         context.fail('Give the files, then the whole formula in double quotes: "cpue ~ year + area".')
     flags = {
         "title": title,
+        "each": each,
         "confidential": confidential,
         "seed": seed,
         "n_jobs": jobs,
@@ -134,11 +141,12 @@ def index(
             "coordinates": items(coordinates),
             "spatiotemporal": spatiotemporal,
             "anisotropy": anisotropy,
-            "extra_time": [int(year) if year.isdecimal() else year for year in items(extra_time) or ()] or None,
+            "extra_time": [int(year) if year.isdecimal() else _number_or_text(year) for year in items(extra_time) or ()]
+            or None,
             "cutoff": cutoff,
             "margin": margin,
         },
-        "selection": {"method": selection},
+        "selection": {"method": selection, "hold": hold},
         "index": {
             "lo": lo,
             "covariance": covariance,
@@ -164,6 +172,7 @@ def index(
             "programs": items(programs),
             "fleet": fleet,
             "month": month,
+            "annual": annual,
             "fishing_year": fishing_year,
         },
     }
@@ -184,7 +193,7 @@ def _run(settings: dict[str, object], out: Path | None) -> None:
     out = out.expanduser()
     heading = f"# The recipe of a cpue index command. To repeat it, from this folder: cpue run {RECIPE} --out .\n"
     files = {RECIPE: heading + toml_text(portable_settings(recipe, out))}
-    show_pack(runner.run_checked(recipe, out, step_printer(True), progress=True, files=files, dialect=FLAGS), out)
+    conclude(runner.run_checked(recipe, out, step_printer(True), progress=True, files=files, dialect=FLAGS), out)
 
 
 def _held_values(given: Texts) -> dict[str, float | str] | None:

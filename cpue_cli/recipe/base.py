@@ -4,7 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, get_type_hints
+from typing import Annotated, ClassVar, get_type_hints
 
 from pydantic import (
     AfterValidator,
@@ -31,6 +31,10 @@ VERSION = 1
 
 Step = Callable[[str], None]
 """Tells the user what a workflow is starting on."""
+
+
+def unannounced(label: str) -> None:
+    """The `Step` of work that is part of one already announced."""
 
 
 def from_folder(path: Path, info: ValidationInfo) -> Path:
@@ -97,6 +101,8 @@ class BaseRecipe(Settings):
         description="So many workers run at once; -1 uses every core. The numbers do not depend on it.",
     )
 
+    counts_vessels: ClassVar[bool] = False
+
     @field_validator("n_jobs")
     @classmethod
     def _some_workers(cls, n_jobs: int) -> int:
@@ -109,12 +115,27 @@ class BaseRecipe(Settings):
     def _some_vessels(cls, confidential: bool | int) -> bool | int:
         if not isinstance(confidential, bool) and confidential < 2:
             raise ValueError("Give true, false, or the fewest vessels that a published value may rest on, from 2 up.")
+        if confidential and not cls.counts_vessels:
+            raise ValueError(
+                "This workflow cannot count vessels, so it cannot keep them confidential. Leave out confidential, and "
+                "have the results reviewed before you publish them."
+            )
         return confidential
 
     @property
     def least_vessels(self) -> int:
         """The fewest vessels that a published value may rest on; zero if the data are not confidential."""
         return 3 if self.confidential is True else int(self.confidential)
+
+    @property
+    def heading(self) -> str | None:
+        """The title of the report, if the recipe gives it one."""
+        return self.title
+
+    @property
+    def has_series(self) -> bool:
+        """Whether the run makes several series, each with a pack of its own."""
+        return False
 
     @property
     def has_report(self) -> bool:

@@ -11,9 +11,10 @@ from pydantic_core import ErrorDetails
 
 from cpue.errors import OptionError
 from cpue.support.dialect import PYTHON, speaking, spoken
-from cpue.support.messages import require_choice, suggestion
+from cpue.support.messages import listing, require_choice, suggestion
 from cpue.tables.read.formats.detection import DATA_SUFFIXES
 from cpue_cli.recipe.base import VERSION, BaseRecipe
+from cpue_cli.recipe.overrides import overridden
 from cpue_cli.recipe.record import read_record, warn_of_changes
 from cpue_cli.recipe.toml import read_toml
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
@@ -36,8 +37,8 @@ class RecipeError(OptionError):
         return error
 
 
-def load_recipe(path: Path) -> BaseRecipe:
-    """The recipe in a TOML file, or in the `run.json` of an earlier run."""
+def load_recipe(path: Path, overrides: Mapping[str, object] | None = None) -> BaseRecipe:
+    """The recipe in a TOML file, or in the `run.json` of an earlier run, with any keys that are overridden."""
     if path.suffix.lower() in DATA_SUFFIXES:
         raise OptionError(f"{path} is a data file, not a recipe. Write a recipe for it with: cpue init {path}")
     if not path.is_file():
@@ -49,7 +50,8 @@ def load_recipe(path: Path) -> BaseRecipe:
         settings = record.recipe if record else read_toml(path)
     except OSError as error:
         raise OptionError(f"Cannot read the recipe {path}: {error.strerror}.") from error
-    recipe = parse_recipe(settings, path.parent, source=str(path))
+    source = f"{path}, with {listing(overrides)} overridden," if overrides else str(path)
+    recipe = parse_recipe(overridden(settings, overrides or {}), path.parent, source=source)
     if record:
         warn_of_changes(record, recipe, path.parent)
     return recipe

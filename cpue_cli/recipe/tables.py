@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -18,6 +19,10 @@ from cpue.support.options import as_list
 from cpue.tables.preparation.steps import Preparation, prepare
 from cpue.tables.read.patterns import files_named, is_pattern
 from cpue_cli.recipe.base import Settings, checked_options, from_folder, locate
+
+Tables = dict[str, pd.DataFrame]  # by their files and the options that they were read with
+
+_READ: ContextVar[Tables | None] = ContextVar("tables that have been read", default=None)
 
 
 def _locate_all(given: Path | list[Path], info: ValidationInfo) -> Path | list[Path]:
@@ -105,6 +110,12 @@ class DataFile(Settings):
                 warn(f"{step.description}: {step.rows_out:,} of the {count(step.rows_in, 'row')} of {self.file_names}.")
         return filtered.table
 
+    def preload(self) -> None:
+        """Within `reading_once`, read the files now."""
+        self._as_saved()
+        for other in self.join if isinstance(self.join, list) else [self.join]:
+            other.preload()
+
     def extended(self) -> Preparation:
         """All the rows, with the joined and the computed columns."""
         steps = prepare(self._as_saved())
@@ -126,7 +137,11 @@ class DataFile(Settings):
     def _as_saved(self) -> pd.DataFrame:
         options = dict(self.model_extra or {})
         options.setdefault("row_numbers", True)
-        return cpue.read_table(self.paths, **options)
+        if (tables := _READ.get()) is None:
+            return cpue.read_table(self.paths, **options)
+        if (key := repr([self.paths, options])) not in tables:
+            tables[key] = cpue.read_table(self.paths, **options)
+        return tables[key].copy(deep=False)
 
 
 class Join(DataFile):
@@ -140,6 +155,16 @@ class Join(DataFile):
 
 
 DataFile.model_rebuild()
+
+
+@contextmanager
+def reading_once(tables: Tables) -> Iterator[None]:
+    """Meanwhile, take each table from among these, or else read it and add it to them."""
+    token = _READ.set(tables)
+    try:
+        yield
+    finally:
+        _READ.reset(token)
 
 
 @contextmanager

@@ -221,7 +221,7 @@ def test_errors_say_where_in_the_recipe_they_arise_and_what_to_type():
 def test_a_file_that_cannot_hold_the_index_is_an_error_only_if_it_was_asked_for():
     with_gap = START + '[model]\nformula = "cpue ~ year"\nsubset = "year != 2015"\n'
     pack = pack_of(with_gap)
-    assert (len(pack.files), "assessment/index_bam.dat" in pack.files) == (4, False)
+    assert (len(pack.files), "assessment/index_bam.dat" in pack.files) == (6, False)
     assert not any("BAM" in note for note in pack.notes)
     assert pack.tables["filters"]["removed"].tolist() == [0, 70]
     with pytest.raises(OutputError, match="consecutive years"):

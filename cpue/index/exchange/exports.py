@@ -15,7 +15,7 @@ from cpue.index.exchange.series import Indices, named_tables, observed, timed
 from cpue.index.exchange.stock_synthesis import OWN_TIME
 from cpue.index.exchange.times import Years
 from cpue.support.files import PathLike, write_file
-from cpue.support.messages import require_choice
+from cpue.support.messages import quoted, require_choice
 from cpue.support.options import as_list
 
 Months: TypeAlias = float | Mapping[str, float]
@@ -31,7 +31,7 @@ def index_files(
     program: str,
     *,
     stem: str = "index",
-    fleet: int = 1,
+    fleet: layouts.Fleets = 1,
     month: Months = _MID_YEAR,
     fishing_year: Years = None,
     value: str = "index",
@@ -40,14 +40,17 @@ def index_files(
 ) -> dict[str, str]:
     """The text of what `write_index` writes, by file name."""
     require_choice("program", program, WRITTEN)
-    if not isinstance(fleet, Integral) or fleet < 1:
+    numbers = list(fleet.values()) if isinstance(fleet, Mapping) else [fleet]
+    if not all(isinstance(number, Integral) and number >= 1 for number in numbers):
         raise OptionError(f"fleet is {fleet!r}. Give the series' number in the assessment, a whole number from 1 up.")
     month, at_own_time = plain_months(month)
-    years = _range(years)
+    years = year_range(years)
     series = {
         name: observed(table, name, fishing_year, years, value, None if program == "sam" else cv)
         for name, table in named_tables(index, stem).items()
     }
+    if isinstance(fleet, Mapping) and (unnumbered := [name for name in series if name not in fleet]):
+        raise OptionError(f"fleet has no number for {quoted(unnumbered)}. Add each series, or give the first number.")
     if program in _TIMED:
         series = {name: timed(one, name, month) for name, one in series.items()}
     match program:
@@ -84,7 +87,7 @@ def write_index(
     out: PathLike,
     *,
     stem: str = "index",
-    fleet: int = 1,
+    fleet: layouts.Fleets = 1,
     month: Months = 7,
     fishing_year: Years = None,
     value: str = "index",
@@ -102,7 +105,8 @@ def write_index(
         program: "stock_synthesis", "bam", "jabba", "vpa2box", "sam" or "spict".
         out: The folder.
         stem: The start of the file names.
-        fleet: The series' number in Stock Synthesis or VPA-2BOX, counting up if there are several.
+        fleet: The series' number in Stock Synthesis or VPA-2BOX, counting up if there are several; or a mapping
+            from each name to its number.
         month: A yearly index's time of year, from 1 (1 January) to below 13, or a mapping from each season to its
             own. With 1000 added, Stock Synthesis keeps a fishing fleet's rows at their times; for quarters or months,
             give just 1000.
@@ -142,7 +146,8 @@ def plain_months(month: Months) -> tuple[Months, bool]:
     return plain, any(one > OWN_TIME for one in given)
 
 
-def _range(years: Sequence[int] | None) -> tuple[int, int] | None:
+def year_range(years: Sequence[int] | None) -> tuple[int, int] | None:
+    """An assessment's first and last year, checked."""
     if years is None:
         return None
     ends = as_list(years)

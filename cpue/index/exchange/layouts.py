@@ -1,5 +1,8 @@
 """The text of each assessment program's index file, with the uncertainty that the program expects."""
 
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
@@ -10,19 +13,21 @@ from cpue.support.files import csv_bytes
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import listing
 
+Fleets: TypeAlias = int | Mapping[str, int]
+
 _BAM_ADDS = 0.0001  # to observed and predicted values, before it takes their logs
 _HEADER = "# Written by cpue (index file, version 1) for"
 _SAM_BIOMASS = -1  # as an age
 _SAM_MISSING = -1
 
 
-def stock_synthesis_lines(series: Series, fleet: int, at_own_time: bool) -> list[str]:
+def stock_synthesis_lines(series: Series, fleet: Fleets, at_own_time: bool) -> list[str]:
     """A row for each time. `at_own_time` stops the program from moving a fishing fleet's rows to mid-season."""
     lines = [f"{_HEADER} Stock Synthesis 3.30. se is sqrt(ln(1 + CV^2)): use lognormal error (errtype 0)."]
     if not at_own_time and any(one.index.has_duplicates for one in series.values()):
         lines.append(f"# For a fishing fleet (timing -1) with two rows in a season, add {OWN_TIME} to each month.")
     lines.append("#_year month fleet obs se")
-    for number, (name, one) in enumerate(series.items(), fleet):
+    for number, (name, one) in _numbered(series, fleet):
         lines.append(_naming(number, name))
         for year, month, index, cv in one[["month", "index", "cv"]].dropna().itertuples():
             lines.append(_row(year, month + OWN_TIME * at_own_time, number, index, log_sd(cv)))
@@ -58,10 +63,10 @@ def spict_table(series: Series) -> str:
     return csv_bytes(pd.concat(tables)).decode()
 
 
-def vpa2box_lines(series: Series, fleet: int) -> list[str]:
+def vpa2box_lines(series: Series, fleet: Fleets) -> list[str]:
     """A row for each year."""
     lines = [f"{_HEADER} VPA-2BOX.", "# id year value CV"]
-    for number, (name, one) in enumerate(by_season(series).items(), fleet):
+    for number, (name, one) in _numbered(by_season(series), fleet):
         lines.append(_naming(number, name))
         lines += [_row(number, *row) for row in one[["index", "cv"]].dropna().itertuples()]
     return [*lines, "-1"]
@@ -108,6 +113,13 @@ def jabba_files(series: Series, stem: str) -> dict[str, str]:
         f"{stem}_jabba_{part}.csv": csv_bytes(table.reset_index(allow_duplicates=True)).decode()
         for part, table in tables.items()
     }
+
+
+def _numbered(series: Series, fleet: Fleets) -> Iterator[tuple[int, tuple[str, pd.DataFrame]]]:
+    """Seasons that have become series of their own count up from the lowest number."""
+    if isinstance(fleet, Mapping) and series.keys() <= fleet.keys():
+        return ((fleet[name], (name, one)) for name, one in series.items())
+    return enumerate(series.items(), min(fleet.values()) if isinstance(fleet, Mapping) else fleet)
 
 
 def _row(*values: float) -> str:

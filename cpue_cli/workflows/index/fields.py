@@ -37,7 +37,9 @@ class FieldSettings(Settings):
         default=True, description="If true, the spatial and the yearly fields have the same range."
     )
     anisotropy: bool = Field(default=False, description="If true, correlation may reach further in one direction.")
-    extra_time: list[int] | None = Field(default=None, description="These years have no data, but get a field too.")
+    extra_time: list[int | float] | None = Field(
+        default=None, description="These years have no data, but get a field too."
+    )
     cutoff: float | None = Field(default=None, gt=0, description="The mesh's vertices are so many km apart.")
     margin: float = Field(default=0, ge=0, description="The mesh reaches so many km beyond the sampled region.")
     mesh: MeshFiles | None = Field(default=None, description="This section gives a mesh that was made elsewhere.")

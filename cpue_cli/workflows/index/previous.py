@@ -6,13 +6,14 @@ from pydantic import Field
 from cpue.errors import OptionError, warn
 from cpue.index.exchange.imports import SUFFIXES, read_index
 from cpue.support.messages import quoted
-from cpue.tables.columns import find_column, label, match_column
+from cpue.tables.columns import find_column, folded, label, match_column
 from cpue.tables.meanings import names_year
 from cpue_cli.recipe import DataFile
+from cpue_cli.recipe.record import is_record
 
 
 class Previous(DataFile):
-    """A table by year, or an assessment's data file."""
+    """A table by year, an assessment's data file, or the record of an earlier run."""
 
     series: str | int | None = Field(
         default=None,
@@ -22,13 +23,18 @@ class Previous(DataFile):
         default=None, description="This column holds the index, if it is not called scaled_index or index."
     )
 
-    def index_table(self) -> pd.DataFrame | None:
-        """The chosen series; or None, with a note, if there are several and none was chosen."""
+    @property
+    def is_run(self) -> bool:
+        """Whether it is the record of a run."""
+        return is_record(self.paths[0])
+
+    def index_table(self, name: str = "") -> pd.DataFrame | None:
+        """The chosen series, or else the one with this name; or None, with a note, if that leaves several."""
         path = self.paths[0]
         if path.suffix.lower() in SUFFIXES:
             if self.has_options or len(self.paths) > 1:
                 raise OptionError(f"{path.name} is an assessment's file, so it takes only the key series.")
-            return self._one_series(read_index(path, series=self.value if self.series is None else self.series))
+            return self._one_series(read_index(path, series=self.value if self.series is None else self.series), name)
         table = self.read()
         column = self.value
         if self.series is not None and (names := match_column(table.columns, "series")) is not None:
@@ -37,16 +43,19 @@ class Previous(DataFile):
         elif self.series is not None:  # each series has a column
             column = column or str(self.series)
         year = match_column(table.columns, "year") or find_column(table, next(filter(names_year, table), "year"))
-        others = [name for name in table.columns if name != year]
+        others = [each for each in table.columns if each != year]
         values = column or match_column(others, "scaled_index") or match_column(others, "index")
+        values = values or (match_column(others, name) if name else None)
         if values is None and len(others) != 1:
             self._note_choices(others)
             return None
         chosen = table.assign(year=table[year], index=table[find_column(table, values or others[0])])
-        return self._one_series(chosen.filter(["series", "year", "index"]))
+        return self._one_series(chosen.filter(["series", "year", "index"]), name)
 
-    def _one_series(self, table: pd.DataFrame) -> pd.DataFrame | None:
+    def _one_series(self, table: pd.DataFrame, name: str) -> pd.DataFrame | None:
         if "series" in table and table["series"].nunique() > 1:
+            if (is_named := table["series"].map(label).map(folded) == folded(name)).any():
+                return table[is_named]
             self._note_choices(list(table["series"].unique()))
             return None
         return table

@@ -19,8 +19,8 @@ from diagnostics.index.pack.analysis import Estimated
 
 
 def estimate_all(model: IndexModel, trips: pd.DataFrame, recipe: Recipe, step: Step) -> dict[str, Estimated]:
-    """The indices by name, the main one first. Only a report shows scenarios."""
-    scenarios = recipe.scenarios if recipe.has_report else []
+    """The indices by name, the main one first. Scenarios are made only if they will be shown or exported."""
+    scenarios = recipe.scenarios if recipe.has_report or recipe.outputs.scenarios else []
     n_jobs = indices_at_once(recipe, len(model.parts.table)) if scenarios else 1
     if n_jobs == 1:
         main, *others = (_estimate(model, trips, recipe, step, scenario) for scenario in [None, *scenarios])

@@ -1,22 +1,24 @@
 """The index recipe: its sections, and how they must agree."""
 
 import inspect
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 import cpue
+from cpue.index.exchange.imports import SUFFIXES
 from cpue.support.dialect import Dialect, option
 from cpue_cli.recipe import BaseRecipe, DataFile, Settings
 from cpue_cli.wording import RecipeDialect
 from cpue_cli.workflows.index.estimates import Family, IndexSettings, Scenario, family_of
 from cpue_cli.workflows.index.fields import FieldSettings
+from cpue_cli.workflows.index.outputs import Outputs
 from cpue_cli.workflows.index.previous import Previous
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 from selection.families.candidates import Candidate
 
 Compared = Annotated[str, AfterValidator(lambda text: str(Candidate.named(text)))]
-Program = Literal["stock_synthesis", "bam", "jabba", "vpa2box"]
 
 _FAMILY_KEYS = {"families", "choose_family", "folds", "group", "unseen"}
 _SEARCH_KEYS = {
@@ -106,27 +108,6 @@ class ModelSettings(Settings):
         return self
 
 
-class Outputs(Settings):
-    """What is written."""
-
-    table_only: bool = Field(default=False, description="If true, only index.csv and its plot are written.")
-    programs: list[Program] | None = Field(
-        default=None,
-        description="These programs get an index file, and one that cannot hold the index is an error. By default, "
-        "all that can hold it get one.",
-    )
-    fleet: int = Field(default=1, ge=1, description="The series has this number in Stock Synthesis and VPA-2BOX.")
-    month: float = Field(default=7, ge=1, lt=13, description="Stock Synthesis takes the index in this month.")
-    fishing_year: Literal["first", "last"] | dict[str, int] | None = Field(
-        default=None,
-        description='A label such as 2003/04 becomes its "first" or "last" year, or the year that a table gives it.',
-    )
-    value: Literal["index", "scaled_index"] = Field(
-        default="index", description="The index files hold this column of values."
-    )
-    cv: Literal["cv", "scaled_cv"] = Field(default="cv", description="They hold this column of CVs.")
-
-
 class Selection(Settings):
     """How the family is chosen, and then the terms."""
 
@@ -181,10 +162,15 @@ class Selection(Settings):
         le=0.99,
         description="A term enters if it cuts the deviance per degree of freedom by this share.",
     )
+    hold: bool = Field(
+        default=False,
+        description="If true, nothing is chosen anew. The family, the terms and the rules for trips and clusters are "
+        "those of the run.json that [diagnostics] names as previous.",
+    )
 
     def search_options(self) -> dict[str, Any]:
         """The keys that were given for the choice of terms."""
-        return self.model_dump(exclude_unset=True, exclude={"method", *_FAMILY_KEYS})
+        return self.model_dump(exclude_unset=True, exclude={"method", "hold", *_FAMILY_KEYS})
 
     @model_validator(mode="after")
     def _every_key_has_a_use(self) -> Self:
@@ -229,7 +215,9 @@ class Diagnostics(Settings):
     )
     peels: int | None = Field(default=None, ge=0, description="The retrospective leaves out so many years in turn.")
     previous: Previous | None = Field(
-        default=None, description="The index is compared with this one, from a table or an assessment's data file."
+        default=None,
+        description="The index is compared with this one, from a table or an assessment's data file. Given an "
+        "earlier run's run.json, the report also lists what has changed, and bridges from that index to this one.",
     )
     truth: Previous | None = Field(default=None, description="For simulated data, this file holds the true index.")
     lengths: DataFile | None = Field(default=None, description="This file has each measured fish's year and length.")
@@ -239,6 +227,10 @@ class Diagnostics(Settings):
 class Recipe(BaseRecipe):
     """From a file of trips to an index and its pack."""
 
+    each: str | None = Field(default=None, description="Each level of this column gets a series and a pack of its own.")
+    only: str | int | None = Field(
+        default=None, description="Of the recipe's several series, only the one with this name is made."
+    )
     data: DataFile = Field(description="This table has a row for each trip.")
     catch: Catch | None = Field(
         default=None, description="This section turns catches of several species into a row for each trip."
@@ -261,6 +253,33 @@ class Recipe(BaseRecipe):
         default=Diagnostics(), description="This section shapes the report, and never changes the index."
     )
     outputs: Outputs = Field(default=Outputs(), description="This section says what is written.")
+
+    counts_vessels: ClassVar[bool] = True
+
+    @property
+    def is_split(self) -> bool:
+        """Whether the recipe describes several series, each with a name."""
+        return self.each is not None or (self.catch is not None and isinstance(self.catch.target, list))
+
+    @property
+    def has_series(self) -> bool:
+        """Whether the run makes several series, each with a pack of its own."""
+        return self.is_split and self.only is None
+
+    @property
+    def updates(self) -> bool:
+        """Whether it names an earlier run as the previous one."""
+        return self.diagnostics.previous is not None and self.diagnostics.previous.is_run
+
+    def tables(self) -> list[DataFile]:
+        """Every table that it reads, but for polygons, records and assessments' files."""
+        others = (*SUFFIXES, ".json", ".geojson")
+        return [table for table in _tables_in(self) if table.file and table.paths[0].suffix.lower() not in others]
+
+    @property
+    def heading(self) -> str | None:
+        """The title of the report, if the recipe gives it one."""
+        return f"{self.title}: {self.only}" if self.title and self.only is not None else self.title
 
     @property
     def has_report(self) -> bool:
@@ -295,6 +314,17 @@ class Recipe(BaseRecipe):
         return self
 
     @model_validator(mode="after")
+    def _has_what_it_refers_to(self) -> Self:
+        if self.only is not None and not self.is_split:
+            raise ValueError("only chooses among several series. Add each, or list several targets, or leave it out.")
+        if self.selection.hold and not self.updates:
+            raise ValueError(
+                f"The option {option('hold')} keeps the choices of an earlier run. Give its run.json in the option "
+                f"{option('previous')}."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _indices_can_be_made(self) -> Self:
         self.index.require_consistent()
         names = [self.index.name, "Year", "Nominal"]
@@ -309,14 +339,22 @@ class Recipe(BaseRecipe):
         return self
 
 
+def _tables_in(value: object) -> Iterator[DataFile]:
+    if isinstance(value, DataFile):
+        yield value
+    elif isinstance(value, Settings | dict | list):
+        for part in value if isinstance(value, list) else dict(value).values():
+            yield from _tables_in(part)
+
+
 # The section in which each of the library's options is typed.
 SECTIONS = {
     **dict.fromkeys(list(inspect.signature(cpue.read_table).parameters)[1:], "data"),
     **dict.fromkeys(ModelSettings.model_fields, "model"),
     **dict.fromkeys(FieldSettings.model_fields.keys() - {"folds"}, "fields"),
     **dict.fromkeys(IndexSettings.model_fields, "index"),
-    **dict.fromkeys(["direction", "unseen"], "selection"),
-    **dict.fromkeys(["programs", "fleet", "fishing_year"], "outputs"),
-    "peels": "diagnostics",
-    "n_jobs": "",
+    **dict.fromkeys(["direction", "unseen", "hold"], "selection"),
+    **dict.fromkeys(["programs", "fleet", "fishing_year", "month", "annual"], "outputs"),
+    **dict.fromkeys(["peels", "previous"], "diagnostics"),
+    **dict.fromkeys(["n_jobs", "each"], ""),
 }

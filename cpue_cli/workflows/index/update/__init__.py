@@ -1,0 +1,1 @@
+"""This year's run against last year's: what has changed, and what each change did to the index."""
