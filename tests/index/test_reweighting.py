@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cpue
-from cpue.index.variance import averages, refitter
+from cpue.index.variance import refitter, tally
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -75,7 +75,9 @@ def test_the_one_vessel_that_links_two_periods_is_a_reported_failure(refits):
 def test_every_replicate_is_refitted_if_a_refit_contradicts_the_reweighting(refits, monkeypatch):
     model = cpue.delta_glm("cpue ~ year + depth", fleet())
     exact = model.index(variance="jackknife", group="vessel", exact=True)
-    monkeypatch.setattr(averages, "_mean", lambda values, times: values.mean())  # a fault: the mean depth stays put
+    monkeypatch.setattr(
+        tally.Mean, "of", lambda mean, draw: np.divide(*mean._totals)
+    )  # a fault: the mean depth stays put
     assert_allclose(model.index(variance="jackknife", group="vessel").table["cv"], exact.table["cv"], rtol=1e-12)
 
 

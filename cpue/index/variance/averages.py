@@ -1,17 +1,22 @@
 """How a part's averages follow a replicate: levels that it lacks get no weight, and covariates move to its means."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from cpue.formula.design.matrix import cells_of
-from cpue.formula.values import as_numbers
+from cpue.formula.values import Factor, as_numbers
+from cpue.index.parts import CatchPart, Part
 from cpue.index.population.averaging import Averaging
+from cpue.index.population.blocks import PartFactor
 from cpue.index.population.design import Designer, PointDesign
 from cpue.index.population.points import Points
-from cpue.index.variance.tally import Draw, Tally
+from cpue.index.variance.tally import Draw, Mean, Tally
+from cpue.models.effects import effect_rows
 from cpue.models.inference.margins import Margins
-from cpue.support.arrays import Floats
+from cpue.support.arrays import Floats, Ints, sums
 
 
 class _Related:
@@ -43,43 +48,80 @@ class _Related:
 
 @dataclass(frozen=True)
 class Redesign:
-    """What differs in a replicate's design: a designer for each effect that does, and the offset."""
+    """What differs in a replicate: a designer for some effects, the one row of others, the offset and the part."""
 
     designers: dict[int, Designer]
+    rows: dict[int, sparse.csr_array]
     offset: float
+    part: Part
 
-    def of(self, design: PointDesign, points: Points) -> PointDesign:
-        """The replicate's design at the points of the data's."""
-        pieces = list(design.pieces)
+    def factor(self, full: PartFactor, points: Points, coefficients: Floats) -> PartFactor:
+        """The replicate's factor at the points of the data's."""
+        pieces = list(full.design.pieces)
         for number, designer in self.designers.items():
             pieces[number] = designer.piece(number, points)
-        return PointDesign(pieces, design.size, self.offset)
+        for number, row in self.rows.items():
+            pieces[number] = replace(pieces[number], rows=row)
+        design = PointDesign(pieces, full.design.size, self.offset)
+        rest = np.where(full.rest == 1, 1, self.part.when_all_ones)
+        return replace(full, part=self.part, design=design, etas=design.etas(coefficients), rest=rest)
 
 
 class Averages:
-    """The averages of one part."""
+    """The averages of one part. `efforts` are the catch's offsets in all the model's rows, zeros included."""
 
-    def __init__(self, averaging: Averaging) -> None:
+    def __init__(self, averaging: Averaging, efforts: Floats) -> None:
         self.averaging = averaging
+        part, sources, among = averaging.part, averaging.sources, averaging.margins.among
         self.related = [_Related(averaging.margins, names) for names in _related_axes(averaging)]
-        self.axes = [set(averaging.axes_of(effect.term.variables)) for effect in averaging.sources.effects]
-        self.held = {node: as_numbers(averaging.sources.values[node]) for node in averaging.held}
+        self.axes = [set(averaging.axes_of(effect.term.variables)) for effect in sources.effects]
+        self.held = {node: Mean(as_numbers(sources.values[node])) for node in averaging.held}
         self.is_held = [
-            not self.held.keys().isdisjoint(averaging.sources.behind(effect.term.variables))
-            for effect in averaging.sources.effects
+            not self.held.keys().isdisjoint(sources.behind(each.term.variables)) for each in sources.effects
         ]
+        self.left_out = [] if among is None else [np.flatnonzero(~among)]
+        self.offset = Mean(part.fit.sample.offset) if part.reference_offset else None
+        self.effort = Mean(efforts) if part.fit.family.truncated and efforts.any() else None
+        self._by_level: dict[int, sparse.csr_array] = {}
 
-    def redesign(self, draw: Draw, among: Draw) -> Redesign:
-        """The changes for a replicate of the part's rows. `among` leaves out its cells that have one outcome alone."""
+    def redesign(self, whole: Draw, left_out: Sequence[Ints] = ()) -> Redesign:
+        """The changes for a draw of the model's rows. Some of the part's lie in cells with one outcome, `left_out`."""
         averaging, part = self.averaging, self.averaging.part
-        means = {node: _mean(values, draw.times) for node, values in self.held.items()}
+        draw = whole.take(part.rows)
+        among = draw.without([*left_out, *self.left_out])
         margins = {number: averaging.margins for number, is_held in enumerate(self.is_held) if is_held}
         for related in self.related:
             if changed := related.margins_of(draw, among):
                 averaged = {name for name in related.names if not averaging.is_set(name)}
                 margins |= {number: changed for number, axes in enumerate(self.axes) if axes & averaged}
-        designers = {number: Designer(averaging.varied(each, means)) for number, each in margins.items()}
-        return Redesign(designers, _mean(part.fit.sample.offset, draw.times) if part.reference_offset else 0.0)
+        rows = {number: row for number, each in margins.items() if (row := self._mean_row(number, each)) is not None}
+        means = {node: mean.of(draw) for node, mean in self.held.items()}
+        designers = {at: Designer(averaging.varied(each, means)) for at, each in margins.items() if at not in rows}
+        if self.effort and isinstance(part, CatchPart):
+            part = replace(part, typical_offset=self.effort.of(whole))
+        return Redesign(designers, rows, self.offset.of(draw) if self.offset else 0.0, part)
+
+    def deviations(self, size: int) -> list[Floats]:
+        """How far each of the model's rows is from each mean that is held."""
+        own = [*self.held.values(), *filter(None, [self.offset])]
+        found = [sums(self.averaging.part.rows, mean.deviations(), size) for mean in own]
+        return found if self.effort is None else [*found, self.effort.deviations()]
+
+    def _mean_row(self, number: int, margins: Margins) -> sparse.csr_array | None:
+        """A plain factor such as the vessel needs no designer: its row is the weighted mean of those of its levels."""
+        averaging, effect = self.averaging, self.averaging.sources.effects[number]
+        axes, variables = list(self.axes[number]), effect.term.variables
+        if self.is_held[number] or effect.kind != "fixed" or list(map(str, variables)) != axes or len(axes) > 1:
+            return None
+        levels, fitted = margins.points_for(axes), averaging.part.fit.frame.values[variables[0]]
+        labels = margins.axes[axes[0]].labels
+        if list(levels.codes) != axes or not isinstance(fitted, Factor) or tuple(labels) != fitted.levels:
+            return None
+        if number not in self._by_level:
+            every = {variables[0]: replace(fitted, codes=np.arange(len(labels)))}
+            self._by_level[number] = effect_rows(effect, every, len(labels), averaging.part.fit.coefficients)
+        weights = sums(levels.codes[axes[0]], levels.weights, len(labels))
+        return sparse.csr_array((weights @ self._by_level[number])[None])
 
 
 def _related_axes(averaging: Averaging) -> list[list[str]]:
@@ -90,8 +132,3 @@ def _related_axes(averaging: Averaging) -> list[list[str]]:
         joined = set().union(*(each for each in sets if not each.isdisjoint(linked)))
         sets = [*(each for each in sets if each.isdisjoint(linked)), joined]
     return [[name for name in margins.axes if name in each] for each in sets if not all(map(averaging.is_set, each))]
-
-
-def _mean(values: Floats, times: Floats) -> float:
-    known = ~np.isnan(values)
-    return float(np.where(known, values, 0) @ times / (known @ times))

@@ -1,6 +1,9 @@
 """The choice of variance method."""
 
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from cpue.errors import OptionError, warn
 from cpue.index.estimation.estimator import Estimator
@@ -9,6 +12,7 @@ from cpue.index.parts import Parts
 from cpue.index.request import Request
 from cpue.index.spread import Spread
 from cpue.index.variance.delta import delta_spread
+from cpue.index.variance.expanded import can_expand, expanded_jackknife
 from cpue.index.variance.held import held_jackknife
 from cpue.index.variance.jackknife import row_jackknife
 from cpue.index.variance.refitter import Refitter
@@ -43,9 +47,12 @@ def spread_of(specification: Specification, parts: Parts, estimator: Estimator, 
             return row_jackknife(parts, estimator, request.exact, request.n_jobs, label)
     refitter = Refitter.of(specification, parts, estimator, request, request.exact, request.n_jobs, label)
     has_smooths = any(map(smooth_effects, parts.fits))
-    can_hold = has_smooths and all(map(is_glm_given_modes, parts.fits))
+    can_hold = has_smooths and all(map(is_glm_given_modes, parts.fits)) and not specification.is_poisson_linked
     if request.variance == "jackknife" and request.group is None and can_hold and not request.exact:
         return held_jackknife(refitter)
+    if request.variance == "jackknife" and request.group is None and all(map(can_expand, parts)) and not request.exact:
+        with suppress(np.linalg.LinAlgError):  # without a clear optimum, every row is refitted
+            return expanded_jackknife(refitter)
     if request.variance == "jackknife":
         spread = group_jackknife(refitter, request.group)
     else:

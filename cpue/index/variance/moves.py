@@ -16,7 +16,8 @@ _MOST_WORK = 4e8  # rows times points, for an expansion of every deletion at eve
 _MOST_NUMBERS = 2e7  # in the functions
 _NUMBERS_AT_A_TIME = 2_000_000  # moves times points
 
-State = tuple[Floats, Floats]  # of one component: the functions' changes, a row for each move, and the dispersions
+# Of one component: the functions' changes, a row for each move; and the dispersions, unless they follow from those.
+State = tuple[Floats, Floats | None]
 
 
 class Expansion(Protocol):
@@ -61,7 +62,7 @@ class _AtPoints:
         self.constant = _constant(estimator, by_area)
         self.sums = _sums(estimator, self.block, shares, by_area)
         self.functions: list[Floats] = [
-            factor.design.rows(each.width).toarray() * factor.active[:, None]
+            np.vstack([factor.design.rows(each.width, name).toarray() * factor.active[:, None] for name in factor.etas])
             for each, factor in zip(estimator.components, self.block.factors, strict=True)
         ]
 
@@ -82,7 +83,7 @@ class _ByYear:
         ratio = np.ones((len(states[0][0]), len(self.total)))
         for each, (move, dispersions) in zip(self.components, states, strict=True):
             ratio *= np.exp(move / np.where(self.total > 0, self.total, 1))
-            if not each.fills:
+            if dispersions is not None and not each.fills:
                 level = {"mean": np.zeros(1)}
                 ratio *= each.part.expected(level, dispersions[:, None]) / each.part.expected(level)
         return self.total * ratio - self.constant
@@ -110,7 +111,8 @@ def _state(factor: PartFactor, deletions: Sequence[Deletion]) -> State:
 
 
 def _densities(block: Batch, states: Sequence[State]) -> Floats:
-    density = np.ones(states[0][0].shape)
+    density = np.ones((len(states[0][0]), len(block.points)))
     for factor, (move, dispersions) in zip(block.factors, states, strict=True):
-        density *= factor.at({"mean": move}, dispersions[:, None])
+        moves: dict[str, Floats | float] = dict(zip(factor.etas, np.hsplit(move, len(factor.etas)), strict=True))
+        density *= factor.at(moves, None if dispersions is None else dispersions[:, None])
     return density

@@ -10,7 +10,7 @@ from cpue.index.parts import Part
 from cpue.models.effects import fixed_span, is_glm_given_modes, latent_effects
 from cpue.models.latent.core.blocks import Block
 from cpue.models.latent.fit import LatentFit
-from cpue.models.latent.linearized import Linearized
+from cpue.models.latent.linearized import Linearized, columns_of_piece
 from cpue.models.latent.smooths.criteria import Tempered, prior_precision
 from cpue.models.numerics.regression import Regression
 from cpue.support.arrays import Floats, Ints
@@ -104,7 +104,7 @@ class _LatentPulls:
         """A random term's columns, in the rows used."""
         used, entries = self.near.model.used, []
         for piece in block.pieces:
-            own = sparse.coo_array(piece.picks if piece.basis is None else piece.picks @ sparse.csr_array(piece.basis))
+            own = sparse.coo_array(columns_of_piece(piece))
             entries.append(sparse.csr_array((own.data, (own.row, piece.places[own.col])), (own.shape[0], block.size)))
         columns = sum(entries[1:], entries[0])
         return sparse.coo_array(columns if used is None else columns[used])

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from cpue.errors import CpueError, DataError, FitError, quietly
+from cpue.formula.design.frame import Frame
 from cpue.formula.language.syntax import names_in
 from cpue.formula.values import Columns, Factor
 from cpue.index.estimation.estimator import Estimator
@@ -147,14 +148,18 @@ class Refitter:
         """The relative changes that reweighting finds. They are NaN where it does not, or if a refit contradicts it."""
         count, rows = len(replicates.tasks), len(self.parts.cpue)
         nothing = np.full((count, len(self.estimator.estimates())), np.nan)
-        if self.exact or count * rows < _REWEIGHTING_PAYS_FROM:
+        are_glms = all(fit.shortcuts for fit in self.parts.fits)
+        if not self.can_reweight or (count * rows < _REWEIGHTING_PAYS_FROM if are_glms else count <= _CHECKS):
             return nothing
         reweighter = self._reweighter()
         full = None if reweighter is None else reweighter.index(np.ones(rows, np.intp))
         if reweighter is None or full is None:
             return nothing
-        results = self._each(reweighter.index, replicates, max(_BATCH, -(-count // _MOST_TASKS)))
-        indices = np.array([nothing[0] if result is None else result for result in results])
+        runner = replace(self, n_jobs=1) if reweighter.knows(replicates.times(replicates.tasks[-1])) else self
+        results = runner._each(reweighter.solved, replicates, max(_BATCH, -(-count // _MOST_TASKS)))
+        for _, fits in results:
+            reweighter.remember(fits)
+        indices = np.array([nothing[0] if result is None else result for result, _ in results])
         shares = (indices - full) / np.where(full != 0, full, 1)
         indices, full = indices[:, : len(self.analysis.years)], full[: len(self.analysis.years)]
         distances = np.linalg.norm(indices - full, axis=1)
@@ -166,22 +171,33 @@ class Refitter:
                 return nothing
         return shares
 
+    @property
+    def can_reweight(self) -> bool:
+        """Whether most replicates are likely to need no refit."""
+        return not self.exact and Reweighter.applies(self.estimator, self.analysis.request)
+
+    @cached_property
+    def efforts(self) -> Floats:
+        """The catch's offset in every row."""
+        return self._frame.with_formula(self.analysis.specification.catch).offset
+
+    @cached_property
+    def _frame(self) -> Frame:
+        with quietly():
+            return self.analysis.specification.joint_frame(self.analysis.table, self.analysis.learnt)
+
     def _reweighter(self) -> Reweighter | None:
-        analysis = self.analysis
-        if not Reweighter.applies(self.estimator, analysis.request):
-            return None
-        with quietly(), suppress(FitError):
-            predictors = analysis.specification.joint_frame(analysis.table, analysis.learnt).predictors
-            factors = [value for value in predictors.values() if isinstance(value, Factor)]
-            return Reweighter(self.estimator, factors, self.parts.cpue > 0)
+        with quietly(), suppress(FitError, np.linalg.LinAlgError):
+            factors = [value for value in self._frame.predictors.values() if isinstance(value, Factor)]
+            return Reweighter(self.estimator, factors, self.parts.cpue > 0, self.efforts)
         return None
 
     def _polished(self, times: Ints) -> Floats | float:
         """A refit's index at the exact optimum, which is where reweighting goes; NaN if it has none."""
-        with suppress(CpueError):
+        with suppress(CpueError, np.linalg.LinAlgError):
             estimator = self.analysis.estimator(times)
             rows = max(len(each.part.rows) for each in estimator.components)
-            index = Reweighter(estimator, [], np.ones(rows, bool)).index(np.ones(rows, np.intp))
+            index = Reweighter(estimator, [], np.ones(rows, bool), np.zeros(rows)).index(np.ones(rows, np.intp))
             if index is not None and len(estimator.population.years) == len(self.analysis.years):
                 return index[: len(self.analysis.years)]
         return np.nan

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 
@@ -10,31 +11,66 @@ from cpue.support.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Draw:
-    """How many times a replicate has each row."""
+    """A replicate of `size` rows, which has the `changed` ones `extra` times more than once."""
 
-    times: Floats
+    size: int
+    changed: Ints
+    extra: Floats
+
+    @classmethod
+    def of(cls, times: Ints | Floats) -> "Draw":
+        """The replicate that has each row so many times."""
+        changed = np.flatnonzero(times != 1)
+        return cls(len(times), changed, times[changed] - 1.0)
 
     @cached_property
-    def changed(self) -> Ints:
-        """The rows that it does not have once."""
-        return np.flatnonzero(self.times != 1)
+    def times(self) -> Floats:
+        """How many times it has each row."""
+        times = np.ones(self.size)
+        times[self.changed] += self.extra
+        return times
 
     @cached_property
-    def extra(self) -> Floats:
-        """How many times more than once it has those."""
-        return self.times[self.changed] - 1
+    def digest(self) -> bytes:
+        """A short name that only the same draw has."""
+        return blake2b(self.changed.tobytes() + self.extra.tobytes(), digest_size=16).digest()
 
     def take(self, rows: Ints) -> "Draw":
         """The draw of some rows, which are in order."""
-        return self if len(rows) == len(self.times) else Draw(self.times[rows])
+        if len(rows) == self.size:
+            return self
+        if len(self.changed) > self.size / 20:
+            return Draw.of(self.times[rows])
+        positions = np.minimum(np.searchsorted(rows, self.changed), len(rows) - 1)
+        found = rows[positions] == self.changed
+        return Draw(len(rows), positions[found], self.extra[found])
 
     def without(self, marked: list[Ints]) -> "Draw":
         """With some more rows left out."""
         if not marked:
             return self
-        times = self.times.copy()
-        times[np.concatenate(marked)] = 0
-        return Draw(times)
+        gone = np.unique(np.concatenate(marked))
+        others = ~np.isin(self.changed, gone)
+        changed, extra = np.append(self.changed[others], gone), np.append(self.extra[others], -np.ones(len(gone)))
+        order = np.argsort(changed, kind="stable")
+        return Draw(self.size, changed[order], extra[order])
+
+
+class Mean:
+    """The mean of a value of the rows, where it is known."""
+
+    def __init__(self, values: Floats) -> None:
+        self._terms = np.array([np.nan_to_num(values), ~np.isnan(values)])
+        self._totals = self._terms.sum(axis=1)
+
+    def of(self, draw: Draw) -> float:
+        """In a replicate."""
+        total, count = self._totals + self._terms[:, draw.changed] @ draw.extra
+        return float(total / count)
+
+    def deviations(self) -> Floats:
+        """Each row's distance from it."""
+        return self._terms[0] - self._terms[1] * self._totals[0] / self._totals[1]
 
 
 class Tally:

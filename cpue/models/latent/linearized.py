@@ -9,11 +9,14 @@ from functools import cached_property
 from typing import Protocol, cast
 
 import numpy as np
+from scipy import sparse
 
 from cpue.models.latent.coefficients import ShapedCoefficients
 from cpue.models.latent.core.factor import Factorization
-from cpue.models.latent.core.rows import RowTerms
-from cpue.models.latent.delta import DeltaLikelihood
+from cpue.models.latent.core.pieces import Piece
+from cpue.models.latent.core.rows import FamilyLikelihood, RowTerms
+from cpue.models.latent.delta import DeltaLikelihood, MeanLognormal
+from cpue.models.latent.distribution import DistributionLikelihood
 from cpue.models.latent.fit import LatentFit
 from cpue.models.numerics.optimizer import definite
 from cpue.support.arrays import Floats, sums
@@ -34,18 +37,21 @@ class Change:
 
 
 class Linearized:
-    """An exponential family's mean is orthogonal to its shape, which is then held, and has Fisher's information."""
+    """An exponential family's mean is orthogonal to its shape, which is then held.
 
-    def __init__(self, fit: LatentFit) -> None:
+    Such a family has Fisher's information, unless the `observed` is asked for.
+    """
+
+    def __init__(self, fit: LatentFit, observed: bool = False) -> None:
         self.fit = fit
         self.estimate = fit.estimate
         self.model = fit.estimate.problem.model
         self.prior = fit.estimate.modes.prior
         joint = fit.found.joint
-        is_exponential = joint.members[-1].assembly.is_penalized_glm
-        self.is_expected = is_exponential and not joint.is_poisson_linked
+        assembly = joint.members[-1].assembly
+        self.is_expected = assembly.is_penalized_glm and not (joint.is_poisson_linked or observed)
         self.predictors = len(self.model.predictors)
-        self.shapes = 0 if is_exponential else len(fit.estimate.shape)
+        self.shapes = 0 if assembly.is_penalized_glm and not assembly.in_mean else len(fit.estimate.shape)
 
     @cached_property
     def score(self) -> Floats:
@@ -60,8 +66,11 @@ class Linearized:
     @cached_property
     def weights(self) -> Floats:
         """Minus the derivatives of the score."""
-        rows, first = self.estimate.modes.rows, self.predictors
-        own = rows.safe_weights if self.is_expected else rows.weights
+        return self.weights_at(self.estimate.modes.rows)
+
+    def weights_at(self, rows: RowTerms) -> Floats:
+        """The same at other values."""
+        first, own = self.predictors, rows.safe_weights if self.is_expected and not self.shapes else rows.weights
         weights = np.pad(own, ((0, self.shapes), (0, self.shapes), (0, 0)))
         for k, (above, below) in enumerate(self._neighbours(rows), first):
             weights[k] = (self.score_at(below) - self.score_at(above)) / (2 * _STEP)
@@ -103,7 +112,7 @@ class Linearized:
         system = self.model.system
         if not self.is_expected:
             return self.estimate.modes.factor
-        return system.factorize(self.prior, system.products.totals(self.weights))
+        return system.factorize(self.prior, system.products.totals(self.weights[: self.predictors, : self.predictors]))
 
     @cached_property
     def _border(self) -> tuple[Floats, Floats]:
@@ -126,7 +135,20 @@ class Linearized:
 
 def _values(rows: RowTerms) -> Floats:
     """As much of each row's log-likelihood as depends on the shape."""
-    if not isinstance(likelihood := rows.likelihood, DeltaLikelihood):
+    if isinstance(likelihood := rows.likelihood, MeanLognormal):
+        return _of_mean_lognormal(likelihood.normal, rows)
+    if not isinstance(likelihood, DeltaLikelihood):
         return cast(_ByRow, rows).row_values
     positive = likelihood.positive.at(rows.shape, likelihood.positive_etas(rows.etas))
     return sums(likelihood.caught, _values(positive), rows.etas.shape[1])
+
+
+def _of_mean_lognormal(normal: FamilyLikelihood | DistributionLikelihood, rows: RowTerms) -> Floats:
+    if isinstance(normal, FamilyLikelihood):  # which has only the sum
+        normal = DistributionLikelihood(normal.family, normal.sample, ["mean"], normal.of_means.precision)
+    return _values(normal.at(rows.shape, rows.etas - normal.family_at(rows.shape)[1] / 2))
+
+
+def columns_of_piece(piece: Piece) -> sparse.csr_array:
+    """The matrix itself, for the coefficients of its `places`."""
+    return piece.picks if piece.basis is None else sparse.csr_array(piece.picks @ sparse.csr_array(piece.basis))

@@ -29,15 +29,16 @@ class Reweighted:
 
     change: Floats  # in R's coefficients, from the fit that was polished
     drift: Floats
-    dispersion: float
+    dispersion: float | None  # unless it follows from the coefficients
 
 
-def reweighted(optimum: Optimum, times: Floats) -> Reweighted:
-    """The fit with each of `optimum.rows` counted so many times. Raises LinAlgError if it does not settle."""
+def reweighted(optimum: Optimum, changed: Ints, extra: Floats) -> Reweighted:
+    """The fit with some of `optimum.rows` counted `extra` times more. Raises LinAlgError if it does not settle."""
+    times = np.ones(len(optimum.rows))
+    times[changed] += extra
     matrix, family, eta = optimum.matrix, optimum.family, optimum.sample.offset
     sample = replace(optimum.sample, weights=optimum.sample.weights * times)
     is_curved = family.link.name != "identity"
-    changed = np.flatnonzero(times != 1)
     gram, gradient = _at_the_start(optimum, times, changed)
     kept, cholesky, drift = _factorized(optimum, gram, times)
     change, step = np.zeros((2, gram.size))
@@ -56,7 +57,7 @@ def reweighted(optimum: Optimum, times: Floats) -> Reweighted:
         sizes.append(float(step @ gradient))
         if not np.isfinite(longest) or (is_curved and travelled > _FURTHEST):
             raise np.linalg.LinAlgError("some rows run away")
-        if _has_settled(sizes, longest):
+        if has_settled(sizes, longest):
             break
         if longest > min(_SLOW * last, 1):
             cholesky = BorderedCholesky.of(matrix.bordered_gram(optimum.information_at(eta) * times).select(kept))
@@ -93,7 +94,7 @@ def _factorized(optimum: Optimum, gram: Gram, times: Floats) -> tuple[Ints, Bord
         return basis.kept, BorderedCholesky.of(gram.select(basis.kept)), basis.drift
 
 
-def _has_settled(sizes: list[float], longest: float) -> bool:
+def has_settled(sizes: list[float], longest: float) -> bool:
     """`sizes` are the steps' squared lengths in standard errors. The next would shrink as the last one did."""
     if longest < 1e-10:
         return True

@@ -149,7 +149,7 @@ class Deletions:
         column = np.zeros(len(self.inverse))
         column[self.inverse.lone] = self.matrix.row(row)[self.inverse.lone] != 0
         entries = self.matrix.dot(column)
-        times = (entries == 0).astype(float)
+        gone = np.flatnonzero(entries)
         entries[row] = 0
         others = np.flatnonzero(entries * self.sample.weights)
         ways = np.sign(entries[others] * self.optimum.score[others])
@@ -157,10 +157,10 @@ class Deletions:
             return None
         try:
             with np.errstate(all="ignore"):
-                rest = reweighted(self.optimum, times)
+                rest = reweighted(self.optimum, gone, -np.ones(len(gone)))
         except np.linalg.LinAlgError:
             return None
-        return Deletion(rest.change, rest.dispersion, _FAR * ways[0] * self.optimum.basis.original(column))
+        return Deletion(rest.change, rest.dispersion or np.nan, _FAR * ways[0] * self.optimum.basis.original(column))
 
     def _quasi_newton(self, sample: Sample, row: int, direction: Floats, tolerance: float) -> Floats | None:
         """BFGS from the information of the other rows: one pass over the data a step, and no factorization."""
