@@ -95,6 +95,9 @@ def _clusters(clusters: TripClusters, analysis: Analysis) -> Items:
     yield Table("cluster_species", caption, composition, {"share": ".1%"}, in_report=False, withheld=lacking)
     caption = f"Each cluster's share of each year's {noun}{whose}."
     yield Table("clusters_by_year", caption, by_year, {"share": ".1%"}, in_report=False, withheld=cells)
+    if clusters.loadings is not None:
+        caption = "Each species' loading on the principal components, and the share of the variance that each holds."
+        yield Table("cluster_loadings", caption, clusters.loadings, {"explained": ".1%", "loading": ".3f"}, withheld=0)
     yield Table(
         "cluster_scores",
         "The silhouette of each number of clusters that was tried.",
