@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from cpue.errors import CpueError, CpueWarning
-from cpue.support.spelling import survive_narrow_encodings
+from cpue.support.spelling import escape_instead_of_failing
 
 if TYPE_CHECKING:
     from cpue import ageing, bycatch, datasets, survey, tables, vpa  # noqa: F401
@@ -84,7 +84,7 @@ _HOMES = {
 }
 _SUBPACKAGES = ("ageing", "bycatch", "datasets", "survey", "tables", "vpa")
 
-survive_narrow_encodings()
+escape_instead_of_failing()
 
 
 def __getattr__(name: str) -> object:

@@ -9,7 +9,7 @@ import sys
 import unicodedata
 
 _HANDLER = "cpue_spell_out"
-_FAILING_HANDLERS = ("strict", "surrogateescape")  # standard error escapes by itself
+_FAILING_HANDLERS = ("strict", "surrogateescape")
 _PLAIN = {
     **{"≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "−": "-", "–": "-", "×": "x", "→": "->", "±": "+/-"},
     **{"√": "sqrt", "∞": "Inf", "’": "'", "′": "'", "…": "...", "ł": "l", "Ł": "L", "ı": "i", "đ": "d"},
@@ -17,12 +17,22 @@ _PLAIN = {
 
 
 def survive_narrow_encodings() -> None:
-    """Have the standard streams spell out what they cannot hold. One that would not have failed is left alone."""
+    """For the command, whose output is read by people: have both streams spell out what they cannot hold."""
     for stream in (sys.stdout, sys.stderr):
-        if not isinstance(stream, io.TextIOWrapper) or stream.closed:
-            continue
-        if _is_narrow(stream.encoding) and stream.errors in _FAILING_HANDLERS:
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_HANDLER)
+
+
+def escape_instead_of_failing() -> None:
+    """For a script, whose output may be data: write an escape that loses nothing, as standard error does.
+
+    A stream that would not have failed is left alone.
+    """
+    stream = sys.stdout
+    if not isinstance(stream, io.TextIOWrapper) or stream.closed:
+        return
+    if _is_narrow(stream.encoding) and stream.errors in _FAILING_HANDLERS:
+        stream.reconfigure(errors="backslashreplace")
 
 
 def printable(text: str) -> str:

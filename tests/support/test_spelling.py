@@ -13,7 +13,7 @@ import pytest
 
 import cpue
 import diagnostics
-from cpue.support.spelling import printable, survive_narrow_encodings
+from cpue.support.spelling import escape_instead_of_failing, printable
 from diagnostics.contents import Table
 
 ROOT = Path(__file__).parents[2]
@@ -71,12 +71,12 @@ def test_importing_cpue_guards_a_pipe_against_users_names():
     script = r"import cpue; print('Ko\u0142obrzeg, Bah\xeda, \u6771, \u03b8 \u2265 2')"
     settings = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(ROOT)}
     shown = subprocess.run([sys.executable, "-c", script], env=settings, capture_output=True, check=True).stdout
-    assert shown.decode("cp1252").strip() == "Kolobrzeg, Bahía, \\u6771, theta >= 2"
+    assert shown.decode("cp1252").strip() == r"Ko\u0142obrzeg, Bahía, \u6771, \u03b8 \u2265 2"
 
 
 @pytest.mark.parametrize(("encoding", "errors"), [("utf-8", "strict"), ("cp1252", "replace")])
 def test_a_stream_that_would_not_fail_is_left_alone(monkeypatch, encoding, errors):
     stream = pipe(monkeypatch, errors, encoding)
-    survive_narrow_encodings()
+    escape_instead_of_failing()
     assert stream.errors == errors
-    assert printable("σ") == ("σ" if encoding == "utf-8" else "sigma")
+    assert printable("σ ≥ ł") == ("σ ≥ ł" if encoding == "utf-8" else "sigma >= l")
