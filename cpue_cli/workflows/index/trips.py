@@ -9,17 +9,11 @@ import pandas as pd
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 import selection
-<<<<<<< Updated upstream
 from cpue.formula.values import Factor, as_factor, from_series
 from cpue.support.arrays import Bools, Ints
 from cpue.support.messages import listing, quoted, require_choice
 from cpue.support.options import as_list
 from cpue.tables.columns import find_column, folded, label
-=======
-from cpue.support.messages import listing, quoted, require_choice
-from cpue.support.options import as_list
-from cpue.tables.columns import find_column, label
->>>>>>> Stashed changes
 from cpue.tables.preparation.steps import Preparation, prepare
 from cpue_cli.recipe import DataFile, Step, checked_options
 from cpue_cli.recipe.tables import InputPaths
@@ -223,7 +217,6 @@ def apply_step(
         before_core = before.table if name == "min_trips" else trips.before_core
         return replace(trips, preparation=getattr(before, name)(**options), before_core=before_core)
     assert catch is not None
-<<<<<<< Updated upstream
     (target,) = catch.targets
     if name == "stephens_maccall" and held.trips:
         catches = _remaining(trips)
@@ -250,21 +243,6 @@ def apply_step(
     labelled = labelled.where(np.ones(len(before.table), bool), f"Added {listing(['cluster', *scores])}, by species")
     rules = replace(trips.rules, clusters=ClusterRule.of(clusters, transform))
     return replace(trips, preparation=labelled, clusters=clusters, rules=rules)
-=======
-    long, details = _remaining_catches(trips, [shared["year"], options.get("region"), *as_list(options.get("pool"))])
-    options |= {"target": label(catch.target), "trips": details, "trip": _POSITION, "year": shared["year"]}
-    if name == "stephens_maccall":
-        subset = selection.stephens_maccall(long, **options)
-        rule = f"Kept the trips likely to catch {subset.target} (Stephens and MacCall)"
-        return replace(trips, preparation=before.where(subset.selected.to_numpy(), rule), subset=subset)
-    clusters = selection.cluster_trips(long, **options, seed=shared["seed"])
-    added = clusters.table[["cluster", *([] if clusters.components is None else clusters.components)]]
-    labelled = replace(before, table=before.table.assign(**{str(name): column.array for name, column in added.items()}))
-    everyone = np.ones(len(before.table), bool)
-    return replace(
-        trips, preparation=labelled.where(everyone, f"Added {listing(added)}, by species"), clusters=clusters
-    )
->>>>>>> Stashed changes
 
 
 def _some_of(catches: Catches, rows: Ints) -> Catches:
