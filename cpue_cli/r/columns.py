@@ -39,7 +39,8 @@ def long_integers(content: bytes) -> list[int | None]:
 def plain_table(table: pd.DataFrame) -> Plain:
     """Row labels that are text become R's row names. Those that are named, or have several levels, become columns."""
     zones = table.attrs.get(_ZONES, {})
-    if table.index.nlevels > 1 or (table.index.name and table.index.name not in table):
+    is_square = table.index.equals(table.columns)  # such as a covariance, which as.matrix() should give whole
+    if not is_square and (table.index.nlevels > 1 or (table.index.name and table.index.name not in table)):
         table = table.reset_index()
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in table.columns]
     has_labels = table.index.is_unique and not table.index.equals(pd.RangeIndex(len(table)))

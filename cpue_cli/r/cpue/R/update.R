@@ -9,16 +9,20 @@ update.cpue_object <- function(object, formula., ...) {
     refuse("This fit came out of another result, so update() can change only its formula, and not ",
            toString(names(changes)), ". Fit it anew.")
   }
-  # In Python a subset narrows the last one. In R it replaces it.
-  if ("subset" %in% names(changes) && !("data" %in% names(changes)) && "subset" %in% names(origin$given)) {
-    changes <- with_changes(changes, origin$given["data"])
-  } else if ("data" %in% names(changes) && !("subset" %in% names(changes)) && "subset" %in% names(origin$given)) {
-    changes <- with_changes(changes, origin$given["subset"])
-  }
   method <- as.list(environment(object$update))[c("python", "parameters", "owner")]
-  result <- call_with(method, c(if (!is.null(formula)) list(formula), changes))
-  if (!is.null(origin)) attr(result, "origin") <- list(given = with_changes(origin$given, changes))
+  result <- call_with(method, c(if (!is.null(formula)) list(formula), with_first_rows(origin, changes)))
+  if (!is.null(origin)) {
+    unchanged <- origin$of_each_row[setdiff(names(origin$of_each_row), names(changes))]
+    attr(result, "origin") <- list(given = with_changes(origin$given, changes), of_each_row = unchanged)
+  }
   result
+}
+
+# In Python a new subset narrows the last, and new data end it. In R it replaces the last, and applies to new data.
+with_first_rows <- function(origin, changes) {
+  if (!("subset" %in% names(origin$given)) || !any(c("subset", "data") %in% names(changes))) return(changes)
+  given <- with_rows_as_fitted(origin, changes)
+  c(changes, given[setdiff(intersect(c("data", "subset", "weights", "censored"), names(given)), names(changes))])
 }
 
 refitted <- function(origin, formula, changes) {
