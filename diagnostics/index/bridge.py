@@ -10,7 +10,6 @@ import pandas as pd
 from cpue.errors import warn
 from cpue.formula.levels import level_values
 from cpue.index.years import TimeAxis, in_year_order
-from cpue.support.messages import continued
 from diagnostics.contents import Item, Plot, Section, Table
 from diagnostics.pack import Pack
 
@@ -19,12 +18,14 @@ if TYPE_CHECKING:
 
 PREVIOUS = "Previous index"
 RERUN = "Rerun"
+REVISED = "Revised data"
+NEW_YEARS = "New years"
 
 _NOTHING = 0.0005  # a change that rounds to 0.0%
 _IN_WORDS = {
     RERUN: "running the previous analysis again with today's software",
-    "Revised data": "the revision of the old data",
-    "New years": "adding the new data",
+    REVISED: "the revision of the old data",
+    NEW_YEARS: "adding the new data",
     "Trips": "choosing the trips anew",
     "Clusters": "finding the clusters anew",
     "Family": "the change of family",
@@ -142,7 +143,7 @@ def _finding(moves: pd.DataFrame, unit: str) -> str:
         largest = f", and by {move['largest_change']:+.1%} in {move['year']}" if move["year"] else ""
         return f"by {move['mean_change']:.1%} in the average {unit}{largest}"
 
-    cause = _IN_WORDS.get(most["step"], f"the step for {continued(most['step'])}")
+    cause = _IN_WORDS.get(most["step"], f'the step "{most["step"]}"')
     return (
         f"Since the previous run, the index of the old {unit}s has moved {size(whole)}. Of the steps that bridge the "
         f"two, {cause} moved it most: {size(most)} {pointer}."

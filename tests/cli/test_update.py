@@ -61,13 +61,13 @@ def test_the_bridge_makes_one_change_at_a_time(trips):
     trips.sample(frac=1, random_state=1).assign(extra=1).to_csv("new.csv", index=False)
     new = run("new", model={"subset": "depth < 2"})
     steps = bridge()
-    assert list(steps) == ["Previous index", "Rerun", "Revised data", "New years", "Terms", "[model] subset"]
+    assert list(steps) == ["Previous index", "Rerun", "Revised data", "New years", "[model] subset", "Terms"]
     expected = [
         old["scaled_index"].tolist(),
         old["scaled_index"].tolist(),
         scaled("cpue ~ year + depth", trips[trips["year"] < 2006]),
         scaled("cpue ~ year + depth", trips),
-        scaled("cpue ~ year + depth + moon", trips),
+        scaled("cpue ~ year + depth", trips[trips["depth"] < 2]),
         new.tables["index"]["scaled_index"].tolist(),
     ]
     for name, values in zip(steps, expected, strict=True):
@@ -77,6 +77,12 @@ def test_the_bridge_makes_one_change_at_a_time(trips):
     assert now[["[model] subset", "Terms of the catch"]].tolist() == ["depth < 2", "cpue ~ year + depth + moon"]
     assert "the change of terms moved it most" in new.sections[-1].introduction
     assert "in 2002" in new.sections[-1].introduction
+
+
+def test_new_years_may_come_by_a_filter():
+    run("old", data={"file": "new.csv", "filter": "year <= 2005"})
+    run("new")
+    assert list(bridge())[2:] == ["Revised data", "New years, by [data] filter", "Terms"]
 
 
 def test_a_strict_update_keeps_the_terms(trips):

@@ -80,7 +80,8 @@ def choose_model(recipe: Recipe, trips: Trips, held: ModelChoice | None, step: S
     recipe = fitting.with_area_named(recipe, start)
     if held:
         with blamed_on("The family and terms of the previous run"):
-            return Chosen(recipe, start, held.applied(start))
+            model = held.applied(start)
+        return Chosen(recipe, model, model)
     if rules.families:
         step("Comparing families")
         families = fitting.compare_families(model, recipe)

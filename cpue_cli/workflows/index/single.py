@@ -99,7 +99,7 @@ def _report(chosen: Chosen, trips: Trips, indices: dict[str, Estimated], context
         subset=trips.subset,
         subset_region=next((each.get("region") for each in recipe.prepare if each["step"] == "stephens_maccall"), None),
         clusters=trips.clusters,
-        start=chosen.model if recipe.selection.hold else start,
+        start=start,
         families=chosen.families,
         steps=chosen.steps,
         scenario_subsets={scenario.name: scenario.subset for scenario in recipe.scenarios if scenario.subset},

@@ -10,6 +10,7 @@ from cpue_cli.workflows.index.trips import TripRules
 from cpue_cli.workflows.index.update.changes import by_key, key_name, same_terms
 from cpue_cli.workflows.index.update.earlier import BESIDE_THE_INDEX, OF_THE_CVS, PlainRecipe
 from diagnostics.confidential.names import MARK
+from diagnostics.index.bridge import NEW_YEARS, REVISED
 
 _OF_THE_MODEL = ("formula", "presence", "family", "delta", "ziformula")  # these move with the chosen family and terms
 _NO_STAGE = (*BESIDE_THE_INDEX, "version", "workflow", "seed", "each", "selection")
@@ -52,9 +53,9 @@ def on_new_files(old: PlainRecipe, new: PlainRecipe) -> PlainRecipe:
 def stages(old: PlainRecipe, new: PlainRecipe, before: Choices, after: Choices, has_new_years: bool) -> Iterator[Stage]:
     """From the old recipe on today's data to today's recipe, in the order in which a run comes to each choice."""
     rules = TripRules(before.rules.trips or after.rules.trips, before.rules.clusters or after.rules.clusters)
-    stage = Stage("Revised data", on_new_files(old, new), replace(before, rules=rules), has_new_years=False)
+    stage = Stage(REVISED, on_new_files(old, new), replace(before, rules=rules), has_new_years=False)
     yield stage
-    stage = replace(stage, name="New years", has_new_years=True)
+    stage = replace(stage, name=NEW_YEARS, has_new_years=True)
     if has_new_years:
         yield stage
     for change in (_of_data, _of_rules, _of_model, _of_index):
@@ -63,9 +64,10 @@ def stages(old: PlainRecipe, new: PlainRecipe, before: Choices, after: Choices, 
 
 
 def _of_data(stage: Stage, new: PlainRecipe, after: Choices) -> Iterator[Stage]:
-    return _of_keys(
-        stage, new, [key for key in _differing(stage.settings, new) if key[0] in ("data", "catch", "prepare")]
-    )
+    """All that decides on the rows."""
+    keys = _differing(stage.settings, new)
+    of_rows = [key for key in keys if key[0] in ("data", "catch", "prepare") or key == ("model", "subset")]
+    return _of_keys(stage, new, sorted(of_rows, key=lambda key: (key[0] == "model", key[0] == "prepare")))
 
 
 def _of_rules(stage: Stage, new: PlainRecipe, after: Choices) -> Iterator[Stage]:

@@ -58,8 +58,10 @@ class EarlierRun:
         """The earlier series that one of the recipe's continues; or None, with a warning."""
         assert recipe.diagnostics.previous is not None
         chosen = recipe.diagnostics.previous.series
-        if chosen is None and len(self.entries) == 1 and not recipe.is_split:
-            return self.entries[0]
+        first, *others = self.entries
+        is_other_species = first.target and key.target and folded(first.target) != folded(key.target)
+        if chosen is None and not (others or recipe.is_split or is_other_species):
+            return first
         name = key.name if chosen is None else str(chosen)
         named = [entry for entry in self.entries if entry.name == name]
         alike = [entry for entry in self.entries if (entry.target, entry.level) == (key.target, key.level)]

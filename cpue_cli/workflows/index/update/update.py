@@ -25,7 +25,7 @@ from cpue_cli.workflows.index.update.bridge import Stage, on_new_files, stages, 
 from cpue_cli.workflows.index.update.earlier import EarlierRun, PlainRecipe, checked_recipe
 from cpue_cli.workflows.index.update.entry import SeriesEntry, published_values
 from cpue_cli.workflows.index.update.fingerprint import Fingerprint
-from diagnostics.index.bridge import PREVIOUS, RERUN, with_update
+from diagnostics.index.bridge import NEW_YEARS, PREVIOUS, RERUN, with_update
 from diagnostics.index.pack.analysis import Context, Estimated
 from diagnostics.index.pack.gathering import attempting
 from diagnostics.pack import Pack
@@ -182,7 +182,7 @@ class Update:
             waiting.append(stage.name)
             if values := self._attempt(stage, context):
                 bridge[listing(waiting, 4)], waiting = values, []
-        return bridge | {listing([*waiting, last.name], 4): final}
+        return _with_new_years_named(bridge | {listing([*waiting, last.name], 4): final}, set(self._old_steps))
 
     def _attempt(self, stage: Stage, context: Context) -> dict[str, float] | None:
         try:
@@ -194,6 +194,17 @@ class Update:
     def _why(self, error: CpueError) -> str:
         """An error may name a vessel that has since left the data, which the gate would not know."""
         return "" if self.recipe.confidential else f" {error}"
+
+
+def _with_new_years_named(bridge: dict[str, dict[str, float]], old: set[str]) -> dict[str, dict[str, float]]:
+    """Where a condition such as year <= 2023 kept the new years out, they come with the step that changes it."""
+    first = next(
+        (name for name, values in bridge.items() if values.keys() - old - bridge.get(PREVIOUS, {}).keys()), None
+    )
+    if not old or first in (None, NEW_YEARS) or NEW_YEARS not in bridge:
+        return bridge
+    kept = {name: values for name, values in bridge.items() if name != NEW_YEARS}
+    return {f"{NEW_YEARS}, by {name}" if name == first else name: values for name, values in kept.items()}
 
 
 def _values(recipe: Recipe, trips: Trips, choices: Choices, context: Context) -> dict[str, float]:
