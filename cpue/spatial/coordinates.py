@@ -16,6 +16,8 @@ from cpue.support.messages import name_rows, quoted
 UNITS = ("degrees", "km", "m")
 _LONGITUDE = re.compile(r"(.*[\W_]|start|end|mid|set|haul|shoot|dec|decimal)?(lon|long|lng|longitude?)(dd|[\W_\d].*)?")
 _LATITUDE = re.compile(r"(.*[\W_]|start|end|mid|set|haul|shoot|dec|decimal)?(lat|latitude?)(dd|[\W_\d].*)?")
+_BARE = {"lon", "long", "lng", "longitude", "lat", "latitude"}
+_DERIVED = re.compile(r"\d|band|bin|cell|grid|round|block|class|cat|zone|scaled|std")
 _PLANAR = (("x", "y"), ("easting", "northing"), ("utm_x", "utm_y"), ("x_km", "y_km"))
 _MOST_KILOMETRES = 40_100  # around the Earth
 _STRAY = 6  # times as far from the middle as nineteen positions in twenty
@@ -52,6 +54,11 @@ class Positions:
         if units == "degrees":
             return EqualArea.around(self.x, self.y), notes
         return Plane(units), notes
+
+    def strays(self) -> Bools:
+        """The positions that lie far from all the rest."""
+        is_global = self._named_as_degrees and self._could_be_degrees
+        return _far_out((_on_globe if is_global else Plane().forward)(self.x, self.y))[0]
 
     def _require_degrees(self) -> None:
         """Refuse what cannot be a longitude and a latitude."""
@@ -97,12 +104,8 @@ class Positions:
     def _stray_notes(self, degrees: bool) -> list[str]:
         """A few positions far from all the rest: an error where the slip can be named, and otherwise a warning."""
         place = _on_globe if degrees else Plane().forward
-        points = place(self.x, self.y)
-        middle = np.median(points, axis=0)
-        distances = np.linalg.norm(points - middle, axis=1)
-        usual = np.quantile(distances, 0.95)
-        stray = distances > _STRAY * usual
-        if not stray.any() or not usual:
+        stray, middle, usual = _far_out(place(self.x, self.y))
+        if not stray.any():
             return []
         slips = {
             f'have the wrong sign in "{self.names[0]}"': (-self.x, self.y),
@@ -125,10 +128,10 @@ class Positions:
 
 
 def find_coordinates(columns: Iterable[Hashable]) -> tuple[str, str]:
-    """The only longitude and latitude among a table's columns, or else its x and y."""
+    """The only longitude and latitude among a table's columns, or else its x and y. Bands such as lat5 give way."""
     names = [str(column) for column in columns]
-    longitudes = [name for name in names if _is_longitude(name)]
-    latitudes = [name for name in names if _is_latitude(name)]
+    longitudes = _plainest([name for name in names if _is_longitude(name)])
+    latitudes = _plainest([name for name in names if _is_latitude(name)])
     if len(longitudes) == len(latitudes) == 1:
         return longitudes[0], latitudes[0]
     folded = {name.strip().casefold(): name for name in names}
@@ -140,6 +143,20 @@ def find_coordinates(columns: Iterable[Hashable]) -> tuple[str, str]:
     else:
         problem = f"No longitude and latitude were found among {quoted(names, 20)}."
     raise DataError(f'{problem} Name the two columns as the coordinates, such as ("lon", "lat").')
+
+
+def _plainest(names: list[str]) -> list[str]:
+    """The names that are just the word, else those that do not look derived from another, else all."""
+    bare = [name for name in names if name.strip().casefold() in _BARE]
+    return bare or [name for name in names if not _DERIVED.search(name.casefold())] or names
+
+
+def _far_out(points: Floats) -> tuple[Bools, Floats, float]:
+    """Which points are strays, the middle of all, and the usual distance from it."""
+    middle = np.median(points, axis=0)
+    distances = np.linalg.norm(points - middle, axis=1)
+    usual = float(np.quantile(distances, 0.95))
+    return (distances > _STRAY * usual) & (usual > 0), middle, usual
 
 
 def _is_longitude(name: str) -> bool:

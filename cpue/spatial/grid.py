@@ -56,7 +56,8 @@ def make_grid(
     if units is not None:
         require_choice("units", units, UNITS)
     if is_geojson(region):
-        return _polygon_grid(read_regions(region), pair_of_names(coordinates or ("lon", "lat")), cell_size, units)
+        names = pair_of_names(coordinates or ("lon", "lat"))
+        return _polygon_grid(read_regions(region, units), names, cell_size, units)
     table = as_table(region)
     wanted = pair_of_names(coordinates) if coordinates else find_coordinates(table.columns)
     names = pair_of_names([str(find_column(table, name)) for name in wanted])
@@ -94,11 +95,12 @@ def footprint(points: Floats, cell_size: float | None = None) -> tuple[Floats, F
 
     natural = _round_size(_hull_area(points))
     size = cell_size or natural
+    _require_room(np.ptp(points, axis=0) + 1e-9, size, size)
     radius = 3 * _joining_step(np.unique(np.floor(points / natural), axis=0)) * natural / size  # in cells
     cells = np.floor(points / size).astype(int)
     corner = cells.min(axis=0) - int(radius) - 2
     shape = cells.max(axis=0) + int(radius) + 3 - corner
-    _require_room(shape, size)
+    _require_room(shape, 1, size)
     empty = np.ones(shape, dtype=bool)
     empty[tuple((cells - corner).T)] = False
     near = ndimage.distance_transform_edt(empty) <= radius
@@ -130,30 +132,35 @@ def _joining_step(cells: Floats) -> float:
     return float(np.quantile(minimum_spanning_tree(graph).data, 0.9)) + 1e-6
 
 
-def _require_room(shape: Sequence[int] | Floats, size: float) -> None:
-    if np.prod(shape, dtype=float) > _LARGEST_RASTER:
-        raise OptionError(f"Cells of {size:g} km are too many for this region. Give a larger cell_size.")
+def _require_room(extent: Floats, step: float, size: float) -> None:
+    """Refuse a raster that is too large, by its logarithm, since a tiny step would overflow."""
+    excess = np.log(extent).sum() - 2 * np.log(step) - np.log(_LARGEST_RASTER)
+    if excess > 0:
+        least = 1.3 * np.exp(np.log(size) + excess / 2)
+        raise OptionError(
+            f"Cells of {size:g} km are too many for this region. Give a cell_size of {least:.2g} or more."
+        )
 
 
 def _polygon_grid(regions: list[Region], names: tuple[str, str], size: float | None, units: str | None) -> pd.DataFrame:
     corners = np.vstack([ring for region in regions for polygon in region.polygons for ring in polygon])
     positions = Positions(names, corners[:, 0], corners[:, 1], pd.RangeIndex(1, len(corners) + 1))
     projection = positions.projection(units, find_strays=False)[0]
-    prepared = with_short_sides if isinstance(projection, EqualArea) else np.asarray
-    shapes = [
-        [[projection.forward(*prepared(ring).T) for ring in polygon] for polygon in region.polygons]
-        for region in regions
-    ]
+    shapes = [region.polygons for region in regions]
+    if isinstance(projection, EqualArea):
+        shapes = [[with_short_sides(rings) for rings in shape] for shape in shapes]
+        projection = EqualArea.around(*np.vstack([rings[0] for shape in shapes for rings in shape]).T)
+    shapes = [[[projection.forward(*ring.T) for ring in rings] for rings in shape] for shape in shapes]
     area = sum(ring_area(rings[0]) - sum(map(ring_area, rings[1:])) for shape in shapes for rings in shape)
     if not area > 0:
         raise DataError("The GeoJSON's polygons have no area. Check their coordinates.")
     size = size or _round_size(area)
 
     outline = np.vstack([ring for shape in shapes for rings in shape for ring in rings])
+    _require_room(np.ptp(outline, axis=0) + 3 * size, size / _SAMPLES, size)
     corner = np.floor(outline.min(axis=0) / size) - 1
     across, up = (np.ceil(outline.max(axis=0) / size) + 1 - corner).astype(int)
     raster = across * _SAMPLES, up * _SAMPLES
-    _require_room(raster, size)
     taken = np.zeros(raster, dtype=bool)
     tables = []
     overlap = 0

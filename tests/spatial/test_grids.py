@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import cpue
-from cpue.errors import DataError, DataWarning
+from cpue.errors import DataError, DataWarning, OptionError
+from cpue.spatial.coordinates import find_coordinates
 
 
 def box(west, south, east, north):
@@ -67,3 +68,38 @@ def test_the_footprint_fills_gaps_but_not_a_bay(design):
 def test_faulty_regions_are_refused(region, message):
     with pytest.raises(DataError, match=message):
         cpue.make_grid(region)
+
+
+def band(west, east):
+    return {"type": "Polygon", "coordinates": [[[west, -10], [east, -10], [east, 10], [west, 10]]]}
+
+
+@pytest.mark.parametrize(("west", "east"), [(-100, 100), (-170, 170), (-180, 180)])
+@pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
+def test_a_wide_polygon_goes_the_long_way_as_rfc_7946_says(west, east):
+    degree = cpue.make_grid(band(0, 10))["area"].sum() / 10
+    assert cpue.make_grid(band(west, east))["area"].sum() == pytest.approx(degree * (east - west), rel=0.02)
+
+
+def test_another_crs_is_named():
+    def metres(code):
+        ring = [[5e5, 5e6], [6e5, 5e6], [6e5, 5.1e6], [5e5, 5.1e6]]
+        return {"type": "Polygon", "coordinates": [ring], "crs": {"type": "name", "properties": {"name": code}}}
+
+    with pytest.raises(DataError, match="3857.*Mercator"):
+        cpue.make_grid(metres("urn:ogc:def:crs:EPSG::3857"), ("x", "y"), units="m")
+    with pytest.warns(DataWarning, match="2926.*feet"):
+        cpue.make_grid(metres("EPSG:2926"), ("x", "y"), units="m")
+    assert cpue.make_grid(metres("EPSG:32610"), ("x", "y"), units="m")["area"].sum() == pytest.approx(1e4, rel=0.01)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1e-300])
+@pytest.mark.parametrize("region", [band(0, 10), {"lon": [0, 1, 0.5], "lat": [50, 50, 51]}])
+def test_a_tiny_cell_is_refused(region, size):
+    with pytest.raises(OptionError, match=r"Give a cell_size of \d"):
+        cpue.make_grid(region, cell_size=size)
+
+
+def test_bands_cut_from_the_coordinates_do_not_hide_them():
+    assert find_coordinates(["lat5", "lon5", "Long", "Lat"]) == ("Long", "Lat")
+    assert find_coordinates(["start_lat", "start_lon", "lat_bin", "lon_bin"]) == ("start_lon", "start_lat")

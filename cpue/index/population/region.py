@@ -7,6 +7,7 @@ import pandas as pd
 from cpue.errors import OptionError, Remark
 from cpue.formula.language.terms import variables_of
 from cpue.index.parts import Part, Parts
+from cpue.index.population.areas import with_area_column
 from cpue.index.request import Request
 from cpue.models.inference.axes import columns_of
 from cpue.spatial.coordinates import find_coordinates
@@ -29,7 +30,7 @@ def with_cells(request: Request, parts: Parts) -> Request:
             )
         return request
     if request.grid is not None and not is_geojson(request.grid):
-        return request
+        return with_area_column(request, parts)
     if request.cell_area is not None:
         raise OptionError(
             f"cpue makes this grid itself, and knows the areas of its cells. Leave out {option('cell_area')}."

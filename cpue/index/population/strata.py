@@ -15,6 +15,7 @@ from cpue.formula.language.syntax import Name, Node
 from cpue.formula.language.terms import Term
 from cpue.formula.values import Factor, Value, as_factor, take
 from cpue.index.parts import Part, Parts
+from cpue.index.population.areas import area_notes, is_made
 from cpue.index.population.grid import beyond_the_data, grid_cells, grid_method, has_columns
 from cpue.index.population.points import Cells, Population, Stratum
 from cpue.index.population.position import position_of
@@ -37,7 +38,7 @@ def reference_population(parts: Parts, request: Request) -> tuple[Population, li
     """The population, and the sources of each part's effects that count in it."""
     request = with_cells(request, parts)
     cells, notes = grid_cells(parts, request)
-    notes += request.notes
+    notes += [*request.notes, *area_notes(parts, request, cells)]
     area = _area(parts, request, cells)
     everyones = [Sources(part, counted_effects(part, cells, _in_rows(parts, area))) for part in parts]
     _require_a_use(everyones, cells, request)
@@ -195,7 +196,7 @@ def _lacking_position(everyones: Sequence[Sources], cells: Cells) -> dict[Node, 
 def _require_a_use(everyones: Sequence[Sources], cells: Cells, request: Request) -> None:
     """A grid whose columns are all named otherwise would silently give the index without one."""
     wanted = dict.fromkeys(name for sources in everyones for node in sources.values for name in sources.columns(node))
-    is_ours = request.grid is None or request.notes  # a grid that we made has said what it lacks
+    is_ours = request.grid is None or is_made(request)  # a grid that we made has said what it lacks
     if is_ours or request.lenient or not wanted or any(has_columns(cells.table, [n]) for n in wanted):
         return
     raise DataError(

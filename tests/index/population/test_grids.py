@@ -40,7 +40,34 @@ def test_the_mean_and_the_total(model, grid, tmp_path):
     assert_allclose(mean["index"], totals / grid["km2"].sum())
     assert_allclose(total["index"], totals)
     assert_allclose(total["cv"], mean["cv"])
-    assert_allclose(model.index(grid=grid).table["index"], by_hand(model, grid).mean(axis=1))
+    assert_allclose(model.index(grid=grid, cell_area=1).table["index"], by_hand(model, grid).mean(axis=1))
+
+
+@pytest.mark.parametrize("name", ["km2", "area_km2", "Area_in_survey_km2", "Shape_Area"])
+def test_a_column_of_areas_is_used_and_named(model, grid, name):
+    index = model.index(grid=grid.rename(columns={"km2": name}))
+    assert_allclose(index.table["index"], by_hand(model, grid) @ grid["km2"] / grid["km2"].sum())
+    assert f'column "{name}"' in " ".join(index.notes)
+
+
+def test_a_column_that_may_hold_codes_is_only_named(trips, grid):
+    model = cpue.delta_glm("cpue ~ year + depth", trips)
+    with pytest.warns(cpue.CpueWarning, match='cell_area="area"'):
+        index = model.index(grid=grid[["depth"]].assign(area=np.arange(40) % 3 + 1))
+    assert_allclose(index.table["index"], model.index(grid=grid[["depth"]]).table["index"])
+
+
+def test_a_total_says_when_the_effort_is_in_another_unit_and_its_advice_mends_it(trips, grid):
+    tows = trips.assign(swept_ha=trips["hours"], swept_km2=trips["hours"] / 100)
+
+    def total(effort):
+        model = cpue.delta_glm(f"catch ~ year + depth + offset(log({effort}))", tows)
+        return model.index(grid=grid[["depth", "km2"]], cell_area="km2", total=True)
+
+    wrong, mended, right = map(total, ["swept_ha", "(swept_ha / 100)", "swept_km2"])
+    assert "is 0.01 times what it should be. The trend is unharmed. Write (swept_ha / 100)" in " ".join(wrong.notes)
+    assert_allclose(mended.table["index"], right.table["index"])
+    assert "should be" not in " ".join(mended.notes + right.notes)
 
 
 def test_the_cv_is_the_delta_methods(trips, grid):
@@ -49,7 +76,7 @@ def test_the_cv_is_the_delta_methods(trips, grid):
     p, c = 1 / (1 + np.exp(-x @ model.presence.coef.to_numpy())), np.exp(x @ model.positive.coef.to_numpy())
     slopes = [(c * p * (1 - p)) @ x / 40, (c * p) @ x / 40]
     variance = sum(g @ fit.vcov.to_numpy() @ g for g, fit in zip(slopes, [model.presence, model.positive], strict=True))
-    assert model.index(grid=grid).table["se"][3] == pytest.approx(np.sqrt(variance), rel=1e-8)
+    assert model.index(grid=grid, cell_area=1).table["se"][3] == pytest.approx(np.sqrt(variance), rel=1e-8)
 
 
 def test_each_sub_area_gets_its_index(model, grid):
@@ -65,8 +92,9 @@ def test_each_sub_area_gets_its_index(model, grid):
 def test_a_grid_may_differ_by_year(model, grid):
     yearly = pd.concat([grid.iloc[: year - 2000].assign(year=year) for year in range(2010, 2021)])
     expected = [row[: year - 2000].mean() for year, row in zip(YEARS, by_hand(model, grid), strict=True)]
-    index = model.index(grid=yearly)
+    index = model.index(grid=yearly, cell_area=1)
     assert_allclose(index.table["index"], expected)
+    assert any("area differs by year, from 11 in 2011 to 20 in 2020" in note for note in index.notes)
     assert any("cells in 2010 are not used" in note for note in index.notes)
     with pytest.raises(DataError, match="no cells in 2015"):
         model.index(grid=yearly.query("year != 2015"))
@@ -103,6 +131,7 @@ def test_blocks_change_nothing(model, grid, monkeypatch):
 def test_the_row_jackknife_is_that_of_refitting(trips, grid, monkeypatch, family):
     trips, formula = trips.query("year < 2014").iloc[::2], "cpue ~ year + depth"
     fits = (cpue.delta_glm(formula, trips.drop(index=row), family) for row in trips.index)
+    grid = grid.drop(columns="km2")
     cells = grid[["depth"]].merge(pd.DataFrame({"year": [2011, 2012, 2013]}), how="cross")
     replicates = [
         (fit.presence.predict(cells, "response") * fit.parts.catch.mean(fit.positive.predict(cells)))
