@@ -19,6 +19,7 @@ from diagnostics.index.pack.roles import guess_column
 
 _MOST_LEVELS = 30  # of a factor that goes into the formula unasked
 _MOST_MISSING = 0.2
+_NEARLY_CONSTANT = 0.95  # of the rows, in one level
 _FEWEST_DEPTHS = 15  # different values that a smooth needs
 _FEWEST_POSITIONS = 60
 # The likeliest word comes first.
@@ -116,6 +117,8 @@ def factor_columns(table: pd.DataFrame, year: pd.Series | None) -> list[str]:
         is_plausible = name in coded or column.dtype.kind in "Ob"
         most = len(table) // 20 if name == vessel else _MOST_LEVELS
         if not (is_plausible and 2 <= column.nunique() <= most and column.isna().mean() < _MOST_MISSING):
+            continue
+        if column.value_counts(normalize=True).iloc[0] > _NEARLY_CONSTANT:  # a flag, whose few rows are exceptions
             continue
         is_year = year is not None and (_determines(year, column) or _determines(column, year))
         if not (is_year or any(_determines(table[one], column) and _determines(column, table[one]) for one in chosen)):

@@ -55,6 +55,7 @@ def starter_recipe(data: DataFile, folder: Path) -> tuple[str, str]:
         "catch": _catch_lines(catch),
         "long": "" if catch else "# ",
         "formula": toml_value(formula),
+        "over_rows": "" if any(term.startswith("s(") for term in terms) else "# ",
         "year": toml_value(year),
         "vessel": toml_value(vessel or "vessel"),
         "area": toml_value(area),

@@ -38,7 +38,13 @@ def index_of(recipe):
 def test_the_recipe_runs_as_written_from_any_folder(init):
     recipe = init(TRIPS, "--out", "recipes", out="recipes/recipe.toml")
     assert recipe.model.formula == "cpue ~ year + factor(month) + area + vessel + s(depth)"
-    assert index_of(recipe).equals(cpue.delta_glm(recipe.model.formula, "my trips.csv").index().table)
+    by_hand = cpue.delta_glm(recipe.model.formula, "my trips.csv", "gamma").index(grid="observed")
+    assert index_of(recipe).equals(by_hand.table)
+
+
+def test_a_nearly_constant_flag_is_no_factor(init):
+    flagged = TRIPS.assign(performance=np.where(TRIPS.index % 100, "good", "torn net"))
+    assert "performance" not in init(flagged).model.formula
 
 
 def test_awkward_names_and_a_date(init):
