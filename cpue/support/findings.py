@@ -1,7 +1,7 @@
 """What a check found: one record for the warnings of a fit, the doubts about an index and the lines of a diagnosis."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from textwrap import fill
 from typing import Literal, get_args
 
@@ -10,6 +10,7 @@ from cpue.support.messages import require_choice
 
 Status = Literal["ok", "note", "warning"]
 STATUSES = get_args(Status)
+Stake = Literal["trend", "cvs", "level"]
 _WIDTH = 79
 
 
@@ -39,7 +40,8 @@ def about(
 class Finding:
     """What was seen, what it does to the result and what to try. `name` is that of the check that made it.
 
-    `change` is the remedy in a form that can be run, where there is one: the keywords of `Index.remake`.
+    `change` is the remedy in a form that can be run, where there is one: the keywords of `Index.remake`. `stakes` says
+    what of the index it must move for the finding to matter. With none, no refit can settle the finding.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Finding:
     _: KW_ONLY
     subjects: Subjects = Subjects()
     change: Mapping[str, object] | None = field(default=None, compare=False)
+    stakes: tuple[Stake, ...] = field(default=("trend",), compare=False)
 
     def __post_init__(self) -> None:
         require_choice("status", self.status, STATUSES)
@@ -61,7 +64,9 @@ class Finding:
 
     def noted(self, category: type[CpueWarning] = CpueWarning) -> str:
         """Its text for a result's notes. It is raised as a warning if it is one."""
-        return warn(self.text, category) if self.status == "warning" else Remark(self.text)
+        if self.status == "warning":
+            return warn(self.text, category, subjects=self.subjects)
+        return Remark(self.text, self.subjects)
 
     def wrapped(self) -> str:
         """Its line of a diagnosis, to fit a terminal."""
@@ -69,6 +74,11 @@ class Finding:
 
     def __str__(self) -> str:
         return f"[{self.status}] {self.name}: {self.text}"
+
+
+def or_passed(name: str, findings: Iterable[Finding], passed: str) -> list[Finding]:
+    """Those findings that have this name, or else one that says that the check `passed`."""
+    return [each for each in findings if each.name == name] or [Finding(name, "ok", passed)]
 
 
 def combined(name: str, findings: Iterable[Finding], otherwise: str) -> Finding:
@@ -81,7 +91,8 @@ def combined(name: str, findings: Iterable[Finding], otherwise: str) -> Finding:
     subjects = Subjects()
     for each in own:
         subjects |= each.subjects
-    return Finding(name, own[0].status, cause, effect, remedy, subjects=subjects, change=own[0].change)
+    lead = next((each for each in own if each.change), own[0])
+    return replace(lead, status=own[0].status, cause=cause, effect=effect, remedy=remedy, subjects=subjects)
 
 
 def findings_table(findings: Sequence[Finding]) -> dict[str, list[str]]:

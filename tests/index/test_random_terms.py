@@ -58,11 +58,12 @@ def test_effort_creep_is_named_with_its_size():
     index = model.index()
     (note,) = (note for note in index.notes if "Later levels of boat catch more" in note)
     assert "Make boat a fixed term" in note
-    trips["when"] = trips.groupby("boat")["year"].transform("mean")
-    mundlak = cpue.delta_glm("cpue ~ year + when + (1 | boat)", trips).index()
-    tilt = 9 * np.polyfit(range(10), np.log(mundlak.table["index"] / index.table["index"]), 1)[0]
-    assert int(note.split("by about ")[1].split("%")[0]) / 100 == pytest.approx(-np.expm1(tilt), abs=0.08)
-    assert diagnostics.diagnose(model).table.set_index("name").at["Effort creep", "status"] == "warning"
+    diagnosis = diagnostics.diagnose(index)
+    (check,) = (check for check in diagnosis.checks if check.name == "Effort creep")
+    fixed = cpue.delta_glm("cpue ~ year + factor(boat)", trips).index().table["index"]
+    tilt = 9 * np.polyfit(range(10), np.log(fixed / index.table["index"]), 1)[0]
+    assert (check.status, f"first by {-np.expm1(tilt):.0%}" in check.effect) == ("warning", True)
+    np.testing.assert_allclose(diagnosis.remedies["Effort creep"].table["index"], fixed)
 
 
 def test_turnover_alone_is_sound():

@@ -12,12 +12,14 @@ from cpue.formula.values import as_numbers
 from cpue.index.checks.response import denominators
 from cpue.support.arrays import Floats, Ints
 from cpue.tables.columns import match_column
-from cpue.tables.meanings import words_of
+from cpue.tables.meanings import names_catch, words_of
 
 _LOGS = {"log", "log1p"}
 _OTHER_LOGS = {"log10", "log2"}
 _EFFORT = {"hours", "hour", "hrs", "hooks", "hook", "days", "swept", "duration", "minutes", "anglers", "skates", "soak"}
 _RATES = {"cpue", "lpue", "density"}
+_MEASURED = {"swept", "effective"}
+_NARROW = 0.25  # the SD of the log of effort
 _LARGEST_LOG = 30
 _FLAT = 0.35  # a slope on the offset that is nearer to that of a rate than of a catch
 _BEYOND_CHANCE = 4.0  # standard errors
@@ -53,6 +55,8 @@ def offset_notes(frame: Frame, catch: Formula, cpue: Floats, years: Ints) -> Ite
         return
     slope, error = _slope(cpue[rows], frame.with_formula(catch).offset[rows], years[rows])
     words = {word for name in names_in(catch.response) for word in words_of(name)}
+    if not words & _RATES and _is_surely_a_catch(catch, cpue[rows], frame.with_formula(catch).offset[rows]):
+        return
     if slope + _BEYOND_CHANCE * error < 1 and slope < _FLAT:
         sign = f"hardly rises with effort (its slope on the offset is {slope:z.2f}, and 1 is assumed)"
     elif words & _RATES and not slope > _BEYOND_CHANCE * error:
@@ -65,6 +69,20 @@ def offset_notes(frame: Frame, catch: Formula, cpue: Floats, years: Ints) -> Ite
         "drop it. If it is the catch, make the log of effort a term to see whether it is proportional."
     )
     yield warn(message, DataWarning)
+
+
+def _is_surely_a_catch(catch: Formula, cpue: Floats, offset: Floats) -> bool:
+    """A catch need not follow its effort: a full net is hauled early, and a good catch leaves fewer hooks fishing.
+
+    So the slope is no evidence against whole numbers, nor against a column named as a catch whose effort is measured
+    or hardly varies.
+    """
+    assert catch.response is not None
+    if not (cpue % 1).any():
+        return True
+    efforts = {word for node in catch.offsets for name in names_in(node) for word in words_of(name)}
+    is_named = any(map(names_catch, names_in(catch.response)))
+    return is_named and bool(efforts & _MEASURED or offset.std() < _NARROW)
 
 
 def _unlogged(offset: Node, values: Floats, cpue: Floats, years: Ints) -> str | None:

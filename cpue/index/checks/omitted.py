@@ -1,8 +1,4 @@
-"""Columns that the model leaves out, although they explain its residuals and the fishing shifted along them.
-
-Each column is binned, and the working residuals are fitted by year and bin. What the bins take from the years' effects
-is about what adding the column would do to the index.
-"""
+"""Columns that the model leaves out, although they explain its residuals and the fishing shifted along them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,58 +7,41 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.special import chdtrc
 
-from cpue.formula.design.rows import OUR_COLUMNS
-from cpue.formula.language.parser import parse, require_shallow
-from cpue.formula.language.syntax import names_in
-from cpue.index.checks.response import denominators
+from cpue.index.checks.advice import Change, as_factor_term, with_terms, written
+from cpue.index.checks.case import Case
+from cpue.index.checks.columns import is_outcome, names_vessel
+from cpue.index.checks.scores import Explained, p_of_imbalance, quantile_bins
 from cpue.index.checks.shifts import ALPHA, Shift
-from cpue.index.parts import Part, Parts
-from cpue.index.population.position import coordinates_among
-from cpue.models.effects import row_scores
-from cpue.support.arrays import Bools, Floats, Ints
-from cpue.support.findings import Finding, about
+from cpue.support.arrays import Ints
+from cpue.support.dialect import option
+from cpue.support.findings import Finding, Status
 from cpue.support.messages import listing
-from cpue.tables.columns import match_column
-from cpue.tables.meanings import names_code, words_of
+from cpue.tables.meanings import names_code, names_effort, words_of
 
 OMITTED = "Columns left out"
 _CATCHABILITY = {"gear", "vessel", "boat", "ship", "net", "mesh", "bait", "hook", "protocol", "method"}
-_SAMPLE = 30_000  # rows
+_PROPORTIONAL = {"swept", "effective", "eff", "adjusted"}  # effort that the catch follows by construction
 _MOST_COLUMNS = 60
 _BINS = 10
 _MOST_LEVELS = 300
 _ROWS_A_LEVEL = 10
-_OUTCOMES = {"catch", "catches", "cpue", "lpue", "ce", "density", "biomass", "landings", "landed", "kept", "released"}
-_OUTCOMES |= {"discards", "discarded", "weight", "wt", "kg", "lb", "lbs", "tonnes", "present", "presence", "positive"}
-_OUTCOMES |= {"fish", "total", "value", "revenue", "fitted", "predicted", "residual", "resid"}
 
 
 @dataclass(frozen=True)
 class _Omission:
-    name: str
+    names: tuple[str, ...]
+    status: Status
     statistic: float  # per degree of freedom
-    shift: Shift  # were it added
 
 
-def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Finding]:
-    """One doubt for all such columns, led by the clearest; and one for each unseen change of gear."""
-    size = len(parts.table)
-    rows = (
-        np.arange(size) if size <= _SAMPLE else np.sort(np.random.default_rng(0).choice(size, _SAMPLE, replace=False))
-    )
-    years = parts.year_factor()
-    labels = [label for label, n in zip(years.levels, years.counts(), strict=True) if n]
-    year_codes = years.with_levels(labels).codes[rows]
-    candidates = dict(_candidates(parts, parts.table.take(rows), parts.cpue[rows] > 0, year_codes))
-    residuals = [_Residuals.of(part, rows, size, year_codes, len(labels)) for part in parts]
+def omitted_columns(case: Case) -> Iterator[Finding]:
+    """One finding for all such columns, led by the clearest; and one for each unseen change of gear."""
+    years, candidates = case.year_codes[case.rows], dict(_candidates(case))
     found = []
     for names, bins in candidates.items():
-        tested = [each.explained_by(bins) for each in residuals if not each.has_all(names)]
-        if not tested:
-            continue
-        if len(tested) == len(residuals) and _is_unseen_change(names[0], bins, year_codes):
+        tested = [each.explained_by(bins) for each in case.scores if not each.has_all(names)]
+        if len(tested) == len(case.scores) and _is_unseen_change(names[0], bins, years):
             yield Finding(
                 OMITTED,
                 "warning",
@@ -70,97 +49,83 @@ def omitted_columns(parts: Parts, tolerance: float) -> Iterator[Finding]:
                 "Any change in catchability that came with it is in the index, and the data cannot measure it.",
                 "Correct the catches by a calibration from elsewhere, or make an index for each period.",
             )
-        statistic, df = np.sum([each[:2] for each in tested], axis=0)
-        shift = Shift(labels, np.sum([each[2] for each in tested], axis=0))
-        if df and chdtrc(df, statistic) < ALPHA / len(candidates) and shift.exceeds(tolerance):
-            found.append(_Omission(" with ".join(names), statistic / df, shift))
-    if found:
-        found.sort(key=lambda omission: -omission.statistic)
-        first, others = found[0], [omission.name for omission in found[1:]]
-        also = f" The same holds for {listing(others, 4)}." if others else ""
-        yield Finding(
-            OMITTED,
-            "warning",
-            f"The model leaves out {first.name}, which explains its residuals and differs between years.{also}",
-            f"Adding it would {first.shift}.",
-            "Add it if it bears on catchability or on where the fishing was, but not if it follows the stock.",
-            subjects=about(years=first.shift.named),
-        )
-
-
-@dataclass(frozen=True)
-class _Residuals:
-    """One part's scores and information in the sampled rows, and the slope of the log index in each year's effect."""
-
-    part: Part
-    places: Ints  # among the sampled rows
-    years: Ints
-    scores: Floats
-    information: Floats
-    slopes: Floats
-
-    @classmethod
-    def of(cls, part: Part, rows: Ints, size: int, years: Ints, count: int) -> "_Residuals":
-        fit, position = part.fit, np.full(size, -1)
-        position[part.rows[part.settled]] = np.flatnonzero(part.settled)
-        places = np.flatnonzero(position[rows] >= 0)
-        own = position[rows[places]]
-        eta = fit.eta[own]
-        scores, information = (values[own] for values in row_scores(fit))
-        slopes = np.full(count, float(part.sign))
-        if not part.is_multiplicative:
-            means = np.bincount(years[places], fit.family.link.inverse(eta), count)
-            slopes = np.bincount(years[places], fit.family.link.slope(eta), count) / np.where(means > 0, means, np.inf)
-        return cls(part, places, years[places], scores, information, slopes)
-
-    def has_all(self, names: tuple[str, ...]) -> bool:
-        return all(match_column(self.part.predictor_columns, name) is not None for name in names)
-
-    def explained_by(self, bins: Ints) -> tuple[float, int, Floats]:
-        """A score test of the bins within years, its degrees of freedom, and the shift of the log index."""
-        count, width = len(self.slopes), bins.max() + 1
-        bins = bins[self.places]
-        table = np.bincount(self.years * width + bins, self.information, count * width).reshape(count, width)
-        shares = table / np.maximum(table.sum(axis=1, keepdims=True), 1e-300)
-        score = np.bincount(bins, self.scores, width) - shares.T @ np.bincount(self.years, self.scores, count)
-        information = np.diag(table.sum(axis=0)) - table.T @ shares
-        # Each bin's scores are measured by their own scatter, so that a wrong variance function raises no alarm.
-        dispersion = (self.scores**2).sum() / self.information.sum()
-        scatter = np.bincount(bins, self.scores**2, width) / np.maximum(table.sum(axis=0), 1e-300)
-        effects, _, df, _ = np.linalg.lstsq(information, score, rcond=1e-9)
-        statistic = float(effects @ score) / max(dispersion, np.quantile(scatter, 0.75), 1e-300)
-        kept = max(0.0, 1 - df / statistic) if statistic > 0 else 0.0  # the share of the effects that is not noise
-        return statistic, int(df), -self.slopes * kept * (shares @ effects)
-
-
-def _candidates(
-    parts: Parts, table: pd.DataFrame, caught: Bools, years: Ints
-) -> Iterator[tuple[tuple[str, ...], Ints]]:
-    """The bins of each column that could be a predictor, and of the position."""
-    response = require_shallow(parse(parts.catch.response))
-    effort = denominators(response)
-    outcomes = {name for name in names_in(response) if name not in effort}
-    usable: dict[str, pd.Series] = {}
-    for label, column in table.iloc[:, :_MOST_COLUMNS].items():
-        name = str(label)
-        is_outcome = match_column(outcomes, name) is not None or not _OUTCOMES.isdisjoint(words_of(name))
-        if is_outcome or name in OUR_COLUMNS or parts.catch.is_year(name):
             continue
-        if (bins := _bins(name, column, years)) is not None and not _tells_the_catch(bins, column, caught):
-            usable[name] = column
+        explained = Explained.summed(tested)
+        status = case.suspicion(Shift(case.years, explained.log_ratios))
+        # In a random sample, a column differs between years only by chance, which the CVs allow for.
+        if status and explained.p < ALPHA / len(candidates) and p_of_imbalance(explained.effects[bins], years) < ALPHA:
+            found.append(_Omission(names, status, explained.statistic / explained.df))
+    if pairs := [each for each in found if len(each.names) == 2 and each.status == "warning"]:
+        found = [each for each in found if len(each.names) == 2 or each.names[0] not in pairs[0].names]
+    if found:
+        found.sort(key=lambda each: (each.status != "warning", -each.statistic))
+        yield _finding(case, found[0], [each for each in found[1:] if each.status == found[0].status])
+
+
+def _finding(case: Case, first: _Omission, others: list[_Omission]) -> Finding:
+    name = " with ".join(first.names)
+    cause = f"The model leaves out {name}, which explains its residuals and differs between years."
+    remedy = "Add it if it bears on catchability or on where the fishing was, but not if it follows the stock."
+    if others:
+        cause += f" The same holds for {listing([' with '.join(each.names) for each in others], 4)}."
+    if any(len(each.names) == 2 for each in (first, *others)):
+        cause += " The fishing moved between richer and poorer ground."
+        remedy += f" To follow a stock that moves too, use {option('fields')}."
+    if names_vessel(name):
+        cause += " Turnover in the fleet passes for a change in the stock, as under effort creep."
+    return Finding(OMITTED, first.status, cause, remedy=remedy, change=_adding(case, first.names))
+
+
+def _adding(case: Case, names: tuple[str, ...]) -> Change | None:
+    if len(names) == 2:
+        surface = with_terms(f"s({', '.join(map(written, names))})")
+        return surface if case.can_place(names) else None
+    (name,) = names
+    column = case.others[name]
+    if column.dtype.kind not in "iuf" or names_code(name) or column.nunique() <= _BINS + 2:
+        term = as_factor_term(case.table, name)
+    else:
+        term = f"ns({written(name)}, 4)"
+    if names_effort(name) and column.dtype.kind in "iuf" and column.min() > 0:
+        term = f"log({written(name)})"
+    return with_terms(term) | case.with_new_terms
+
+
+def _candidates(case: Case) -> Iterator[tuple[tuple[str, ...], Ints]]:
+    """The bins of each column that could be a predictor and is not in both parts, and of the position."""
+    years = case.year_codes[case.rows]
+
+    def is_lacking(*names: str) -> bool:
+        return not all(each.has_all(names) for each in case.scores)
+
+    position = case.coordinates or ()
+    for name in list(case.others)[:_MOST_COLUMNS]:
+        is_proportional = name in case.effort_columns and not _PROPORTIONAL.isdisjoint(words_of(name))
+        is_placed = case.parts.domain is not None and _is_a_coordinate(name)
+        if is_proportional or is_placed or not is_lacking(name) or is_outcome(case, name):
+            continue
+        if (bins := _bins(name, case.others[name], years)) is not None:
             yield (name,), bins
-    numeric = [name for name, column in usable.items() if column.dtype.kind == "f"]
-    if position := coordinates_among(numeric):
-        x, y = (_quantile_bins(usable[name].to_numpy(float, na_value=np.nan), 6) for name in position)
-        yield position, np.unique(x * 7 + y, return_inverse=True)[1]
+    if position and is_lacking(*position) and case.parts.domain is None:
+        x, y = (case.numbers(name)[case.rows] for name in position)
+        if np.isfinite(x + y).mean() > 0.5 and len(np.unique(x + 1j * y)) >= 60:
+            yield position, np.unique(quantile_bins(x, 6) * 7 + quantile_bins(y, 6), return_inverse=True)[1]
+
+
+def _is_a_coordinate(name: str) -> bool:
+    return not {"lon", "long", "longitude", "lat", "latitude", "x", "y"}.isdisjoint(words_of(name))
 
 
 def _is_unseen_change(name: str, bins: Ints, years: Ints) -> bool:
-    """Whether a column that is named for gear or vessels splits the years into sets that share none of its levels."""
+    """Whether a column that is named for gear or vessels splits the years into sets that share none of its levels.
+
+    One that has several levels in each year, and none in two, only labels the year's vessels or cruises.
+    """
     if _CATCHABILITY.isdisjoint(words_of(name)):
         return False
     levels = sparse.csr_array((np.ones(len(bins)), (np.unique(years, return_inverse=True)[1], bins)))
-    return bool(connected_components(levels @ levels.T)[0] > 1)
+    sets = connected_components(levels @ levels.T)[0]
+    return bool(sets > 1 and not sets == levels.shape[0] <= levels.shape[1] / 2)
 
 
 def _bins(name: str, column: pd.Series, years: Ints) -> Ints | None:
@@ -170,30 +135,14 @@ def _bins(name: str, column: pd.Series, years: Ints) -> Ints | None:
         known = np.isfinite(values)
         if known.mean() < 0.5:
             return None
-        bins = _quantile_bins(np.where(known, values, np.nan), _BINS)
+        bins = quantile_bins(np.where(known, values, np.nan), _BINS)
         yearly = np.bincount(years, bins) / np.maximum(np.bincount(years), 1)
         is_time = (bins - yearly[years]).var() < 0.03 * bins.var() and _CATCHABILITY.isdisjoint(words_of(name))
         return None if is_time or not bins.any() else bins
     if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("mixed", "date", "datetime", "unknown-array"):
         return None
     codes, levels = pd.factorize(column, use_na_sentinel=False)
-    return codes if 1 < len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL) else None
-
-
-def _quantile_bins(values: Floats, bins: int) -> Ints:
-    """A missing value has a bin of its own."""
-    edges = np.unique(np.nanquantile(values, np.arange(1, bins) / bins))
-    codes = np.where(np.isnan(values), bins, np.searchsorted(edges, values))
-    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
-
-
-def _tells_the_catch(bins: Ints, column: pd.Series, caught: Bools) -> bool:
-    """Whether a column is itself a result of the fishing: the catch in other units, or that of another species."""
-    if not caught.all():
-        mixed = np.minimum(np.bincount(bins, caught), np.bincount(bins, ~caught)).sum()
-        if mixed < 0.2 * min(caught.sum(), (~caught).sum()) and column[~caught].nunique() <= 1:
-            return True
-    if column.dtype.kind not in "iuf":
-        return False
-    values = column.to_numpy(float, na_value=np.nan)
-    return bool(np.nanmin(values) == 0 and np.mean(values == 0) > 0.1 and column.nunique() > 4)
+    if not 1 < len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
+        return None
+    is_within_years = len(np.unique(years * len(levels) + codes)) < 1.1 * len(levels)  # as trips are
+    return None if is_within_years and _CATCHABILITY.isdisjoint(words_of(name)) else codes

@@ -11,10 +11,10 @@ from cpue.index.model import IndexModel
 from cpue.index.parts import Part
 from cpue.index.request import Request
 from cpue.models.effects import fixed_span, null_vectors
-from cpue.models.inference.axes import columns_of, find_axis
+from cpue.models.inference.axes import columns_of
 from cpue.models.inference.separation import cells_wholly_in
 from cpue.support.dialect import option
-from cpue.support.findings import Finding, Status, Subjects, about, combined
+from cpue.support.findings import Finding, Status, Subjects, about, combined, or_passed
 from cpue.support.messages import count, listing, name_rows, quoted
 from cpue.tables.columns import match_column
 from cpue.tables.levels import Levels
@@ -22,8 +22,9 @@ from cpue.tables.levels import Levels
 _MERGE = "Merge such levels, or make the factor a random term if its levels do not improve with time."
 _Cell = tuple[str, ...]  # a label for each factor
 _Thin = tuple[int, Status, str, str]  # the fewest positives that pass, then the status, effect and remedy of fewer
-_THIN_YEAR: _Thin = 10, "warning", "A thin year's index is noisy and its CV only rough.", "Consider leaving it out."
+_THIN_YEAR: _Thin = 10, "note", "A thin year's index is noisy and its CV only rough.", "Consider leaving it out."
 _THIN_LEVEL: _Thin = 5, "note", "Thin levels weigh as much as any other in the means, which adds noise.", _MERGE
+_OTHER_RULE = {"main_effects": {"empty_cells": "reweight"}, "reweight": {"empty_cells": "main_effects"}}
 _AT_ZERO = "The fit is the same as without that term.", "It can be removed."
 
 
@@ -139,8 +140,8 @@ def _left_out(check: str, parts: Sequence[Part], model: IndexModel) -> Iterator[
             yield Finding(check, "note", cause, effect, _MERGE, subjects=about(levels={name: gone}))
 
 
-def empty_cells(parts: Sequence[Part], request: Request) -> Finding:
-    """Combinations of interacting factors without data, and years in which an area was not sampled."""
+def empty_cells(parts: Sequence[Part], request: Request) -> list[Finding]:
+    """Combinations of interacting factors without data."""
     name, findings = "Empty cells", []
     merge = "Merge levels, to see if that matters."
     outcomes = {
@@ -159,22 +160,17 @@ def empty_cells(parts: Sequence[Part], request: Request) -> Finding:
             if not fresh:
                 continue
             status: Status = "note"
+            change = None
             if not any(map(part.is_year, names)):
                 outcome = "The index is averaged over the cells that occur.", merge
             elif part is not parts[0] and set(names) in [set(crossed) for crossed, _ in _gaps(parts[0])]:
                 outcome = "The presence part has that term too, so the index counts no fish there.", merge
             else:
                 status, outcome = "warning", outcomes[request.empty_cells]
+                change = _OTHER_RULE.get(request.empty_cells)
             cause, subjects = _named(part, names, fresh)
-            findings.append(Finding(name, status, cause, *outcome, subjects=subjects))
-    first, column = parts[0], find_axis(parts[0].predictors, request.area or "area")
-    if not findings and first.years and column and first.predictors[column].places is None:
-        effect = "The index assumes that an area followed the others in the years it was missed."
-        remedy = "Compare with an index of the areas always sampled."
-        if missed := _empty([first.years, first.predictors[column]]):
-            cause, subjects = _named(first, [first.year, column], missed)
-            findings.append(Finding(name, "note", cause, effect, remedy, subjects=subjects))
-    return combined(name, findings, "Every combination of interacting factors has data.")
+            findings.append(Finding(name, status, cause, *outcome, subjects=subjects, change=change))
+    return or_passed(name, findings, "Every combination of interacting factors has data.")
 
 
 def _gaps(part: Part) -> Iterator[tuple[list[str], list[_Cell]]]:

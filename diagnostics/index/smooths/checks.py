@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import pandas as pd
 
 from cpue.errors import OptionError
+from cpue.formula.language.syntax import Constant
+from cpue.index.checks.advice import Change, with_terms
 from cpue.index.parts import Part
 from cpue.models.effects import smooth_effects
 from cpue.models.inference.axes import columns_of
 from cpue.models.protocol import Additive, is_additive
-from cpue.support.findings import Finding, combined
+from cpue.support.findings import Finding, or_passed
 
 _NEARLY_FULL = 0.8  # of the most degrees of freedom that a basis allows
 _UNLIKELY = 0.01
@@ -32,13 +35,13 @@ def smooth_table(fit: Additive) -> pd.DataFrame:
 def smooth_checks(parts: Sequence[Part]) -> list[Finding]:
     """Two lines for a model with curves or surfaces, and otherwise none."""
     smoothed = [part for part in parts if smooth_effects(part.fit)]
-    checks = []
+    checks: list[Finding] = []
     if any(is_additive(part.fit) for part in smoothed):
         findings = [finding for part in smoothed for finding in _cramped(part)]
-        checks.append(combined(_SIZES, findings, "No smooth both fills its basis and leaves a pattern behind."))
+        checks += or_passed(_SIZES, findings, "No smooth both fills its basis and leaves a pattern behind.")
     if any(part.years for part in smoothed):
         findings = [finding for part in smoothed for finding in _tied_to_year(part)]
-        checks.append(combined(_YEARS, findings, "No smooth varies mostly from year to year."))
+        checks += or_passed(_YEARS, findings, "No smooth varies mostly from year to year.")
     return checks
 
 
@@ -51,8 +54,20 @@ def _cramped(part: Part) -> Iterator[Finding]:
                 f"In {part.title}, {row.Index} uses {row.edf:.1f} of its {row.k} degrees of freedom, and neighbours' "
                 f"residuals are alike (k-index {row.k_index:.2f})."
             )
-            effect = "A pattern that a smooth misses can leak into the index."
-            yield Finding(_SIZES, "warning", cause, effect, "Double k, and see whether the index moves.")
+            yield Finding(_SIZES, "note", cause, remedy="Double k.", change=_doubled(part, str(row.Index), row.k))
+
+
+def _doubled(part: Part, label: str, freedom: int) -> Change | None:
+    """The change that gives a smooth about twice the basis."""
+    for term in part.fit.frame.formula.smooths:
+        smooth = term.smooth
+        if label.partition(":")[0] == smooth.label:
+            k = round((2 * (freedom + 1)) ** (1 / len(smooth.margins)) + 0.4)
+            kept = [(key, node) for key, node in smooth.call.named_arguments() if key != "k"]
+            keywords, arguments = zip(*kept, ("k", Constant(float(k))), strict=True)
+            larger = replace(smooth.call, arguments=arguments, keywords=keywords)
+            return with_terms(str(larger), dropped=[smooth.unmistakable])
+    return None
 
 
 def _tied_to_year(part: Part) -> Iterator[Finding]:
@@ -66,4 +81,5 @@ def _tied_to_year(part: Part) -> Iterator[Finding]:
         if between > _CONCURVED * values.var() and values.std() > _SLIGHT:
             cause = f"In {part.title}, {between / values.var():.0%} of the variance of {effect.label} is between years."
             harm = "Little tells it from the year effects, so it can take up part of the trend."
-            yield Finding(_YEARS, "warning", cause, harm, "Keep it only if it changes catchability and not abundance.")
+            remedy = "Keep it only if it changes catchability and not abundance."
+            yield Finding(_YEARS, "warning", cause, harm, remedy, change=with_terms(dropped=[effect.term]))

@@ -1,27 +1,24 @@
 """The checks of a model with fields."""
 
 from collections.abc import Iterator
-
-import numpy as np
+from dataclasses import replace
 
 from cpue.errors import CpueError, quietly
-from cpue.index.estimation.estimator import Estimator
+from cpue.index.checks.case import Case
+from cpue.index.checks.shifts import Shift, percent
 from cpue.index.fitting.fields import TIME
 from cpue.index.model import IndexModel
-from cpue.index.request import Request
-from cpue.index.spread import Spread
 from cpue.index.variants import on_coarser_mesh, parts_with_fields
 from cpue.models.latent.fields import checks as found
 from cpue.support.dialect import option
-from cpue.support.findings import Finding, about, combined
+from cpue.support.findings import Finding, about, or_passed
 from cpue.support.messages import listing
 
 MESH, EXTREME_YEARS = "Mesh", "Years with all or no positives"
 _COARSER = 1.4  # times the spacing, which halves the number of vertices
-_SLIGHT = 0.05
 
 
-def field_checks(model: IndexModel | None, estimator: Estimator | None, request: Request) -> Iterator[Finding]:
+def field_checks(model: IndexModel | None, case: Case | None) -> Iterator[Finding]:
     """A line for each thing that can go wrong with fields; none for a model without."""
     if model is None or model.parts.domain is None or not (fits := parts_with_fields(model)):
         return
@@ -47,12 +44,19 @@ def field_checks(model: IndexModel | None, estimator: Estimator | None, request:
     if any(finding.name == found.HESSIAN for finding in findings):
         del passes[found.GRADIENT]  # it is measured by the Hessian
     for name, otherwise in passes.items():
-        yield combined(name, findings, otherwise)
+        yield from or_passed(name, map(_without_advice, findings), otherwise)
     doubts = model.specification.time_doubts(model.parts.domain)
-    yield combined(TIME, doubts, "The fields suit the spacing of the years and the formula's terms.")
-    yield combined(EXTREME_YEARS, _extreme_years(model), "No year has only zeros, or lacks the zeros it needs.")
-    if estimator is not None:
-        yield _mesh(model, estimator, request)
+    yield from or_passed(
+        TIME, map(_without_advice, doubts), "The fields suit the spacing of the years and the formula's terms."
+    )
+    yield from or_passed(EXTREME_YEARS, _extreme_years(model), "No year has only zeros, or lacks the zeros it needs.")
+    if case is not None and case.is_thorough:
+        yield _mesh(model, case)
+
+
+def _without_advice(finding: Finding) -> Finding:
+    """A change is spelt out again once it has run."""
+    return replace(finding, remedy="") if finding.change else finding
 
 
 def _extreme_years(model: IndexModel) -> Iterator[Finding]:
@@ -83,32 +87,29 @@ def _extreme_years(model: IndexModel) -> Iterator[Finding]:
             "warning" if model.presence.runaway.any() else "note",
             f"Every row is positive in {listing(full)}.",
             "The presence part says little there, and the index and its CV rest on the size of the catches.",
-            'The family "tweedie" needs no zeros.',
+            "The Tweedie family needs no zeros.",
             subjects=about(years=full),
             change={"family": "tweedie"},
         )
 
 
-def _mesh(model: IndexModel, estimator: Estimator, request: Request) -> Finding:
-    """A mesh is fine enough if one with half the vertices gives the same trend, to within its error."""
+def _mesh(model: IndexModel, case: Case) -> Finding:
+    """A mesh is fine enough if one with half the vertices gives the same trend. Only if not is a finer one tried."""
     assert model.parts.domain is not None
     surface = model.parts.domain.surface
-    spacing = surface.spacing
     try:
         with quietly():
-            moves = np.log(on_coarser_mesh(model, _COARSER).scaled(request) / model.scaled(request, is_refit=False))
+            coarser = on_coarser_mesh(model, _COARSER).scaled(case.request)
+            shift = Shift.between(model.scaled(case.request, is_refit=False), coarser)
     except CpueError as error:
         return Finding(MESH, "note", f"The model could not be refitted on a coarser mesh. {error}")
-    index = estimator.index()
-    errors = Spread.of_covariance(index, estimator.index_covariance, "").scaled_se * index.mean() / index
-    worst = moves.abs().idxmax()
+    worst = int(abs(shift.log_ratios).argmax())
     cause = (
-        f"With vertices {_COARSER * spacing:.3g} km apart in place of {spacing:.3g}, the scaled index moves by "
-        f"{abs(np.expm1(moves[worst])):.1%} at most, in {worst}."
+        f"With vertices {_COARSER * surface.spacing:.3g} km apart in place of {surface.spacing:.3g}, the scaled index "
+        f"moves by {percent(shift.log_ratios[worst])} at most, in {shift.years[worst]}."
     )
-    subjects = about(years=[worst])
-    if (moves.abs() < np.maximum(errors, _SLIGHT)).all():
-        return Finding(MESH, "ok", f"{cause} No year moves by more than its standard error, or 5%.", subjects=subjects)
-    effect = "Some years move by more than their standard error, so the trend depends on the mesh."
-    remedy = f"Refit with {option('cutoff', surface.finer_cutoff)} until the index settles."
+    subjects = about(years=[shift.years[worst]])
+    if not shift.exceeds(case.tolerance):
+        return Finding(MESH, "ok", cause, subjects=subjects)
+    effect, remedy = "The trend depends on the mesh.", "Refine it until the index settles."
     return Finding(MESH, "warning", cause, effect, remedy, subjects=subjects, change={"cutoff": surface.finer_cutoff})

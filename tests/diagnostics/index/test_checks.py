@@ -1,7 +1,6 @@
-"""Every check is quiet on a true model, and loud on the fault it is for."""
+"""Every check is quiet on a true model, finds the fault it is for, and warns only if that moves the index."""
 
 import pickle
-import re
 
 import numpy as np
 import pandas as pd
@@ -29,6 +28,13 @@ def warning(model, name, **options):
     assert check.status == "warning"
     assert check.effect
     assert check.remedy
+    return check
+
+
+def note(model, name, **options):
+    check = checks(model, **options)[name]
+    assert check.status == "note"
+    assert "the index holds" in check.effect
     return check
 
 
@@ -105,9 +111,9 @@ def test_empty_cells(trips):
     trips = trips[(trips["year"] != 2014) | (trips["area"] != "north")]
     model = cpue.delta_glm("cpue ~ year * area", trips)
     assert "2014 × north" in warning(model, "Empty cells").cause
-    assert "borrows" in warning(model, "Empty cells", empty_cells="main_effects").effect
+    assert note(model, "Empty cells", empty_cells="main_effects").change == {"empty_cells": "reweight"}
     assert checks(model)["Aliasing"].status == "note"
-    assert checks(cpue.delta_glm(TRUE, trips))["Empty cells"].status == "note"
+    assert checks(cpue.delta_glm(TRUE, trips))["Unfished ground"].status == "note"
 
 
 def test_overdispersed_and_capped_counts(trips):
@@ -119,16 +125,16 @@ def test_overdispersed_and_capped_counts(trips):
 
 
 @pytest.mark.parametrize(("true", "wrong", "word"), [("lognormal", "gamma", "high"), ("gamma", "lognormal", "low")])
-def test_a_wrong_family(true, wrong, word):
-    assert (
-        word
-        in warning(cpue.delta_glm(TRUE, datasets.simulate_logbook(family=true), wrong), "Residual distribution").effect
-    )
+def test_a_wrong_family_that_leaves_the_trend_alone(true, wrong, word):
+    check = note(cpue.delta_glm(TRUE, datasets.simulate_logbook(family=true), wrong), "Residual distribution")
+    assert (word in check.cause, check.change) == (True, {"family": true})
 
 
-def test_an_area_with_its_own_trend(trips):
-    trips["cpue"] *= np.exp(0.1 * (trips["year"] - 2015) * (trips["area"] == "north"))
-    assert 'area trend apart ("north" up' in warning(cpue.delta_glm(TRUE, trips), "Residuals by year").cause
+def test_an_area_with_its_own_trend_matters_where_it_is_sampled_thinly():
+    trips = datasets.simulate_logbook(trips=6000).astype({"area": str})
+    trips["cpue"] *= np.exp(0.25 * (trips["year"] - 2015) * (trips["area"] == "north"))
+    trips = trips[(trips["area"] != "north") | (trips.index % 4 == 0)]
+    assert 'area trend apart: "north" up' in warning(cpue.delta_glm(TRUE, trips), "Residuals by year").cause
     assert checks(cpue.delta_glm(TRUE + " + year:area", trips))["Residuals by year"].status == "ok"
 
 
@@ -144,7 +150,7 @@ def test_a_spread_that_changes(trips):
 
 def test_a_covariate_that_is_not_a_line(trips):
     trips["cpue"] *= np.exp(-(((trips["depth"] - 60) / 40) ** 2))
-    assert "depth" in warning(cpue.delta_glm(TRUE, trips), "Covariate shapes").cause
+    assert "depth" in note(cpue.delta_glm(TRUE, trips), "Covariate shapes").cause
     assert checks(cpue.delta_glm(TRUE + " + I(depth^2)", trips))["Covariate shapes"].status == "ok"
 
 
@@ -153,24 +159,24 @@ def test_a_slipped_decimal_point(vessel):
     trips = datasets.simulate_logbook(family="gamma")
     row = trips.index[(trips["year"] == 2016) & trips["cpue"].between(1, 2)][0]
     trips.loc[row, "cpue"] *= 100
-    cause = warning(cpue.delta_glm(TRUE.replace("vessel", vessel), trips, "gamma"), "Dominant trips").cause
-    assert f"row {row} raises 2016" in cause
-
-
-def test_the_largest_move_is_close_to_that_of_a_real_deletion(trips):
-    model = cpue.delta_glm(TRUE, trips, "gamma")
-    stated = re.search(r"(\d+)%", checks(model)["Dominant trips"].cause)[1]
-    exact = model.index(variance="jackknife").influential["change"].iloc[0]
-    assert int(stated) / 100 == pytest.approx(abs(exact), abs=0.015)
+    check = warning(cpue.delta_glm(TRUE.replace("vessel", vessel), trips, "gamma"), "Dominant trips")
+    assert (check.subjects.rows, check.subjects.years) == ((row,), ("2016",))
+    assert "lowers 2016" in check.effect
 
 
 def test_a_vessel_that_is_most_of_a_year(trips):
     trips.loc[(trips["year"] == 2012) & (trips.index % 3 > 0), "vessel"] = "V007"
+    trips.loc[trips["vessel"] == "V007", "cpue"] *= 5
     model = cpue.delta_glm("cpue ~ year + area", trips.rename(columns={"vessel": "boat"}))
     assert '"V007" in 2012' in warning(model, "Dominant vessels", vessel="boat").cause
     assert "Dominant vessels" not in checks(model)
     with pytest.raises(DataError, match="no column"):
         diagnose(model, vessel="ship")
+
+
+def test_the_few_vessels_that_a_survey_charters_are_not_dominant(trips):
+    trips["vessel"] = np.where(trips.index % 5 < 3, "Excalibur", "Noah's Ark")
+    assert checks(cpue.delta_glm("cpue ~ year + area", trips))["Dominant vessels"].status == "ok"
 
 
 def test_a_plain_fit_without_years_or_with_zero_weights(trips):
@@ -181,7 +187,7 @@ def test_a_plain_fit_without_years_or_with_zero_weights(trips):
 
 
 def test_a_diagnosis_is_small_and_prints_a_line_a_check():
-    diagnosis = diagnose(cpue.delta_glm("cpue ~ year + area", datasets.simulate_logbook(trips=20_000)))
+    diagnosis = diagnose(cpue.delta_glm("cpue ~ year + area", datasets.simulate_logbook(trips=20_000)), remedies="none")
     stored = pickle.dumps(diagnosis)
     assert len(stored) < 150_000
     assert str(pickle.loads(stored)).count("\n[") == len(diagnosis.checks) - 1

@@ -33,11 +33,11 @@ def test_gaps_in_time_and_a_year_without_positives_are_found():
     assert "no positive in 2012" in found["Years with all or no positives"].cause
 
 
-def test_a_year_of_positives_and_a_flattened_trend_are_found():
+def test_a_year_of_positives_and_a_formula_without_years_are_found():
     tows = TOWS.assign(density=TOWS["density"] + (TOWS["year"] == 2012))
     found = checks("density ~ 1", tows, "gamma", spatial=False)
     assert "Every row is positive in 2012" in found["Years with all or no positives"].cause
-    assert "flattens the trend" in found["Years of the fields"].effect
+    assert "Refitted with year, the index holds" in found["Years of the fields"].effect
 
 
 def test_ranges_out_of_reach_are_found():

@@ -21,6 +21,11 @@ def doubts(model, **options):
     return " ".join(model.index(**options).notes), set(warned)
 
 
+def stated(model, name, verb):
+    (check,) = (check for check in diagnostics.diagnose(model).checks if check.name == name)
+    return int(check.effect.split(f"{verb} the last years against the first by ")[1].split("%")[0]) / 100
+
+
 def change(index):
     return np.exp(7 * np.polyfit(range(8), np.log(index.table["index"]), 1)[0])
 
@@ -31,8 +36,8 @@ def test_a_trend_that_the_mean_depth_does_not_share_with_the_rows():
     notes, warned = doubts(model)
     assert "depends on where depth is held" in notes
     assert "Reference population" in warned
-    stated = int(notes.split("raise the last years against the first by about ")[1].split("%")[0])
-    assert 1 + stated / 100 == pytest.approx(change(model.index(grid="observed")) / change(model.index()), rel=0.05)
+    ratio = change(model.index(grid="observed")) / change(model.index())
+    assert 1 + stated(model, "Reference population", "raises") == pytest.approx(ratio, abs=0.006)
     assert doubts(model, grid="observed") == ("", set())
 
 
@@ -55,9 +60,11 @@ def test_a_column_that_was_left_out(part):
     assert "leaves out depth" in notes
     assert "moon" not in notes
     assert "Columns left out" in warned
-    stated = int(notes.split("lower the last years against the first by about ")[1].split("%")[0])
+    assert "%" not in notes  # the index itself has measured nothing
     complete = model.update(". ~ . + depth").index(grid="observed")
-    assert 1 - stated / 100 == pytest.approx(change(complete) / change(model.index()), abs=0.04)
+    assert 1 - stated(model, "Columns left out", "lowers") == pytest.approx(
+        change(complete) / change(model.index()), abs=0.02
+    )
     assert not complete.notes
 
 

@@ -9,7 +9,7 @@ from cpue.models.latent.fields.estimates import field_values
 from cpue.models.latent.joint import Member
 from cpue.models.numerics.optimizer import Curvature, free_parameters
 from cpue.support.dialect import option, options
-from cpue.support.findings import Finding, Status
+from cpue.support.findings import Finding
 
 GRADIENT, HESSIAN, VARIANCE, RANGE = "Gradient", "Hessian", "Field variance", "Field range"
 _COLLAPSED = 0.01  # an SD on the link scale, which moves CPUE by 1%
@@ -32,35 +32,34 @@ def estimate_findings(member: Member, coefficients: LatentCoefficients, title: s
             change = {"spatial": False} if block.dynamics is None else {"spatiotemporal": "off"}
             cause = f"The SD of the {subject} collapsed to zero."
             effect = "The index is that of the model without, and the AIC counts an idle parameter."
-            yield Finding(VARIANCE, "note", cause, effect, f"Give {options(change)}.", change=change)
+            yield Finding(VARIANCE, "note", cause, effect, f"Give {options(change)}.")
             continue
         if block.dynamics == "ar1" and abs(values["rho"]) > _STUCK_RHO:
             change = {"spatiotemporal": "rw" if values["rho"] > 0 else "iid"}
             cause = f"The {subject} have a correlation of {values['rho']:.3f} from year to year."
             effect = "It is at its limit, so its error means little."
-            yield Finding(VARIANCE, "warning", cause, effect, f"Give {options(change)}.", change=change)
+            yield Finding(VARIANCE, "note", cause, effect, f"Give {options(change)}.", change=change)
         if block.range_name in judged:
             continue
         judged.add(block.range_name)
         reach = values[f"range_{block.suffix}"]
         at_rows = block.pieces[0].dot(coefficients.values[coefficients.span(member.placed[block])])
-        status: Status = "warning" if at_rows.std() > _SLIGHT else "note"
         cause = f"The range of the {subject} is {reach:,.1f} km"
         if reach < _RESOLVED * surface.spacing:
             change = {"cutoff": surface.finer_cutoff}
             yield Finding(
                 RANGE,
-                status,
+                "note",
                 f"{cause}, below the mesh's spacing of {surface.spacing:.3g} km.",
                 "The mesh cannot follow such small patches, so the range and SD mean little and the index may depend "
                 "on the mesh.",
                 f"Refit with {options(change)}, and see whether the index moves.",
-                change=change,
+                change=change if at_rows.std() > _SLIGHT else None,
             )
         elif reach > 1.5 * surface.extent:
             yield Finding(
                 RANGE,
-                status,
+                "note",
                 f"{cause}, beyond the sampled region's {surface.extent:,.0f} km.",
                 "Such a field is nearly level, and competes with the intercept or the years' effects.",
                 "Give the trend over space or years a term in the formula, or turn that field off.",
