@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ AREA = "area"
 _CELLS = 4000  # about, by default
 _SAMPLES = 8  # along a cell's side, to measure the part that lies within a polygon
 _LARGEST_RASTER = 5e7
+_GIRDLE = 300  # degrees of longitude
 
 
 def make_grid(
@@ -142,6 +144,14 @@ def _require_room(extent: Floats, step: float, size: float) -> None:
         )
 
 
+def _centred_on(outline: Floats) -> EqualArea:
+    """A band around the globe holds the antipode of its own middle, which has no one place. A pole serves instead."""
+    projection = EqualArea.around(*outline.T)
+    if len(np.unique(np.floor(outline[:, 0]) % 360)) < _GIRDLE:
+        return projection
+    return replace(projection, latitude=89.0 if projection.latitude >= 0 else -89.0)
+
+
 def _polygon_grid(regions: list[Region], names: tuple[str, str], size: float | None, units: str | None) -> pd.DataFrame:
     corners = np.vstack([ring for region in regions for polygon in region.polygons for ring in polygon])
     positions = Positions(names, corners[:, 0], corners[:, 1], pd.RangeIndex(1, len(corners) + 1))
@@ -149,7 +159,7 @@ def _polygon_grid(regions: list[Region], names: tuple[str, str], size: float | N
     shapes = [region.polygons for region in regions]
     if isinstance(projection, EqualArea):
         shapes = [[with_short_sides(rings) for rings in shape] for shape in shapes]
-        projection = EqualArea.around(*np.vstack([rings[0] for shape in shapes for rings in shape]).T)
+        projection = _centred_on(np.vstack([rings[0] for shape in shapes for rings in shape]))
     shapes = [[[projection.forward(*ring.T) for ring in rings] for rings in shape] for shape in shapes]
     area = sum(ring_area(rings[0]) - sum(map(ring_area, rings[1:])) for shape in shapes for rings in shape)
     if not area > 0:
