@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import cpue
-from cpue.models.latent.fields import dense, planning
+from cpue.models.latent.fields import diagonals, planning
 from cpue.models.latent.fields.dissection import dissected
 from cpue.models.latent.fields.frontal import Frontal
 from cpue.spatial.lattice import lattice_mesh
@@ -87,6 +87,16 @@ def test_it_agrees_with_the_dense_inverse(name, monkeypatch, always_frontal):
     assert_allclose(found, np.diag(first @ inverse @ second.T), atol=1e-9)
 
 
+def test_columns_that_many_rows_share_are_solved_for(monkeypatch, always_frontal):
+    plan, values, _, matrix = first_matrix(monkeypatch, "groups within years")
+    monkeypatch.setattr(diagonals, "_CHUNK_CELLS", 7 * len(matrix))
+    rng = np.random.default_rng(1)
+    shares = np.where(np.arange(len(matrix)) < 25, 0.9, 0.01)
+    first, second = rng.normal(size=(2, 300, len(matrix))) * (rng.random((2, 300, len(matrix))) < shares)
+    found = plan.factorize(values).covariances(sparse.csr_array(first), sparse.csr_array(second))
+    assert_allclose(found, np.diag(first @ np.linalg.solve(matrix, second.T)), atol=1e-9)
+
+
 def test_draws_have_the_inverse_as_their_covariance(monkeypatch, always_frontal):
     plan, values, _, matrix = first_matrix(monkeypatch, "independent years")
     factor, rng = plan.factorize(values), np.random.default_rng(1)
@@ -110,7 +120,7 @@ def test_the_index_is_that_of_dense_years(request, monkeypatch):
 
     by_year = index()
     request.getfixturevalue("always_frontal")
-    monkeypatch.setattr(dense, "_CHUNK_CELLS", 50_000)
+    monkeypatch.setattr(diagonals, "_CHUNK_CELLS", 50_000)
     pd.testing.assert_frame_equal(index().table, by_year.table, rtol=1e-4)
 
 

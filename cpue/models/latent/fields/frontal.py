@@ -17,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from cpue.models.latent.fields import dense
+from cpue.models.latent.fields.diagonals import diagonal_of, inverse_columns
 from cpue.models.latent.fields.tridiagonal import BORDER
 from cpue.models.numerics.cholesky import Cholesky
 from cpue.support.arrays import Floats, Ints, distinct
@@ -233,14 +234,7 @@ class FrontalFactor:
 
     def covariances(self, first: sparse.csr_array, second: sparse.csr_array) -> Floats:
         """The diagonal of first H⁻¹ second'. It is quick for rows that keep to a triangle, a copy and the border."""
-        pairs = dense.pairs_in(first, second)
-        is_wide = pairs > max(dense.MOST_PAIRS, self.plan.length // 100)  # so that a solve is quicker
-        if not is_wide.any():
-            return dense.by_pairs(first, second, self._entries)
-        result = np.zeros(len(pairs))
-        result[is_wide] = dense.by_solving(first[is_wide], second[is_wide], self.solve)
-        result[~is_wide] = dense.by_pairs(first[~is_wide], second[~is_wide], self._entries)
-        return result
+        return diagonal_of(first, second, self._entries, self.solve, self.plan.length)
 
     def _substitute(self, parts: Floats, border: Floats) -> Floats:
         """From the border back to the first front, move each by those that were eliminated after it."""
@@ -300,10 +294,9 @@ class FrontalFactor:
         is_first = uses[first] > uses[second]
         needed, column = np.unique(np.where(is_first, first, second), return_inverse=True)
         rows, values = np.where(is_first, second, first), np.empty(len(first))
-        for chunk in dense.chunks(len(needed), size):
-            units = (np.arange(size)[:, None] == needed[chunk]).astype(float)
+        for chunk, solved in inverse_columns(needed, size, self.solve):
             served = (chunk.start <= column) & (column < chunk.stop)
-            values[served] = self.solve(units)[rows[served], column[served] - chunk.start]
+            values[served] = solved[rows[served], column[served] - chunk.start]
         return values
 
 

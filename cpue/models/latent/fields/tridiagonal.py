@@ -12,10 +12,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from cpue.models.latent.fields import dense
+from cpue.models.latent.fields import dense, diagonals
 from cpue.support.arrays import Bools, Floats, Ints
 
 BORDER = -1
+_LOOKUP = 7  # what looking up an entry costs, against one in a product
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,7 @@ class Elimination:
             inverse = np.block([[own, side], [side.T, self.corner]])
             result[rows] = _diagonal(first[rows][:, members], inverse, second[rows][:, members])
         spread = np.flatnonzero(earliest < latest)
-        result[spread] = dense.by_solving(first[spread], second[spread], self.solve)
+        result[spread] = diagonals.by_solving(first[spread], second[spread], self.solve)
         return result
 
     def _substitute(self, parts: list[Floats], border: Floats) -> Floats:
@@ -212,9 +213,6 @@ def _invert(upper: Floats) -> tuple[Floats, float]:
 
 
 def _diagonal(first: sparse.csr_array, middle: Floats, second: sparse.csr_array) -> Floats:
-    if dense.pairs_in(first, second).max(initial=0) <= dense.MOST_PAIRS:
-        return dense.by_pairs(first, second, lambda rows, columns: middle.take(rows * len(middle) + columns))
-    result = np.zeros(first.shape[0])
-    for chunk in dense.chunks(len(result), len(middle)):
-        result[chunk] = second[chunk].multiply(first[chunk] @ middle).sum(axis=1)
-    return result
+    if diagonals.pairs_in(first, second).max(initial=0) > (len(middle) / _LOOKUP) ** 2:
+        return diagonals.by_product(first, middle, second)
+    return diagonals.by_pairs(first, second, lambda rows, columns: middle.take(rows * len(middle) + columns))
