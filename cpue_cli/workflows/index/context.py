@@ -58,7 +58,7 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
 def _core_rule(recipe: Recipe, trips: Trips) -> CoreRule | None:
     """The last step that asked the vessels for some number of trips."""
     steps = [step for step in recipe.prepare if step["step"] == "min_trips"]
-    if not steps or getattr(trips, "before_core", None) is None:
+    if not steps or trips.before_core is None:
         return None
     given = {name: value for name, value in steps[-1].items() if name != "step"}
     return CoreRule(trips.before_core, **{"year": recipe.model.year, **given})

@@ -114,6 +114,7 @@ class _Data:
         as_typed = {name: name for name in table.columns[1:]}
         yield Table("positives_by_area", caption, table, headings=as_typed, withheld=int(hidden.sum()))
         rows, withheld = self.screened(self.year, area)
+        rows = rows[rows[area].astype(object) != _UNKNOWN]
         if 2 <= rows[area].nunique() <= _MOST_AREAS:
             caption = (
                 f"Correlations between the nominal series of each {area}. A star marks one above zero at the 5% level."

@@ -136,7 +136,14 @@ def _terms(analysis: Analysis) -> Items:
 
 def _tests(part: Part) -> Items:
     tests = pd.DataFrame(type3(part.fit)).rename_axis("Effect").rename(columns=HEADINGS)
-    formats = {"Chi-Square": ".2f", "F Value": ".2f", "Pr > ChiSq": P_VALUE, "Pr > F": P_VALUE}
+    formats = {
+        "Num DF": ".4g",
+        "Den DF": ",.0f",
+        "Chi-Square": ".2f",
+        "F Value": ".2f",
+        "Pr > ChiSq": P_VALUE,
+        "Pr > F": P_VALUE,
+    }
     caption = f"Type 3 tests of the terms of {part.title}."
     yield Table(f"{part.name}_type3", caption, tests, formats, headings=_TEST_HEADINGS, withheld=0)
 

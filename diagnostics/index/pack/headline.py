@@ -1,15 +1,10 @@
 """The index's table and plot, and its files for assessment models. Nothing here waits for matplotlib."""
 
-from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cpue.errors import OutputError, quietly
-from cpue.index.exchange.exports import index_files
-from cpue.index.exchange.imports import PROGRAMS
 from cpue.index.result import Index
 from diagnostics.contents import Item, Plot, Table
 from diagnostics.index.pack.analysis import Context
@@ -70,18 +65,6 @@ def unit(index: Index, column: str = "index") -> str:
     """The format of amounts of CPUE: as many decimals as give the largest five digits."""
     largest = index.table[column].max()
     return f",.{max(0, 4 - int(np.floor(np.log10(largest)))) if largest > 0 else 4}f"
-
-
-def assessment_files(index: Index, programs: Sequence[str] | None, **options: Any) -> dict[str, str]:
-    """The files of the listed programs. With no list, those that can hold the series, and no word of the others."""
-    files: dict[str, str] = {}
-    for program in PROGRAMS if programs is None else programs:
-        if programs is None:
-            with suppress(OutputError), quietly():
-                files |= index_files(index.table, program, **options)
-        else:
-            files |= index_files(index.table, program, **options)
-    return {f"assessment/{name}": text for name, text in files.items()}
 
 
 def _draw(index: Index) -> "Figure":

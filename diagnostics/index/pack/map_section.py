@@ -30,7 +30,7 @@ from diagnostics.maps import MapFrame, has_coastlines
 from diagnostics.output.formatting import P_VALUE
 
 _MOST_PERIODS = 4
-_ALIKE = 0.1  # the correlation of neighbours from which it earns a warning
+_ALIKE = 0.1  # the correlation of neighbours from which it earns a warning; from half of that, a note
 _STRAY = 6  # times as far from the middle as nineteen positions in twenty
 
 
@@ -68,10 +68,10 @@ def _tests(tests: Mapping[str, Moran], grid: "_Grid", analysis: Analysis) -> Ite
 
 def _check(tests: Mapping[str, Moran], analysis: Analysis) -> Finding:
     name = "Spatial correlation"
-    found = {title: test for title, test in tests.items() if test.p < ALPHA}
+    found = {title: test for title, test in tests.items() if test.p < ALPHA and test.moran > _ALIKE / 2}
     values = listing([f"{test.moran:z.2f} in {title}" for title, test in (found or tests).items()])
     if not found:
-        return Finding(name, "ok", f"Neighbours' residuals are no more alike than by chance: Moran's I is {values}.")
+        return Finding(name, "ok", f"Neighbours' residuals are hardly alike: Moran's I is {values}.")
     is_grouped = analysis.main.request.group is not None
     is_large = max(test.moran for test in found.values()) > _ALIKE and not is_grouped
     remedy = "Add spatial and yearly fields, or a smooth of position."
@@ -109,10 +109,10 @@ def _maps(grid: "_Grid", analysis: Analysis) -> Items:
 def _residuals(grid: "_Grid", analysis: Analysis) -> Items:
     for part in analysis.parts:
         sizes, withheld = grid.sums(part.rows, np.ones(len(part.rows)), analysis.fleet)
-        totals, _ = grid.sums(part.rows, part.residuals, analysis.fleet)
+        totals, _ = grid.sums(part.rows, part.residuals - part.residuals.mean(), analysis.fleet)
         caption = (
-            f"The mean quantile residual of {part.title} in each cell, in standard errors. Red is more than the model "
-            "predicts. Patches of one colour are a pattern that it lacks."
+            f"The mean quantile residual of {part.title} in each cell, in standard errors from the overall mean. Red "
+            "is more than the model predicts. Patches of one colour are a pattern that it lacks."
         )
         draw = partial(draw_cells, grid.maps(totals / np.sqrt(sizes)), "Mean residual / SE", "residual")
         yield Plot(f"map_{part.name}_residuals", caption, draw, withheld=withheld)

@@ -27,7 +27,7 @@ IMPLIED = "implied_trends_"  # and then the factor, as the name of an item
 _MOST_LEVELS = 18
 _MOST_FACTORS = 3
 _FEWEST_YEARS = 3  # of a trend
-_FEWEST_VESSELS = 5  # of which a core could be chosen
+_FEWEST_VESSELS = 10  # of which a core could be chosen
 
 
 def core_fleet_section(analysis: Analysis) -> Section:

@@ -102,8 +102,8 @@ def _parts(table: pd.DataFrame | None) -> str:
     if not 1 / 3 < share < 2 / 3:
         source = "that chance" if share > 0.5 else "the size of the catches"
     return (
-        f"The chance of a catch ranged from {chance.min():.2f} to {chance.max():.2f}, and the index's changes came "
-        f"{'' if source == 'both parts' else 'mostly '}from {source} [@fig-parts]."
+        f"The standardized chance of a catch ranged from {chance.min():.2f} to {chance.max():.2f}, and the index's "
+        f"changes came {'' if source == 'both parts' else 'mostly '}from {source} [@fig-parts]."
     )
 
 
@@ -167,8 +167,8 @@ def _influence(table: pd.DataFrame | None, analysis: Analysis) -> str:
     )
 
 
-def _of_each_part(analysis: Analysis, *pointers: str) -> str:
-    return "; ".join(pointer.format(part.name) for pointer in pointers for part in analysis.parts)
+def _of_each_part(analysis: Analysis, pointer: str) -> str:
+    return "; ".join(pointer.format(part.name) for part in analysis.parts)
 
 
 def _in_parts(values: Mapping[str, str], analysis: Analysis) -> str:
@@ -190,8 +190,14 @@ def _explained(table: pd.DataFrame | None, analysis: Analysis) -> str:
 def _effects(analysis: Analysis) -> str:
     if all(len(part.predictors) == 1 for part in analysis.parts):
         return ""
-    figures = _of_each_part(analysis, "@fig-{}_effects", "@fig-{}_smooths", "@fig-{}_surfaces", "@tbl-{}_type3")
-    return f"We estimated and tested the effect of each term [{figures}; @tbl-fields]."
+    effects, smooths, surfaces, tests = (
+        _of_each_part(analysis, pointer)
+        for pointer in ("@fig-{}_effects", "@fig-{}_smooths", "@fig-{}_surfaces", "@tbl-{}_type3")
+    )
+    shapes = ""
+    if any(part.fit.frame.formula.smooths for part in analysis.parts):
+        shapes = f" and the shape of each smooth [{smooths}; {surfaces}]"
+    return f"We estimated the effect of each term [{effects}; @tbl-fields]{shapes}, and tested them [{tests}]."
 
 
 def _spread(table: pd.DataFrame | None, analysis: Analysis) -> str:
