@@ -1,8 +1,10 @@
 """Draw each plot once, as a PNG image and as a captioned page of one PDF."""
 
+import gc
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
 
@@ -70,7 +72,20 @@ def pdf_bytes(title: str, drawings: Sequence[Drawing]) -> bytes:
     return content.getvalue()
 
 
+@contextmanager
+def collecting_later() -> Iterator[None]:
+    """Pause the garbage collector. A figure or a document is many objects that die together, at the end."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @styled
+@collecting_later()
 def _draw(task: tuple[str, Plot]) -> Drawing:
     label, plot = task
     caption = legal(f"{label}. {plot.caption}")

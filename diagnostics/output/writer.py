@@ -10,7 +10,7 @@ from cpue.support.messages import listing
 from diagnostics.confidential.findings import screened_note
 from diagnostics.confidential.screen import screened
 from diagnostics.contents import Contents, Item, Plot, Table
-from diagnostics.output.figures import Drawing, draw_all, pdf_bytes
+from diagnostics.output.figures import Drawing, collecting_later, draw_all, pdf_bytes
 from diagnostics.output.folder import replace_files
 from diagnostics.output.formatting import legal
 from diagnostics.output.paper.outline import Outline
@@ -57,6 +57,7 @@ def _labels(pack: Contents) -> dict[Plot, str]:
     return {item: entry.label for item, entry in entries.items() if isinstance(item, Plot)}
 
 
+@collecting_later()
 def _reports(outline: Outline) -> dict[str, str | bytes]:
     from diagnostics.output.paper.word import word_bytes
 
