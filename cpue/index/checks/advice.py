@@ -14,6 +14,7 @@ from cpue.tables.columns import find_column
 Change = dict[str, object]
 _SAME_FORMULA = ". ~ . "
 _LONGEST_TERMS = 60
+_FAMILIES = {"tweedie": "Tweedie", "gengamma": "generalized gamma", "negative_binomial": "negative binomial"}
 _WORDS = {
     "censored": "with those catches censored",
     "family": "with the {} family",
@@ -92,7 +93,8 @@ def described(change: Mapping[str, object]) -> str:
         return f"with {added if len(added) <= _LONGEST_TERMS else 'those terms'}"
     for name, words in _WORDS.items():
         if name in change:
-            return words.format(str(change[name]).replace("_", " "))
+            value = str(change[name])
+            return words.format(_FAMILIES.get(value, value) if name == "family" else value)
     return "with " + listing([f"{name} = {literal(value)}" for name, value in change.items()])
 
 

@@ -13,7 +13,7 @@ from cpue.index.checks.shifts import Shift
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
 from cpue.support.findings import Finding
-from cpue.support.messages import continued, count, listing
+from cpue.support.messages import continued, count
 from diagnostics.contents import Plot, Section, Table
 from diagnostics.index.checks.trials import by_year
 from diagnostics.index.diagnosis import Diagnosis
@@ -54,11 +54,11 @@ def sensitivity_text(summary: pd.DataFrame | None) -> str:
     """A sentence for the results, from the table of that name."""
     if summary is None:
         return ""
-    moved = [continued(name) for name in summary["check"][summary["status"] == "warning"]]
-    refits = f"The checks led to {count(len(summary), 'refit')} [@tbl-sensitivity; @fig-sensitivity]"
-    if not moved:
-        return f"{refits}, and the index held."
-    return f"{refits}. The index is in doubt from {listing(moved)}."
+    largest = summary.loc[summary["largest_change"].abs().idxmax()]
+    return (
+        f"The checks led to {count(len(summary), 'refit')} [@tbl-sensitivity; @fig-sensitivity]. The largest change in "
+        f"a year of the scaled index was {abs(largest['largest_change']):.0%}, {continued(largest['refit'])}."
+    )
 
 
 def _items(analysis: Analysis, diagnosis: Diagnosis | None) -> Items:
