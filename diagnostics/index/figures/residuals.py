@@ -31,7 +31,7 @@ _MOST_ROWS = 6  # of named boxes on a page
 
 def summary_of(model: Diagnosable, part: str | None) -> FitSummary:
     """One part of a diagnosis, which is made now if need be."""
-    return (model if isinstance(model, Diagnosis) else diagnose(model)).part(part)
+    return (model if isinstance(model, Diagnosis) else diagnose(model, remedies="none")).part(part)
 
 
 @styled

@@ -16,6 +16,7 @@ from diagnostics.index.pack.map_section import map_sections
 from diagnostics.index.pack.prose.methods import data_text, methods_text
 from diagnostics.index.pack.prose.results import results_text, summary_text
 from diagnostics.index.pack.review_sections import core_fleet_section, implied_section
+from diagnostics.index.pack.sensitivity import sensitivity_section
 from diagnostics.index.pack.species_sections import species_sections
 from diagnostics.index.smooths.section import smooths_section
 from diagnostics.index.spatial.section import field_sections
@@ -49,6 +50,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
         selection_section(analysis),
         effects_section(analysis),
         *fit_sections(analysis, diagnosis),
+        sensitivity_section(analysis, diagnosis),
         implied_section(analysis),
         smooths_section(analysis),
         *field_sections(analysis, step),

@@ -12,6 +12,7 @@ from cpue.tables.columns import label
 from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.prose.words import model_name, of_species, paragraphs
 from diagnostics.index.pack.review_sections import IMPLIED
+from diagnostics.index.pack.sensitivity import sensitivity_text
 
 _MATTERS = 0.02  # the overall influence from which a term is worth naming
 _MOST_TERMS = 3
@@ -58,6 +59,7 @@ def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
             _areas(analysis),
             _core_fleet(tables.get("core_fleet"), analysis),
             _scenarios(analysis),
+            sensitivity_text(tables.get("sensitivity")),
             _retrospective(tables.get("retrospective")),
             _previous(tables),
             _truth(tables),
