@@ -80,6 +80,23 @@ class Composition:
             self._is_known[self.raised.years.codes]
         ]
 
+    def caught_classes(self) -> pd.DataFrame:
+        """Which classes each measured tow within the strata had, so that a confidential pack can count their vessels.
+
+        Returns:
+            A row for each `tow` (its position in `raised.table`) and class, with the year, sex and bin.
+
+        Examples:
+            >>> import cpue
+            >>> lengths = cpue.composition({"tow": 1, "length": [22, 31]}, {"tow": [1], "year": 2020}, bins=[20, 30])
+            >>> lengths.caught_classes()["bin"].tolist()
+            [20, 30]
+        """
+        raised = self.raised
+        tows, classes = np.nonzero(self._tow_proportions * (raised.inside & (raised.measured > 0))[:, None])
+        every_class = self._classes(np.ones(len(raised.sampling.years), bool), by_sex=True)
+        return every_class.iloc[raised.years.codes[tows] * self._numbers.shape[1] + classes].assign(tow=tows)
+
     def at_age(
         self,
         age: str = "age",

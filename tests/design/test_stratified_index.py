@@ -79,6 +79,7 @@ def test_a_column_bounds_and_polygons_give_one_index(tmp_path):
         {"strata": polygons, "areas": AREAS},
         {"stratum": "stratum", "areas": bounds},
         {"stratum": "stratum", "areas": pd.Series(AREAS)},
+        {"strata": bounds[["name", "area_km2"]]},
     ):
         found = cpue.stratified_index("kg / swept", tows.sample(frac=1, random_state=1), total=True, **options)
         pd.testing.assert_frame_equal(found.table, index_of().table)
@@ -148,7 +149,7 @@ OVERLAPPING = {"stratum": ["a", "b"], "kg_min": [0, 5], "kg_max": [9, 900], "are
     [
         (FULL, {"areas": None}, OptionError, "true areas"),
         (FULL, {"areas": None, "total": False}, OptionError, "need their areas"),
-        (FULL, {"stratum": None}, OptionError, "which tow lies in which"),
+        (FULL.drop(columns="stratum"), {"stratum": None}, OptionError, "which tow lies in which"),
         (FULL, {"areas": AREAS | {"north": 0}}, DataError, '"north" is missing, zero or negative'),
         (FULL, {"areas": {"x": 1}}, DataError, "None of the 96 tows"),
         (FULL, {"areas": AREAS | {"deep": 5}}, DataError, '"deep" has none in any year'),

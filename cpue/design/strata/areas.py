@@ -23,7 +23,7 @@ def given_areas(given: StratumAreas, stratum: str | None, occurring: Sequence[st
     """The option `areas` as numbers by name. With "equal", each of the strata that occur has an area of one."""
     if isinstance(given, str) and given == "equal":
         return pd.Series(1.0, occurring)
-    if isinstance(given, pd.Series) or (isinstance(given, Mapping) and not any(map(np.ndim, given.values()))):
+    if isinstance(given, pd.Series | Mapping) and is_by_name(given):
         pairs = list(given.items())
         sizes = pd.DataFrame({"areas": [size for _, size in pairs]}, [label(name).strip() for name, _ in pairs])
         return checked_areas(pd.Series(numbers(sizes, "areas"), sizes.index))
@@ -34,6 +34,13 @@ def given_areas(given: StratumAreas, stratum: str | None, occurring: Sequence[st
         )
     table = as_table(given)
     return areas_in(table, names_in(table, stratum), stratum)
+
+
+def is_by_name(given: object) -> bool:
+    """Whether areas are "equal" or a number for each name, and not a table."""
+    if isinstance(given, Mapping):
+        return not any(isinstance(value, list | tuple | np.ndarray | pd.Series) for value in given.values())
+    return isinstance(given, pd.Series) or (isinstance(given, str) and given == "equal")
 
 
 def names_in(table: pd.DataFrame, stratum: str | None) -> list[str]:

@@ -31,8 +31,8 @@ class Limits:
     upper: Floats
 
 
-def limits_of(strata: pd.DataFrame, tows: pd.DataFrame) -> list[Limits]:
-    """Each pair of columns such as depth_min and depth_max, with the tows' column that it bounds."""
+def bounds_in(strata: pd.DataFrame) -> dict[str, dict[int, Hashable]]:
+    """For each thing that a table bounds, such as "depth", its columns of lower (0) and upper (1) bounds."""
     pairs: dict[str, dict[int, Hashable]] = {}
     for column in strata.columns:
         name = str(column).strip().casefold()
@@ -40,7 +40,12 @@ def limits_of(strata: pd.DataFrame, tows: pd.DataFrame) -> list[Limits]:
             parts = found.groupdict()
             end = parts.get("before") or parts.get("after") or parts["number"]
             pairs.setdefault(parts.get("rest") or parts["stem"], {})[_ENDS[end]] = column
-    if not pairs:
+    return pairs
+
+
+def limits_of(strata: pd.DataFrame, tows: pd.DataFrame) -> list[Limits]:
+    """Each pair of columns such as depth_min and depth_max, with the tows' column that it bounds."""
+    if not (pairs := bounds_in(strata)):
         raise DataError(
             "The table of strata has no bounds, such as depth_min and depth_max. Add them, or name the column of the "
             "tows that holds each one's stratum."

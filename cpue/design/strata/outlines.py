@@ -20,7 +20,7 @@ def within_polygons(
     tows: pd.DataFrame, source: object, stratum: str | None, coordinates: Sequence[str] | None, units: str | None
 ) -> tuple[pd.Series, Ints, str]:
     """The strata's areas, each tow's stratum or -1, and a sentence on both. Features of one name are one stratum."""
-    regions = read_regions(source)
+    regions = read_regions(source, units)
     properties = pd.DataFrame([region.properties for region in regions], range(1, len(regions) + 1))
     labels = _labels(properties, stratum)
     codes_of_regions, names = pd.factorize(np.array(labels, object))
@@ -90,6 +90,6 @@ def _crossings(ring: Floats, x: Floats, y: Floats) -> Bools:
 
 
 def _area(region: Region, projection: Projection) -> float:
-    prepared = with_short_sides if isinstance(projection, EqualArea) else np.asarray
-    sizes = [[ring_area(projection.forward(*prepared(ring).T)) for ring in rings] for rings in region.polygons]
+    polygons = map(with_short_sides, region.polygons) if isinstance(projection, EqualArea) else region.polygons
+    sizes = [[ring_area(projection.forward(*ring.T)) for ring in rings] for rings in polygons]
     return sum(outer - sum(holes) for outer, *holes in sizes)

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from cpue.design.expressions import labels_of
-from cpue.design.strata.areas import StratumAreas, areas_in, checked_areas, given_areas, names_in
-from cpue.design.strata.bounds import limits_of, within_bounds
+from cpue.design.strata.areas import StratumAreas, areas_in, checked_areas, given_areas, is_by_name, names_in
+from cpue.design.strata.bounds import bounds_in, limits_of, within_bounds
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.spatial.polygons import is_geojson
 from cpue.support.arrays import Bools, Ints
 from cpue.support.dialect import option
 from cpue.support.messages import count, listing, name_rows, quoted, suggestion
+from cpue.tables.columns import match_column
 from cpue.tables.sources import TableLike, as_table
 
 WHOLE_GROUND = "all"
@@ -40,6 +41,8 @@ class Scheme:
         if not self.is_stratified:
             area = pd.Series([1 if self.areas is None else self.areas], [WHOLE_GROUND], dtype=float)
             return Placement(checked_areas(area), np.zeros(len(tows), int), "The tows are one random sample.")
+        if self.stratum is None and (column := self._implied_column(tows)):
+            return self._by_column(tows, column)
         if self.strata is None and self.stratum is None:
             return Scheme(strata=self._areas_as_strata(), coordinates=self.coordinates, units=self.units).place(tows)
         if self.strata is not None and is_geojson(self.strata):
@@ -50,9 +53,15 @@ class Scheme:
             )
         return self._by_bounds(tows) if self.stratum is None else self._by_column(tows, self.stratum)
 
+    def _implied_column(self, tows: pd.DataFrame) -> str | None:
+        """The tows' column "stratum", where there are only names and areas to go by."""
+        given = self.areas if self.strata is None else self.strata
+        if is_geojson(given) or (column := match_column(tows.columns, "stratum")) is None:
+            return None
+        return str(column) if is_by_name(given) or not bounds_in(as_table(given)) else None  # type: ignore[arg-type]
+
     def _areas_as_strata(self) -> TableLike:
-        is_mapping = isinstance(self.areas, dict) and not is_geojson(self.areas)
-        if isinstance(self.areas, pd.Series) or is_mapping or (isinstance(self.areas, str) and self.areas == "equal"):
+        if not is_geojson(self.areas) and is_by_name(self.areas):
             raise OptionError(
                 f"There are areas, but nothing says which tow lies in which. Name the column in {option('stratum')}, "
                 f"or give bounds or polygons in {option('strata')}."

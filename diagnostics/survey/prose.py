@@ -1,0 +1,146 @@
+"""What the paper says of the design-based index and of the compositions. It quotes only what the tables show."""
+
+import pandas as pd
+
+from cpue.support.messages import count, listing
+from cpue.tables.columns import label
+from diagnostics.index.pack.prose.words import of_species, paragraphs
+from diagnostics.survey.classes import ShownClasses
+from diagnostics.survey.cohorts import LEAST_COHORTS
+from diagnostics.survey.comparison import DesignComparison, is_total
+from diagnostics.survey.delivery import Delivery, Design
+
+
+def design_summary(delivery: Delivery) -> str:
+    """For a paper without a model."""
+    assert delivery.design is not None
+    index, context = _yearly(delivery.design), delivery.context
+    kind = "total" if is_total(delivery.design.index) else "mean"
+    return (
+        f"We estimated the stratified {kind}{of_species(context)} from {index['n'].sum():,} {context.noun} in "
+        f"{count(len(delivery.design.areas), 'stratum', 'strata')}, {_span(index.index)} [@tbl-index; @fig-index]. "
+        f"In {index.index[-1]} the index was {index['scaled_index'].iloc[-1]:.2f} times its mean. The median CV was "
+        f"{index['cv'].median():.2f}."
+    )
+
+
+def summary_text(delivery: Delivery) -> str:
+    """A sentence for the comparison, and one for the compositions."""
+    sentences = []
+    if comparison := delivery.comparison:
+        parted = any(check.status == "warning" for check in comparison.checks)
+        verdict = "parts from" if parted else "agrees with"
+        sentences.append(f"The model's index {verdict} the design-based one [@fig-design_comparison].")
+    if delivery.classes:
+        fish = [f"{each.sample_sizes['fish'].sum():,} fish {_done(each)}" for each in delivery.classes]
+        kinds = listing([each.kind for each in delivery.classes])
+        sentences.append(f"The {kinds} compositions rest on {listing(fish)}.")
+    return " ".join(sentences)
+
+
+def data_text(delivery: Delivery) -> str:
+    """The strata and the samples."""
+    sentences, noun = [], delivery.context.noun
+    if design := delivery.design:
+        strata = count(len(design.areas), "stratum", "strata")
+        sentences.append(f"The survey has {strata}, with a whole area of {design.areas.sum():,.6g} [@tbl-strata].")
+    for each in delivery.classes:
+        fish, tows = each.sample_sizes[["fish", "tows"]].sum()
+        sentences.append(
+            f"In all, {fish:,} fish from {tows:,} {noun} were {_done(each)} {_span(each.sample_sizes['year'])} "
+            f"[@tbl-{each.kind}_samples]."
+        )
+    return " ".join(sentences)
+
+
+def methods_text(delivery: Delivery) -> str:
+    """How the index, the compositions and their errors were found."""
+    of_design: list[str] = []
+    if design := delivery.design:
+        first, *rest = design.index.method
+        of_design = [
+            first.replace("The index", f"The design-based index of {design.response}"),
+            *rest,
+            f"Its CVs are from the {design.index.variance}, and have no finite-population correction.",
+        ]
+    of_classes = [each for classes in delivery.classes for each in classes.method if each not in of_design]
+    if delivery.classes:
+        of_classes.append(
+            "A year's effective sample size is that of the random sample of fish whose proportions would vary as much "
+            f"as they did in {delivery.replicates:,} bootstrap replicates, which drew the {delivery.context.noun} "
+            "within each stratum and then the fish within each of those."
+        )
+    if any(each.kind == "age" for each in delivery.classes):
+        of_classes.append("The CVs of the index at age include the error of the keys, from the same bootstrap.")
+    return paragraphs(of_design, list(dict.fromkeys(of_classes)))
+
+
+def design_results(design: Design) -> str:
+    """For a paper without a model."""
+    index = _yearly(design)
+    scaled, cvs, last = index["scaled_index"], index["cv"], index.iloc[-1]
+    if len(index) == 1:
+        return f"The index was {last['index']:,.5g}, with a CV of {last['cv']:.2f} [@tbl-index]."
+    return (
+        f"Scaled to a mean of one, the index was lowest in {scaled.idxmin()} ({scaled.min():.2f}) and highest in "
+        f"{scaled.idxmax()} ({scaled.max():.2f}) [@tbl-index; @fig-index]. It ended at {last['scaled_index']:.2f} in "
+        f"{last.name}, with 95% limits of {last['lcl']:.2f} and {last['ucl']:.2f}. The CVs ran from {cvs.min():.2f} to "
+        f"{cvs.max():.2f}."
+    ) + " Each stratum has a trend of its own [@fig-strata]." * (len(design.areas) > 1)
+
+
+def results_text(delivery: Delivery, consistency: pd.DataFrame | None) -> str:
+    """The two indices, the compositions and the cohorts."""
+    compared = [] if delivery.comparison is None else _compared(delivery.comparison)
+    return paragraphs(compared, [*map(_composed, delivery.classes), _cohorts(consistency)])
+
+
+def _compared(comparison: DesignComparison) -> list[str]:
+    both = comparison.table.dropna(subset="ratio")
+    start = "The model's index is set beside the design-based one"
+    if len(both) > 2:
+        start = (
+            f"The model's index and the design-based one have a correlation of {both['model'].corr(both['design']):.2f}"
+        )
+    return [f"{start} [@tbl-design_comparison; @fig-design_comparison].", *(each.cause for each in comparison.checks)]
+
+
+def _composed(classes: ShownClasses) -> str:
+    sizes = classes.sample_sizes
+    if sizes.empty:
+        return ""
+    return (
+        f"The {classes.kind} compositions have effective sample sizes of {sizes['effective'].min():,.0f} to "
+        f"{sizes['effective'].max():,.0f}, which is a median of {(sizes['effective'] / sizes['fish']).median():.0%} of "
+        f"the fish {_done(classes)} [@fig-{classes.kind}s; @tbl-{classes.kind}_samples]."
+    )
+
+
+def _cohorts(consistency: pd.DataFrame | None) -> str:
+    if consistency is None:
+        return ""
+    known = consistency[consistency["cohorts"] >= LEAST_COHORTS].dropna(subset="correlation").set_index("age")
+    start = "The cohorts can be followed through the years [@fig-age_bubbles; @fig-index_at_age]."
+    if len(known) < 2:
+        return start
+    correlations = known["correlation"]
+    best, worst = correlations.idxmax(), correlations.idxmin()
+    return (
+        f"{start} A cohort's log index foretold that of the next year best from age {best} "
+        f"(r = {correlations[best]:.2f}) and worst from age {worst} (r = {correlations[worst]:.2f}) "
+        "[@fig-cohorts; @tbl-cohorts]."
+    )
+
+
+def _done(classes: ShownClasses) -> str:
+    return "aged" if classes.kind == "age" else "measured"
+
+
+def _span(years: pd.Index | pd.Series) -> str:
+    first, *later = map(label, years)
+    return f"from {first} to {later[-1]}" if later else f"in {first}"
+
+
+def _yearly(design: Design) -> pd.DataFrame:
+    table = design.index.table.dropna(subset="cv")
+    return table.set_axis(table["year"].map(label))
