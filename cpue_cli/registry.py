@@ -19,6 +19,7 @@ DEMOS: dict[str, str] = {
     "king-mackerel": "A simulated trawl survey's index by Lo's method, after Ingram.",
     "shifting-stock": "A spatiotemporal index and maps of a simulated stock that moves north.",
     "longline": "A simulated quarterly index of three tunas, updated by one year.",
+    "trawl-survey": "A simulated survey's design-based index beside a model's, with its lengths and ages.",
     "juvenile-m": "Red snapper M from the published surveys and simulated effort, after Nichols.",
     "catch-at-age": "Ageing and VPA in turn on a simulated red snapper fishery, after Turner.",
     "bycatch": "Red snapper bycatch at age from simulated cells and lengths, after Nichols.",

@@ -9,6 +9,7 @@ _FLAGS = {
     "n_jobs": "--jobs",
     "units": "--coordinate-units",
     "selection.method": "--selection",
+    "strata.file": "--strata",
     "data.file": "FILE",
     "model.formula": "FORMULA",
 }

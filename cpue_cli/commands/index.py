@@ -21,6 +21,7 @@ from cpue_cli.commands.flags import (
     with_reading_flags,
     without_blanks,
 )
+from cpue_cli.commands.strata import with_strata
 from cpue_cli.console import step_printer
 from cpue_cli.registry import RECIPE
 
@@ -29,6 +30,7 @@ Examples:
   cpue index trips.csv "cpue ~ year + area + factor(month)" --family gamma --out results
   cpue index trips.xlsx "cpue ~ year * area" --area-weights NC=2,NF=1,SF=1 --variance jackknife
   cpue index sets.csv "catch ~ year + offset(log(hooks)) + (1 | vessel)" --family negative_binomial
+  cpue index tows.csv "catch_kg / swept_km2" --strata strata.csv --total
 """
 
 
@@ -86,6 +88,10 @@ def index(
     replicates: Annotated[Whole, flag("N", "The number of bootstrap replicates. Default: 500.")] = None,
     lo: Annotated[Switch, switch("--lo", "Use Lo's delta-lognormal method.")] = None,
     covariance: Annotated[Switch, switch("--covariance/--no-covariance", "Count it in Lo's variance.")] = None,
+    strata: Annotated[Path | None, flag("FILE", "A survey's strata: names and areas, bounds, or polygons.")] = None,
+    stratum: Annotated[Text, flag("COLUMN", "The column of strata. For a design-based index alone, omit ~.")] = None,
+    areas: Annotated[Text, flag("AREAS", "The strata's areas: north=900,south=1500, or equal.")] = None,
+    lonely: Annotated[Text, flag("RULE", "For a stratum with one tow: pooled, average, remove or error.")] = None,
     previous: Annotated[Path | None, flag("FILE", "The last index, to compare with; or its run.json.")] = None,
     hold: Annotated[Switch, switch("--hold", "Keep the family and terms of that run.json.")] = None,
     previous_series: Annotated[Text, flag("NAME", "Its series or column, if that file has several.")] = None,
@@ -176,7 +182,8 @@ def index(
             "fishing_year": fishing_year,
         },
     }
-    _run(without_blanks(flags), out)
+    design = {"file": strata, "stratum": stratum, "areas": _area_weights(areas), "lonely": lonely}
+    _run(with_strata(without_blanks(flags), without_blanks(design)), out)
 
 
 def _run(settings: dict[str, object], out: Path | None) -> None:

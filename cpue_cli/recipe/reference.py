@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 import cpue
 from cpue.support.messages import quoted, require_choice
 from cpue_cli.recipe.base import BaseRecipe, Settings
+from cpue_cli.recipe.datras import DatrasTable
 from cpue_cli.recipe.tables import DataFile, Join
 from cpue_cli.recipe.toml import toml_value
 from cpue_cli.registry import DEFAULT_WORKFLOW, WORKFLOWS
@@ -55,6 +56,7 @@ def shared_sections() -> list[KeySection]:
         KeySection("At the top of any recipe", _keys(BaseRecipe.model_fields)),
         KeySection("For any table, in place of its bare path", _keys(DataFile.model_fields) + reading),
         KeySection("For a joined table, besides those", _keys(_own_fields(Join))),
+        KeySection("For the key datras of a table", _keys(DatrasTable.model_fields)),
     ]
 
 

@@ -19,6 +19,7 @@ from cpue.support.options import as_list
 from cpue.tables.preparation.steps import Preparation, prepare
 from cpue.tables.read.patterns import files_named, is_pattern
 from cpue_cli.recipe.base import Settings, checked_options, from_folder, locate
+from cpue_cli.recipe.datras import DatrasTable
 
 Tables = dict[str, pd.DataFrame]  # by their files and the options that they were read with
 
@@ -50,6 +51,10 @@ class DataFile(Settings):
     file: InputPaths = Field(
         description='The file to read. A list of files, or a pattern such as "trips*.csv", is stacked by column name.'
     )
+    datras: DatrasTable | None = Field(
+        default=None,
+        description='The files are ICES DATRAS exchange files, as in { table = "hauls", species = 126436 }.',
+    )
     join: "Join | list[Join]" = Field(
         default_factory=list,
         description="These tables add their columns by a key. Each has a file, the key `on` and any reading options.",
@@ -76,6 +81,8 @@ class DataFile(Settings):
     @model_validator(mode="after")
     def _check_options(self) -> Self:
         if options := self.model_extra:
+            if self.datras:
+                raise ValueError(f"DATRAS files have a fixed format, so leave out {listing(options)}.")
             options.update(checked_options(cpue.read_table, options, supplied=["source"]))
         return self
 
@@ -92,7 +99,7 @@ class DataFile(Settings):
     @property
     def has_options(self) -> bool:
         """Whether anything is said about how to read or change the table."""
-        return bool(self.model_extra or self.join or self.compute or self.filter)
+        return bool(self.model_extra or self.datras or self.join or self.compute or self.filter)
 
     def source(self) -> Path | pd.DataFrame:
         """A bare path as it is, for a function that reads more than tables; anything else as a table."""
@@ -135,6 +142,8 @@ class DataFile(Settings):
         return steps
 
     def _as_saved(self) -> pd.DataFrame:
+        if self.datras:
+            return self.datras.read(self.paths)
         options = dict(self.model_extra or {})
         options.setdefault("row_numbers", True)
         if (tables := _READ.get()) is None:

@@ -48,6 +48,7 @@ def test_backslashes_are_kept_only_in_file_names(tmp_path, typed, meant):
 def test_the_data_section_takes_the_readers_options(toy, tmp_path):
     assert set(DataFile.known_keys()) == {
         "file",
+        "datras",
         "join",
         "compute",
         "filter",

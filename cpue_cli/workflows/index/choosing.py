@@ -9,6 +9,7 @@ from cpue_cli.recipe import Step
 from cpue_cli.recipe.tables import blamed_on
 from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.settings import Recipe
+from cpue_cli.workflows.index.survey.strata import with_strata_weights, with_stratum_column
 from cpue_cli.workflows.index.trips import BY_SPECIES, TripRules, Trips, apply_step
 from selection.families.comparison import FamilyComparison
 from selection.terms.steps import Steps
@@ -60,24 +61,25 @@ class Chosen:
 
 def prepared(recipe: Recipe, trips: Trips, held: TripRules, step: Step) -> Trips:
     """The trips after each step of [[prepare]]."""
-    shared = {"year": recipe.model.year, "seed": recipe.seed}
+    shared = {"year": recipe.year, "seed": recipe.seed}
     for number, given in enumerate(recipe.prepare, 1):
         if given["step"] in BY_SPECIES:
             step(f"Sorting {len(trips.preparation.table):,} trips by their species")
         with blamed_on(f"Step {number} of [[prepare]] ({given['step']})"):
             trips = apply_step(trips, given, recipe.catch, shared, held)
-    return trips
+    return with_stratum_column(recipe, trips)
 
 
 def choose_model(recipe: Recipe, trips: Trips, held: ModelChoice | None, step: Step) -> Chosen:
     """The model that the two stages of selection leave, or the one that is `held`."""
+    assert recipe.model is not None
     rules, families, steps = recipe.selection, None, None
     step(f"Fitting the model to {len(trips.preparation.table):,} rows")
     fields = recipe.fields.fields() if recipe.fields else None
     is_provisional = rules.families or rules.method or held
     with quietly() if is_provisional else nullcontext():  # its doubts may not be the final model's
         model = start = fitting.fit_model(recipe.model, trips.preparation.table, fields)
-    recipe = fitting.with_area_named(recipe, start)
+    recipe = fitting.with_area_named(with_strata_weights(recipe, start), start)
     if held:
         with blamed_on("The family and terms of the previous run"):
             model = held.applied(start)

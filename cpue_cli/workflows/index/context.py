@@ -41,17 +41,17 @@ def read_context(recipe: Recipe, trips: Trips) -> Context:
             peels=asked.peels,
             folds=fields.folds,
             block_size=fields.block_size,
-            bag_limits=_bag_limits(asked.bag_limit, trips, recipe.model.year) if asked.bag_limit else None,
+            bag_limits=_bag_limits(asked.bag_limit, trips, recipe.year) if asked.bag_limit else None,
             previous=asked.previous.index_table() if asked.previous else None,
             truth=asked.truth.index_table() if asked.truth else None,
             lengths=asked.lengths.read() if asked.lengths else None,
         )
     context = replace(
-        context, confidential=confidentiality(recipe, trips, vessel, recipe.model.year, context.coordinates or ())
+        context, confidential=confidentiality(recipe, trips, vessel, recipe.year, context.coordinates or ())
     )
     if context.bag_limits is None or asked.bag_limit is None:
         return context
-    by = {"year": recipe.model.year} | ({"region": asked.bag_limit.region} if asked.bag_limit.region else {})
+    by = {"year": recipe.year} | ({"region": asked.bag_limit.region} if asked.bag_limit.region else {})
     return replace(context, bag_limits=context.fleet(trips.everything).blanked(context.bag_limits, by)[0])
 
 
@@ -61,7 +61,7 @@ def _core_rule(recipe: Recipe, trips: Trips) -> CoreRule | None:
     if not steps or trips.before_core is None:
         return None
     given = {name: value for name, value in steps[-1].items() if name != "step"}
-    return CoreRule(trips.before_core, **{"year": recipe.model.year, **given})
+    return CoreRule(trips.before_core, **{"year": recipe.year, **given})
 
 
 def _coordinates(table: pd.DataFrame, given: tuple[str, ...] | None) -> tuple[str, str] | None:

@@ -93,7 +93,7 @@ def folders_of(keys: list[SeriesKey]) -> dict[str, str]:
 def _levels(recipe: Recipe, table: pd.DataFrame, targets: int) -> tuple[str, tuple[str, ...]]:
     with blamed_on(option("each")):
         each = str(find_column(table, str(recipe.each)))
-    if each == match_column(table.columns, recipe.model.year):
+    if each == match_column(table.columns, recipe.year):
         raise OptionError(f'{option("each")} is "{each}", the column of years. Name one such as the region.')
     column = levels_in(table, each)
     if not 1 <= (number := len(column.levels) * targets) <= MOST_SERIES:

@@ -15,6 +15,7 @@ from cpue_cli.workflows.index.estimates import Family, IndexSettings, Scenario, 
 from cpue_cli.workflows.index.fields import FieldSettings
 from cpue_cli.workflows.index.outputs import Outputs
 from cpue_cli.workflows.index.previous import Previous
+from cpue_cli.workflows.index.survey.settings import FishSettings, StrataSettings, require_sound
 from cpue_cli.workflows.index.trips import BY_SPECIES, Catch, PrepareStep
 from selection.families.candidates import Candidate
 
@@ -238,7 +239,13 @@ class Recipe(BaseRecipe):
     prepare: list[PrepareStep] = Field(
         default_factory=list, description="Each of these sections is one step of preparation. They run in order."
     )
-    model: ModelSettings = Field(description="This section gives the model.")
+    model: ModelSettings | None = Field(
+        default=None, description="This section gives the model. Only a recipe with [strata] can do without it."
+    )
+    strata: StrataSettings | None = Field(
+        default=None, description="This section gives a survey its design-based index, beside any model's."
+    )
+    fish: FishSettings | None = Field(default=None, description="This section adds length and age compositions.")
     fields: FieldSettings | None = Field(
         default=None, description="This section adds spatial and yearly fields, even when it is empty."
     )
@@ -255,6 +262,11 @@ class Recipe(BaseRecipe):
     outputs: Outputs = Field(default=Outputs(), description="This section says what is written.")
 
     counts_vessels: ClassVar[bool] = True
+
+    @property
+    def year(self) -> str:
+        """The column of years."""
+        return self.model.year if self.model else (self.strata and self.strata.year) or "year"
 
     @property
     def is_split(self) -> bool:
@@ -299,6 +311,11 @@ class Recipe(BaseRecipe):
     def dialect(cls) -> Dialect:
         """Options are named with the section in which each stands."""
         return RecipeDialect(SECTIONS)
+
+    @model_validator(mode="after")
+    def _has_a_model_or_strata(self) -> Self:
+        require_sound(self.strata, self.fish, self.model is not None, self.model_fields_set)
+        return self
 
     @model_validator(mode="after")
     def _species_are_known(self) -> Self:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.index.model import IndexModel
+from cpue.index.result import Index
 from cpue.support.dialect import option
 from cpue_cli.publishing import RunPack
 from cpue_cli.recipe import Step
@@ -14,6 +15,7 @@ from cpue_cli.workflows.index.context import read_context
 from cpue_cli.workflows.index.names import SeriesKey, all_trips
 from cpue_cli.workflows.index.scenarios import estimate_all
 from cpue_cli.workflows.index.settings import Recipe
+from cpue_cli.workflows.index.survey.packs import design_pack, with_survey
 from cpue_cli.workflows.index.trips import Trips, TripSource, source_names
 from cpue_cli.workflows.index.update.earlier import EarlierRun
 from cpue_cli.workflows.index.update.entry import SeriesEntry
@@ -33,22 +35,36 @@ def series_pack(recipe: Recipe, source: TripSource, key: SeriesKey, earlier: Ear
     held = update.held() if update and recipe.selection.hold else Choices()
     trips = prepared(recipe, key.trips(source), held.rules, step)
     context = _context(recipe, trips, key, source, update)  # before the fitting, since it may hold a mistake
-    chosen = choose_model(recipe, trips, held.model, step)
+    every_tow = all_trips(source).everything if recipe.fish and recipe.is_split else trips.everything
+    if recipe.model is None:
+        pack, index = design_pack(recipe, trips, every_tow, context, step)
+        published, choices = {"": index}, Choices(None, trips.rules)
+    else:
+        chosen = choose_model(recipe, trips, held.model, step)
+        pack, published = _model_pack(chosen, trips, context, step)
+        index, choices = published[recipe.index.name], Choices(ModelChoice.of(chosen.model), trips.rules)
+        if recipe.strata or recipe.fish:
+            pack = with_survey(pack, recipe, trips, every_tow, index, context, step)
+    exported = recipe.outputs.exported(published)
+    files = {**pack.files, **recipe.outputs.files({key.name if recipe.is_split else "": exported})}
+    if update:
+        pack = update.added_to(pack, choices, index, context, step)
+    entry = SeriesEntry.of(key, choices, trips, recipe.year, index, context.confidential is not None)
+    title = f"{pack.title} ({key.each} {key.level})" if key.each else pack.title
+    return replace(RunPack.of(pack), title=title, files=files, recorded=[entry.plain()], index=index, exported=exported)
+
+
+def _model_pack(chosen: Chosen, trips: Trips, context: Context, step: Step) -> tuple[Pack, dict[str, Index]]:
+    """A model's pack, and its indices as published."""
+    recipe = chosen.recipe
     _warn_of_pooled_species(chosen.start)
     for note in chosen.model.notes:
         warn(note)
-    estimated = estimate_all(chosen.model, trips.preparation.table, chosen.recipe, step)
+    estimated = estimate_all(chosen.model, trips.preparation.table, recipe, step)
     indices = {name: each.published(context) for name, each in estimated.items()}
     index = indices[recipe.index.name].index
-    exported = recipe.outputs.exported({name: each.index for name, each in indices.items()})
-    files = recipe.outputs.files({key.name if recipe.is_split else "": exported})
     pack = _report(chosen, trips, indices, context, step) if recipe.has_report else headline_pack(index, context)
-    choices = Choices(ModelChoice.of(chosen.model), trips.rules)
-    if update:
-        pack = update.added_to(pack, choices, index, context, step)
-    entry = SeriesEntry.of(key, choices, trips, recipe.model.year, index, context.confidential is not None)
-    title = f"{pack.title} ({key.each} {key.level})" if key.each else pack.title
-    return replace(RunPack.of(pack), title=title, files=files, recorded=[entry.plain()], index=index, exported=exported)
+    return pack, {name: each.index for name, each in indices.items()}
 
 
 def shared_rules(recipe: Recipe, source: TripSource) -> Confidentiality | None:
@@ -95,7 +111,7 @@ def _report(chosen: Chosen, trips: Trips, indices: dict[str, Estimated], context
     analysis = Analysis(
         source=source_names(recipe.data, recipe.catch),
         preparation=trips.preparation,
-        condition=recipe.model.subset,
+        condition=recipe.model.subset if recipe.model else None,
         subset=trips.subset,
         subset_region=next((each.get("region") for each in recipe.prepare if each["step"] == "stephens_maccall"), None),
         clusters=trips.clusters,

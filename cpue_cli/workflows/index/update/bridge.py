@@ -13,7 +13,7 @@ from diagnostics.confidential.names import MARK
 from diagnostics.index.bridge import NEW_YEARS, REVISED
 
 _OF_THE_MODEL = ("formula", "presence", "family", "delta", "ziformula")  # these move with the chosen family and terms
-_NO_STAGE = (*BESIDE_THE_INDEX, "version", "workflow", "seed", "each", "selection")
+_NO_STAGE = (*BESIDE_THE_INDEX, "version", "workflow", "seed", "each", "selection", "fish")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ def _of_rules(stage: Stage, new: PlainRecipe, after: Choices) -> Iterator[Stage]
 
 def _of_model(stage: Stage, new: PlainRecipe, after: Choices) -> Iterator[Stage]:
     was, now = stage.choices.model, after.model
-    assert now is not None
+    if now is None:  # the index is design-based
+        return
     if was and (was.family != now.family or (was.ziformula is None) != (now.ziformula is None)):
         was = replace(was, family=now.family, presence=now.presence and was.presence, ziformula=now.ziformula)
         yield (stage := replace(stage, name="Family", choices=replace(stage.choices, model=was)))

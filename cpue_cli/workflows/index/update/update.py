@@ -19,6 +19,7 @@ from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.choosing import Choices, ModelChoice, choose_model, prepared
 from cpue_cli.workflows.index.names import SeriesKey
 from cpue_cli.workflows.index.settings import Recipe
+from cpue_cli.workflows.index.survey.strata import SurveyTows
 from cpue_cli.workflows.index.trips import Trips, TripSource, levels_in
 from cpue_cli.workflows.index.update import changes
 from cpue_cli.workflows.index.update.bridge import Stage, on_new_files, stages, unstruck
@@ -71,7 +72,10 @@ class Update:
                 f"The choices of the previous run are not recorded, and cannot be made again.{self._why(error)} "
                 f"Leave out the option {option('hold')}."
             ) from None
-        if any(self.old["model"].get(key) != self.new["model"].get(key) for key in ("formula", "presence", "family")):
+        if any(
+            self.old.get("model", {}).get(key) != self.new["model"].get(key)
+            for key in ("formula", "presence", "family")
+        ):
             warn(f"With {option('hold', True)}, the previous family and terms are used, though [model] has changed.")
         return choices
 
@@ -106,7 +110,7 @@ class Update:
         if self.entry.steps or self._old_inputs is None:
             return self.entry.steps
         recipe, trips = self._old_inputs
-        return list(levels_in(trips.preparation.table, recipe.model.year).levels)
+        return list(levels_in(trips.preparation.table, recipe.year).levels)
 
     @cached_property
     def _choices(self) -> Choices:
@@ -114,12 +118,14 @@ class Update:
         recorded = self.entry.choices
         used = {given["step"] for given in self.old.get("prepare", [])}
         rules = {"stephens_maccall": recorded.rules.trips, "cluster_trips": recorded.rules.clusters}
-        if recorded.model and all(rule for name, rule in rules.items() if name in used):
+        if (recorded.model or "model" not in self.old) and all(rule for name, rule in rules.items() if name in used):
             return recorded
         recipe, trips = self._old_inputs or self._inputs(on_new_files(self.old, self.new), has_new_years=False)
         with quietly():
             trips = prepared(recipe, trips, recorded.rules, unannounced)
-            model = recorded.model or ModelChoice.of(choose_model(recipe, trips, None, unannounced).model)
+            model = recorded.model
+            if model is None and recipe.model is not None:
+                model = ModelChoice.of(choose_model(recipe, trips, None, unannounced).model)
         if self._old_inputs is None and (used & rules.keys() or recipe.selection.families or recipe.selection.method):
             warn(
                 "The previous record lacks some of its choices, and its data are not at hand. They were made again "
@@ -130,7 +136,7 @@ class Update:
     def _inputs(self, settings: PlainRecipe, has_new_years: bool) -> Inputs:
         """A recipe between the two, and its trips from today's files."""
         recipe = checked_recipe(settings, self.earlier.path.parent)
-        year = recipe.model.year
+        year = recipe.year
         old = {*self._old_steps, *(self.entry.data.years if self.entry.data else ())}
 
         def keep(table: pd.DataFrame) -> Bools:
@@ -147,9 +153,9 @@ class Update:
         old, new = self.entry.data, None
         try:
             if old is None and self._old_inputs:
-                old = Fingerprint.of(self._old_inputs[1], self._old_inputs[0].model.year)
+                old = Fingerprint.of(self._old_inputs[1], self._old_inputs[0].year)
             recipe, trips = self._inputs(on_new_files(self.old, self.new), has_new_years=True)
-            new = old and Fingerprint.of(trips, recipe.model.year, old.years, old.columns)
+            new = old and Fingerprint.of(trips, recipe.year, old.years, old.columns)
         except CpueError:
             old = None
         if old and is_confidential:
@@ -209,7 +215,10 @@ def _with_new_years_named(bridge: dict[str, dict[str, float]], old: set[str]) ->
 
 def _values(recipe: Recipe, trips: Trips, choices: Choices, context: Context) -> dict[str, float]:
     with quietly():
-        chosen = choose_model(recipe, prepared(recipe, trips, choices.rules, unannounced), choices.model, unannounced)
+        trips = prepared(recipe, trips, choices.rules, unannounced)
+        if recipe.model is None:
+            return published_values(SurveyTows.of(recipe, trips, context).design(None).index)
+        chosen = choose_model(recipe, trips, choices.model, unannounced)
         model = chosen.model
         request = model.inherit(settled(fitting.request_of(chosen.recipe.index, chosen.recipe), model.parts))
         if context.confidential:
