@@ -11,7 +11,7 @@ import pandas as pd
 from cpue.errors import DataError, DataWarning, warn
 from cpue.formula.levels import level_values
 from cpue.index.result import Index
-from cpue.index.years import in_year_order
+from cpue.index.years import TimeAxis, in_year_order
 from cpue.support.messages import count, listing, notes_paragraphs, quoted
 from cpue.tables.columns import find_column, label, match_column, numbers
 from cpue.tables.sources import as_table
@@ -29,8 +29,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         worst = self.table.loc[self.table["change"].abs().idxmax()]
+        unit = TimeAxis.of(self.table["year"]).unit
         text = (
-            f"Over {self.years} common years the correlation is {self.correlation:.3f}. "
+            f"Over {self.years} common {unit}s the correlation is {self.correlation:.3f}. "
             f"The largest change is {worst['change']:+.1%}, in {label(worst['year'])}."
         )
         return "\n\n".join([text, *notes_paragraphs(self.notes)])
@@ -38,6 +39,9 @@ class Comparison:
 
 def compare_indices(index: Index, previous: Any, *, value: str | None = None) -> Comparison:
     """Put an index and an earlier one on one scale: each over its own mean in the years that both have.
+
+    Seasons are matched by their times, however they are labelled. If only one index has seasons, whole years are
+    compared.
 
     Args:
         index: What `model.index()` or `model.lo_index()` returns.
@@ -56,9 +60,10 @@ def compare_indices(index: Index, previous: Any, *, value: str | None = None) ->
         10
     """
     require_index(index)
+    before, notes = _series(previous, value)
+    index, before = _on_one_axis(index, before)
     now = index.table.set_axis(index.table["year"].map(label))
     now = now.loc[now["cv"].notna(), ["scaled_index", "lcl", "ucl"]].rename(columns={"scaled_index": "current"})
-    before, notes = _series(previous, value)
     common = now.index.intersection(before.index)
     if len(common) < 2:
         raise DataError(
@@ -77,6 +82,23 @@ def compare_indices(index: Index, previous: Any, *, value: str | None = None) ->
 def require_index(index: object) -> None:
     """Refuse anything but a finished index."""
     require_result(index, Index, "model.index() or model.lo_index()")
+
+
+def _on_one_axis(index: Index, before: pd.Series) -> tuple[Index, pd.Series]:
+    """An assessment's file gives back "2001-Q1" as 2001.125, and may hold whole years of a quarterly index."""
+    own, other = index.time, TimeAxis.of(before.index)
+    if own.seasons and other.seasons:
+        names = dict(zip(own.times.round(2), own.labels, strict=True))
+        theirs = dict(zip(other.labels, other.times.round(2), strict=True))
+        if before.index.intersection(own.labels).empty:
+            matched = [name for name in before.index if theirs[name] in names]
+            return index, before[matched].rename(lambda name: names[theirs[name]])
+    elif other.seasons:
+        years = before.iloc[other.order].groupby(other.years, sort=False)
+        return index, years.mean()[years.size() == len(other.seasons)]
+    elif own.seasons and before.index.isin(own.years).any():
+        return index.annual(), before
+    return index, before
 
 
 def _series(previous: Any, value: str | None) -> tuple[pd.Series, tuple[str, ...]]:

@@ -75,6 +75,7 @@ def test_the_bridge_makes_one_change_at_a_time(trips):
     now = changes()["now"]
     assert now[["New years", "Revised years", "Revised columns"]].tolist() == ["2006", "2004", "cpue"]
     assert now[["[model] subset", "Terms of the catch"]].tolist() == ["depth < 2", "cpue ~ year + depth + moon"]
+    assert now["Rows of the old years in the model"] == str(len(trips.query("year < 2006 & depth < 2")))
     assert "the change of terms moved it most" in new.sections[-1].introduction
     assert "in 2002" in new.sections[-1].introduction
 
@@ -133,6 +134,19 @@ def test_a_confidential_bridge_has_no_withheld_year_and_no_name(trips):
     assert bridge().mean().tolist() == pytest.approx([1] * bridge().shape[1])
     texts = " ".join(path.read_text() for path in Path("new").rglob("*") if path.is_file())
     assert ("Star" in texts, "Sunk" in texts) == (False, False)
+
+
+@pytest.mark.slow
+def test_fields_and_a_grid_are_bridged():
+    tows = cpue.datasets.simulate_shifting_stock(tows=300, years=4)
+    tows[tows["year"] < tows["year"].max()].to_csv("old.csv", index=False)
+    tows.to_csv("new.csv", index=False)
+    keys = {"model": {"formula": "density ~ year", "family": "tweedie"}, "selection": {}}
+    run("old", fields={"spatiotemporal": "off", "cutoff": 150}, **keys)
+    run("new", fields={"spatiotemporal": "off", "cutoff": 120}, index={"grid": "observed"}, **keys)
+    steps = bridge()
+    assert list(steps)[-3:] == ["New years", "[fields] cutoff", "[index] grid"]
+    assert steps["Rerun"].dropna().tolist() == pytest.approx(steps["Previous index"].dropna().tolist())
 
 
 @pytest.mark.slow

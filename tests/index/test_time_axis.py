@@ -99,6 +99,14 @@ def test_quarters_are_peeled_by_whole_years(sets):
     assert peels.bias["year"].tolist() == ["2005-Q4", "2004-Q4", "2003-Q4"]
 
 
+def test_quarters_are_compared_by_their_times_or_as_whole_years(sets, tmp_path):
+    index = quarterly(sets)
+    written = cpue.read_index(cpue.write_index(index, "stock_synthesis", tmp_path)[0])
+    for now, before, steps in [(index, written, 24), (index, index.annual(), 6), (index.annual(), index, 6)]:
+        comparison = diagnostics.compare_indices(now, before)
+        assert (comparison.years, comparison.table["change"].abs().max()) == (steps, pytest.approx(0, abs=1e-8))
+
+
 def tows(labels):
     rng = np.random.default_rng(1)
     step = np.repeat(np.arange(len(labels)), 20)

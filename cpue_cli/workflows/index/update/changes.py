@@ -53,6 +53,13 @@ def data_changes(
         yield Change("Data", "Revised columns", "", listing(columns, _MOST))
 
 
+def row_changes(old: Mapping[str, int], new: Mapping[str, int]) -> Iterator[Change]:
+    """How many rows of the old years reach the model, whether the data, the recipe or the choice of trips did it."""
+    if old and new and any(new.get(step) != rows for step, rows in old.items()):
+        now = sum(new.get(step, 0) for step in old)
+        yield Change("Trips", "Rows of the old years in the model", f"{sum(old.values()):,}", f"{now:,}")
+
+
 def by_key(settings: PlainRecipe) -> dict[tuple[str, ...], Any]:
     """Each setting under its section and key. A list of sections, such as [[prepare]], is one setting."""
     flat: dict[tuple[str, ...], Any] = {}
@@ -91,7 +98,8 @@ def choice_changes(old: Choices, new: Choices, is_confidential: bool) -> Iterato
             if not same_terms(was, now):
                 yield Change("Terms", name, was or "none", now or "none")
     if old.rules.trips != new.rules.trips:
-        yield from _of_rules("Trips", _trip_lines(old.rules.trips), _trip_lines(new.rules.trips), is_confidential)
+        lines = _trip_lines(old.rules.trips, new.rules.trips), _trip_lines(new.rules.trips, old.rules.trips)
+        yield from _of_rules("Trips", *lines, is_confidential)
     if old.rules.clusters != new.rules.clusters:
         lines = _cluster_lines(old.rules.clusters), _cluster_lines(new.rules.clusters)
         yield from _of_rules("Clusters", *lines, is_confidential)
@@ -131,11 +139,13 @@ def _of_rules(kind: str, old: dict[str, str], new: dict[str, str], is_confidenti
         yield Change(kind, f"Rule for the {kind.lower()}", "", "estimated anew")
 
 
-def _trip_lines(rule: TripRule | None) -> dict[str, str]:
+def _trip_lines(rule: TripRule | None, other: TripRule | None) -> dict[str, str]:
     lines = {}
     for name, region in rule.regions.items() if rule else ():
         where = f" in {name}" if rule and rule.region else ""
-        lines[f"Species that choose the trips{where}"] = listing(sorted(region.coefficients), _MOST)
+        shared = other.regions[name].coefficients if other and name in other.regions else {}
+        own = sorted(region.coefficients.keys() - shared.keys())
+        lines[f"Species in only one of the regressions{where}"] = listing(own, _MOST) or "none"
         lines[f"Threshold of probability{where}"] = f"{region.threshold:.3f}"
     return lines
 

@@ -1,6 +1,7 @@
 """What `run.json` keeps of each series, for next year's update."""
 
 from dataclasses import asdict, dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -24,6 +25,7 @@ class SeriesEntry:
     steps: list[str] = field(default_factory=list)
     scaled_index: dict[str, float] = field(default_factory=dict)
     data: Fingerprint | None = None
+    rows_used: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -34,9 +36,8 @@ class SeriesEntry:
         data = Fingerprint.of(trips, year, values.keys() if is_confidential else None)
         if is_confidential:
             choices, data = Choices(choices.model), replace(data, rows={})
-        axis = index.time
-        sampled = [name for name, is_sampled in zip(axis.labels, axis.sampled, strict=True) if is_sampled]
-        return cls(key.name, key.target, key.level, choices, sampled, values, data)
+        used = {} if is_confidential else rows_used(index)
+        return cls(key.name, key.target, key.level, choices, sampled_steps(index), values, data, used)
 
     @classmethod
     def read(cls, stored: dict[str, Any]) -> "SeriesEntry":
@@ -46,6 +47,18 @@ class SeriesEntry:
     def plain(self) -> dict[str, Any]:
         """As plain values, for a record."""
         return asdict(self)
+
+
+def sampled_steps(index: Index) -> list[str]:
+    """The steps that have data."""
+    axis = index.time
+    return list(compress(axis.labels, axis.sampled))
+
+
+def rows_used(index: Index) -> dict[str, int]:
+    """The model's rows in each step that has an estimate."""
+    table = index.table.dropna(subset="cv")
+    return dict(zip(table["year"].map(label), map(int, table["n"]), strict=True))
 
 
 def published_values(index: Index) -> dict[str, float]:

@@ -24,7 +24,7 @@ from cpue_cli.workflows.index.trips import Trips, TripSource, levels_in
 from cpue_cli.workflows.index.update import changes
 from cpue_cli.workflows.index.update.bridge import Stage, on_new_files, stages, unstruck
 from cpue_cli.workflows.index.update.earlier import EarlierRun, PlainRecipe, checked_recipe
-from cpue_cli.workflows.index.update.entry import SeriesEntry, published_values
+from cpue_cli.workflows.index.update.entry import SeriesEntry, published_values, rows_used, sampled_steps
 from cpue_cli.workflows.index.update.fingerprint import Fingerprint
 from diagnostics.index.bridge import NEW_YEARS, PREVIOUS, RERUN, with_update
 from diagnostics.index.pack.analysis import Context, Estimated
@@ -88,10 +88,8 @@ class Update:
             warn(f"The choices of the previous run are not recorded, and cannot be made again.{self._why(error)}")
             before = Choices()
         with attempting("The update from the previous run"):
-            axis = index.time
-            sampled = [name for name, is_sampled in zip(axis.labels, axis.sampled, strict=True) if is_sampled]
-            listed = pd.DataFrame(self._changes(before, choices, sampled), columns=changes.Change._fields)
-            bridge = self._bridge(before, choices, sampled, published_values(index), context)
+            listed = pd.DataFrame(self._changes(before, choices, index), columns=changes.Change._fields)
+            bridge = self._bridge(before, choices, sampled_steps(index), published_values(index), context)
             is_confidential = context.confidential is not None
             pack = with_update(pack, listed, bridge, self._old_steps, is_confidential, self.recipe.selection.hold)
         return pack
@@ -148,7 +146,7 @@ class Update:
             source = self.source if is_same else TripSource.read(recipe.data, recipe.catch)
             return self.key.narrowed(recipe), source.trips(self.key.target, keep)
 
-    def _changes(self, before: Choices, after: Choices, sampled: list[str]) -> Iterator[changes.Change]:
+    def _changes(self, before: Choices, after: Choices, index: Index) -> Iterator[changes.Change]:
         is_confidential = bool(self.recipe.confidential)
         old, new = self.entry.data, None
         try:
@@ -160,10 +158,12 @@ class Update:
             old = None
         if old and is_confidential:
             old = Fingerprint(old.years, old.columns, {})
-        yield from changes.data_changes(old, new, self._old_steps, sampled)
+        yield from changes.data_changes(old, new, self._old_steps, sampled_steps(index))
         yield from changes.recipe_changes(self.old, self.new, is_confidential)
         if before.model:
             yield from changes.choice_changes(before, after, is_confidential)
+        if not is_confidential:
+            yield from changes.row_changes(self.entry.rows_used, rows_used(index))
         yield from changes.software_changes(self.earlier.record.versions)
 
     def _bridge(
