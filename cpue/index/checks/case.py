@@ -85,7 +85,12 @@ class Case:
     def others(self) -> dict[str, pd.Series]:
         """In those rows, every column but the year, the target's catch and what marks it as censored."""
         sample = self.table.iloc[self.rows, :_MOST_COLUMNS]
-        columns = {str(name): column for name, column in sample.items() if name not in OUR_COLUMNS}
+        repeated = set(self.table.columns[self.table.columns.duplicated()])
+        columns = {
+            name: column
+            for name, column in sample.items()
+            if isinstance(name, str) and name not in {*OUR_COLUMNS, *repeated} and _is_plain(column)
+        }
         censoring = self.parts.catch.fit.frame.formula.censored
         marks = names_in(censoring.condition) if censoring else ()
         own = {*self.catch_columns, *self._found([self.parts.year, *marks])}
@@ -168,3 +173,10 @@ class Case:
     def _found(self, names: Iterable[str]) -> list[str]:
         found = (match_column(self.table.columns, name) for name in names)
         return list(dict.fromkeys(str(name) for name in found if name is not None))
+
+
+def _is_plain(column: pd.Series) -> bool:
+    """Whether it holds numbers, text or dates, and not shapes or lists."""
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype):
+        return True
+    return pd.api.types.infer_dtype(column) in ("string", "boolean", "integer", "date", "datetime")

@@ -139,7 +139,7 @@ def _bins(name: str, column: pd.Series, years: Ints) -> Ints | None:
         yearly = np.bincount(years, bins) / np.maximum(np.bincount(years), 1)
         is_time = (bins - yearly[years]).var() < 0.03 * bins.var() and _CATCHABILITY.isdisjoint(words_of(name))
         return None if is_time or not bins.any() else bins
-    if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("mixed", "date", "datetime", "unknown-array"):
+    if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("date", "datetime"):
         return None
     codes, levels = pd.factorize(column, use_na_sentinel=False)
     if not 1 < len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):

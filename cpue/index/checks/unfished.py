@@ -26,7 +26,7 @@ _MOST_AREAS = 60
 _SIDE = 6  # cells along each coordinate
 _MISSED_ROWS = 12  # that a place's usual share would have given it, for its absence to be beyond chance
 _NEARLY_NONE = 0.05  # of those
-_NOTABLE, _AT_RISK = 0.1, 0.1  # of the stock: unseen in some year, and unseen on average
+_NOTABLE, _AT_RISK = 0.1, 0.07  # of the stock: unseen in some year, and unseen on average
 _NARROWER = 0.7  # the ground fished at the end, over that at the start
 _FEWEST_YEARS = 5
 _ALPHA = 0.002
@@ -101,7 +101,8 @@ def _unfished_areas(case: Case, name: str) -> Iterator[Finding]:
         return
     lost = [label for label, years in zip(areas.labels, gaps.T, strict=True) if years.any()]
     years = [year for year, missed in zip(case.years, gaps, strict=True) if missed.any()]
-    can_drop = len(lost) < len(areas) - case.reads(name) and case.request.area_weights is None
+    is_weighed = case.request.area_weights is not None or isinstance(case.request.grid, pd.DataFrame)
+    can_drop = len(lost) < len(areas) - case.reads(name) and not is_weighed
     yield Finding(
         UNFISHED,
         "warning" if is_at_risk else "note",
@@ -206,4 +207,4 @@ def _risk(case: Case, places: Ints, gaps: Bools) -> tuple[float, bool]:
     known = (index > 0) & (held > 0)
     shift = Shift(list(np.array(case.years)[known]), np.log(held[known] / index[known]))
     is_long = gaps.any(axis=1).sum() > 1
-    return float(unseen.max()), bool(unseen.mean() > _AT_RISK or (is_long and shift.exceeds(case.tolerance)))
+    return float(unseen.max()), bool(is_long and (unseen.mean() > _AT_RISK or shift.exceeds(case.tolerance)))

@@ -91,7 +91,7 @@ def _unrun(finding: Finding, effort: str) -> Verdict:
 
 def _judged(finding: Finding, main: Index, remedied: Index | None) -> Verdict:
     if remedied is None:  # advice must run, so only the detector's own words are left
-        effect = f"{finding.effect} A refit to measure it had no result.".strip()
+        effect = f"{finding.effect} A refit to measure it had no result.".strip() if finding.stakes else finding.effect
         return Verdict(replace(finding, effect=effect, change=None))
     if not finding.stakes:
         return Verdict(advised(finding), remedied)

@@ -75,10 +75,7 @@ def _candidates(case: Case) -> Iterator[tuple[str, ...]]:
         is_occasion = names_record(name) or column.dtype.kind == "M" or not _OCCASIONS.isdisjoint(words_of(name))
         if (column.dtype.kind == "f" and (column % 1 > 0).any()) or names_area(name):
             continue
-        try:
-            codes, levels = pd.factorize(column, use_na_sentinel=False)
-        except TypeError:  # cells that hold lists
-            continue
+        codes, levels = pd.factorize(column, use_na_sentinel=False)
         is_within_years = len(np.unique(years * len(levels) + codes)) < 1.1 * len(levels)
         vessels += [name] * names_vessel(name)
         occasions += [name] * is_occasion

@@ -132,6 +132,13 @@ def test_a_far_position_is_named_in_any_model(terms, status):
     assert any("rows 40 and 300" in note for note in index.notes)
 
 
+def test_columns_of_any_kind_may_lie_beside_the_model():
+    trips = limited(3)
+    spare = {"shape": [[1]] * len(trips), "blank": np.nan, "flag": pd.array([None, True] * 1000, dtype="boolean")}
+    trips = pd.concat([trips.assign(**spare), trips[["anglers"]], pd.Series(trips.index, name=7)], axis=1)
+    assert check_of(cpue.delta_glm("catch ~ year", trips), "Catch ceiling").status == "warning"
+
+
 def test_a_remedy_that_is_not_run_says_so(monkeypatch):
     index = index_of("bag limit")
     assert "was not run" in check_of(index, "Catch ceiling", remedies="none").effect
