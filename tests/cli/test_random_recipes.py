@@ -71,7 +71,8 @@ def random_recipe(rng):
     }
     if family in ("gamma", "lognormal") and maybe(True, 0.4):
         recipe["model"]["family"] = "gengamma"
-    if maybe(True, 0.35):
+    # These counts are so skewed that, once cut short, a hurdle's θ has no finite estimate by gear.
+    if maybe(True, 0.6) and not (family == "truncated_nbinom2" and model["dispformula"]):
         recipe["prepare"] = [{"step": "mark_limits", "limits": [{"limit": 8}], "catch": "kept", "per": "trip"}]
         recipe["model"]["censored"] = "at_limit"
     return without_none(recipe)

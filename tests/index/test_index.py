@@ -185,8 +185,9 @@ def test_a_missing_catch_is_left_out_and_never_zero(trips):
 def test_a_gamma_fit_that_r_leaves_unconverged_is_finished(trips):
     trips.loc[trips.index[trips["cpue"] > 0][0], "cpue"] = 1e4
     assert not cpue.glm("cpue ~ factor(year)", trips, "Gamma", link="log", subset="cpue > 0").converged
-    with pytest.warns(cpue.CpueWarning, match="Newton's method instead"):
-        table = cpue.delta_glm("cpue ~ year", trips, "gamma").index().table
+    index = cpue.delta_glm("cpue ~ year", trips, "gamma").index()
+    assert any("Newton's method instead" in note for note in index.notes)
+    table = index.table
     assert_allclose(table["index"], table["nominal"], rtol=1e-6)
     assert cpue.glmm("cpue ~ factor(year) + (1 | vessel)", trips, "Gamma", link="log", subset="cpue > 0").converged
 

@@ -218,6 +218,10 @@ class Family:
         first = (y - at.mu) / variance
         return first, -(1 + first * at.spread * self.variance_slope(at.mu)) / variance
 
+    def truncation_slopes(self, at: RowParameters) -> Slopes:
+        """The share of those that comes of leaving out zero."""
+        return np.zeros(np.shape(at.mu)), np.zeros(np.shape(at.mu))
+
     def tails(self, y: Floats, at: RowParameters) -> Tails:
         """P(Y ≤ y) and P(Y > y). Each is computed directly, so that neither loses digits."""
         raise NotImplementedError

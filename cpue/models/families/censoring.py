@@ -72,8 +72,10 @@ class CensoredRows:
 
     def _exact(self, density_slope: Floats) -> Slopes:
         power, mu = self.family.tail_power or 0, self.at.mu
+        added_first, added_second = self.family.truncation_slopes(self.at)
         first = self.side * (self.y / mu) ** power * np.exp(self._log_density - self.log_chance)
-        return first, first * (density_slope - first - (power / mu if power else 0))
+        second = first * (density_slope - added_first - first - (power / mu if power else 0))
+        return first + added_first, second + added_second
 
     def _differenced(self) -> Slopes:
         """By five points, since the engine differences these once more."""

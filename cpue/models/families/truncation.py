@@ -14,7 +14,6 @@ class Truncated(Poisson):
 
     r_name, truncated, is_exponential = "truncated_poisson", True, False
     support = "at least 1 (ziformula or delta_glm models the zeros too)"
-    tail_power = None
 
     def supports(self, y: Floats) -> Bools:
         return y >= 1
@@ -37,9 +36,13 @@ class Truncated(Poisson):
 
     def slopes(self, y: Floats, at: RowParameters) -> Slopes:
         first, second = super().slopes(y, at)
-        zero_first, zero_second = self.zero_slopes(at)
+        own_first, own_second = self.truncation_slopes(at)
+        return first + own_first, second + own_second
+
+    def truncation_slopes(self, at: RowParameters) -> Slopes:
+        first, second = self.zero_slopes(at)
         odds = 1 / np.expm1(np.minimum(-self.log_zero(at), 700))  # of a zero
-        return first + odds * zero_first, second + odds * (zero_second + zero_first**2 * (1 + odds))
+        return odds * first, odds * (second + first**2 * (1 + odds))
 
     def tails(self, y: Floats, at: RowParameters) -> Tails:
         below, above = super().tails(y, at)

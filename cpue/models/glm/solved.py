@@ -43,7 +43,9 @@ class SolvedGLM(Fit):
         sample = sample_of(frame, family)
         notes = response_notes(frame, family, sample)
         family, solution = solve_with_shape(frame.matrix, sample, family, control)
-        notes += solution_notes(frame, family, sample.y, solution) + limit_notes(family, sample, frame.formula.response)
+        notes += solution_notes(frame, family, sample.y, solution, follows_r=not control.persevere) + limit_notes(
+            family, sample, frame.formula.response
+        )
         return cls(
             frame=frame,
             family=family,
@@ -187,8 +189,8 @@ class SolvedGLM(Fit):
             return self.solution.cholesky.inverse()
 
 
-def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) -> list[str]:
-    """Warn of separation and non-convergence, and note aliased columns."""
+def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution, follows_r: bool = True) -> list[str]:
+    """Warn of separation and non-convergence, and note aliased columns. A restart matters only if it `follows_r`."""
     notes: list[str] = []
     aliased = [frame.design.names[i] for i in np.delete(np.arange(len(frame.design.names)), solution.basis.kept)]
     if aliased:
@@ -199,7 +201,7 @@ def solution_notes(frame: Frame, family: Family, y: Floats, solution: Solution) 
             f"R's iterations do not converge to the best fit of {frame.formula.response} here, so it was found by "
             "Newton's method instead. R would give other numbers, or none."
         )
-        notes.append(warn(message, ConvergenceWarning))
+        notes.append(warn(message, ConvergenceWarning) if follows_r else Remark(message))
     if solution.runaway.any():
         notes.append(warn(describe_separation(frame, y, solution.runaway), SeparationWarning))
     if solution.on_boundary:

@@ -204,6 +204,10 @@ class _Dispersed(RowTerms[DistributionLikelihood]):
     def value(self) -> float:
         return self._centre.value
 
+    @property
+    def row_values(self) -> Floats:
+        return self._centre.row_values
+
     @cached_property
     def score(self) -> Floats:
         above, below = self._sides

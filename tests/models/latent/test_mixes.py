@@ -16,10 +16,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
 FIELDS = cpue.Fields(("X", "Y"), spatiotemporal=None, cutoff=90, progress=False)
 KINDS = ["random", "smooth", "field", "link"]
-EXTRAS = ["ziformula", "dispformula", "offset", "weights"]
+EXTRAS = ["ziformula", "dispformula", "offset", "weights", "censored"]
 # The Poisson link is for a delta model, whose presence part has the zeros.
 MIXES = [(kind, extra) for kind in KINDS for extra in EXTRAS if (kind, extra) != ("link", "ziformula")]
 MIXES += [("random smooth field", "ziformula dispformula offset weights"), (" ".join(KINDS), "offset weights")]
+MIXES += [(kind, "gengamma") for kind in KINDS] + [(" ".join(KINDS), "gengamma censored offset weights")]
 ACCESSORS = """coef se vcov smooths fields random_sd random_correlations variance_components aic loglik dispersion
     fitted method"""
 
@@ -49,9 +50,14 @@ TOWS = simulated()
 def fitted(kinds, extras, terms=""):
     terms += " + (1 | boat)" * ("random" in kinds) + " + s(depth, k = 5)" * ("smooth" in kinds)
     settings = {"ziformula": "~ 1", "dispformula": "~ gear", "offset": "log(hours)", "weights": "trust"}
-    options = {name: settings[name] for name in extras.split()} | {"fields": FIELDS if "field" in kinds else None}
+    settings["censored"] = "fish >= 12"
+    options = {name: settings[name] for name in extras.split() if name in settings}
+    options["fields"] = FIELDS if "field" in kinds else None
+    family = "gengamma" if "gengamma" in extras else "gamma"
     if "link" in kinds:
-        return cpue.delta_glm(f"kg ~ year + gear{terms}", TOWS, "gamma", presence_link="poisson", **options)
+        return cpue.delta_glm(f"kg ~ year + gear{terms}", TOWS, family, presence_link="poisson", **options)
+    if "gengamma" in extras:
+        return cpue.single_glm(f"kg ~ year + gear{terms}", TOWS, family, subset="kg > 0", **options)
     return cpue.single_glm(f"fish ~ year + gear{terms}", TOWS, "nbinom2", **options)
 
 
@@ -92,11 +98,13 @@ def test_summaries_have_the_same_lines(kinds, extras):
         "Zero-inflation model": "ziformula" in extras,
         "Dispersion model": "dispformula" in extras,
         "Weights:": "weights" in extras,
+        "Censored:": "censored" in extras,
+        "gengamma": "gengamma" in extras,
         "no fields": False,
     }
     assert {line: line in text for line in lines} == lines
     has_theta = "(theta)" in text or "Negative Binomial(" in text
-    assert has_theta == ("link" not in kinds and "dispformula" not in extras)
+    assert has_theta == ("link" not in kinds and "dispformula" not in extras and "gengamma" not in extras)
 
 
 @pytest.mark.parametrize("kind", ["", *KINDS[1:]])
