@@ -1,10 +1,11 @@
 """National fleets: a fit beside pyfixest, and the resampling of an index as the vessels grow.
 
-usage: python -m benchmarks.fleet [fit] [resampling] [fleet]
+usage: python -m benchmarks.fleet [fit] [resampling] [fleet] [sandwich]
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,12 @@ def resampling() -> None:
     report(f"Jackknife of {trips['vessel'].nunique()} vessels", ours, "refitting", theirs)
     gap = (table[["cv", "scaled_cv"]] / refitted[["cv", "scaled_cv"]] - 1).abs().max(axis=None)
     print(f"  the CVs differ by {gap:.4%} at most")
+    model = cpue.delta_glm(headboat.DELTA, trips, "inverse_gamma")
+    first, second = (
+        seconds(partial(model.index, **areas, variance="jackknife", group="vessel", progress=False), 1)
+        for areas in (headboat.AREAS, {"area": "area", "area_weights": "equal"})
+    )
+    print(f"  without the fit {first:.3g} s, and then with other area weights {second:.3g} s")
     print(f"500 bootstrap replicates on 2 workers: {timed(trips, variance='bootstrap', n_jobs=2)[0]:.3g} s")
 
 
@@ -61,8 +68,16 @@ def fleet() -> None:
     print(f"Jackknife of {VESSELS:,} vessels: {timed(trips, variance='jackknife', group='vessel')[0]:.3g} s")
 
 
+def sandwich() -> None:
+    """Sets within trips."""
+    sets = cpue.datasets.simulate_headboat(trips=TRIPS).sort_values(["vessel", "year", "month"])
+    model = cpue.delta_glm(headboat.DELTA, sets.assign(trip=np.arange(TRIPS) * 100_000 // TRIPS), "gamma")
+    elapsed = seconds(lambda: model.index(**headboat.AREAS, variance="sandwich", group="trip"))
+    print(f"Sandwich over 100,000 trips of {TRIPS:,} sets, without the fit: {elapsed:.3g} s")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {"fit": fit, "resampling": resampling, "fleet": fleet}
+    parts = {"fit": fit, "resampling": resampling, "fleet": fleet, "sandwich": sandwich}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -17,8 +17,10 @@ from cpue.support.parallel import parallel_map
 FORMULA = "cpue ~ year + area + vessel + factor(month) + depth"
 METHODS: dict[str, dict[str, Any]] = {
     "delta method": {},
+    "sandwich of rows": {"variance": "sandwich"},
     "jackknife of rows": {"variance": "jackknife"},
     "bootstrap of rows": {"variance": "bootstrap", "replicates": 60},
+    "sandwich of vessels": {"variance": "sandwich", "group": "vessel"},
     "jackknife of vessels": {"variance": "jackknife", "group": "vessel"},
     "bootstrap of vessels": {"variance": "bootstrap", "group": "vessel", "replicates": 60},
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from textwrap import fill
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -135,8 +136,8 @@ def cluster_trips(
     pools, keys, notes = pools_of(catches, as_list(pool), years)
     mix = Compositions.of(catches, used, pools, transform)
     if centres is None:
-        labels, scores = _best_clusters(mix.points, sizes, method, generator(seed))
-        centres = pd.DataFrame(mix.points, columns=mix.species).groupby(labels).mean().rename(lambda i: f"C{i + 1}")
+        labels, middles, scores = _best_clusters(mix.points, sizes, method, generator(seed))
+        centres = pd.DataFrame(middles, [f"C{i + 1}" for i in range(len(middles))], mix.species)
         way = f"by {_METHODS[method]}"
     else:
         labels, way = _nearest(mix.points, centres.to_numpy(float)), "held at earlier centres,"
@@ -187,8 +188,8 @@ def cluster_trips(
 
 def _best_clusters(
     points: Floats, sizes: list[int], method: str, rng: np.random.Generator
-) -> tuple[Ints, pd.DataFrame]:
-    """Each point's cluster, numbered from the largest, and the score of each size."""
+) -> tuple[Ints, Floats, pd.DataFrame]:
+    """Each point's cluster, numbered from the largest; the clusters' centres; and the score of each size."""
     from sklearn.metrics import silhouette_score
 
     sample, state = points[rng.permutation(len(points))[:_FITTED_TRIPS]], int(rng.integers(2**31))
@@ -197,35 +198,42 @@ def _best_clusters(
         raise OptionError(
             f"The trips have only {count(kinds, 'different catch', 'different catches')}. Use fewer clusters."
         )
-    rules = _k_means(sample, sizes, state) if method == "kmeans" else _ward(sample[:_WARD_TRIPS], sizes)
-    silhouettes = [silhouette_score(scored, rule(scored)) for rule in rules]
-    labels = rules[int(np.argmax(silhouettes))](points)
-    rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-    return rank[labels], pd.DataFrame({"clusters": sizes, "silhouette": silhouettes})
+    fits = _k_means(sample, sizes, state) if method == "kmeans" else _ward(sample[:_WARD_TRIPS], sizes)
+    silhouettes = [silhouette_score(scored, fit.assign(scored)) for fit in fits]
+    best = fits[int(np.argmax(silhouettes))]
+    labels = best.assign(points)
+    by_size = np.argsort(-np.bincount(labels), kind="stable")
+    scores = pd.DataFrame({"clusters": sizes, "silhouette": silhouettes})
+    return np.argsort(by_size)[labels], best.centres[by_size], scores
 
 
-def _nearest(points: Floats, centres: Floats) -> Ints:
-    return np.argmin((centres**2).sum(axis=1) - 2 * points @ centres.T, axis=1)
+class _Partition(NamedTuple):
+    assign: Callable[[Floats], Ints]
+    centres: Floats
 
 
-def transformed(amounts: Floats, transform: str) -> Floats:
-    """The point that stands for each trip, all of which caught something."""
-    return TRANSFORMS[transform][0](amounts / amounts.sum(axis=1, keepdims=True))
-
-
-def _k_means(sample: Floats, sizes: list[int], state: int) -> list[Callable[[Floats], Ints]]:
+def _k_means(sample: Floats, sizes: list[int], state: int) -> list[_Partition]:
     from sklearn.cluster import KMeans
 
-    return [KMeans(size, n_init=5, random_state=state).fit(sample).predict for size in sizes]
+    fits = (KMeans(size, n_init=5, random_state=state).fit(sample) for size in sizes)
+    return [_Partition(fit.predict, fit.cluster_centers_) for fit in fits]
 
 
-def _ward(sample: Floats, sizes: list[int]) -> list[Callable[[Floats], Ints]]:
+def _ward(sample: Floats, sizes: list[int]) -> list[_Partition]:
     """One tree, cut at each size. A point outside the sample joins its nearest neighbour there."""
     from scipy.cluster.hierarchy import fcluster, ward
     from sklearn.neighbors import KNeighborsClassifier
 
-    tree = ward(sample)
-    return [KNeighborsClassifier(1).fit(sample, fcluster(tree, size, "maxclust") - 1).predict for size in sizes]
+    tree, table = ward(sample), pd.DataFrame(sample)
+    cuts = (fcluster(tree, size, "maxclust") - 1 for size in sizes)
+    return [
+        _Partition(KNeighborsClassifier(1).fit(sample, cut).predict, table.groupby(cut).mean().to_numpy())
+        for cut in cuts
+    ]
+
+
+def _nearest(points: Floats, centres: Floats) -> Ints:
+    return np.argmin((centres**2).sum(axis=1) - 2 * points @ centres.T, axis=1)
 
 
 def _summary(cluster: pd.Series, composition: pd.DataFrame, positive: np.ndarray | None) -> pd.DataFrame:

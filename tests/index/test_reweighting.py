@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import cpue
 from cpue.index.variance import refitter, tally
+from cpue.models.numerics import optimum, reweighting
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
 
@@ -91,3 +92,19 @@ def test_a_fleet_beyond_the_limit_on_columns_has_an_index_with_a_filled_cell():
     table = model.index(area="area", empty_cells="main_effects").table
     assert_allclose(table["index"] / table["index"][0], np.exp([0, -0.5, -1]), rtol=0.02)
     assert table["cv"].between(0.001, 0.01).all()
+
+
+def test_small_groups_need_only_a_sample_of_the_rows(monkeypatch):
+    trips = cpue.datasets.simulate_logbook(trips=12_000, vessels=70, seed=2).query("year < 2014")
+    fit = cpue.glm("cpue ~ factor(year) + area + vessel", trips, "Gamma", link="log", subset="cpue > 0")
+    monkeypatch.setattr(optimum, "_PROBED_ROWS", 600)
+    best, gone = fit.shortcuts.optimum(), np.flatnonzero(fit.frame.data["vessel"] == "V007")
+    with monkeypatch.context() as patch:
+        patch.setattr(reweighting, "_by_newton", None)
+        quick = reweighting.reweighted(best, gone, -np.ones(len(gone)))
+    refitted = cpue.glm(fit.formula, fit.frame.data.query("vessel != 'V007'"), "Gamma", link="log", epsilon=1e-14)
+    expected = (refitted.coef - fit.coef).dropna()
+    found = pd.Series(quick.change, fit.coef.index)[expected.index]
+    assert len(best.probe.rows) < len(best.rows) / 2
+    assert_allclose(found[:5], expected[:5], atol=2e-3 * abs(expected[:5]).max())
+    assert_allclose(quick.dispersion, refitted.dispersion, rtol=1e-4)

@@ -108,20 +108,22 @@ class Averages:
         return found if self.effort is None else [*found, self.effort.deviations()]
 
     def _mean_row(self, number: int, margins: Margins) -> sparse.csr_array | None:
-        """A plain factor such as the vessel needs no designer: its row is the weighted mean of those of its levels."""
+        """A factor on its own, such as the vessel, needs no designer: its row is the mean of those of its levels."""
         averaging, effect = self.averaging, self.averaging.sources.effects[number]
         axes, variables = list(self.axes[number]), effect.term.variables
         if self.is_held[number] or effect.kind != "fixed" or list(map(str, variables)) != axes or len(axes) > 1:
             return None
-        levels, fitted = margins.points_for(axes), averaging.part.fit.frame.values[variables[0]]
-        labels = margins.axes[axes[0]].labels
-        if list(levels.codes) != axes or not isinstance(fitted, Factor) or tuple(labels) != fitted.levels:
+        axis, fitted = margins.axes[axes[0]], averaging.part.fit.frame.values[variables[0]]
+        labels = axis.labels
+        if list(margins.axes) != axes or not isinstance(fitted, Factor) or tuple(labels) != fitted.levels:
             return None
         if number not in self._by_level:
             every = {variables[0]: replace(fitted, codes=np.arange(len(labels)))}
-            self._by_level[number] = effect_rows(effect, every, len(labels), averaging.part.fit.coefficients)
-        weights = sums(levels.codes[axes[0]], levels.weights, len(labels))
-        return sparse.csr_array((weights @ self._by_level[number])[None])
+            self._by_level[number] = effect_rows(effect, every, len(labels), averaging.part.fit.coefficients).T.tocsr()
+        levels = np.asarray(axis.codes)  # each once
+        levels = levels[margins.among] if margins.among is not None and margins.among.any() else levels
+        row = self._by_level[number] @ (np.bincount(levels, minlength=len(labels)) / len(levels))
+        return sparse.csr_array((row, np.arange(len(row)), [0, len(row)]), (1, len(row)))
 
 
 def _related_axes(averaging: Averaging) -> list[list[str]]:

@@ -164,7 +164,7 @@ class Refitter:
         indices, full = indices[:, : len(self.analysis.years)], full[: len(self.analysis.years)]
         distances = np.linalg.norm(indices - full, axis=1)
         found = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
-        checks = _SPLINE_CHECKS if any(map(_has_basis, self.parts.fits)) else _CHECKS
+        checks = max(map(_checks_for, self.parts.fits))
         for position in found[:: -max(1, -(-len(found) // checks))]:
             error = np.linalg.norm(self._polished(replicates.times(replicates.tasks[position])) - indices[position])
             if not error <= _AGREEMENT * distances[position] + 1e-8 * np.linalg.norm(full):
@@ -210,8 +210,12 @@ class Refitter:
         return [result for batch in results for result in batch]
 
 
-def _has_basis(fit: Fitted) -> bool:
-    return any(isinstance(value, Columns) for value in fit.frame.predictors.values())
+def _checks_for(fit: Fitted) -> int:
+    """Factors are the same in every replicate, but a number may be worked out anew from the rows."""
+    values = fit.frame.predictors.values()
+    if any(isinstance(value, Columns) for value in values):
+        return _SPLINE_CHECKS
+    return 1 if all(isinstance(value, Factor) for value in values) else _CHECKS
 
 
 def _batch(work: Callable[[Ints], Result], times: Callable[[Task], Ints], tasks: Sequence[Task]) -> list[Result]:

@@ -59,7 +59,7 @@ def bootstrap(refitter: Refitter, group: str | None, replicates: int, seed: Seed
 
 def without_group(groups: Ints, group: int) -> Ints:
     """How many times each row counts once one group is left out."""
-    return (groups != group).astype(np.intp)
+    return (groups != group).view(np.int8)
 
 
 def _redrawn(units: Ints, unit_years: Ints, stream: np.random.Generator) -> Ints:

@@ -13,7 +13,7 @@ from scipy import sparse
 from cpue.formula.design.gram import Gram, require_square
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.models.numerics.cholesky import Cholesky
-from cpue.support.arrays import Floats, Ints, function_variances
+from cpue.support.arrays import Floats, Ints, entries_of, function_variances, sums
 
 _CHUNK = 2**22  # numbers held at a time for the variances of many functions
 
@@ -23,6 +23,26 @@ def eliminated(gram: Gram) -> tuple[Floats, Floats]:
     shrink = gram.spine[:, None] ** -0.5
     half = gram.cross * shrink
     return half * shrink, gram.corner - half.T @ half if len(gram.lone) else gram.corner
+
+
+@dataclass(frozen=True)
+class FewRows:
+    """Some rows of a sparse matrix as plain arrays, which cost far less to make than a matrix of their own."""
+
+    row: Ints
+    col: Ints
+    data: Floats
+    width: int
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array, rows: Ints) -> "FewRows":
+        """They are numbered from zero."""
+        row, entries = entries_of(matrix.indptr, rows)
+        return cls(row, matrix.indices[entries], matrix.data[entries], matrix.shape[1])
+
+    def tdot(self, values: Floats) -> Floats:
+        """X' v."""
+        return sums(self.col, self.data * values[self.row], self.width)
 
 
 @dataclass(frozen=True)
@@ -55,6 +75,70 @@ class BorderedCholesky:
         """The inverse."""
         gram = self.gram
         return Inverse(gram.lone, gram.border, 1 / gram.spine, self.multipliers, self.remainder.inverse())
+
+    def with_rows(self, entries: FewRows, weights: Floats, rounding: float) -> "UpdatedCholesky":
+        """With a few rows added, or taken away by negative weights. Only the lone columns that they touch cost time.
+
+        Raises LinAlgError if a pivot keeps less than `rounding` of its diagonal, unless its column is simply empty.
+        """
+        gram, place = self.gram, self._places[entries.col]
+        in_border, touched = place >= 0, np.unique(-1 - place[place < 0])
+        border, lone = np.zeros((len(weights), len(gram.border))), np.zeros((len(weights), len(touched)))
+        border[entries.row[in_border], place[in_border]] = entries.data[in_border]
+        lone[entries.row[~in_border], np.searchsorted(touched, -1 - place[~in_border])] = entries.data[~in_border]
+        weighted = border * weights[:, None]
+        spine, cross = gram.spine.copy(), gram.cross[touched] + lone.T @ weighted
+        spine[touched] += weights @ lone**2
+        spine[abs(spine) < rounding * gram.spine] = np.inf
+        multipliers, added = cross / spine[touched, None], border.T @ weighted
+        reduced = self._reduced + added + gram.cross[touched].T @ self.multipliers[touched] - cross.T @ multipliers
+        norms = gram.corner.diagonal()
+        kept = np.flatnonzero(abs(norms + added.diagonal()) >= rounding * norms)
+        remainder = Cholesky.of(reduced if len(kept) == len(norms) else reduced[kept].take(kept, axis=1))
+        if not ((spine > 0).all() and (remainder.lower.diagonal() ** 2 > rounding * norms[kept]).all()):
+            raise np.linalg.LinAlgError("a pivot has lost its digits")
+        return UpdatedCholesky(self, spine, touched, multipliers - self.multipliers[touched], kept, remainder)
+
+    @cached_property
+    def _reduced(self) -> Floats:
+        return eliminated(self.gram)[1]
+
+    @cached_property
+    def _places(self) -> Ints:
+        """Each column's position in the border, or counting down from -1 among the lone."""
+        places = np.empty(self.gram.size, np.intp)
+        places[self.gram.border] = np.arange(len(self.gram.border))
+        places[self.gram.lone] = -1 - np.arange(len(self.gram.lone))
+        return places
+
+
+@dataclass(frozen=True)
+class UpdatedCholesky:
+    """A `whole` factor with other values in the `touched` lone columns. A column that is empty solves to zero."""
+
+    whole: BorderedCholesky
+    spine: Floats  # infinite where empty
+    touched: Ints
+    shifts: Floats  # of their multipliers
+    kept: Ints  # within the border
+    remainder: Cholesky
+
+    @property
+    def columns(self) -> Ints:
+        """Those that are not empty."""
+        gram = self.whole.gram
+        return np.sort(np.concatenate([gram.lone[np.isfinite(self.spine)], gram.border[self.kept]]))
+
+    def solve(self, values: Floats) -> Floats:
+        """The inverse times a vector."""
+        gram, multipliers = self.whole.gram, self.whole.multipliers
+        lone, border, result = values[gram.lone], np.zeros(len(gram.border)), np.empty(len(values))
+        reduced = values[gram.border] - lone @ multipliers - lone[self.touched] @ self.shifts
+        border[self.kept] = self.remainder.solve(reduced[self.kept])
+        lone = lone / self.spine - multipliers @ border
+        lone[self.touched] -= self.shifts @ border
+        result[gram.lone], result[gram.border] = lone, border
+        return result
 
 
 @dataclass(frozen=True)

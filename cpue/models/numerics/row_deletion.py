@@ -4,7 +4,6 @@ With H the observed information and s a row's score, one Newton step from the fu
 The next term's effect on a linear function l is -a²/2 times a quadratic form in x, so it too costs O(n) for all rows.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +17,6 @@ from cpue.models.numerics.secants import Secants
 from cpue.models.numerics.solver import newton
 from cpue.support.arrays import Floats, Ints
 
-_STEP = 1e-4  # of central differences in the linear predictor
 _SOLE = 1 - 1e-8  # a leverage above this means that the row alone determines a coefficient
 _QUASI_NEWTON_REACH = 3.0  # a row that moves its own linear predictor further may be running away
 _QUASI_NEWTON_STEPS = 15
@@ -76,15 +74,10 @@ class Deletions:
         """How far, to first order, leaving out a row moves its own linear predictor."""
         return self._reach * self._spread
 
-    @cached_property
-    def _skew(self) -> Floats:
-        """The derivative of each row's information in its linear predictor."""
-        return self._derivatives(self.optimum.information_at)[0]
-
     @property
     def is_linear(self) -> bool:
         """Whether one Newton step is exact, as for the lognormal."""
-        return not self._skew.any()
+        return not self.optimum.skew.any()
 
     @cached_property
     def strain(self) -> Floats:
@@ -107,16 +100,16 @@ class Deletions:
 
         `curvature` is the quantity's own second derivative in each row's linear predictor.
         """
-        bend = self._skew * self.matrix.dot(response)
+        bend = self.optimum.skew * self.matrix.dot(response)
         return (self._reach**2 * self.inverse.sandwiched(self.matrix, curvature - bend) + bend * self.own_move**2) / 2
 
     def dispersions(self) -> Floats:
         """The Pearson dispersion without each row, to second order."""
         optimum = self.optimum
-        slope, curvature = self._derivatives(optimum.pearson_at)
+        values, slope, curvature = optimum.pearson_terms
         response = self.inverse.dot(self.matrix.tdot(slope))
         change = self._reach * self.matrix.dot(response) + self.second_order(response, curvature)
-        own = optimum.pearson_at(self.sample.offset) + slope * self.own_move + curvature * self.own_move**2 / 2
+        own = values + slope * self.own_move + curvature * self.own_move**2 / 2
         return (optimum.dispersion * optimum.df_residual + change - own) / (optimum.df_residual - 1)
 
     def solve(self, row: int, tolerance: float) -> Deletion:
@@ -205,7 +198,3 @@ class Deletions:
         except np.linalg.LinAlgError:
             return np.full(len(self.inverse), np.nan), None
         return fine, fine - rough
-
-    def _derivatives(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        below, at, above = (function(self.sample.offset + shift) for shift in (-_STEP, 0, _STEP))
-        return (above - below) / (2 * _STEP), (above - 2 * at + below) / _STEP**2
