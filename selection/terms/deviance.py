@@ -28,6 +28,7 @@ from selection.terms.search import select
 from selection.terms.steps import START, Model, Steps, stacked
 from selection.terms.trace import wrapped
 
+_WithDeviance = GLM | GAM | HeldShapeFit
 _COLUMNS = {
     "df": ("Df", ".0f"),
     "df_residual": ("Resid. Df", ".0f"),
@@ -115,7 +116,7 @@ def _search(
     return Steps(chosen, method, steps, steps.copy(), stacked(enumerate(tables, 1), "stage"), trace, tuple(notes))
 
 
-def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | GAM | HeldShapeFit, list[str]]:
+def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[_WithDeviance, list[str]]:
     """The first model, with any shape held: deviances compare only while nothing but the terms changes."""
     notes, family = [], given.family
     if len(given.frame.formula.sides) > 1:
@@ -131,7 +132,7 @@ def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | 
     if given.frame.formula.random or any(effect.kind == "field" for effect in given.effects):
         notes.append("A mixed model has no deviance per df, so its fixed terms were chosen without its random ones.")
     largest = fixed_part(given.frame.with_formula(scope.upper))
-    fit: GLM | GAM | HeldShapeFit
+    fit: _WithDeviance
     if not is_glm_given_modes(given):
         fit = HeldShapeFit.at_shape_of(largest, fixed_part(start), family)
     elif family.estimates_shapes:
@@ -150,7 +151,7 @@ def _comparable(given: Fitted, start: Frame, scope: SearchScope) -> tuple[GLM | 
 
 
 def _ranked(
-    fit: GLM | GAM, options: list[Neighbour], null: float, share: float, alpha: float | None
+    fit: _WithDeviance, options: list[Neighbour], null: float, share: float, alpha: float | None
 ) -> tuple[pd.DataFrame, Change | None]:
     usable = {str(option.change): option for option in options if 0 < option.df < fit.df_residual}
     before = fit.deviance / fit.df_residual

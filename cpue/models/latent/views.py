@@ -17,6 +17,7 @@ from cpue.models.latent.fit import LatentFit
 from cpue.models.latent.random.groups import ByGrouping
 from cpue.models.latent.smooths import adequacy, significance
 from cpue.simulation.draws import Seed
+from cpue.support.arrays import Floats
 from cpue.support.options import require_whole
 from cpue.support.printing import Printout
 from cpue.tables.sources import TableLike, as_table
@@ -188,6 +189,7 @@ class GLMM(LatentFit):
         predictive, y = self.predictive_at(self.etas, self.predictive().weights), self.sample.y
         repeats = self.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
         censored = self.sample.censored
+        squares: Floats
         if type == "pearson":
             signs, squares = np.sign(y - self.mu), (y - self.mu) ** 2 / predictive.variance
         else:
