@@ -169,6 +169,11 @@ class Contents:
         return printable("\n\n".join(filter(None, [self.title, *shown, concerns])))
 
 
+def literal(text: str) -> str:
+    """Users' text for a pack's prose, in which nothing can be taken for a pointer. A word joiner is not printed."""
+    return text.replace("[@", "[\N{WORD JOINER}@")
+
+
 def excuse(what: str, error: Exception) -> str:
     """The note that stands in for a part of a pack."""
     reason = str(error) if isinstance(error, CpueError) else f"A fault in cpue ({type(error).__name__}: {error})."

@@ -53,6 +53,11 @@ class Fleet:
             return thin
         return thin | replace(self, caught=None).take(self.caught).thin(cells[self.caught], size)
 
+    @property
+    def is_thin(self) -> bool:
+        """Whether all the records together have too few vessels."""
+        return bool(self.thin(np.zeros(len(self.vessels), int), 1)[0])
+
     def withheld(self, cells: Ints, size: int, groups: Ints | None = None, also: Bools | None = None) -> Bools:
         """The thin cells, any that `also` marks, and those without which they would follow from a published total.
 

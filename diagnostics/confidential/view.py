@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
 from cpue.support.findings import Subjects
 from cpue.tables.columns import match_column
 from diagnostics.confidential.fleet import Fleet
@@ -34,8 +32,7 @@ class View:
             return True
         if any(self._is_thin(column, subjects.years, labels) for column, labels in subjects.levels.items()):
             return True
-        rows = self.fleet.take(self.fleet.records.index.isin(subjects.rows))
-        return bool(rows.thin(np.zeros(len(rows.vessels), int), 1)[0])
+        return self.fleet.take(self.fleet.records.index.isin(subjects.rows)).is_thin
 
     def is_named_in(self, text: str) -> bool:
         """The same for a text that came without its subjects, which are then taken to be whatever it names."""

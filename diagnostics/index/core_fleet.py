@@ -45,7 +45,7 @@ def core_fleet(rule: CoreRule, catch: Floats, counted: Bools, fleet: Fleet) -> p
         shown = [np.ones(len(trips), bool), np.zeros(len(trips), bool)]
         for key in sorted(rules, key=lambda key: key[1] != rule.trips):
             between = (vessels.rows(rules[key] != other) & counted for other in shown)
-            if any(fleet.take(rows).thin(np.zeros(rows.sum(), int), 1)[0] for rows in between):
+            if any(fleet.take(rows).is_thin for rows in between):
                 del rules[key]
             else:
                 shown.append(rules[key])

@@ -115,7 +115,7 @@ def test_a_cdi_plot_has_no_circle_for_a_thin_cell_and_none_is_drawn_of_vessels(r
     figures = run[0].figures
     circles = figures["cdi_positive_area"]().axes[1].collections[0].get_offsets()
     assert pd.Series(circles[:, 0]).value_counts().to_dict() == {2011: 3, 2012: 3, 2014: 3, 2015: 1, 2016: 3}
-    assert not [name for name in figures if "vessel" in name]
+    assert not [name for name in figures if "vessel" in name]  # six are too few to make two classes
 
 
 def test_a_map_shows_just_the_cells_with_three_vessels(run):

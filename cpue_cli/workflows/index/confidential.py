@@ -47,6 +47,10 @@ def confidentiality(
         columns += found
         outings += [str(name)] if len(found[0]) > _MOST_OWNERS else []
     measures = [*coordinates, *(str(name) for name, kind in kinds.items() if kind == "measure")]
+    cuts = [
+        step for step in recipe.prepare if step["step"] == "quantile_bins" and match_column(measures, step["column"])
+    ]
+    measures += [step.get("into") or f"{step['column']}_bin" for step in cuts]  # their levels spell single values
     weightings = {repr((each.area_weights or "equal", each.grid)) for each in recipe.estimates()}
     return Confidentiality(recipe.least_vessels, vessel, Names.of(columns, outings), tuple(measures), len(weightings))
 

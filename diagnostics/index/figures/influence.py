@@ -147,7 +147,8 @@ def plot_cdi(result: Influence | IndexModel, term: str, *, part: str | None = No
     middle.set(xlim=limits, ylim=(-0.7, rows - 0.3), ylabel=label)
     _effects(right, levels, chosen.part)
     key = f"Circles: share of the\n{TimeAxis.of(chosen.by_year.index).unit}'s rows; the\nlargest is {shares.max():.0%}"
-    key += "\nBars: range of\neach class" if len(chosen.levels) > MOST_NAMED else "\nBars: 95% limits"
+    if levels["lcl"].notna().any():
+        key += "\nBars: range of\neach class" if len(chosen.levels) > MOST_NAMED else "\nBars: 95% limits"
     corner = figure.add_subplot(grid[0, 1])
     corner.text(0, 0, key, fontsize=8, color=GREY, va="bottom", in_layout=False)
     corner.set_axis_off()

@@ -1,5 +1,6 @@
 """Everything that was done on the way to an index, as its pack needs it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,7 @@ from cpue.tables.preparation.steps import Preparation
 from diagnostics.confidential.fleet import Fleet
 from diagnostics.confidential.rules import Confidentiality
 from diagnostics.confidential.view import View
+from diagnostics.contents import literal
 from diagnostics.index.core_fleet import CoreRule
 from diagnostics.index.pack.withholding import (
     counted_rows,
@@ -57,6 +59,10 @@ class Context:
     bag_limits: pd.DataFrame | None = None
     core: CoreRule | None = None
     confidential: Confidentiality | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("species", "units", "noun"):
+            object.__setattr__(self, name, getattr(self, name) and literal(getattr(self, name)))
 
     def fleet(self, records: pd.DataFrame) -> Fleet:
         """The vessels behind some records. Unless they are confidential, it finds no cell too thin."""
@@ -222,7 +228,7 @@ class Analysis:
         """What each step did to the rows, up to the model's own rules. Those left in withheld years are not counted."""
         lines = self.preparation.record[["description", "rows_out"]].to_numpy().tolist()
         uncounted = len(self.main.model.source.table) - len(self.model.source.table)
-        lines = [[step, rows - uncounted] for step, rows in lines]
+        lines = [[self._without_breaks(step), rows - uncounted] for step, rows in lines]
         if self.condition:
             lines.append([f"Kept the rows where {self.condition}", len(self.model.source.table)])
         if len(self.model.parts.table) < lines[-1][1]:
@@ -231,3 +237,8 @@ class Analysis:
         table = pd.DataFrame(lines, columns=["step", "rows_left"])
         table.insert(1, "removed", -table["rows_left"].diff().fillna(0).astype(int))
         return table
+
+    def _without_breaks(self, step: str) -> str:
+        """The quantiles of a column such as the vessels' length are single vessels' own."""
+        cut = re.match(r"Cut (.*) at its quantiles as .*?(?=: )", step)
+        return cut[0] if cut and self.context.identifies(cut[1]) else step

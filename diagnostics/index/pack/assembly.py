@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cpue.errors import CpueError, warn
+from cpue.errors import Aside, CpueError, warn
 from diagnostics.confidential.view import View
 from diagnostics.index.diagnosis import diagnose
 from diagnostics.index.pack import trend_sections
@@ -12,6 +12,7 @@ from diagnostics.index.pack.data_section import data_section
 from diagnostics.index.pack.fit_sections import effects_section, fit_sections, selection_section
 from diagnostics.index.pack.gathering import attempting
 from diagnostics.index.pack.headline import headline_pack
+from diagnostics.index.pack.influence_section import influence_section
 from diagnostics.index.pack.map_section import map_sections
 from diagnostics.index.pack.prose.methods import data_text, methods_text
 from diagnostics.index.pack.prose.results import results_text, summary_text
@@ -35,6 +36,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
             fleet = analysis.context.fleet(analysis.main.model.parts.table)
             view = View(fleet, analysis.main.model.year, analysis.withheld_years, unscreened=notes)
             return replace(pack, confidential=replace(pack.confidential, view=view))
+        _warn_of_close_scenarios(analysis)
         pack = replace(pack, confidential=replace(pack.confidential, view=view), notes=analysis.described.notes)
     step("Checking the model")
     diagnosis = None
@@ -56,7 +58,7 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
         *field_sections(analysis, step),
     ]
     step("Finding each term's influence")
-    sections.append(trend_sections.influence_section(analysis))
+    sections.append(influence_section(analysis))
     step("Checking the index's stability")
     sections.append(trend_sections.stability_section(analysis))
     pack = replace(
@@ -70,3 +72,16 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     with attempting("The summary and the results"):
         pack = replace(pack, summary=summary_text(analysis, pack.checks), results=results_text(analysis, pack.tables))
     return pack
+
+
+def _warn_of_close_scenarios(analysis: Analysis) -> None:
+    """Each index rests on enough vessels, but the difference between two may not. That is the analyst's to judge."""
+    rows = analysis.main.model.parts.table
+    for name, other in list(analysis.indices.items())[1:]:
+        lacking = analysis.context.fleet(rows[~rows.index.isin(other.model.parts.table.index)])
+        if lacking.is_thin:
+            message = (
+                f'The scenario "{name}" leaves out the records of fewer than {lacking.least} vessels, so its gap to '
+                "the main index tells of their catches. Remove it before you publish, unless your agency allows that."
+            )
+            warn(Aside(message))

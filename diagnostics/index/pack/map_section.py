@@ -150,7 +150,12 @@ class _Grid:
 
     @cached_property
     def region(self) -> MapFrame:
-        return MapFrame.around(self.x, self.y, degrees=self.degrees, names=self.names)
+        """Around the cells that may be shown, since its edge would point at a lone trip."""
+        everyone = np.arange(len(self.cells))
+        is_shown = ~np.isnan(self.sums(everyone, np.ones(len(everyone)), self.analysis.fleet)[0])
+        _, rows, columns = np.nonzero(is_shown if is_shown.any() else ~is_shown)
+        x, y = self.x[columns.min() : columns.max() + 2], self.y[rows.min() : rows.max() + 2]
+        return MapFrame.around(x, y, degrees=self.degrees, names=self.names)
 
     @property
     def description(self) -> str:

@@ -8,6 +8,7 @@ from cpue.index.years import TimeAxis
 from cpue.support.lognormal import log_sd
 from cpue.support.messages import continued, count, listing
 from cpue.tables.columns import label
+from diagnostics.contents import literal
 from diagnostics.index.pack.analysis import Analysis, Context, Estimated
 from diagnostics.index.pack.prose.retelling import as_prose, descriptions, has_averages
 from diagnostics.index.pack.prose.scenarios import scenario_sentences
@@ -59,7 +60,7 @@ def data_text(analysis: Analysis) -> str:
         measure = f"The response was {response}, and {measure}"
     return paragraphs(
         [
-            f"The data are from {analysis.source}. The {len(rows):,} {noun} in the model cover "
+            f"The data are from {literal(analysis.source)}. The {len(rows):,} {noun} in the model cover "
             f"{TimeAxis.of(model.parts.estimated_years).extent} from {model.parts.estimated_years[0]} to "
             f"{model.parts.estimated_years[-1]}{sampled} [@fig-map_effort].",
             f"Their number a {analysis.step} ranged {sizes} [@fig-trips_by_year]." if fewest != most else "",

@@ -4,6 +4,7 @@ import re
 
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
+from diagnostics.contents import literal
 from diagnostics.index.pack.analysis import Analysis, Context
 from selection.families.candidates import Candidate
 
@@ -39,7 +40,7 @@ def with_noun(text: str, context: Context) -> str:
     """A sentence of the library, with the rows called as the recipe calls them."""
     if context.vessel:
         text = re.sub(rf"(?<!the )\blevels of {re.escape(context.vessel)}\b", "vessels", text)
-    return re.sub(r"\b(rows|trips)\b", lambda _: context.noun, text)
+    return re.sub(r"\b(rows|trips)\b", lambda _: context.noun, literal(text))
 
 
 def family_method(analysis: Analysis) -> str:
