@@ -42,7 +42,7 @@ nav:
   - index.md
   - Start: [tutorial.md, choosing.md, logbook-guide.md, survey-guide.md, spatial-guide.md]
   - R and Python: [coming-from-r.md, differences-from-r.md, from-r.md, statsmodels.md]
-  - Running it: [command-line.md, recipes.md, series.md, output-files.md, reading-files.md, preparing-trips.md]
+  - Running it: [command-line.md, recipes.md, series.md, output-files.md, confidential.md, reading-files.md, preparing-trips.md]
   - Models: [formulas.md, glm.md, mixed-models.md, limits-and-tails.md, smooths.md, fields.md, selection.md]
   - The index: [indices.md, variances.md, diagnostics.md, methods.md]
   - Age-based methods: [juvenile-mortality.md, bycatch.md, catch-at-age.md, vpa.md]
