@@ -38,7 +38,9 @@ def frame(rng: Generator, rows: int) -> tuple[pd.DataFrame, np.ndarray, np.ndarr
     return pd.DataFrame({"year": 2011 + step}), step / (YEARS - 1), stock[step]
 
 
-def survey(rng: Generator, family: str, formula: str = "catch_kg / swept_km2 ~ year + stratum") -> IndexModel:
+def survey(
+    rng: Generator, family: str, formula: str = "catch_kg / swept_km2 ~ year + stratum", spread: float = 0.8
+) -> IndexModel:
     """Random tows by four chartered vessels, with two other species whose stocks wander too."""
     tows, _, stock = frame(rng, 200)
     n = len(tows)
@@ -46,7 +48,7 @@ def survey(rng: Generator, family: str, formula: str = "catch_kg / swept_km2 ~ y
     tows["stratum"] = np.where(tows["depth"] < 150, "shelf", "slope")
     tows["vessel"], tows["swept_km2"] = rng.choice(list("ABCD"), n), rng.lognormal(-4, 0.15, n)
     habitat = np.exp(-0.004 * (tows["depth"] - 150) + 0.4 * np.sin(2 * tows["lat"]))
-    tows["catch_kg"] = schools(rng, 60 * tows["swept_km2"] * stock * habitat)
+    tows["catch_kg"] = schools(rng, 60 * tows["swept_km2"] * stock * habitat, spread)
     for species in ("hake", "sole"):
         tows[species] = schools(rng, frame(rng, 200)[2])
     if family == "tweedie":
@@ -180,6 +182,7 @@ RANDOM_VESSELS = LOGBOOK.replace("vessel", "(1 | vessel)")
 FISHERIES = {
     "survey, lognormal": Fishery(partial(survey, family="lognormal")),
     "survey, gamma": Fishery(partial(survey, family="gamma", formula="catch_kg / swept_km2 ~ year")),
+    "survey, gamma, schools of very unequal size": Fishery(partial(survey, family="gamma", spread=1.5)),
     "survey, Tweedie": Fishery(partial(survey, family="tweedie")),
     "survey, fields": Fishery(mapped),
     "logbook, lognormal": Fishery(partial(logbook, family="lognormal")),

@@ -60,12 +60,12 @@ def _has_other_role(name: str) -> bool:
 def _follows_the_catch(case: Case, column: pd.Series) -> bool:
     """Whether it is never below the catch and sometimes equal, as a total is, or is nearly in the catch's order."""
     step = max(1, len(column) // _COMPARED)
-    values, rows = column.iloc[::step].astype(float).reset_index(drop=True), case.rows[::step]
+    values, rows = column.to_numpy(float, na_value=np.nan)[::step], case.rows[::step]
     own = [case.numbers(name)[rows] for name in case.catch_columns if case.table[name].dtype.kind in "iuf"]
     if any((values >= each).all() and np.mean(values == each) > 0.005 for each in own):
         return True
-    with np.errstate(all="ignore"):
-        return bool(abs(values.rank().corr(pd.Series(case.rates[rows]).rank())) > _SAME_ORDER)
+    ranks = [np.searchsorted(np.sort(each), each) for each in (values, case.rates[rows])]
+    return all(map(np.ptp, ranks)) and bool(abs(np.corrcoef(ranks)[0, 1]) > _SAME_ORDER)
 
 
 def _holds_the_target(case: Case, column: pd.Series) -> bool:
@@ -98,15 +98,17 @@ def _shares_the_zeros(case: Case, column: pd.Series) -> bool:
 
 
 def _is_like_a_catch(column: pd.Series) -> bool:
-    return _is_an_amount(column) and (column == 0).mean() > _FEWEST_ZEROS
+    if column.dtype.kind not in "iuf":
+        return False
+    return np.mean(column.to_numpy(float, na_value=np.nan) == 0) > _FEWEST_ZEROS and _is_an_amount(column)
 
 
 def _is_an_amount(column: pd.Series) -> bool:
     """Whether it varies widely, and either starts from zero or is a count."""
-    if column.dtype.kind not in "iuf" or column.isna().mean() > 0.5:
+    if column.dtype.kind not in "iuf":
         return False
     values = column.to_numpy(float, na_value=np.nan)
     values = values[np.isfinite(values)]
-    if not len(values) or values.min() < 0 or values.std() <= 0.3 * values.mean():
+    if 2 * len(values) < len(column) or values.min() < 0 or values.std() <= 0.3 * values.mean():
         return False
     return bool(np.mean(values == 0) > 0.01 or not (values % 1).any()) and len(pd.unique(values)) > 4

@@ -11,7 +11,7 @@ from cpue.index.checks.omitted import omitted_columns
 from cpue.index.checks.positions import POSITIONS, far_positions
 from cpue.index.checks.reference import nearly_time, unrepresentative
 from cpue.index.checks.targeting import TARGETING, changed_target
-from cpue.index.checks.unfished import contraction, unfished_ground
+from cpue.index.checks.unfished import contraction, unfished_areas, unfished_cells
 from cpue.index.checks.zeros import unreported_zeros
 from cpue.index.estimation.estimator import Estimator
 from cpue.index.parts import Parts
@@ -30,14 +30,15 @@ _DETECTORS = (
     ceilings,
     filling_hooks,
     unreported_zeros,
-    unfished_ground,
-    contraction,
+    unfished_areas,
 )
+_MAPPING = (unfished_cells, contraction)  # too slow for every index
 
 
 def suspicions(case: Case) -> list[Finding]:
     """All that the detectors find. Each status rests on a first-order estimate, whose size is not told."""
-    found = [finding for detector in _DETECTORS for finding in detector(case)]
+    detectors = _DETECTORS + _MAPPING if case.is_thorough else _DETECTORS
+    found = [finding for detector in detectors for finding in detector(case)]
     if any(each.name == HOOKS for each in found):  # a rival for the hooks is no covariate: it would overcorrect
         found = [each for each in found if each.name != TARGETING]
     return [*found, *far_positions(case.table, case.parts.catch)]

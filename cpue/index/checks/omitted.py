@@ -26,6 +26,7 @@ _MOST_COLUMNS = 60
 _BINS = 10
 _MOST_LEVELS = 300
 _ROWS_A_LEVEL = 10
+_FEWEST_PLACES = 60  # for a surface
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,9 @@ def omitted_columns(case: Case) -> Iterator[Finding]:
             )
             continue
         explained = Explained.summed(tested)
-        status = case.suspicion(Shift(case.years, explained.log_ratios))
+        status = explained.p < ALPHA / len(candidates) and case.suspicion(Shift(case.years, explained.log_ratios))
         # In a random sample, a column differs between years only by chance, which the CVs allow for.
-        if status and explained.p < ALPHA / len(candidates) and p_of_imbalance(explained.effects[bins], years) < ALPHA:
+        if status and p_of_imbalance(explained.effects[bins], years) < ALPHA:
             found.append(_Omission(names, status, explained.statistic / explained.df))
     if pairs := [each for each in found if len(each.names) == 2 and each.status == "warning"]:
         found = [each for each in found if len(each.names) == 2 or each.names[0] not in pairs[0].names]
@@ -108,7 +109,7 @@ def _candidates(case: Case) -> Iterator[tuple[tuple[str, ...], Ints]]:
             yield (name,), bins
     if position and is_lacking(*position) and case.parts.domain is None:
         x, y = (case.numbers(name)[case.rows] for name in position)
-        if np.isfinite(x + y).mean() > 0.5 and len(np.unique(x + 1j * y)) >= 60:
+        if np.isfinite(x + y).mean() > 0.5 and len(np.unique((x + 1j * y)[: _MOST_LEVELS * 10])) >= _FEWEST_PLACES:
             yield position, np.unique(quantile_bins(x, 6) * 7 + quantile_bins(y, 6), return_inverse=True)[1]
 
 
@@ -144,5 +145,5 @@ def _bins(name: str, column: pd.Series, years: Ints) -> Ints | None:
     codes, levels = pd.factorize(column, use_na_sentinel=False)
     if not 1 < len(levels) <= min(_MOST_LEVELS, len(column) / _ROWS_A_LEVEL):
         return None
-    is_within_years = len(np.unique(years * len(levels) + codes)) < 1.1 * len(levels)  # as trips are
+    is_within_years = np.count_nonzero(np.bincount(years * len(levels) + codes)) < 1.1 * len(levels)  # as trips are
     return None if is_within_years and _CATCHABILITY.isdisjoint(words_of(name)) else codes

@@ -15,7 +15,7 @@ from cpue.support.messages import listing
 from cpue.tables.columns import find_column
 
 REFERENCE = "Reference population"
-_POINTS = 15_000  # rows times years, at which the trend over the observed rows is taken
+_POINTS = 10_000  # rows times years, at which the trend over the observed rows is taken
 _FEWEST_ROWS = 300
 _WITHIN_YEARS = 0.1  # a covariate with less of its variance than this within years is nearly the year itself
 

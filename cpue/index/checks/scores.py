@@ -85,7 +85,7 @@ class YearScores:
         dispersion = (self.scores**2).sum() / max(self.information.sum(), _TINY)
         scatter = np.bincount(bins, self.scores**2, width) / np.maximum(table.sum(axis=0), _TINY)
         effects, _, df, _ = np.linalg.lstsq(information, score, rcond=1e-9)
-        statistic = float(effects @ score) / max(dispersion, np.quantile(scatter, 0.75), _TINY)
+        statistic = float(effects @ score) / max(dispersion, np.sort(scatter)[3 * width // 4], _TINY)
         kept = max(0.0, 1 - df / statistic) if statistic > 0 else 0.0  # the share of the effects that is not noise
         return Explained(statistic, int(df), -self.slopes * kept * (shares @ effects), self.slopes.mean() * effects)
 
@@ -110,6 +110,7 @@ def p_of_imbalance(values: Floats, years: Ints) -> float:
 
 def quantile_bins(values: Floats, bins: int) -> Ints:
     """Bins of about equal size. A missing value has a bin of its own."""
-    edges = np.unique(np.nanquantile(values, np.arange(1, bins) / bins))
+    ordered = np.sort(values[~np.isnan(values)])
+    edges = np.unique(ordered[np.arange(1, bins) * (len(ordered) - 1) // bins])
     codes = np.where(np.isnan(values), bins, np.searchsorted(edges, values))
     return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]

@@ -1,7 +1,8 @@
 """What mending something does to an index, and the one rule for whether that matters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ class Tolerance:
     """How far the log trend, and the log of each year, may move without mattering."""
 
     trend: float
-    years: pd.Series
+    years: Mapping[str, float]
 
     @classmethod
     def of(cls, years: Sequence[str], log_covariance: Floats, is_bias: bool) -> "Tolerance":
@@ -32,16 +33,20 @@ class Tolerance:
         A detector may have shown a bias. If it has not, two sound models differ by chance too, so the bar is higher.
         """
         log_covariance = np.nan_to_num(log_covariance)
-        slopes, centring = _tilt_weights(years), np.eye(len(years)) - 1 / len(years)
+        slopes, centring = _tilt_weights(tuple(years)), np.eye(len(years)) - 1 / len(years)
         trend_error = np.sqrt(abs(slopes @ log_covariance @ slopes))
-        year_errors = pd.Series(np.sqrt(abs((centring @ log_covariance @ centring).diagonal())), list(years))
+        year_errors = np.sqrt(abs((centring @ log_covariance @ centring).diagonal()))
+        trend, each = max(2 * trend_error, _LEAST_TREND), np.maximum(2.5 * year_errors, _LEAST_YEAR)
         if is_bias:
-            trend = np.clip(trend_error, _LEAST_TREND, _SURE_TREND)
-            return cls(float(trend), (2 * year_errors).clip(_LEAST_YEAR, _SURE_YEAR))
-        return cls(float(max(2 * trend_error, _LEAST_TREND)), (2.5 * year_errors).clip(lower=_LEAST_YEAR))
+            trend, each = (
+                np.clip(trend_error, _LEAST_TREND, _SURE_TREND),
+                (2 * year_errors).clip(_LEAST_YEAR, _SURE_YEAR),
+            )
+        return cls(float(trend), dict(zip(years, each.tolist(), strict=True)))
 
     def __or__(self, other: "Tolerance") -> "Tolerance":
-        return Tolerance(max(self.trend, other.trend), pd.concat([self.years, other.years], axis=1).max(axis=1))
+        years = {year: max(own, other.years.get(year, 0)) for year, own in self.years.items()}
+        return Tolerance(max(self.trend, other.trend), years)
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,7 @@ class Shift:
     @property
     def tilt(self) -> float:
         """The log of the change from the first year to the last, along a straight line."""
-        return float(_tilt_weights(self.years) @ self.log_ratios)
+        return float(_tilt_weights(tuple(self.years)) @ self.log_ratios)
 
     def against(self, tolerance: Tolerance) -> float:
         """Its largest move, of the trend or of a year, as a multiple of what is tolerated."""
@@ -92,7 +97,7 @@ class Shift:
 
     def _excess(self, tolerance: Tolerance) -> Floats:
         away = abs(self.log_ratios - np.median(self.log_ratios))
-        return away / tolerance.years.reindex(list(self.years)).fillna(np.inf).to_numpy()
+        return away / np.array([tolerance.years.get(year, np.inf) for year in self.years])
 
 
 def percent(log_ratio: float) -> str:
@@ -100,7 +105,8 @@ def percent(log_ratio: float) -> str:
     return f"{abs(np.expm1(log_ratio)):,.0%}"
 
 
-def _tilt_weights(years: Sequence[str]) -> Floats:
+@lru_cache(maxsize=16)
+def _tilt_weights(years: tuple[str, ...]) -> Floats:
     time = year_numbers(years)
     centred = time - time.mean()
     return centred / (centred @ centred) * np.ptp(time)

@@ -32,12 +32,10 @@ _FEWEST_YEARS = 5
 _ALPHA = 0.002
 
 
-def unfished_ground(case: Case) -> Iterator[Finding]:
-    """By the factor of areas if that shows it, and otherwise by cells of the map."""
-    if found := [finding for name in _area_columns(case) for finding in _unfished_areas(case, name)]:
+def unfished_areas(case: Case) -> Iterator[Finding]:
+    """By the factor of areas that shows it best."""
+    if found := [finding for name in _area_columns(case) for finding in _unfished_levels(case, name)]:
         yield max(found, key=lambda finding: finding.status == "warning")
-    elif (cells := _cells(case)) is not None:
-        yield from _unfished_cells(case, cells)
 
 
 def contraction(case: Case) -> Iterator[Finding]:
@@ -91,7 +89,7 @@ def _area_columns(case: Case) -> list[str]:
     return sorted(named, key=lambda name: (name != own, not case.reads(name)))
 
 
-def _unfished_areas(case: Case, name: str) -> Iterator[Finding]:
+def _unfished_levels(case: Case, name: str) -> Iterator[Finding]:
     areas = Groups.of_factor(as_factor(from_series(case.table[name])))
     gaps = _gaps(_by_year(case, areas.codes)) & (np.array(areas.labels) != "NA")
     if not gaps.any():
@@ -116,7 +114,10 @@ def _unfished_areas(case: Case, name: str) -> Iterator[Finding]:
     )
 
 
-def _unfished_cells(case: Case, cells: Ints) -> Iterator[Finding]:
+def unfished_cells(case: Case) -> Iterator[Finding]:
+    """By cells of the map, unless a factor of areas has shown it."""
+    if (cells := _cells(case)) is None or any(each.status == "warning" for each in unfished_areas(case)):
+        return
     gaps = _gaps(_by_year(case, cells))
     # Trips cluster, so a cell can be missed for a year by chance. Ground that is given up or new is missed in a run.
     runs = [np.logical_and.accumulate(each, axis=0) for each in (gaps, gaps[::-1])]
@@ -183,8 +184,8 @@ def _by_year(case: Case, places: Ints, values: Floats | None = None) -> np.ndarr
 def _gaps(counts: np.ndarray) -> Bools:
     """Years by places: where there are no rows or nearly none, beyond chance."""
     rows = counts.sum(axis=1, keepdims=True)
-    usual = np.ma.median(np.ma.masked_equal(counts / np.maximum(rows, 1), 0), axis=0).filled(0)
-    usual = np.maximum(usual, np.quantile(counts / np.maximum(rows, 1), 0.75, axis=0))
+    shares = counts / np.maximum(rows, 1)
+    usual = (shares**2).sum(axis=0) / np.maximum(shares.sum(axis=0), 1e-300)  # in the years that it is fished
     gaps = (counts <= _NEARLY_NONE * rows * usual) & (rows > 0)
     fished_share = (counts * ~gaps).sum(axis=0) / np.maximum((rows * ~gaps).sum(axis=0), 1)
     is_regular = (rows * fished_share).max(axis=0) >= 3

@@ -1,6 +1,7 @@
 """Whether a year's index rests on one trip or one vessel."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from cpue.index.estimation.estimator import Estimator
 from cpue.index.groups import Groups
 from cpue.index.parts import Part
 from cpue.models.effects import row_scores
-from cpue.support.arrays import Floats, Ints
+from cpue.support.arrays import Bools, Floats, Ints
+from cpue.support.dialect import option
 from cpue.support.findings import Finding, Status, about, or_passed
 from cpue.support.messages import listing, name_rows
 from cpue.tables.columns import find_column, match_column
@@ -25,6 +27,7 @@ _TIMES_FAIR = 3
 _FEW_POSITIVES, _FEW_VESSELS = 20, 8
 _GREAT_HAUL = 0.4  # of a year's summed catch rates
 _MOST_ROWS = 10
+_CHANCE_OF_ONE = 0.02  # row beyond the tail, in a sound sample
 
 
 def trips(parts: Sequence[Part], case: Case | None) -> list[Finding]:
@@ -35,8 +38,15 @@ def trips(parts: Sequence[Part], case: Case | None) -> list[Finding]:
         passed = "No row moves a year's index far beyond its standard error."
         dominant = moves[abs(moves["change"]) > np.maximum(_MOVES, _ERRORS * moves["cv"])]
         hauls = _great_hauls(case) if case.parts.domain is not None else []
-        if rows := list(dict.fromkeys([*hauls, *parts[-1].rows[dominant["row"]]]))[:_MOST_ROWS]:
+        places = dominant["row"].to_numpy()
+        strays = parts[-1].rows[places[_beyond_the_tail(parts[-1])[places]]]
+        if rows := list(dict.fromkeys([*hauls, *strays]))[:_MOST_ROWS]:
             findings.append(_leaning(name, case, np.array(rows), "warning" if hauls else "note"))
+        elif len(places):
+            usual = _leaning(name, case, parts[-1].rows[places], "note")
+            effect = "Such catches are to be expected from the tail of the others."
+            remedy = f"CVs with {option('variance', 'sandwich')} allow for them." * (case.request.variance == "delta")
+            findings.append(replace(usual, effect=effect, remedy=remedy, change=None))
     part = parts[-1]
     outlying = np.flatnonzero(abs(part.residuals) > -ndtri(ALPHA / 2 / len(part.residuals)))
     if len(outlying) and not (part.fit.family.quasi or findings):
@@ -49,6 +59,14 @@ def trips(parts: Sequence[Part], case: Case | None) -> list[Finding]:
         subjects = about(rows=part.fit.frame.index[worst])
         findings.append(Finding(name, "note", cause, effect, "Check their catch and effort.", subjects=subjects))
     return or_passed(name, findings, passed)
+
+
+def _beyond_the_tail(part: Part) -> Bools:
+    """The rows that even a lognormal tail would hardly give. Every sample has a largest catch, which is no fault."""
+    caught = part.observed > 0
+    logs = np.log(np.where(caught, part.observed, 1) / part.fitted)
+    bar = -ndtri(_CHANCE_OF_ONE / caught.sum())
+    return caught & (abs(logs - np.median(logs[caught])) > bar * logs[caught].std())
 
 
 def _great_hauls(case: Case) -> list[int]:
