@@ -17,6 +17,7 @@ from cpue.design.lengths.fish import (
     frequency_column,
     raising_column,
     species_notes,
+    tow_keys,
     towless_notes,
     tows_of,
 )
@@ -117,7 +118,7 @@ def composition(
     frequency, raising = frequency_column(listed, frequency, count, notes), raising_column(listed, raising, notes)
     columns = FishColumns(length, as_list(tow), year, sex, frequency, raising)
     read = Fish.read(listed, columns, tows_of(listed, every_tow, columns.tow, year))
-    notes += [*species_notes(listed), *towless_notes(read, every_tow, columns.tow)]
+    notes += [*species_notes(listed), *towless_notes(read, every_tow, tow_keys(listed, every_tow, columns.tow, year))]
 
     chosen = choose_rows(every_tow.assign(**{_PLACE: np.arange(len(every_tow))}), subset)
     table, places = chosen.table.drop(columns=_PLACE), chosen.table[_PLACE].to_numpy()

@@ -130,7 +130,10 @@ def design_index(
     )
     strata = count(len(sampling.areas), "stratum", "strata")
     how = "sum of area times the mean rate" if total else "mean rate, weighted by area,"
-    method = [f"The index is the {how} over {strata}, with a whole area of {sampling.areas.sum():,.6g}.", *method]
+    method = [
+        f"The index is the {how} over {strata}, with a whole area of {sampling.areas.to_numpy().sum():,.6g}.",
+        *method,
+    ]
     return Index.of(years, index, spread, title, method, notes, _by_stratum(sampling, found, positives, total))
 
 
@@ -146,8 +149,8 @@ def _by_stratum(sampling: Sampling, found: Totals, positives: Floats, total: boo
     means = index.mean(axis=0)
     return pd.DataFrame(
         {
-            "year": np.repeat(level_values(sampling.years), strata).tolist(),
-            "area": level_values(sampling.areas.index) * years,
+            "year": np.repeat(level_values(sampling.years), strata),
+            "area": np.tile(level_values(sampling.areas.index.tolist()), years),
             "weight": np.tile(areas / areas.sum(), years),
             "index": index.ravel(),
             "cv": (np.sqrt(found.variances) / np.where(found.cells > 0, found.cells, np.nan)).ravel(),

@@ -334,6 +334,10 @@ class Composition:
         is_used = (tows >= 0) & self._is_known[raised.years.codes[tows]]
         catches = proportions * (raised.counts if template.takes_numbers else raised.rates)[:, None]
         found = parallel_map(partial(template.index_of, rows[is_used]), list(catches[tows[is_used]].T), n_jobs=n_jobs)
+        known = {*template.model.notes, *getattr(model, "notes", ())}
+        doubts = [set(one.notes) - known for one in found if isinstance(one, Index)]
+        if number := sum(not all(isinstance(note, Remark) for note in own) for own in doubts):
+            notes.append(Remark(f"The indices of {count(number, 'class', 'classes')} have notes of their own."))
         return found, "Each class's index comes from the model, refitted to every tow's fish of that class."
 
     def _failure(self, failed: dict[Any, CpueError], has_others: bool) -> str:

@@ -75,7 +75,7 @@ class Sampling:
     ) -> "Sampling":
         """Of some `rows`, each of which has a year and a stratum."""
         used = Factor(years.codes[rows], years.levels).used()
-        ordered = used.with_levels([used.levels[place] for place in TimeAxis.of(used.levels).order])
+        ordered = used.with_levels(_in_time_order(used.levels))
         cells = ordered.codes * len(placed.areas) + placed.codes[rows]
         if groups is None:
             return cls(ordered.levels, placed.areas, cells, rules)
@@ -232,6 +232,12 @@ def years_of(table: pd.DataFrame, year: str | None) -> Factor:
             f"{listing(table.columns, 20)}."
         )
     return labels_of(table, year)
+
+
+def _in_time_order(labels: tuple[str, ...]) -> list[str]:
+    if all(len(label) == 4 and label.isdecimal() for label in labels):  # plain years need no reading
+        return sorted(labels)
+    return [labels[place] for place in TimeAxis.of(labels).order]
 
 
 def _main_effects(cells: Floats, empty: Bools) -> tuple[Floats, Floats]:

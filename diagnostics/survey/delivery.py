@@ -19,13 +19,15 @@ _DOMINANT = 0.5  # of a year's index, in one tow
 class Design:
     """A design-based `index` of a `response`, as it may be published, with the strata's `areas`.
 
-    `largest` is the share of each year's index that comes from one tow, where that may be told.
+    `largest` is the share of each year's index that comes from one tow, and `outside` counts the tows that lie
+    in no stratum. A confidential pack has neither.
     """
 
     index: Index
     response: str
     areas: pd.Series
-    largest: pd.Series | None
+    largest: pd.Series | None = None
+    outside: int = 0
 
     def checks(self) -> list[Finding]:
         """Whether single tows make the index."""

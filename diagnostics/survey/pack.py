@@ -44,13 +44,14 @@ def with_delivery(pack: Pack, delivery: Delivery, has_model: bool) -> Pack:
         sections.append(Section(f"{classes.kind.capitalize()}s", gather(pieces)))
     pack = replace(pack, sections=[*pack.sections, *sections], checks=[*pack.checks, *checks])
     with attempting("The text on the survey"):
+        earlier, _, last = pack.methods.rpartition("\n\n")  # which names the software
         is_alone = design is not None and not has_model
         summary = [prose.design_summary(delivery) if is_alone else pack.summary, prose.summary_text(delivery)]
         pack = replace(
             pack,
             summary=" ".join(filter(None, summary)),
             data=_joined(pack.data, prose.data_text(delivery)),
-            methods=_joined(pack.methods, prose.methods_text(delivery)),
+            methods=_joined(earlier, prose.methods_text(delivery), last),
             results=_joined(
                 prose.design_results(design) if design and is_alone else pack.results,
                 prose.results_text(delivery, consistency),

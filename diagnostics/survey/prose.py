@@ -10,6 +10,8 @@ from diagnostics.survey.cohorts import LEAST_COHORTS
 from diagnostics.survey.comparison import DesignComparison, is_total
 from diagnostics.survey.delivery import Delivery, Design
 
+_ASPECTS = {"Level": "level", "Trend": "trend", "CVs": "CVs"}
+
 
 def design_summary(delivery: Delivery) -> str:
     """For a paper without a model."""
@@ -28,9 +30,13 @@ def summary_text(delivery: Delivery) -> str:
     """A sentence for the comparison, and one for the compositions."""
     sentences = []
     if comparison := delivery.comparison:
-        parted = any(check.status == "warning" for check in comparison.checks)
-        verdict = "parts from" if parted else "agrees with"
-        sentences.append(f"The model's index {verdict} the design-based one [@fig-design_comparison].")
+        parted = [_ASPECTS[check.name.split()[0]] for check in comparison.checks if check.status == "warning"]
+        verdict = (
+            f"parts from the design-based one in its {listing(parted)}"
+            if parted
+            else "agrees with the design-based one"
+        )
+        sentences.append(f"The model's index {verdict} [@fig-design_comparison].")
     if delivery.classes:
         fish = [f"{each.sample_sizes['fish'].sum():,} fish {_done(each)}" for each in delivery.classes]
         kinds = listing([each.kind for each in delivery.classes])
@@ -44,10 +50,14 @@ def data_text(delivery: Delivery) -> str:
     if design := delivery.design:
         strata = count(len(design.areas), "stratum", "strata")
         sentences.append(f"The survey has {strata}, with a whole area of {design.areas.sum():,.6g} [@tbl-strata].")
+        if design.outside:
+            sentences.append(
+                f"Of the {noun}, {design.outside:,} lay outside them, and are not in the design-based results."
+            )
     for each in delivery.classes:
         fish, tows = each.sample_sizes[["fish", "tows"]].sum()
         sentences.append(
-            f"In all, {fish:,} fish from {tows:,} {noun} were {_done(each)} {_span(each.sample_sizes['year'])} "
+            f"The {each.kind}s are those of {fish:,} fish in {tows:,} {noun}, {_span(each.sample_sizes['year'])} "
             f"[@tbl-{each.kind}_samples]."
         )
     return " ".join(sentences)
@@ -102,7 +112,10 @@ def _compared(comparison: DesignComparison) -> list[str]:
         start = (
             f"The model's index and the design-based one have a correlation of {both['model'].corr(both['design']):.2f}"
         )
-    return [f"{start} [@tbl-design_comparison; @fig-design_comparison].", *(each.cause for each in comparison.checks)]
+    return [
+        f"{start} [@tbl-design_index; @tbl-design_comparison; @fig-design_comparison].",
+        *(each.cause for each in comparison.checks),
+    ]
 
 
 def _composed(classes: ShownClasses) -> str:

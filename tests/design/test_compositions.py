@@ -67,6 +67,12 @@ def test_frequencies_shuffled_rows_and_restarting_tow_numbers_change_nothing():
     pd.testing.assert_frame_equal(apart.table, singly.table)
 
 
+def test_fish_of_another_year_do_not_join_the_tow_of_their_number():
+    fish = pd.concat([FISH.assign(year=2020), FISH.assign(year=2019, length=50)])
+    with pytest.warns(DataWarning, match="5 fish .* without a tow .* year 2019 tow 1"):
+        pd.testing.assert_frame_equal(small(fish).table, small().table)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

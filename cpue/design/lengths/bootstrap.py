@@ -65,46 +65,41 @@ def _replicates(
     sampled = raised.sampling.year_codes == year
     strata = raised.sampling.cells[sampled] % len(raised.sampling.areas)
     groups = None if raised.sampling.groups is None else raised.sampling.groups[sampled]
-    copies = np.ones((len(raised.counts) + 1, size), np.int64)  # the last is for aged fish without a tow
-    for members, units in _units(tows, strata, groups):
+    copies = np.ones((len(tows) + 1, size), np.int64)  # the last is for aged fish without a tow
+    for members, units in _units(strata, groups):
         number = units.max() + 1
         copies[members] = rng.multinomial(number, np.full(number, 1 / number), size).T[units]
-    stands_for = np.zeros(len(raised.counts))
-    stands_for[tows] = raised.rates[tows] * raised.sampling.weights[sampled]
-    at_length = _at_length(raised, tows, strata, copies, stands_for, rng)
+    totals = copies[:-1] * (raised.rates[tows] * raised.sampling.weights[sampled])[:, None]
+    tally = raised.tally.take(np.isin(raised.tally.tows, tows)).among(tows)
+    at_length = _at_length(raised, tally, tally.redrawn(copies, rng), totals, strata)
     if keys is None:
         return at_length, at_length[:, :0]
     drawn = _keys(keys, year, copies, rng)
     return keys.applied(at_length, drawn), keys.applied(raised.numbers[year], drawn)
 
 
-def _units(tows: Ints, strata: Ints, groups: Ints | None) -> Iterator[tuple[Ints, Ints]]:
+def _units(strata: Ints, groups: Ints | None) -> Iterator[tuple[Ints, Ints]]:
     """Each stratum's tows, and the sampling unit of each."""
     for stratum in np.unique(strata):
-        within = strata == stratum
-        units = np.arange(within.sum()) if groups is None else np.unique(groups[within], return_inverse=True)[1]
-        yield tows[within], units
+        members = np.flatnonzero(strata == stratum)
+        yield members, np.arange(len(members)) if groups is None else np.unique(groups[members], return_inverse=True)[1]
 
 
-def _at_length(
-    raised: RaisedTows, tows: Ints, strata: Ints, copies: Ints, stands_for: Floats, rng: np.random.Generator
-) -> Floats:
-    tally = raised.tally.take(np.isin(raised.tally.tows, tows))
-    fish = tally.redrawn(copies, rng) * tally.raising[:, None]
-    places = np.searchsorted(tows, tally.tows)
-    totals = copies[tows] * stands_for[tows, None]
-    in_tows = adding(places, len(tows)) @ fish
+def _at_length(raised: RaisedTows, tally: Tally, drawn: Ints, totals: Floats, strata: Ints) -> Floats:
+    """Share the `totals` that each tow stands for in each replicate among the fish that were `drawn` from it."""
+    fish = drawn * tally.raising[:, None]
+    in_tows = adding(tally.tows, len(totals)) @ fish
     if raised.unmeasured == "stratum":
         by_stratum = adding(strata, strata.max() + 1)
         with_lengths = by_stratum @ (totals * (in_tows > 0))
         totals = totals * ((by_stratum @ totals) / np.where(with_lengths > 0, with_lengths, 1))[strata]
-    return tally.summed(fish * (totals / np.where(in_tows > 0, in_tows, 1))[places], raised.size).T
+    return tally.summed(fish * (totals / np.where(in_tows > 0, in_tows, 1))[tally.tows], raised.size).T
 
 
 def _keys(keys: AgeKeys, year: int, copies: Ints, rng: np.random.Generator) -> Floats:
     """Replicates by sex, bin and age. A bin that a replicate leaves without fish keeps the key that it had."""
     original = keys.chosen[0][year]
-    aged: Tally = keys.aged.take(keys.years == year)
+    aged = keys.aged.take(keys.years == year).among(keys.raised.in_year(year))
     if not len(aged.tows):
         return np.broadcast_to(original, (copies.shape[1], *original.shape))
     counts = keys.own(

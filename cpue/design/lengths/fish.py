@@ -108,13 +108,19 @@ def species_notes(fish: pd.DataFrame) -> list[str]:
     return [warn(f"{message} Keep the rows of one.", DataWarning)]
 
 
+def tow_keys(fish: pd.DataFrame, tows: pd.DataFrame, tow: Sequence[str], year: str | None) -> list[str]:
+    """The columns that tie a fish to its tow. Numbers often start again each year, so the year is one if it can be."""
+    if year is None or year in tow or any(match_column(each.columns, year) is None for each in (fish, tows)):
+        return list(tow)
+    labels = [label(value) for each in (fish, tows) for value in each[find_column(each, year)].dropna().unique()]
+    is_comparable = all(map(str.isdecimal, labels)) and fish[find_column(fish, year)].notna().all()
+    return [year, *tow] if is_comparable or _keys(tows, tow, "tows").dropna().duplicated().any() else list(tow)
+
+
 def tows_of(fish: pd.DataFrame, tows: pd.DataFrame, tow: Sequence[str], year: str | None, what: str = "fish") -> Ints:
-    """The position of each fish's tow, or -1. Where the numbers start again each year, the year tells them apart."""
-    keys, own = list(tow), _keys(tows, tow, "tows")
-    has_years = year is not None and all(match_column(each.columns, year) is not None for each in (fish, tows))
-    if has_years and year not in keys and own.dropna().duplicated().any():
-        keys = [str(year), *keys]
-        own = _keys(tows, keys, "tows")
+    """The position of each fish's tow, or -1."""
+    keys = tow_keys(fish, tows, tow, year)
+    own = _keys(tows, keys, "tows")
     known = own.notna().all(axis=1).to_numpy()
     require_unique(own[known], "tows", keys)
     found = pd.MultiIndex.from_frame(own[known]).get_indexer(pd.MultiIndex.from_frame(_keys(fish, keys, what)))

@@ -1,6 +1,6 @@
 """Fish counted by tow and class, and their resampling within tows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,10 @@ class Tally:
     def take(self, entries: Bools) -> "Tally":
         """Some of the entries."""
         return Tally(self.tows[entries], self.classes[entries], self.raising[entries], self.frequencies[entries])
+
+    def among(self, tows: Ints) -> "Tally":
+        """With each tow numbered by its place among some `tows`, which rise. Fish without a tow keep their -1."""
+        return replace(self, tows=np.where(self.tows < 0, -1, np.searchsorted(tows, self.tows)))
 
     def by_tow(self, size: int) -> Floats:
         """The number of fish from each of `size` tows."""

@@ -1,6 +1,7 @@
 """The strata's names and areas, from a mapping or a table."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,10 +25,11 @@ def given_areas(given: StratumAreas, stratum: str | None, occurring: Sequence[st
     if isinstance(given, str) and given == "equal":
         return pd.Series(1.0, occurring)
     if isinstance(given, pd.Series | Mapping) and is_by_name(given):
-        pairs = list(given.items())
-        sizes = pd.DataFrame({"areas": [size for _, size in pairs]}, [label(name).strip() for name, _ in pairs])
-        return checked_areas(pd.Series(numbers(sizes, "areas"), sizes.index))
-    if isinstance(given, int | float | None):
+        names, sizes = [label(name).strip() for name, _ in given.items()], [size for _, size in given.items()]
+        if odd := [size for size in sizes if not isinstance(size, Real)]:
+            raise DataError(f"The strata's areas must be numbers, and not {quoted(odd)}. Correct them.")
+        return checked_areas(pd.Series(sizes, names, float))
+    if isinstance(given, Real | None):
         raise OptionError(
             f'The strata need their areas. Give {option("areas")} a number for each, as in {{"north": 900, "south": '
             f"1500}}, or give {option('areas', 'equal')}."

@@ -73,7 +73,8 @@ class Scheme:
         levels = [level.strip() for level in labels.levels]
         given = self.strata if self.areas is None else self.areas
         areas = given_areas(given, stratum, list(dict.fromkeys(levels)))
-        codes = areas.index.get_indexer(levels)
+        places = {name: place for place, name in enumerate(areas.index.tolist())}
+        codes = np.array([places.get(level, -1) for level in levels], int)
         unknown = tuple(level for level, code in zip(levels, codes, strict=True) if code < 0)
         return Placement(areas, np.append(codes, -1)[labels.codes], f"The strata are the levels of {stratum}.", unknown)
 

@@ -134,19 +134,18 @@ class SurveyTows:
 
         index = index_of(tows)
         records, rates = tows.records(response)
-        areas = self.scheme.place(self.table).areas
+        placed = self.scheme.place(self.table)
         if not self.context.confidential:
-            return Design(
+            index, largest = (
                 replace(index, notes=tuple(self.tell(index.notes))),
-                response,
-                areas,
-                tows.largest(records, rates, areas),
+                tows.largest(records, rates, placed.areas),
             )
+            return Design(index, response, placed.areas, largest, int((placed.codes < 0).sum()))
         fleet = replace(self.context.fleet(records), caught=rates > 0)
         with quietly() if model else nullcontext():
             index = published(index, fleet, self.recipe.year, STRATUM, is_crossed=True)
         notes = self.tell(index_of(tows.without(withheld_labels(index))).notes)
-        return Design(replace(index, notes=tuple(notes)), response, areas, None)
+        return Design(replace(index, notes=tuple(notes)), response, placed.areas)
 
     def records(self, response: str) -> tuple[pd.DataFrame, np.ndarray]:
         """The tows behind the index, with their strata, and their rates."""
