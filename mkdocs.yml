@@ -44,7 +44,7 @@ nav:
   - R and Python: [coming-from-r.md, differences-from-r.md, from-r.md, statsmodels.md]
   - Running it: [command-line.md, recipes.md, series.md, output-files.md, confidential.md, reading-files.md, preparing-trips.md]
   - Models: [formulas.md, glm.md, mixed-models.md, limits-and-tails.md, smooths.md, fields.md, selection.md]
-  - The index: [indices.md, variances.md, diagnostics.md, methods.md]
+  - The index: [indices.md, variances.md, surveys.md, diagnostics.md, methods.md]
   - Age-based methods: [juvenile-mortality.md, bycatch.md, catch-at-age.md, vpa.md]
   - Reference: [api.md, recipe-keys.md, data-sets.md, performance.md, upgrading.md]
   - Contributing: [CONTRIBUTING.md, architecture.md]

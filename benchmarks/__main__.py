@@ -2,7 +2,7 @@
 
 usage: python -m benchmarks [NAME ...]
 
-They need the `benchmarks` extra, R with MASS, jsonlite, mgcv, glmmTMB and lme4, and JAGS.
+They need the `benchmarks` extra, R with MASS, jsonlite, mgcv, survey, glmmTMB and lme4, and JAGS.
 """
 
 import subprocess
@@ -16,6 +16,7 @@ NAMES = (
     "mixed",
     "smooths",
     "jags_simulations",
+    "stratified",
     "vpa",
     "reading",
     "commands",

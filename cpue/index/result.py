@@ -95,8 +95,9 @@ class Index(Signposted):
     ) -> Index:
         """Lay out the estimated years beside those that have only counts."""
         estimated = years["estimated"].to_numpy()
+        n, positives, nominal = (years[name].to_numpy() for name in ("n", "positives", "nominal"))
         columns = np.full((3, len(years)), np.nan)
-        columns[0, (years["positives"] == 0) & years.get("whole", True)] = 0
+        columns[0, (positives == 0) & np.asarray(years.get("whole", True))] = 0
         columns[:, estimated] = index, spread.se, spread.scaled_se
         quantiles = np.full(len(years), z)
         if spread.df is not None:
@@ -106,17 +107,28 @@ class Index(Signposted):
                     *method,
                     f"The limits use Student's t, on about {df:.0f} degrees of freedom (Satterthwaite 1946).",
                 ]
-        table = years[["n", "positives"]].reset_index(drop=True)
-        table.insert(0, "year", level_values(years.index))
-        table["frequency"], table["nominal"] = table["positives"] / table["n"], years["nominal"].to_numpy()
-        table["index"], table["se"] = columns[:2]
-        table["cv"] = table["se"] / table["index"]
-        table["scaled_nominal"] = table["nominal"] / table["nominal"][estimated].mean()
-        table["scaled_index"], lcl, ucl = scaled_with_limits(
-            table["index"].to_numpy(), table["cv"].to_numpy(), quantiles
-        )
-        table["scaled_cv"], table["lcl"], table["ucl"] = columns[2] / table["scaled_index"], lcl, ucl
-        if areas is not None and (unsampled := list(years.index[years["n"] == 0])):
+        values, se, scaled_se = columns
+        with np.errstate(invalid="ignore", divide="ignore"):  # a year may have no rows, or no fish
+            cv = se / values
+            scaled, lcl, ucl = scaled_with_limits(values, cv, quantiles)
+            table = pd.DataFrame(
+                {
+                    "year": level_values(years.index),
+                    "n": n,
+                    "positives": positives,
+                    "frequency": positives / n,
+                    "nominal": nominal,
+                    "index": values,
+                    "se": se,
+                    "cv": cv,
+                    "scaled_nominal": nominal / np.nanmean(nominal[estimated]),
+                    "scaled_index": scaled,
+                    "scaled_cv": scaled_se / scaled,
+                    "lcl": lcl,
+                    "ucl": ucl,
+                }
+            )
+        if areas is not None and (unsampled := list(years.index[n == 0])):
             areas = areas.copy()
             areas.attrs["unsampled"] = unsampled  # so that `write_index` leaves them out
         return cls(
@@ -128,7 +140,7 @@ class Index(Signposted):
             areas,
             spread.influential,
             spread.failed,
-            covariance=_log_covariance(spread.covariance, index, table["year"][estimated]),
+            covariance=_log_covariance(spread.covariance, index, pd.Index(table["year"])[estimated]),
         )
 
     @property
@@ -256,12 +268,11 @@ class Index(Signposted):
         return f"{value:.{places}f}"
 
 
-def _log_covariance(covariance: Floats | None, index: Floats, steps: pd.Series) -> pd.DataFrame | None:
+def _log_covariance(covariance: Floats | None, index: Floats, steps: pd.Index) -> pd.DataFrame | None:
     """By the delta method, so that its diagonal is the square of the CV."""
     if covariance is None:
         return None
-    labels = pd.Index(steps)
-    return pd.DataFrame(covariance / np.outer(index, index), index=labels, columns=labels.rename(None))
+    return pd.DataFrame(covariance / np.outer(index, index), index=steps, columns=steps.rename(None))
 
 
 def _five_places(value: float) -> str:
@@ -270,6 +281,8 @@ def _five_places(value: float) -> str:
 
 def _unknown_level(table: pd.DataFrame) -> list[str]:
     """An assessment model reads a CV as that year's own error, so a huge shared one would silence a good trend."""
+    if not (table["cv"].to_numpy() > 1).any():
+        return []
     cv, scaled_cv = table["cv"].median(), table["scaled_cv"].median()
     if not cv > max(1, 2 * scaled_cv):
         return []

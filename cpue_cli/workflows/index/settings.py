@@ -314,7 +314,8 @@ class Recipe(BaseRecipe):
 
     @model_validator(mode="after")
     def _has_a_model_or_strata(self) -> Self:
-        require_sound(self.strata, self.fish, self.model is not None, self.model_fields_set)
+        given = {name for name, value in self.model_dump(exclude_unset=True).items() if value or name == "fields"}
+        require_sound(self.strata, self.fish, self.model is not None, given)
         return self
 
     @model_validator(mode="after")

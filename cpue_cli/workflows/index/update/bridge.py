@@ -13,7 +13,7 @@ from diagnostics.confidential.names import MARK
 from diagnostics.index.bridge import NEW_YEARS, REVISED
 
 _OF_THE_MODEL = ("formula", "presence", "family", "delta", "ziformula")  # these move with the chosen family and terms
-_NO_STAGE = (*BESIDE_THE_INDEX, "version", "workflow", "seed", "each", "selection", "fish")
+_NO_STAGE = (*BESIDE_THE_INDEX, "version", "workflow", "seed", "each", "selection")
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ def on_new_files(old: PlainRecipe, new: PlainRecipe) -> PlainRecipe:
             "filter": was.get("filter", []),
             "compute": now.get("compute", {}) | was.get("compute", {}),
         }
+    if all("file" in each.get("strata", {}) for each in (old, new)):
+        settings = _with_value(settings, ("strata", "file"), new["strata"]["file"])
     for key in ("grid", "area_weights"):
         if all(_is_table(each.get("index", {}).get(key)) for each in (old, new)):
             settings = _with_value(settings, ("index", key), new["index"][key])

@@ -24,7 +24,7 @@ from cpue_cli.workflows.index.update.entry import SeriesEntry
 PlainRecipe = dict[str, Any]  # as in a record, with paths that start from the earlier run's folder
 
 # What changes no value of the main index.
-BESIDE_THE_INDEX = ("title", "author", "confidential", "n_jobs", "only", "scenarios", "diagnostics", "outputs")
+BESIDE_THE_INDEX = ("title", "author", "confidential", "n_jobs", "only", "scenarios", "fish", "diagnostics", "outputs")
 OF_THE_CVS = ("name", "variance", "group", "exact", "replicates", "covariance")  # in [index]
 
 
