@@ -81,6 +81,12 @@ def test_a_cell_with_every_row_censored_is_left_out_and_named():
     assert len(model.data) == len(TRIPS.query("not (year == 2012 and w < 1)"))
 
 
+def test_a_covariate_that_only_censored_rows_have_is_named():
+    trips = TRIPS.assign(spot=1.0 * ((TRIPS["kg"] == 6) & (TRIPS.index < 30)))
+    with pytest.warns(cpue.errors.SeparationWarning, match="rests only on censored catches"):
+        fitted("lognormal", "year + spot", trips)
+
+
 def test_a_replicate_without_a_measured_catch_fails_and_is_not_zero():
     model = fitted("gamma", "year", censored="kg >= 6 | (year == 2014 & boat > 0)", data=TRIPS.query("boat < 12"))
     assert any("Most catches are censored in 2014" in note for note in model.notes)

@@ -20,9 +20,10 @@ from cpue.models.latent.joint import Member
 from cpue.models.latent.random.checks import boundary_notes, design_notes
 from cpue.models.latent.search import JointEstimate
 from cpue.models.numerics.optimizer import free_parameters
+from cpue.models.numerics.working_columns import find_basis
 from cpue.support.arrays import Bools, Floats
 from cpue.support.dialect import option
-from cpue.support.messages import count, listing, quoted
+from cpue.support.messages import count, listing, name_rows, quoted
 
 _VANISHED = 1e-7  # a chance of an extra zero
 _EXACT = 1e-7  # of the deviance without the smooths
@@ -57,6 +58,8 @@ def _edge_notes(found: JointEstimate, member: Member, family: Family) -> list[st
     notes = _exact_fit_notes(assembly, family, etas[0])
     if not (formula.dispersion and family.unit_dispersion):  # otherwise no one θ was estimated
         notes += limit_notes(family, assembly.sample, formula.response)
+    if formula.censored:
+        notes += _unbounded_notes(assembly)
     if formula.zero:
         notes += _zero_notes(frame, family, etas[1])
     if formula.dispersion:
@@ -149,6 +152,21 @@ def _exact_fit_notes(assembly: Assembly, family: Family, eta: Floats) -> list[st
     if family.estimates_dispersion:
         raise FitError(f"{cause}, so it has no errors to estimate. Check that no covariate was made from the response.")
     message = f"{cause}, so its coefficients have no finite estimate. Remove a term, or lower k."
+    return [warn(message, SeparationWarning)]
+
+
+def _unbounded_notes(assembly: Assembly) -> list[str]:
+    """Warn where a coefficient rests on censored rows alone, which bound it from one side only."""
+    frame, used = assembly.frame, assembly.sample.weights > 0
+    basis = find_basis(frame.matrix, used & ~frame.censored)
+    if basis.rank == assembly.starts["mean"].basis.rank:
+        return []
+    rows = np.flatnonzero(used & frame.censored)
+    rows = rows[~basis.estimable_rows(frame.matrix.take(rows))]
+    message = (
+        f"A coefficient of {frame.formula} rests only on censored catches, in {name_rows(frame.index[rows])}, so it "
+        "may have no finite estimate, and nor may any mean over it. Drop the term that sets those rows apart."
+    )
     return [warn(message, SeparationWarning)]
 
 
