@@ -136,6 +136,13 @@ def test_a_confidential_bridge_has_no_withheld_year_and_no_name(trips):
     assert ("Star" in texts, "Sunk" in texts) == (False, False)
 
 
+def test_a_confidential_record_that_lost_a_name_is_still_rerun():
+    for year in ("old", "new"):
+        run(year, confidential=True, model={"subset": "vessel != 'Star 7'"})
+    assert bridge()["Rerun"].dropna().tolist() == pytest.approx(bridge()["Previous index"].dropna().tolist())
+    assert "[model] subset" not in changes().index
+
+
 @pytest.mark.slow
 def test_fields_and_a_grid_are_bridged():
     tows = cpue.datasets.simulate_shifting_stock(tows=300, years=4)

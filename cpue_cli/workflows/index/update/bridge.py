@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from cpue.formula.language.expansion import read_formula
 from cpue_cli.workflows.index.choosing import Choices
 from cpue_cli.workflows.index.trips import TripRules
-from cpue_cli.workflows.index.update.changes import by_key, key_name, same_terms
-from cpue_cli.workflows.index.update.earlier import BESIDE_THE_INDEX, OF_THE_CVS, PlainRecipe
-from diagnostics.confidential.names import MARK
+from cpue_cli.workflows.index.update.changes import same_terms
+from cpue_cli.workflows.index.update.earlier import BESIDE_THE_INDEX, OF_THE_CVS
+from cpue_cli.workflows.index.update.plain import PlainRecipe, by_key, key_name, with_value
 from diagnostics.index.bridge import NEW_YEARS, REVISED
 
 _OF_THE_MODEL = ("formula", "presence", "family", "delta", "ziformula")  # these move with the chosen family and terms
@@ -26,14 +25,6 @@ class Stage:
     has_new_years: bool = True
 
 
-def unstruck(old: PlainRecipe, new: PlainRecipe) -> tuple[PlainRecipe, list[str]]:
-    """A confidential record lacks the names of vessels, so keys that had any take today's values; and those keys."""
-    struck = [key for key, value in by_key(old).items() if MARK in repr(value)]
-    for key in struck:
-        old = _with_value(old, key, by_key(new).get(key))
-    return old, list(map(key_name, struck))
-
-
 def on_new_files(old: PlainRecipe, new: PlainRecipe) -> PlainRecipe:
     """The old recipe with today's data: its files and how to read them, and any table of weights or cells."""
     settings = {name: value for name, value in old.items() if name not in ("catch", "each")}
@@ -48,7 +39,7 @@ def on_new_files(old: PlainRecipe, new: PlainRecipe) -> PlainRecipe:
         settings = _with_value(settings, ("strata", "file"), new["strata"]["file"])
     for key in ("grid", "area_weights"):
         if all(_is_table(each.get("index", {}).get(key)) for each in (old, new)):
-            settings = _with_value(settings, ("index", key), new["index"][key])
+            settings = with_value(settings, ("index", key), new["index"][key])
     return settings
 
 
@@ -89,7 +80,7 @@ def _of_model(stage: Stage, new: PlainRecipe, after: Choices) -> Iterator[Stage]
         yield (stage := replace(stage, name="Family", choices=replace(stage.choices, model=was)))
     settings = stage.settings
     for key in _OF_THE_MODEL:
-        settings = _with_value(settings, ("model", key), new["model"].get(key))
+        settings = with_value(settings, ("model", key), new["model"].get(key))
     is_same = was is not None and same_terms(was.formula, now.formula) and same_terms(was.ziformula, now.ziformula)
     if (
         was is None
@@ -112,7 +103,7 @@ def _of_index(stage: Stage, new: PlainRecipe, after: Choices) -> Iterator[Stage]
 def _of_keys(stage: Stage, new: PlainRecipe, keys: list[tuple[str, ...]]) -> Iterator[Stage]:
     for key in keys:
         value = new.get(key[0], {}).get(key[1]) if key[1:] else new.get(key[0])
-        yield (stage := replace(stage, name=key_name(key), settings=_with_value(stage.settings, key, value)))
+        yield (stage := replace(stage, name=key_name(key), settings=with_value(stage.settings, key, value)))
 
 
 def _differing(old: PlainRecipe, new: PlainRecipe) -> list[tuple[str, ...]]:
@@ -126,13 +117,6 @@ def _differing(old: PlainRecipe, new: PlainRecipe) -> list[tuple[str, ...]]:
         and key[0] not in _NO_STAGE
         and not (key[0] == "index" and key[1] in OF_THE_CVS)
     ]
-
-
-def _with_value(settings: PlainRecipe, key: tuple[str, ...], value: Any) -> PlainRecipe:
-    """None takes the key away."""
-    if key[1:]:
-        value = _with_value(settings.get(key[0], {}), key[1:], value)
-    return {name: each for name, each in (settings | {key[0]: value}).items() if each is not None}
 
 
 def _is_table(value: object) -> bool:

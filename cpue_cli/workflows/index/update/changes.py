@@ -1,7 +1,7 @@
 """List what differs between two runs: their data, recipes, choices and software."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cpue.formula.language.expansion import read_formula
 from cpue.index.years import TimeAxis
@@ -9,14 +9,14 @@ from cpue.support.messages import listing
 from cpue_cli.recipe.record import software
 from cpue_cli.recipe.toml import toml_value
 from cpue_cli.workflows.index.choosing import Choices
-from cpue_cli.workflows.index.update.earlier import PlainRecipe
 from cpue_cli.workflows.index.update.fingerprint import Fingerprint
+from cpue_cli.workflows.index.update.plain import LISTS, PlainRecipe, by_key, key_name
 from diagnostics.confidential.names import MARK
 from selection.trips.held import ClusterRule, TripRule
 
 _MOST = 60  # in one cell
 _UNSET = "not given"
-_LISTS = ("prepare", "scenarios")
+_NAME_NO_ONE = ("file", "family", "families", "method", "variance", "presence_link", "spatiotemporal", "empty_cells")
 
 
 class Change(NamedTuple):
@@ -60,31 +60,16 @@ def row_changes(old: Mapping[str, int], new: Mapping[str, int]) -> Iterator[Chan
         yield Change("Trips", "Rows of the old years in the model", f"{sum(old.values()):,}", f"{now:,}")
 
 
-def by_key(settings: PlainRecipe) -> dict[tuple[str, ...], Any]:
-    """Each setting under its section and key. A list of sections, such as [[prepare]], is one setting."""
-    flat: dict[tuple[str, ...], Any] = {}
-    for name, value in settings.items():
-        flat |= {(name, key): each for key, each in value.items()} if isinstance(value, dict) else {(name,): value}
-    return flat
-
-
 def recipe_changes(old: PlainRecipe, new: PlainRecipe, is_confidential: bool) -> Iterator[Change]:
-    """An old value may name a vessel that has since left the data, so a confidential run quotes none."""
+    """An old value may name a vessel that has since left the data, so a confidential run quotes no free text."""
     before, after = by_key(_by_step(old)), by_key(_by_step(new))
     if ("fields" in old) != ("fields" in new):
         yield Change("Recipe", "[fields]", *("given" if "fields" in each else _UNSET for each in (old, new)))
     for key in dict.fromkeys([*before, *after]):
         if before.get(key) != after.get(key) and key not in (("diagnostics", "previous"), ("only",), ("n_jobs",)):
-            was, now = (_written(each[key]) if key in each else _UNSET for each in (before, after))
-            if is_confidential:
-                was, now = (text if text == _UNSET else MARK for text in (was, now))
+            is_secret = is_confidential and key[-1] not in _NAME_NO_ONE
+            was, now = (_written(each.get(key), is_secret) for each in (before, after))
             yield Change("Recipe", key_name(key), was, now)
-
-
-def key_name(key: tuple[str, ...]) -> str:
-    """As in [model] subset."""
-    section = f"[[{key[0]}]]" if key[0] in _LISTS else f"[{key[0]}]"
-    return f"{section} {key[1]}" if key[1:] else section if key[0] in (*_LISTS, "fields") else key[0]
 
 
 def choice_changes(old: Choices, new: Choices, is_confidential: bool) -> Iterator[Change]:
@@ -123,11 +108,15 @@ def software_changes(then: Mapping[str, str]) -> Iterator[Change]:
 
 def _by_step(settings: PlainRecipe) -> PlainRecipe:
     """With each of [[prepare]] and [[scenarios]] as a setting of its own."""
-    lists = {name: value for name, value in settings.items() if name in _LISTS}
+    lists = {name: value for name, value in settings.items() if name in LISTS}
     return settings | {name: dict(enumerate(value, 1)) for name, value in lists.items()}
 
 
-def _written(value: object) -> str:
+def _written(value: object, is_secret: bool) -> str:
+    if value is None:
+        return _UNSET
+    if is_secret and not isinstance(value, int | float):
+        return MARK
     return value if isinstance(value, str) else toml_value(value)
 
 

@@ -2,26 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
 import cpue
 from cpue.errors import CpueError, OptionError, quietly, warn
 from cpue.support.dialect import option
-from cpue.support.messages import quoted
+from cpue.support.messages import listing, quoted
 from cpue.support.options import as_list
 from cpue.tables.columns import folded, label
 from cpue.tables.read.patterns import fits_pattern, is_pattern
 from cpue_cli.recipe import DataFile
 from cpue_cli.recipe.loading import parse_recipe
-from cpue_cli.recipe.record import Record, digests_of, portable_path, read_record
+from cpue_cli.recipe.record import Record, digests_of, portable_path, portable_settings, read_record
 from cpue_cli.registry import DEFAULT_WORKFLOW
 from cpue_cli.workflows.index.names import SeriesKey
 from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.update.entry import SeriesEntry
-
-PlainRecipe = dict[str, Any]  # as in a record, with paths that start from the earlier run's folder
+from cpue_cli.workflows.index.update.plain import PlainRecipe, unstruck
 
 # What changes no value of the main index.
 BESIDE_THE_INDEX = ("title", "author", "confidential", "n_jobs", "only", "scenarios", "fish", "diagnostics", "outputs")
@@ -52,6 +50,10 @@ class EarlierRun:
             entries = [SeriesEntry.read(stored) for stored in record.series] or [_from_its_table(record, path.parent)]
         except ValidationError:
             raise OptionError(f"The results in {path} are damaged. Give the record as cpue wrote it.") from None
+        settings, struck = unstruck(record.recipe, portable_settings(recipe, path.parent))
+        if struck:
+            warn(f"The previous record withholds names in {listing(struck)}, so the update takes that as unchanged.")
+        record = record._replace(recipe=settings)
         return cls(path, record, entries, _intact_recipe(record, path.parent))
 
     def entry_for(self, key: SeriesKey, recipe: Recipe) -> SeriesEntry | None:

@@ -1,6 +1,7 @@
 """One series' update: last year's choices, the list of changes, and the indices of the bridge."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,10 +23,11 @@ from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.survey.strata import SurveyTows
 from cpue_cli.workflows.index.trips import Trips, TripSource, levels_in
 from cpue_cli.workflows.index.update import changes
-from cpue_cli.workflows.index.update.bridge import Stage, on_new_files, stages, unstruck
-from cpue_cli.workflows.index.update.earlier import EarlierRun, PlainRecipe, checked_recipe
+from cpue_cli.workflows.index.update.bridge import Stage, on_new_files, stages
+from cpue_cli.workflows.index.update.earlier import EarlierRun, checked_recipe
 from cpue_cli.workflows.index.update.entry import SeriesEntry, published_values, rows_used, sampled_steps
 from cpue_cli.workflows.index.update.fingerprint import Fingerprint
+from cpue_cli.workflows.index.update.plain import PlainRecipe
 from diagnostics.index.bridge import NEW_YEARS, PREVIOUS, RERUN, with_update
 from diagnostics.index.pack.analysis import Context, Estimated
 from diagnostics.index.pack.gathering import attempting
@@ -51,11 +53,9 @@ class Update:
         """None if the earlier run had no such series."""
         if (entry := earlier.entry_for(key, recipe)) is None:
             return None
-        new = portable_settings(recipe, earlier.path.parent)
-        old, struck = unstruck(earlier.record.recipe, new)
-        if struck:
-            warn(f"The previous record withholds names in {listing(struck)}, so the update takes that as unchanged.")
-        return cls(earlier, entry, recipe, source, key, old, new)
+        return cls(
+            earlier, entry, recipe, source, key, earlier.record.recipe, portable_settings(recipe, earlier.path.parent)
+        )
 
     @property
     def previous_table(self) -> pd.DataFrame | None:
@@ -72,10 +72,8 @@ class Update:
                 f"The choices of the previous run are not recorded, and cannot be made again.{self._why(error)} "
                 f"Leave out the option {option('hold')}."
             ) from None
-        if any(
-            self.old.get("model", {}).get(key) != self.new["model"].get(key)
-            for key in ("formula", "presence", "family")
-        ):
+        was, now = self.old.get("model", {}), self.new.get("model", {})
+        if any(was.get(key) != now.get(key) for key in ("formula", "presence", "family")):
             warn(f"With {option('hold', True)}, the previous family and terms are used, though [model] has changed.")
         return choices
 
@@ -100,8 +98,9 @@ class Update:
         if (recipe := self.earlier.recipe) is None:
             return None
         key = SeriesKey(self.entry.name, self.entry.target, recipe.each, self.entry.level)
-        with quietly():
+        with quietly(), suppress(CpueError):
             return key.narrowed(recipe), key.trips(TripSource.read(recipe.data, recipe.catch))
+        return None
 
     @cached_property
     def _old_steps(self) -> list[str]:
@@ -177,8 +176,10 @@ class Update:
                 "bridge's step for revised data includes anything that a change of software did."
             )
         else:
-            with attempting("The rerun of the previous index"):
+            try:
                 bridge[RERUN] = _values(*self._old_inputs, before, context)
+            except CpueError as error:
+                warn(f"The previous index could not be made again from its own files.{self._why(error)}")
         if not bridge:
             warn(f"There is no index.csv beside {self.earlier.path.name}, so the bridge starts from today's data.")
         has_new_years = not set(sampled) <= set(self._old_steps)
