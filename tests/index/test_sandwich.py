@@ -71,6 +71,10 @@ def test_too_few_groups_are_refused_or_flagged(sets):
     model = cpue.delta_glm("cpue ~ year * area", table)
     with pytest.raises(DataError, match="only one level of port in 2002"):
         model.index(variance="sandwich", group="port")
+    with pytest.raises(DataError, match="is missing in row 0"):
+        model.update(data=table.assign(port=[" ", *map(str, table["trip"][1:])])).index(
+            variance="sandwich", group="port"
+        )
     with pytest.warns(cpue.CpueWarning, match="fewer than 10 levels of crew"):
         model.index(variance="sandwich", group="crew", area="area", area_weights="equal")
     areas = model.index(variance="sandwich", group="boat").areas

@@ -17,6 +17,7 @@ from cpue.index.variance.replicates import most_influential, row_names, summariz
 from cpue.simulation.draws import Seed, spawn
 from cpue.support.arrays import Ints
 from cpue.support.messages import count, listing, name_rows
+from cpue.tables.columns import match_column
 
 
 def group_jackknife(refitter: Refitter, group: str | None) -> Spread:
@@ -72,11 +73,27 @@ def _redrawn(units: Ints, unit_years: Ints, stream: np.random.Generator) -> Ints
 def group_factor(parts: Parts, name: str) -> Factor:
     """A column of the rows used, as a factor without missing values."""
     factor = parts.factor(name)
-    if (missing := factor.codes < 0).any():
+    _require_groups(parts, name, factor.codes)
+    return factor
+
+
+def group_codes(parts: Parts, name: str) -> Ints:
+    """The same without the levels' labels, of which trips have too many."""
+    column = match_column(parts.table.columns, name)
+    if column is None:
+        return group_factor(parts, name).codes
+    codes, values = pd.factorize(parts.table[column])
+    is_blank = np.array([isinstance(value, str) and not value.strip() for value in values] + [True])
+    codes = np.where(is_blank[codes], -1, codes)
+    _require_groups(parts, name, codes)
+    return codes
+
+
+def _require_groups(parts: Parts, name: str, codes: Ints) -> None:
+    if (missing := codes < 0).any():
         raise DataError(
             f'The group, "{name}", is missing in {name_rows(parts.table.index[missing])}. '
             "Fill it in, or leave those rows out."
         )
-    if len(factor.levels) < 2:
+    if codes.max() < 1:
         raise DataError(f'The group, "{name}", has only one level. Choose a column with several, such as the vessel.')
-    return factor

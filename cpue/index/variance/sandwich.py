@@ -13,7 +13,7 @@ from cpue.index.population.strata import crossed_with_year
 from cpue.index.spread import Spread
 from cpue.index.variance.delta import degrees_of_freedom, shared_error, yearly_terms
 from cpue.index.variance.pulls import Pulls, pulls_of
-from cpue.index.variance.resampling import group_factor
+from cpue.index.variance.resampling import group_codes
 from cpue.models.effects import latent_effects
 from cpue.support.arrays import Floats, Ints
 from cpue.support.dialect import option
@@ -25,7 +25,7 @@ _NUMBERS_AT_A_TIME = 8_000_000  # rows times functions
 
 def sandwich_spread(parts: Parts, estimator: Estimator, group: str | None) -> Spread:
     """Both parts' pulls are added within each of G groups. The covariance is G / (G − 1) times their outer products."""
-    groups = np.arange(len(parts.cpue)) if group is None else group_factor(parts, group).codes
+    groups = np.arange(len(parts.cpue)) if group is None else group_codes(parts, group)
     notes = _few_groups(parts.year_factor(), groups, group)
     fits = [pulls_of(each.part, groups, gradient) for each, gradient in estimator.independent(estimator.gradients)]
     nested = {label for each in fits for label in each.nested}
