@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 
 from cpue.errors import OutputError
-from cpue.support.messages import count, listing
+from cpue.support.messages import count
 from cpue.tables.columns import label
 from diagnostics.confidential.findings import screened_check, screened_note
 from diagnostics.confidential.names import MARK, Names
@@ -67,11 +67,6 @@ def screened(pack: AnyPack) -> AnyPack:
         "is withheld, and so is whatever would give it away, although the index used it. The file "
         "tables/withheld.csv lists the tables and figures that this affects."
     )
-    if rules.view and rules.view.years:
-        texts["data"] += (
-            f" The index is withheld for {listing(sorted(rules.view.years), 30)}. The counts, checks and figures of "
-            "fit leave out those records too, and describe the model as refitted without them."
-        )
     return replace(
         pack,
         **texts,  # type: ignore[arg-type]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cpue.errors import Aside, CpueError, warn
+from cpue.errors import Aside, CpueError, Remark, warn
 from diagnostics.confidential.view import View
 from diagnostics.index.diagnosis import diagnose
 from diagnostics.index.pack import trend_sections
@@ -37,7 +37,8 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
             view = View(fleet, analysis.main.model.year, analysis.withheld_years, unscreened=notes)
             return replace(pack, confidential=replace(pack.confidential, view=view))
         _warn_of_close_scenarios(analysis)
-        pack = replace(pack, confidential=replace(pack.confidential, view=view), notes=analysis.described.notes)
+        doubts = [note for note in analysis.described.notes if not isinstance(note, Remark)]
+        pack = replace(pack, confidential=replace(pack.confidential, view=view), notes=(*pack.notes, *doubts))
     step("Checking the model")
     diagnosis = None
     with attempting("The checks and the figures of fit"):

@@ -68,7 +68,17 @@ def data_text(analysis: Analysis) -> str:
             f"{measure} [@fig-nominal; @fig-map_cpue].",
             _bag_limit(analysis),
             _lengths(context),
+            _withheld(analysis),
         ]
+    )
+
+
+def _withheld(analysis: Analysis) -> str:
+    if not analysis.withheld_years:
+        return ""
+    return (
+        f"These counts leave out {listing(sorted(analysis.withheld_years), 30)}, whose index is withheld. So do the "
+        f"checks and the figures of fit, which describe the model as refitted without those {analysis.context.noun}."
     )
 
 

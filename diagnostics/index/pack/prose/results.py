@@ -60,7 +60,6 @@ def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
             _core_fleet(tables.get("core_fleet"), analysis),
             _scenarios(analysis),
             sensitivity_text(tables.get("sensitivity")),
-            _remedies(tables.get("sensitivity")),
             _retrospective(tables.get("retrospective")),
             _previous(tables),
             _truth(tables),
@@ -291,17 +290,6 @@ def _scenarios(analysis: Analysis) -> str:
     if not gaps:
         return ""
     return f"A scenario's largest departure from this trend was {listing(gaps, 20)} [@tbl-table4_conn; @fig-scenarios]."
-
-
-def _remedies(table: pd.DataFrame | None) -> str:
-    if table is None:
-        return ""
-    most = table.loc[table["largest_change"].abs().idxmax()]
-    moved = f"by at most {most['largest_change']:+z.0%}, in {most['in_year']}" if most["in_year"] else "not at all"
-    return (
-        f"We ran {count(len(table), 'remedy', 'remedies')} that the checks proposed, which changed the scaled index "
-        f"{moved} [@tbl-sensitivity; @fig-sensitivity]."
-    )
 
 
 def _retrospective(peels: pd.DataFrame | None) -> str:
