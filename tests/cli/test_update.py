@@ -86,6 +86,15 @@ def test_new_years_may_come_by_a_filter():
     assert list(bridge())[2:] == ["Revised data", "New years, by [data] filter", "Terms"]
 
 
+def test_weights_by_year_count_as_data(trips):
+    trips["area"] = np.where(trips.index % 2, "N", "S")
+    for name, last in (("old", 2005), ("new", 2006)):
+        trips[trips["year"] <= last].to_csv(f"{name}.csv", index=False)
+        weights = {str(year): {"N": 1, "S": year - 2000} for year in range(2001, last + 1)}
+        run(name, model={"formula": "cpue ~ year * area"}, selection={}, index={"area_weights": weights})
+    assert list(bridge())[2:] == ["Revised data", "New years"]
+
+
 def test_a_strict_update_keeps_the_terms(trips):
     run("old")
     index = run("new", hold=True).tables["index"]

@@ -36,7 +36,7 @@ def on_new_files(old: PlainRecipe, new: PlainRecipe) -> PlainRecipe:
             "compute": now.get("compute", {}) | was.get("compute", {}),
         }
     if all("file" in each.get("strata", {}) for each in (old, new)):
-        settings = _with_value(settings, ("strata", "file"), new["strata"]["file"])
+        settings = with_value(settings, ("strata", "file"), new["strata"]["file"])
     for key in ("grid", "area_weights"):
         if all(_is_table(each.get("index", {}).get(key)) for each in (old, new)):
             settings = with_value(settings, ("index", key), new["index"][key])
