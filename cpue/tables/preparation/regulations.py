@@ -66,7 +66,7 @@ class Regulations:
         chosen, is_open = np.full(len(times), -1), np.zeros(len(times), bool)
         limits = np.append(np.where(np.isnan(self.limits), np.inf, self.limits), np.inf)
         detail = np.append(sum((theirs >= 0 for _, theirs in self.keys.values()), np.zeros(len(self.rules))), -1)
-        for rule in sorted(np.flatnonzero(self.units == unit), key=lambda rule: -detail[rule]):
+        for rule in sorted(np.flatnonzero(self.units == unit).tolist(), key=lambda rule: -detail[rule]):
             surely, perhaps = self._covered(rule)
             if (clash := surely & (detail[chosen] == detail[rule]) & (limits[chosen] != limits[rule])).any():
                 raise DataError(
