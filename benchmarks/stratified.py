@@ -26,7 +26,7 @@ index <- function() t(sapply(split(tows, tows$year), function(one) {
   c(coef(total), SE(total))
 }))
 found <- index()
-list(seconds = min(replicate(5, system.time(index())[["user.self"]])), total = found[, 1], se = found[, 2])
+list(seconds = min(replicate(25, system.time(index())[["user.self"]])), total = found[, 1], se = found[, 2])
 """
 
 
@@ -66,7 +66,7 @@ def main(paths: list[str]) -> None:
         return [lengths.sample_sizes, lengths.at_age("age", range(13)).sample_sizes]
 
     theirs, ours = run_r(R_SURVEY, tows=tows, strata=strata), index()
-    report(f"Index of {len(tows):,} tows", cpu_seconds(index, 5), "R's survey", theirs["seconds"])
+    report(f"Index of {len(tows):,} tows", cpu_seconds(index, 25), "R's survey", theirs["seconds"])
     difference = np.abs(ours[["index", "se"]].to_numpy().T / [theirs["total"], theirs["se"]] - 1).max()
     print(f"  the totals and their errors differ by {difference:.1e} at most")
     print(f"Lengths and ages of {len(fish):,} fish, with 500 replicates of each: {cpu_seconds(compositions, 2):.2g} s")

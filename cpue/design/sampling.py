@@ -154,33 +154,35 @@ class Sampling:
     def estimate(self, rates: Floats) -> Totals:
         """Each year's total of the tows' rates over the strata, with its variance."""
         cells = self.by_cell(rates * self.weights)
+        _, unit_cells, identities = self._units
         deviations = self._deviations(rates, cells)
-        own = np.asarray(deviations.power(2).sum(axis=0)).reshape(self.shape)
+        own = sums(unit_cells, deviations**2, cells.size).reshape(self.shape)
         borrowed = self._borrowed(cells, own)
         filled, gradients = self.filled(cells)
-        of_years = deviations @ gradients.T
-        covariance = (of_years.T @ of_years + gradients.multiply(borrowed.ravel()) @ gradients.T).toarray()
+        independent = own + borrowed if self.groups is None else borrowed
+        covariance = (gradients * independent.ravel()) @ gradients.T
+        if self.groups is not None:  # one that returns, such as a fixed station, ties the years together
+            by_group = sparse.csr_array((deviations, (identities, unit_cells)), (identities.max() + 1, cells.size))
+            of_years = by_group @ sparse.csr_array(gradients.T)
+            covariance += (of_years.T @ of_years).toarray()
         # Satterthwaite's rule. A borrowed variance counts as having one degree of freedom.
-        shares = gradients.power(2).multiply((own + borrowed).ravel()).tocsr()
-        noise = shares.power(2) @ (1 / np.maximum(self._units_in_cells.ravel() - 1, 1))
+        shares = gradients**2 * (own + borrowed).ravel()
+        noise = shares**2 @ (1 / np.maximum(self._units_in_cells.ravel() - 1, 1))
         df = np.divide(shares.sum(axis=1) ** 2, noise, out=np.full(len(noise), np.nan), where=noise > 0)
         return Totals(filled.sum(axis=1), covariance, df, filled, np.where(self.tows > 0, own + borrowed, np.nan))
 
-    def filled(self, cells: Floats) -> tuple[Floats, sparse.csr_array]:
+    def filled(self, cells: Floats) -> tuple[Floats, Floats]:
         """The cells' totals with the empty ones filled, and the gradient of each year's total in the sampled ones."""
         empty, areas = self.tows == 0, self.areas.to_numpy()
-        years, strata = self.shape
-        factors = np.ones(years)
-        if self.rules.empty_cells == "reweight":
-            sampled = ~empty @ areas
-            cells = np.where(empty, np.outer(cells.sum(axis=1) / sampled, areas), cells)
-            factors = areas.sum() / sampled
-        starts = np.arange(years + 1) * strata
-        gradients = sparse.csr_array((np.repeat(factors, strata), np.arange(cells.size), starts))
-        if self.rules.empty_cells == "main_effects" and empty.any():
+        gradients = np.repeat(np.eye(len(self.years)), len(areas), axis=1)
+        if not empty.any() or self.rules.empty_cells == "zero":
+            return cells, gradients
+        if self.rules.empty_cells == "main_effects":
             fitted, slopes = _main_effects(cells, empty)
-            return np.where(empty, fitted, cells), gradients + sparse.csr_array(slopes)
-        return cells, gradients
+            return np.where(empty, fitted, cells), gradients + slopes
+        sampled = ~empty @ areas
+        fillings = np.outer(cells.sum(axis=1) / sampled, areas)
+        return np.where(empty, fillings, cells), gradients * (areas.sum() / sampled)[:, None]
 
     @cached_property
     def _units(self) -> tuple[Ints, Ints, Ints]:
@@ -197,14 +199,13 @@ class Sampling:
     def _units_in_cells(self) -> Ints:
         return np.bincount(self._units[1], minlength=self.tows.size).reshape(self.shape)
 
-    def _deviations(self, rates: Floats, cells: Floats) -> sparse.csr_array:
-        """D, such that D′D is the covariance of the cells. A group that returns, such as a station, ties the years."""
-        units, unit_cells, identities = self._units
+    def _deviations(self, rates: Floats, cells: Floats) -> Floats:
+        """One for each unit, such that their squares add up to their cell's variance."""
+        units, unit_cells, _ = self._units
         residuals = rates * self.weights - (cells / np.maximum(self.tows, 1)).ravel()[self.cells]
-        sizes = self._units_in_cells.ravel()[unit_cells]
+        sizes = self._units_in_cells
         scales = np.sqrt(sizes / np.maximum(sizes - 1, 1)) * (sizes > 1)
-        values = sums(units, residuals, len(unit_cells)) * scales
-        return sparse.csr_array((values, (identities, unit_cells)), shape=(identities.max() + 1, cells.size))
+        return sums(units, residuals, len(unit_cells)) * scales.ravel()[unit_cells]
 
     def _borrowed(self, cells: Floats, variances: Floats) -> Floats:
         """The variances of the cells with one unit."""

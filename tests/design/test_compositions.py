@@ -218,6 +218,18 @@ def test_the_vpa_tunes_to_the_index_at_age_as_it_is(tmp_path):
     np.testing.assert_allclose(np.array(lines[6].split()[1:], float), ages.table["numbers"][:8])
 
 
+@pytest.mark.slow
+def test_a_vpa_tuned_to_the_survey_finds_its_stock():
+    survey = cpue.datasets.simulate_stratified_survey(tows=400)
+    selectivity = 1 / (1 + np.exp(-2.5 * (np.arange(1, 9) - 1.2)))  # as the simulation has them
+    f = np.outer(0.15 + 0.025 * np.arange(1, 13), selectivity)
+    numbers = survey.truth.pivot(index="year", columns="age", values="numbers") / selectivity
+    catch = numbers * f / (f + 0.25) * -np.expm1(-f - 0.25)
+    tuning = vpa.indices_at_age(large(survey.fish, survey.tows).at_age(), name="Trawl", timing=0)
+    fit = vpa.fit(vpa.stock(catch, indices=tuning, m=0.25))
+    np.testing.assert_allclose(fit.n.loc[2011:2022].sum(axis=1), numbers.sum(axis=1), rtol=0.25)
+
+
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
