@@ -52,7 +52,7 @@ def root_mean_square(values: pd.Series) -> float:
     return float(np.sqrt((values**2).mean()))
 
 
-def main(stocks: int = 15) -> None:
+def main(stocks: int = 8) -> None:
     """Print the means over stocks, with their standard errors."""
     rows = [row for sampling in TARGETING for seed in range(1, stocks + 1) for row in scores(sampling, seed)]
     print(pd.DataFrame(rows).groupby(["sampling", "spacing"]).agg(["mean", "sem"]).round(2).to_string())

@@ -13,7 +13,7 @@ from cpue.spatial.mesh import Mesh
 from cpue.support.arrays import Floats, Ints
 from cpue.support.dialect import option
 
-MOST_VERTICES = 3000  # a fit's time grows as their cube
+MOST_VERTICES = 3000  # the field that lasts is dense, and so are linked years in a long series
 _AXES = np.array([[1, 0], [0.5, np.sqrt(3) / 2]])
 _NEIGHBOURS = np.array([[1, 0], [0, 1], [-1, 1], [-1, 0], [0, -1], [1, -1]])
 _COARSEST = 4

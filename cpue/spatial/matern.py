@@ -4,7 +4,7 @@ With the lumped mass C and the stiffness G, and K = κ²C + G, the precision K C
 variance of one and a range of √8/κ, the distance at which the correlation has fallen to about 0.14.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -39,8 +39,11 @@ class Matern:
 
     def precision(self, reach: float, stretch: Floats) -> tuple[Floats, float]:
         """The entries and the log-determinant, for a range of `reach`."""
+        return _kept(self, reach, tuple(stretch.ravel()))
+
+    def _precision(self, reach: float, stretch: tuple[float, ...]) -> tuple[Floats, float]:
         kappa_squared = 8 / reach**2
-        operator = stretch.ravel() @ self._stiffness
+        operator = np.array(stretch) @ self._stiffness
         operator[self._from == self._to] += kappa_squared * self._mass
         paths = operator[self._step] * operator[self._next] / self._mass[self._to[self._step]]
         variance = 4 * np.pi * kappa_squared
@@ -62,3 +65,7 @@ class Matern:
         links = sparse.csr_array((np.ones(len(self._from)), (self._from.astype(np.int32), self._to.astype(np.int32))))
         place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
         return place[self._from] - place[self._to], place[self._to]
+
+
+# Two fields share a range, and their derivatives in an SD or a correlation leave it alone.
+_kept = lru_cache(maxsize=8)(Matern._precision)

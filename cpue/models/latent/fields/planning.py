@@ -41,9 +41,8 @@ class ByYear:
                 blocks[span] = steps * predictor[span] + np.arange(len(span)) * steps // len(span)
         live = predictor[structure.rows] == predictor[structure.columns]
         rows, columns = structure.rows[live], structure.columns[live]
-        is_linked = bool(
-            ((blocks[rows] != blocks[columns]) & (np.minimum(blocks[rows], blocks[columns]) != BORDER)).any()
-        )
+        within_years = (blocks[rows] != BORDER) & (blocks[columns] != BORDER)
+        is_linked = bool((blocks[rows] != blocks[columns])[within_years].any())
         years = None
         if (blocks != BORDER).any():
             blocks = _with_yearly_groups(blocks, movable, rows, columns)
