@@ -59,6 +59,7 @@ def test_each_series_is_what_a_run_of_its_own_gives_and_the_file_is_read_once(tr
     np.testing.assert_allclose(again["index"], alone["index"])
 
 
+@pytest.mark.slow
 def test_a_failure_is_listed_and_costs_only_its_own_series(trips, command):
     Path("recipe.toml").write_text(toml_text(recipe()))
     assert command("run", "recipe.toml", "--out", "out")[0] == 0

@@ -80,12 +80,14 @@ def test_the_bridge_makes_one_change_at_a_time(trips):
     assert "in 2002" in new.sections[-1].introduction
 
 
+@pytest.mark.slow
 def test_new_years_may_come_by_a_filter():
     run("old", data={"file": "new.csv", "filter": "year <= 2005"})
     run("new")
     assert list(bridge())[2:] == ["Revised data", "New years, by [data] filter", "Terms"]
 
 
+@pytest.mark.slow
 def test_weights_by_year_count_as_data(trips):
     trips["area"] = np.where(trips.index % 2, "N", "S")
     for name, last in (("old", 2005), ("new", 2006)):
@@ -123,6 +125,7 @@ def test_an_older_record_and_missing_data_still_give_a_bridge(is_older, has_data
     assert changes().loc["cpue", "previous"] == "0.0.1"
 
 
+@pytest.mark.slow
 def test_a_change_of_family_is_a_step_of_its_own(trips):
     trips.loc[::7, "cpue"] = 0
     trips[trips["year"] < 2006].to_csv("old.csv", index=False)
@@ -145,6 +148,7 @@ def test_a_confidential_bridge_has_no_withheld_year_and_no_name(trips):
     assert ("Star" in texts, "Sunk" in texts) == (False, False)
 
 
+@pytest.mark.slow
 def test_a_confidential_record_that_lost_a_name_is_still_rerun():
     for year in ("old", "new"):
         run(year, confidential=True, model={"subset": "vessel != 'Star 7'"})

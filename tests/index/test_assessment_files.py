@@ -198,3 +198,10 @@ def test_previous_chooses_a_series(file, key, tmp_path):
     assert table[["year", "index"]].to_numpy().tolist() == [[2001, 1.1], [2002, 0.9]]
     with pytest.warns(cpue.CpueWarning, match='"HANDLINE".* series'):
         assert Previous(file=tmp_path / file).index_table() is None
+
+
+@pytest.mark.filterwarnings("ignore:Left out .* not abundance")
+def test_rows_beyond_the_years_of_a_stock_synthesis_model_are_not_read(tmp_path):
+    (tmp_path / "data.ss").write_text(SS_330.replace("2001 7 2", "2101 7 2"))
+    with pytest.warns(cpue.CpueWarning, match="2101"):
+        assert cpue.read_index(tmp_path / "data.ss")["year"].max() < 2101
