@@ -22,6 +22,7 @@ from cpue.design.lengths.fish import tows_of
 from cpue.design.lengths.keys import AgeKeys
 from cpue.design.lengths.raising import RaisedTows
 from cpue.design.lengths.tally import adding, shares
+from cpue.design.sampling import years_of
 from cpue.errors import CpueError, DataError, DataWarning, FitError, OptionError, Remark, quietly, warn
 from cpue.formula.levels import level_values
 from cpue.index.result import Index
@@ -326,10 +327,9 @@ class Composition:
         tows = tows_of(rows, raised.table, columns.tow, columns.year, "the model")
         if (tows < 0).all():
             raise DataError("None of the model's rows is among the composition's tows. Fit it to the same table.")
-        if (tows < 0).any():
-            message = (
-                f"The models by {self.kind} leave out {count((tows < 0).sum(), 'row')} that the composition lacks."
-            )
+        in_its_years = years_of(rows, columns.year).with_levels(raised.years.levels).codes >= 0
+        if lacking := np.count_nonzero((tows < 0) & in_its_years):
+            message = f"The models by {self.kind} leave out {count(lacking, 'row')} that the composition lacks."
             notes.append(warn(message, DataWarning))
         is_used = (tows >= 0) & self._is_known[raised.years.codes[tows]]
         catches = proportions * (raised.counts if template.takes_numbers else raised.rates)[:, None]

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from cpue.errors import DataError
+from cpue.formula.levels import level_values
 from cpue.index.model import IndexModel
 from cpue.index.population.strata import crossed_with_year
 from cpue.index.result import Index
@@ -76,7 +77,8 @@ def compare_with_design(
     require_index(index)
     require_index(design)
     ours, theirs = (each.table.set_axis(each.table["year"].map(label)) for each in (index, design))
-    ours = ours.reindex(theirs.index)
+    years = TimeAxis.of(dict.fromkeys([*ours.index, *theirs.index])).labels
+    ours, theirs = ours.reindex(years), theirs.reindex(years)
     common = (ours["cv"].notna() & theirs["cv"].notna()).to_numpy()
     if not common.any():
         raise DataError("The model's index and the design-based one have no year in common. Check their years.")
@@ -84,7 +86,7 @@ def compare_with_design(
         factor = _common_units(index, design, ours[common], theirs[common])
     elif factor is not None:
         require_number("factor", factor, positive=True)
-    table = pd.DataFrame({"year": theirs["year"]})
+    table = pd.DataFrame({"year": level_values(years)}, years)
     for name, each in (("model", ours), ("design", theirs)):
         scaled = each[["scaled_index", "lcl", "ucl"]] / each["scaled_index"][common].mean()
         table[[name, f"{name}_lcl", f"{name}_ucl"]] = scaled.astype(float)

@@ -47,10 +47,14 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """`classes` has the lengths and then any ages. `comparison` is there if there is both a model and a design."""
+    """`classes` has the lengths and then any ages. `comparison` is there if there is both a model and a design.
+
+    `withheld` counts the years that either index withholds.
+    """
 
     context: Context
     design: Design | None = None
     comparison: DesignComparison | None = None
     classes: Sequence[ShownClasses] = ()
     replicates: int = 0
+    withheld: int = 0

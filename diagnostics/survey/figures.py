@@ -116,7 +116,7 @@ def plot_design_comparison(comparison: DesignComparison) -> Figure:
 @styled
 def draw_panels(table: pd.DataFrame, label: str) -> Figure:
     """A panel for each year, with the sexes stacked."""
-    table = table.dropna(subset="proportion")
+    table = table.fillna({"proportion": 0})  # what is withheld is not drawn
     years, edges = table["year"].unique(), table["bin"].unique().astype(float)
     if len(years) > _MOST_PANELS:
         return draw_bubbles(table, label)

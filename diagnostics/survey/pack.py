@@ -6,6 +6,7 @@ from functools import partial
 
 import pandas as pd
 
+import cpue
 from cpue.design.by_class import widened
 from diagnostics.contents import Plot, Section, Table
 from diagnostics.index.comparison import compare_indices
@@ -13,7 +14,7 @@ from diagnostics.index.figures.index import plot_areas, plot_comparison
 from diagnostics.index.pack.analysis import Context
 from diagnostics.index.pack.gathering import Items, attempting, gather
 from diagnostics.index.pack.headline import index_table, unit
-from diagnostics.index.pack.withholding import in_published_years, withheld_years
+from diagnostics.index.pack.withholding import in_published_years
 from diagnostics.pack import Pack
 from diagnostics.survey import figures, prose
 from diagnostics.survey.classes import ShownClasses
@@ -22,6 +23,7 @@ from diagnostics.survey.delivery import Delivery, Design
 from diagnostics.survey.headline import comparison_table
 
 _MOST_PANELS = 24
+_SOFTWARE = f"The analysis was run with cpue {cpue.__version__}."
 
 
 def with_delivery(pack: Pack, delivery: Delivery, has_model: bool) -> Pack:
@@ -51,7 +53,7 @@ def with_delivery(pack: Pack, delivery: Delivery, has_model: bool) -> Pack:
             pack,
             summary=" ".join(filter(None, summary)),
             data=_joined(pack.data, prose.data_text(delivery)),
-            methods=_joined(earlier, prose.methods_text(delivery), last),
+            methods=_joined(earlier, prose.methods_text(delivery), last or _SOFTWARE),
             results=_joined(
                 prose.design_results(design) if design and is_alone else pack.results,
                 prose.results_text(delivery, consistency),
@@ -92,8 +94,8 @@ def _beside_model(delivery: Delivery) -> Items:
     if comparison := delivery.comparison:
         caption = "The model's index and the design-based one, each scaled to a mean of one, and their CVs."
         draw = partial(figures.plot_design_comparison, comparison)
-        yield Plot("design_comparison", caption, draw, withheld=withheld_years(index))
-        yield comparison_table(comparison, withheld_years(index))
+        yield Plot("design_comparison", caption, draw, withheld=delivery.withheld)
+        yield comparison_table(comparison, delivery.withheld)
     caption = f"The design-based index: the {index.title[0].lower()}{index.title[1:]}."
     table = index_table("design_index", caption, index)
     omitted = ["n", "positives", "frequency", "nominal", "scaled_nominal"]

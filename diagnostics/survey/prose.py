@@ -96,7 +96,7 @@ def design_results(design: Design) -> str:
         f"{scaled.idxmax()} ({scaled.max():.2f}) [@tbl-index; @fig-index]. It ended at {last['scaled_index']:.2f} in "
         f"{last.name}, with 95% limits of {last['lcl']:.2f} and {last['ucl']:.2f}. The CVs ran from {cvs.min():.2f} to "
         f"{cvs.max():.2f}."
-    ) + " Each stratum has a trend of its own [@fig-strata]." * (len(design.areas) > 1)
+    ) + " We also estimated each stratum's own index [@fig-strata]." * (len(design.areas) > 1)
 
 
 def results_text(delivery: Delivery, consistency: pd.DataFrame | None) -> str:
@@ -133,7 +133,7 @@ def _cohorts(consistency: pd.DataFrame | None) -> str:
     if consistency is None:
         return ""
     known = consistency[consistency["cohorts"] >= LEAST_COHORTS].dropna(subset="correlation").set_index("age")
-    start = "The cohorts can be followed through the years [@fig-age_bubbles; @fig-index_at_age]."
+    start = "The cohorts run along the diagonals of the ages [@fig-age_bubbles; @fig-index_at_age]."
     if len(known) < 2:
         return start
     correlations = known["correlation"]

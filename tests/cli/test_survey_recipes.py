@@ -87,7 +87,21 @@ def test_a_confidential_pack_withholds_thin_years_and_classes(folder):
     assert pack.tables["index_at_age"]["year"].unique().tolist() == [2011, 2013]
     lengths = pack.tables["lengths"].query("year == 2011")
     assert lengths.groupby("bin")["numbers"].count().eq(0).sum() == 2  # the lone fish, and what would give it away
+    pack.figures["lengths"]()
     assert not any("2012" in text or "Alder" in text for name, text in pack.files.items() if "synthesis" in name)
+
+
+@pytest.mark.slow
+def test_a_confidential_model_by_age_tells_nothing_of_a_withheld_year(folder):
+    SURVEY.tows.assign(vessel=SURVEY.tows["vessel"].mask(SURVEY.tows["year"] == 2012, "Alder")).to_csv(
+        "tows.csv", index=False
+    )
+    model = {"formula": f"{RATE} ~ year + stratum", "family": "quasipoisson"}
+    pack = pack_of(folder, confidential=True, model=model, strata=STRATA, fish=FISH | {"by_model": "age"})
+    assert pack.tables["design_comparison"].set_index("year").loc[2012].isna().all()
+    assert 2012 not in set(pack.tables["index_at_age"]["year"]) and not any("80 rows" in note for note in pack.notes)
+    for name in ("design_comparison", "index_at_age", "age_bubbles", "cohorts"):
+        assert pack.figures[name]().axes
 
 
 def test_each_series_has_its_own_strata_and_fish(folder):

@@ -205,6 +205,13 @@ def test_stock_synthesis_gets_its_layouts(tmp_path):
         rows_of(small(FISH.assign(sex=[1, 2, 1, 2, 1]), sex="sex"), tmp_path)
 
 
+def test_quarters_get_their_own_rows_and_months(tmp_path):
+    steps = SURVEY.tows["year"].astype(str) + np.where(SURVEY.tows["tow"] % 2, " Q1", " Q3")
+    ages = large(tows=SURVEY.tows.assign(step=steps), year="step").at_age()
+    assert rows_of(ages, tmp_path)[:3, :2].tolist() == [[2011, 2.5], [2011, 8.5], [2012, 2.5]]
+    assert "Survey Q3" in ages.write("sam", tmp_path)[0].read_text()
+
+
 def test_the_vpa_tunes_to_the_index_at_age_as_it_is(tmp_path):
     ages = large().at_age()
     indices = ages.indices()

@@ -14,7 +14,7 @@ from cpue_cli.workflows.index.survey.fish import composition_files, shown_classe
 from cpue_cli.workflows.index.survey.strata import SurveyTows
 from cpue_cli.workflows.index.trips import Trips, source_names
 from diagnostics.index.pack.analysis import Context
-from diagnostics.index.pack.withholding import withheld_labels, withheld_years
+from diagnostics.index.pack.withholding import withheld_labels
 from diagnostics.pack import Pack
 from diagnostics.survey.comparison import compare_with_design, is_total
 from diagnostics.survey.delivery import Delivery
@@ -48,7 +48,8 @@ def with_survey(
         step("Finding the design-based index")
         design = tows.design(index)
         comparison = compare_with_design(index, design.index, factor=tows.factor(index, design, is_total(design.index)))
-        delivery, withheld = Delivery(context, design, comparison), withheld | withheld_labels(design.index)
+        withheld |= withheld_labels(design.index)
+        delivery = Delivery(context, design, comparison, withheld=len(withheld))
         if recipe.has_report or recipe.outputs.programs:
             options = recipe.outputs.model_dump(include={"fleet", "month", "years", "fishing_year", "value", "cv"})
             programs = recipe.outputs.programs
@@ -72,7 +73,7 @@ def _finished(
         from diagnostics.survey.pack import with_delivery
 
         return with_delivery(pack, delivery, has_model=model is not None)
-    if delivery.comparison is None or delivery.design is None:
+    if delivery.comparison is None:
         return pack
-    table = comparison_table(delivery.comparison, withheld_years(delivery.design.index))
+    table = comparison_table(delivery.comparison, delivery.withheld)
     return replace(pack, headline=[*pack.headline, table], checks=[*pack.checks, *delivery.comparison.checks])
