@@ -30,6 +30,7 @@ _CHUNK = 200_000  # rows times functions expanded at a time
 _SECOND_ORDER_WORK = 2e6  # rows times areas and years; with more, the first order is enough for an area
 _ERROR_BUDGET = 4e-3  # on the sum of the expansions' likely errors, as a share of any year's standard error
 _REWEIGHTED_WORK, _REFITTED_WORK = 2e6, 1e4  # rows times the deletions that are repeated
+_STRAINED = 0.7  # a row that moves its own predictor further may change the index several times more than it seems
 _FEWEST = 8  # that are repeated, if so many need it
 _NUDGE = 1e-3  # of the rows' counts, to see how the averages follow
 
@@ -143,4 +144,7 @@ def _most_in_doubt(changes: Floats, strain: Floats, most: int) -> Ints:
     order = np.argsort(-harm.max(axis=1), kind="stable")[:most]
     left = harm.sum(axis=0) - np.cumsum(harm[order], axis=0) + harm[order]
     is_needed = (harm[order] * (left > _ERROR_BUDGET)).max(axis=1) > _ERROR_BUDGET / 1000
-    return np.union1d(np.flatnonzero(is_lost), order[is_needed])
+    strained = np.argsort(-np.nan_to_num(strain), kind="stable")[: most // 2]
+    return np.unique(
+        np.concatenate([np.flatnonzero(is_lost), order[is_needed], strained[strain[strained] > _STRAINED]])
+    )
