@@ -203,3 +203,10 @@ def test_a_catch_table_that_stops_short(lost, shuffled):
     trips = TRIPS.sample(frac=1, random_state=1) if shuffled else TRIPS
     notes = read_catches(catch, trips, "trip", "species", "count").notes
     assert [note.partition(" of ")[0] for note in notes] == ([f"{len(lost)} trips"] if lost else [])
+
+
+def test_catches_that_are_tied_at_a_trip_limit_are_no_repeats():
+    rng = np.random.default_rng(1)
+    trips = pd.DataFrame({"year": np.repeat(range(2011, 2021), 200), "area": rng.choice(["north", "south"], 2000)})
+    trips["catch"] = np.minimum(rng.gamma(2, 5, 2000), np.where(trips["year"] < 2016, 1000, 15))
+    assert not cpue.tables.screen(trips)

@@ -65,7 +65,7 @@ def _follows_the_catch(case: Case, column: pd.Series) -> bool:
     if any((values >= each).all() and np.mean(values == each) > 0.005 for each in own):
         return True
     ranks = [np.searchsorted(np.sort(each), each) for each in (values, case.rates[rows])]
-    return all(map(np.ptp, ranks)) and bool(abs(np.corrcoef(ranks)[0, 1]) > _SAME_ORDER)
+    return all(map(np.ptp, ranks)) and bool(abs(np.corrcoef(ranks).min()) > _SAME_ORDER)
 
 
 def _holds_the_target(case: Case, column: pd.Series) -> bool:

@@ -36,7 +36,7 @@ class Tolerance:
         slopes, centring = _tilt_weights(tuple(years)), np.eye(len(years)) - 1 / len(years)
         trend_error = np.sqrt(abs(slopes @ log_covariance @ slopes))
         year_errors = np.sqrt(abs((centring @ log_covariance @ centring).diagonal()))
-        trend, each = max(2 * trend_error, _LEAST_TREND), np.maximum(2.5 * year_errors, _LEAST_YEAR)
+        trend, each = max(2 * trend_error, _LEAST_TREND), np.maximum(3 * year_errors, _LEAST_YEAR)
         if is_bias:
             trend, each = (
                 np.clip(trend_error, _LEAST_TREND, _SURE_TREND),

@@ -171,8 +171,9 @@ def _cells(case: Case) -> Ints | None:
         return None
     codes = []
     for values in (x, y):
-        edges = np.linspace(*np.nanquantile(values, [0.005, 0.995]), _SIDE + 1)[1:-1]
-        codes.append(np.searchsorted(edges, np.nan_to_num(values, nan=np.nanmedian(values))))
+        low, middle, high = np.nanquantile(values, [0.005, 0.5, 0.995]).tolist()
+        edges = np.linspace(low, high, _SIDE + 1)[1:-1]
+        codes.append(np.searchsorted(edges, np.nan_to_num(values, nan=middle)))
     return np.unique(codes[0] * _SIDE + codes[1], return_inverse=True)[1]
 
 

@@ -18,6 +18,7 @@ _ODDS = 1000  # against a block that matches by chance, anywhere in the table
 _TIMES_CHANCE = 30  # catches of like trips are more alike than two drawn at random
 _FEWEST_PAIRS = 15  # in a year all of whose rows come in pairs
 _FEWEST_ROWS = 10  # different ones, in a block that has few catches
+_FEWEST_TIES = 5
 _MOST_LAGS = 40
 _HEAD = 2000
 _MOST_CATCHES = 20_000
@@ -43,12 +44,22 @@ def repeated_rows(records: Records) -> Iterator[str]:
         yield blocks
     elif not ids:
         rows = largest[response[largest] >= _floor(response[largest], SAMPLE)]
+        rows = rows[~_at_a_limit(response[rows], records.years[rows])]
         copies, originals = exact_copies(records, rows)
         if blocks := _blocks_around(records, copies, originals):
             yield blocks
         elif _are_too_many(records, rows, copies, originals):
             everywhere = exact_copies(records, np.flatnonzero(response > 0))
             yield _message(records, *everywhere, "in every column, catch included, far more often than chance would")
+
+
+def _at_a_limit(catches: Floats, years: Ints) -> Bools:
+    """Catches that are tied with many others at their year's largest, as under a trip limit."""
+    _, codes = np.unique(years, return_inverse=True)
+    largest = np.zeros(len(catches))
+    np.maximum.at(largest, codes, catches)
+    is_largest = catches == largest[codes]
+    return is_largest & (np.bincount(codes, is_largest)[codes] >= _FEWEST_TIES)
 
 
 def _largest_catches(response: Floats) -> Ints:

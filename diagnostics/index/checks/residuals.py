@@ -102,7 +102,7 @@ def distribution(parts: Sequence[Part]) -> list[Finding]:
     if not (is_skewed or is_heavy):
         return [Finding(name, "ok", f"{found}, near the normal's 0.")]
     fault = f"very {'high' if skewness > 0 else 'low'} catches are too common" if is_skewed else "the tails are wrong"
-    change = _other_family(part, skewness)
+    change = _other_family(part, float(skewness))
     return [Finding(name, "note", f"{found}: for this family {fault}.", remedy="See the Q-Q plot.", change=change)]
 
 
@@ -117,7 +117,8 @@ def _other_family(part: Part, skewness: float) -> Change | None:
 
 def by_covariate(parts: Sequence[Part]) -> list[Finding]:
     """Whether each covariate's term has the right shape, judged by the mean residual in its bins."""
-    name, found = "Covariate shapes", {}
+    name = "Covariate shapes"
+    found: dict[str, Finding] = {}
     tested: list[str] = []
     for part in parts:
         residuals, frame = standard_residuals(part), part.fit.frame

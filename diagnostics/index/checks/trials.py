@@ -73,7 +73,7 @@ def _remade(main: Index, change: _Change) -> Index | None:
     cheaper = {"variance": "delta"} if main.request.variance in _RESAMPLED else {}
     try:
         with quietly():
-            index = main.remake(**{**cheaper, **change})
+            index = main.remake(None, **{**cheaper, **change})
     except (CpueError, np.linalg.LinAlgError):
         return None
     assert isinstance(index.model, IndexModel)

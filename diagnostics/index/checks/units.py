@@ -32,8 +32,8 @@ def unit_checks(case: Case) -> Iterator[Finding]:
     """Rows that share a unit outside the model; and failing that, rows that scatter more than the model says."""
     everyone = np.arange(len(case.table))
     parts = [YearScores.of(part, everyone, len(everyone), case.year_codes, len(case.years)) for part in case.parts]
-    units = [unit for names in _candidates(case) if (unit := _shared(case, parts, names))]
-    if units and (unit := max(units, key=lambda each: each.inflation)).names != (case.request.group,):
+    units = [each for names in _candidates(case) if (each := _shared(case, parts, names))]
+    if units and (unit := max(units, key=lambda one: one.inflation)).names != (case.request.group,):
         yield Finding(
             CORRELATED,
             _status(unit.inflation, case),

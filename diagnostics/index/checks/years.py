@@ -27,7 +27,8 @@ _UNEVEN = 1.3  # the ratio of the widest year's residual SD to the narrowest's
 
 def through_time(parts: Sequence[Part], case: Case | None) -> list[Finding]:
     """Patterns through time. A year effect absorbs the overall mean, so the spread and each factor are tested too."""
-    name, findings = "Residuals by year", []
+    name = "Residuals by year"
+    findings: list[Finding] = []
     if parts[0].years is None or len(parts[0].years) < 2:
         return []
     departures: dict[str, _Departure] = {}
