@@ -76,6 +76,8 @@ def stratified_index(
     rules, scheme = Rules(lonely, empty_cells), Scheme(stratum, areas, strata, coordinates, units)
     if total and strata is None and (areas is None or (isinstance(areas, str) and areas == "equal")):
         raise OptionError(f"A total needs the true areas. Give {option('areas')}, or leave out {option('total')}.")
+    if "~" in str(response):
+        raise OptionError('A design-based index has no terms. Give just the rate, as in "catch_kg / swept_km2".')
     chosen = None if subset is None else choose_rows(data, subset)
     table, notes = (chosen.table, list(chosen.notes)) if chosen else (as_table(data), [])
     rates, years = amounts_of(table, response), years_of(table, year)

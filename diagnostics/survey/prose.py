@@ -18,11 +18,15 @@ def design_summary(delivery: Delivery) -> str:
     assert delivery.design is not None
     index, context = _yearly(delivery.design), delivery.context
     kind = "total" if is_total(delivery.design.index) else "mean"
-    return (
+    start = (
         f"We estimated the stratified {kind}{of_species(context)} from {index['n'].sum():,} {context.noun} in "
-        f"{count(len(delivery.design.areas), 'stratum', 'strata')}, {_span(index.index)} [@tbl-index; @fig-index]. "
-        f"In {index.index[-1]} the index was {index['scaled_index'].iloc[-1]:.2f} times its mean. The median CV was "
-        f"{index['cv'].median():.2f}."
+        f"{count(len(delivery.design.areas), 'stratum', 'strata')}, {_span(index.index)} [@tbl-index; @fig-index]."
+    )
+    if len(index) == 1:
+        return f"{start} {design_results(delivery.design)}"
+    return (
+        f"{start} In {index.index[-1]} the index was {index['scaled_index'].iloc[-1]:.2f} times its mean. The median "
+        f"CV was {index['cv'].median():.2f}."
     )
 
 

@@ -61,6 +61,7 @@ def test_a_model_of_the_strata_is_weighted_by_them_and_set_beside_the_design(fol
     assert "assessment/design_index_stock_synthesis.dat" in pack.files
 
 
+@pytest.mark.slow
 def test_a_logbook_gets_compositions_by_its_model(folder):
     SURVEY.tows.to_csv("tows.csv", index=False)
     model = {"formula": f"{RATE} ~ year + stratum", "family": "quasipoisson"}
@@ -74,6 +75,7 @@ def test_a_logbook_gets_compositions_by_its_model(folder):
     np.testing.assert_allclose(rows[:, 6:].ravel(), by_design.table["proportion"], atol=0.04)
 
 
+@pytest.mark.slow
 def test_a_confidential_pack_withholds_thin_years_and_classes(folder):
     tows = SURVEY.tows.assign(vessel=SURVEY.tows["vessel"].mask(SURVEY.tows["year"] == 2012, "Alder"))
     tows.to_csv("tows.csv", index=False)
@@ -104,6 +106,7 @@ def test_a_confidential_model_by_age_tells_nothing_of_a_withheld_year(folder):
         assert pack.figures[name]().axes
 
 
+@pytest.mark.slow
 def test_each_series_has_its_own_strata_and_fish(folder):
     SURVEY.tows.assign(side=SURVEY.tows["stratum"].str[:5]).to_csv("tows.csv", index=False)
     recipe = {"data": "tows.csv", "each": "side", "n_jobs": 1, "strata": STRATA, "fish": FISH, "outputs": FILES}

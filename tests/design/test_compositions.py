@@ -132,6 +132,7 @@ def test_the_effective_size_counts_tows_where_fish_shoal_and_fish_where_they_do_
         )  # both stages vary the fish, so it is half
 
 
+@pytest.mark.slow
 def test_known_proportions_and_numbers_at_age_are_recovered():
     survey = cpue.datasets.simulate_stratified_survey(years=2, tows=2500)
     ages = large(survey.fish, survey.tows, bins=range(10, 90, 2)).at_age()
@@ -178,6 +179,7 @@ def test_a_model_with_fields_and_an_offset_gives_an_index_at_age():
         np.testing.assert_allclose(by_model[age].table["scaled_index"], by_design[age].table["scaled_index"], rtol=0.3)
 
 
+@pytest.mark.slow
 def test_the_error_of_the_key_widens_the_cvs_at_age():
     fish = SURVEY.fish.assign(age=SURVEY.fish["age"].where(SURVEY.fish.index % 8 == 0))
     few, many = (large(each).at_age().indices()[3] for each in (fish, SURVEY.fish))

@@ -42,6 +42,7 @@ def test_the_tables_make_a_composition_as_they_are(tmp_path):
     assert lengths.at_age(fish=survey.ages).table["numbers"].tolist() == pytest.approx([29, 0, 0, 0, 0, 1.5])
 
 
+@pytest.mark.slow
 def test_each_kind_of_record_may_have_a_file_of_its_own(tmp_path):
     for number, block in enumerate(exchange_text("new").split("RecordHeader")[1:]):
         (tmp_path / f"part_{number}.csv").write_text("RecordHeader" + block.replace("\r", ""))

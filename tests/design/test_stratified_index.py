@@ -141,6 +141,11 @@ def test_it_goes_into_assessment_files_and_whole_years(tmp_path):
     assert index_of(halves, year="step").annual().table["year"].tolist() == [2001, 2002, 2003]
 
 
+def test_a_formula_is_refused():
+    with pytest.raises(OptionError, match="just the rate"):
+        cpue.stratified_index("kg ~ year", FULL)
+
+
 OVERLAPPING = {"stratum": ["a", "b"], "kg_min": [0, 5], "kg_max": [9, 900], "area": [1, 1]}
 
 
