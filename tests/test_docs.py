@@ -111,7 +111,7 @@ def test_the_commands_are_accepted(page):
 @each([page for page in PAGES if "```toml" in text(page)])
 def test_the_recipes_are_accepted(page, tmp_path):
     for code in (code for language, code in blocks(page) if language == "toml"):
-        for name in re.findall(r'"([\w/]+\.(?:csv|xlsx|dat|d1))"', code):
+        for name in re.findall(r'"([\w/]+\.(?:csv|xlsx|dat|d1|json))"', code):
             Path(name).parent.mkdir(exist_ok=True)
             Path(name).touch()
         settings = tomllib.loads(code)
