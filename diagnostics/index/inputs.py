@@ -34,6 +34,8 @@ def parts_of(model: IndexModel | Fitted, seed: Seed = 1) -> list[Part]:
 def asked(subject: IndexModel | Index, **options: Any) -> tuple[IndexModel, Request]:
     """An index's own model and request, or a model and the default request; with any options that were given."""
     model, request = (subject.model, subject.request) if isinstance(subject, Index) else (subject, Request())
+    if isinstance(subject, Index) and model is None:
+        raise OptionError("This index has no model to check or refit. For a design-based one, see compare_with_design.")
     if not isinstance(model, IndexModel) or request is None:
         raise OptionError(
             f"This needs what delta_glm or single_glm returns, or an index of it, not {type(subject).__name__}."
