@@ -23,6 +23,7 @@ from cpue.models.latent.core.blocks import Block
 from cpue.models.latent.core.laplace import Estimate
 from cpue.models.latent.distribution import predictive_at, spread_of
 from cpue.models.latent.fields.estimates import field_sentences
+from cpue.models.latent.fields.frontal import FrontalFactor
 from cpue.models.latent.fields.tridiagonal import Elimination
 from cpue.models.latent.joint import Joint, Member, Tie, Wanted
 from cpue.models.latent.options import Options, Start
@@ -353,7 +354,7 @@ class LatentFit(Fit):
     @cached_property
     def _drawn_etas(self) -> Floats:
         estimate, model = self.estimate, self.estimate.problem.model
-        draw = cast(Elimination, estimate.modes.factor).draw(generator(_DRAW_SEED))
+        draw = cast(Elimination | FrontalFactor, estimate.modes.factor).draw(generator(_DRAW_SEED))
         coefficients = estimate.coefficients.copy()
         coefficients[model.inner_places] += estimate.modes.prior.effects(draw)
         return model.etas(coefficients)
