@@ -126,8 +126,8 @@ def _ceiling_finding(case: Case, expression: str, yearly: list[Floats], found: d
     return Finding(
         CEILING,
         "warning" if share >= _LARGE_SHARE else "note",
-        f"{expression} piles up at a ceiling of {', and of '.join(places)}, as under a bag limit or trip limit: "
-        f"{share:.0%} of the positive rows there are at it.",
+        f"Catches pile up at a ceiling, as under a bag limit or trip limit: {expression} stops at "
+        f"{', and at '.join(places)}, in {share:.0%} of the positive rows.",
         "A capped catch understates the stock, most in good years.",
         "Treat those catches as censored, or add the fish that were released.",
         subjects=about(years=[case.years[year] for years in found.values() for year in years]),

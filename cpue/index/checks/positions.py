@@ -41,7 +41,7 @@ def far_positions(table: pd.DataFrame, part: Part) -> Iterator[Finding]:
     yield Finding(
         POSITIONS,
         "warning" if is_read else "note",
-        f"The position in {name_rows(positions.labels[stray])} is far from all the others, as at {shown}.",
+        f"A position lies far from all the others: {name_rows(positions.labels[stray])}, as at {shown}.",
         "It enters the model and the index as it stands." if is_read else "The model does not read it.",
         "Correct it, or leave those rows out.",
         subjects=about(rows=positions.labels[stray]),

@@ -17,6 +17,7 @@ from cpue.tables.columns import find_column
 REFERENCE = "Reference population"
 _POINTS = 10_000  # rows times years, at which the trend over the observed rows is taken
 _FEWEST_ROWS = 300
+_FAR_LEVEL = 3  # a relative index needs no level, but one this far from the rows' is worth a note
 _WITHIN_YEARS = 0.1  # a covariate with less of its variance than this within years is nearly the year itself
 
 
@@ -40,12 +41,15 @@ def unrepresentative(case: Case) -> Iterator[Finding]:
             ratios = _over_some_rows(case) / estimator.index()
     except CpueError:  # the sample misses an area, or a row has no prediction
         return
-    if (ratios > 0).all() and (status := case.suspicion(Shift(case.years, np.log(ratios)))):
+    if not (ratios > 0).all():
+        return
+    status = case.suspicion(Shift(case.years, np.log(ratios)))
+    if status or abs(np.median(np.log(ratios))) > np.log(_FAR_LEVEL):
         yield Finding(
             REFERENCE,
-            status,
-            f"The trend depends on where {listing(averaged)} {'is' if len(averaged) == 1 else 'are'} held: the chance "
-            "of a catch at the mean is not that of the rows.",
+            status or "note",
+            f"The {'trend' if status else 'level'} depends on where {listing(averaged)} "
+            f"{'is' if len(averaged) == 1 else 'are'} held: the chance of a catch at the mean is not that of the rows.",
             remedy="Give a grid of the stock's area, or average over the rows.",
             change=case.over_rows,
         )

@@ -104,8 +104,8 @@ def _unfished_levels(case: Case, name: str) -> Iterator[Finding]:
     yield Finding(
         UNFISHED,
         "warning" if is_at_risk else "note",
-        f"{name} {quoted(lost, 4)} went unfished in {'some of ' * (len(lost) > 1)}{spans(years, case.years)}, with "
-        f"up to {unseen:.0%} of the stock by its catch rates.",
+        f"Part of the stock's area went unfished: {name} {quoted(lost, 4)} in {'some of ' * (len(lost) > 1)}"
+        f"{spans(years, case.years)}, with up to {unseen:.0%} of the stock by its catch rates.",
         "The index assumes that the fish there followed the rest, which a closed area's do not.",
         "Give the index for the areas that were always fished, or end it before the gap.",
         subjects=about(years, {name: lost}),
@@ -132,7 +132,7 @@ def unfished_cells(case: Case) -> Iterator[Finding]:
     yield Finding(
         UNFISHED,
         "warning" if is_at_risk and not has_fields else "note",
-        f"Part of the ground went unfished in {spans(years, case.years)}, with up to {unseen:.0%} of the stock by its "
+        f"Part of the ground went unfished: in {spans(years, case.years)}, with up to {unseen:.0%} of the stock by its "
         "catch rates.",
         f"The {'fields fill it in from' if has_fields else 'index assumes that the fish there followed'} the rest.",
         "" if has_fields else f"Keep to the ground that was always fished, or let {option('fields')} show the doubt.",

@@ -41,7 +41,7 @@ def trips(parts: Sequence[Part], case: Case | None) -> list[Finding]:
         places = dominant["row"].to_numpy()
         strays = parts[-1].rows[places[_beyond_the_tail(parts[-1])[places]]]
         if rows := list(dict.fromkeys([*hauls, *strays]))[:_MOST_ROWS]:
-            findings.append(_leaning(name, case, np.array(rows), "warning" if hauls else "note"))
+            findings.append(_leaning(name, case, np.array(rows), "warning"))
         elif len(places):
             usual = _leaning(name, case, parts[-1].rows[places], "note")
             effect = "Such catches are to be expected from the tail of the others."

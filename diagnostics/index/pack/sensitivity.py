@@ -57,7 +57,7 @@ def sensitivity_text(summary: pd.DataFrame | None) -> str:
     largest = summary.loc[summary["largest_change"].abs().idxmax()]
     return (
         f"The checks led to {count(len(summary), 'refit')} [@tbl-sensitivity; @fig-sensitivity]. The largest change in "
-        f"a year of the scaled index was {abs(largest['largest_change']):.0%}, {continued(largest['refit'])}."
+        f"the scaled index was {abs(largest['largest_change']):.0%}, {continued(largest['refit'])}."
     )
 
 
@@ -67,8 +67,8 @@ def _items(analysis: Analysis, diagnosis: Diagnosis | None) -> Items:
     main = analysis.described
     withheld = sum(withheld_years(each.index) for each in refits) + withheld_years(analysis.main.index)
     caption = (
-        "What each remedy that the checks ran does to the index: the change in its trend from the first year to the "
-        "last, the largest change in a year of the scaled index, and the ratio of the CVs. The main index is unchanged."
+        "What each remedy that the checks ran does to the index: the change in its trend from start to end, the "
+        f"largest change in one {analysis.step} of the scaled index, and the ratio of the CVs."
     )
     summary = pd.DataFrame([_summary(main, each) for each in refits])
     formats = {"trend": "+z.0%", "largest_change": "+z.0%", "cv_ratio": ".2f"}
