@@ -57,7 +57,19 @@ def single(family):
     return cpue.single_glm("fish ~ year + area", trips().assign(fish=trips()["catch"].round()), family)
 
 
+@cache
+def survey():
+    """Its compositions, and its design-based index beside a model's."""
+    made = datasets.simulate_stratified_survey(years=4, tows=40)
+    lengths = cpue.composition(made.fish, made.tows, bins=range(10, 90, 10), count="count")
+    design = cpue.stratified_index("catch_kg", made.tows, strata=made.strata)
+    return lengths, d.compare_with_design(cpue.delta_glm("catch_kg ~ year", made.tows, "gamma").index(), design)
+
+
 FIGURES = {
+    "composition": lambda: d.plot_composition(survey()[0]),
+    "cohorts": lambda: d.plot_cohorts(survey()[0].at_age(ages=range(1, 5))),
+    "design": lambda: d.plot_design_comparison(survey()[1]),
     "sizes": lambda: d.plot_sample_sizes(trips(), by="area", cpue="cpue"),
     "months": lambda: d.plot_sample_sizes(trips(), month="month"),
     "fleet": lambda: d.plot_sample_sizes(trips(), by="vessel"),

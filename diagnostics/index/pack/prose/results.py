@@ -30,7 +30,7 @@ def summary_text(analysis: Analysis, checks: Sequence[Finding]) -> str:
         [
             f"We standardized the catch per unit effort (CPUE){of_species(context)} in {len(model.parts.table):,} "
             f"{context.noun} from {years[0]} to {years[-1]}, with {model_name(model)} [@tbl-index; @fig-index].",
-            f"In {index.index[-1]} the index was {index['scaled_index'].iloc[-1]:.2f} times its mean.",
+            _last_year(analysis),
             _change(analysis),
             f"The median CV was {index['cv'].median():.2f}.",
             verdict,
@@ -80,6 +80,15 @@ def _trend(index: pd.DataFrame) -> list[str]:
         f"It ended at {last['scaled_index']:.2f} in {last.name}, with 95% limits of {last['lcl']:.2f} and "
         f"{last['ucl']:.2f}.",
     ]
+
+
+def _last_year(analysis: Analysis) -> str:
+    """A last quarter would show its season more than the stock."""
+    if analysis.annual is None or (years := analysis.annual.table.dropna(subset="cv")).empty:
+        return ""
+    year, scaled = label(years["year"].iloc[-1]), years["scaled_index"].iloc[-1]
+    which = "" if analysis.step == "year" else ", the last whole year,"
+    return f"In {year}{which} the index was {scaled:.2f} times its mean."
 
 
 def _change(analysis: Analysis, pointer: str = "") -> str:
