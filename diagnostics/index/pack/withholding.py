@@ -1,5 +1,6 @@
 """An index without the years and areas that too few vessels fished, and its model without those years."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -17,6 +18,8 @@ from cpue.support.messages import listing
 from cpue.tables.columns import find_column, label, match_column
 from diagnostics.confidential.findings import Cleared
 from diagnostics.confidential.fleet import Fleet, blanked
+
+_COUNT = re.compile(r"\d[\d,]* (?=rows\b|levels of )")  # less the published ones, they would be the withheld years'
 
 
 def counted_rows(model: IndexModel) -> tuple[pd.DataFrame, Bools]:
@@ -107,6 +110,8 @@ def _without(index: Index, years: set[str], least: int) -> Index:
     )
     yearly = {"centre": index.centre, "occupied": index.occupied, "parts": index.parts}
     yearly = {name: blanked(each, ["year"], keys)[0] for name, each in yearly.items() if each is not None}
+    variance, *method = (_COUNT.sub("the ", text) for text in (index.variance, *index.method))
+    index = replace(index, variance=variance, method=tuple(method))
     return replace(index, table=table, covariance=covariance, **yearly)  # type: ignore[arg-type]
 
 

@@ -29,8 +29,6 @@ def as_prose(lines: Sequence[str], estimated: Estimated, context: Context) -> li
     """An index's printout has a line for each part, leaves out the subject, and has more digits than a reader needs."""
     model, given = estimated.model, list(estimated.request.at or ())
     lines = [_EVALUATED.sub(lambda match: _held_values(match[0], given), line) for line in lines]
-    if context.confidential:  # less those that are published, the count would be that of the withheld years
-        lines = [re.sub(r"\ball [\d,]+ rows", "all rows", line) for line in lines]
 
     def with_subject(match: re.Match[str]) -> str:
         verb, following = match[1].lower(), match[2]
