@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from cpue.spatial.mesh import Mesh
     from cpue.tables import read_table
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "GAM",
     "GLM",

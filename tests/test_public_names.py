@@ -21,7 +21,10 @@ RESULTS = {
     "gam": f"{FIT} smooths k_check concurvity",
     "delta_glm": "presence positive family formula year data aic notes index lo_index update summary predict coef "
     "coef_table plot",
-    "index": "table areas influential failed method variance notes table4 to_csv centre occupied plot remake",
+    "index": "table areas influential failed method variance notes table4 to_csv centre occupied plot remake "
+    "covariance parts annual time",
+    "diagnose": "checks table part remedies",
+    "composition": "table sample_sizes by_tow at_age indices write plot notes method kind",
 }
 
 
