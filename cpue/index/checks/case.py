@@ -26,6 +26,7 @@ from cpue.tables.columns import match_column
 _SAMPLE = 30_000  # rows
 _MOST_COLUMNS = 200
 _WORTH_A_TRIAL = 0.5  # of what matters. A first-order estimate can be that far out.
+_UNCHECKED = 1.25  # of what matters, for a warning that no refit will bear out
 _MOST_POINTS = 300_000  # rows times years, for a remedy to be averaged over the rows where it need not be
 
 
@@ -63,7 +64,7 @@ class Case:
     def suspicion(self, estimate: Shift, is_bias: bool = True) -> Status | None:
         """What a first-order estimate earns before its remedy is run: a warning, a note, or nothing."""
         size = estimate.against(self.tolerance)
-        if is_bias and size > 1:
+        if is_bias and size > (1 if self.is_thorough else _UNCHECKED):
             return "warning"
         return "note" if size > _WORTH_A_TRIAL else None
 

@@ -23,6 +23,7 @@ OMITTED = "Columns left out"
 _CATCHABILITY = {"gear", "vessel", "boat", "ship", "net", "mesh", "bait", "hook", "protocol", "method"}
 _PROPORTIONAL = {"swept", "effective", "eff", "adjusted"}  # effort that the catch follows by construction
 _MOST_COLUMNS = 60
+_MOST_FURTHER = 2
 _BINS = 10
 _MOST_LEVELS = 300
 _ROWS_A_LEVEL = 10
@@ -74,22 +75,26 @@ def _finding(case: Case, first: _Omission, others: list[_Omission]) -> Finding:
         remedy += f" To follow a stock that moves too, use {option('fields')}."
     if names_vessel(name):
         cause += " Turnover in the fleet passes for a change in the stock, as under effort creep."
-    return Finding(OMITTED, first.status, cause, remedy=remedy, change=_adding(case, first.names))
+    return Finding(OMITTED, first.status, cause, remedy=remedy, change=_adding(case, first, others))
 
 
-def _adding(case: Case, names: tuple[str, ...]) -> Change | None:
-    if len(names) == 2:
-        surface = with_terms(f"s({', '.join(map(written, names))})")
-        return surface if case.can_place(names) else None
-    (name,) = names
+def _adding(case: Case, first: _Omission, others: list[_Omission]) -> Change | None:
+    """Several covariates are added together. A second factor may be nested in the first, and a surface is slow."""
+    if len(first.names) == 2:
+        surface = with_terms(f"s({', '.join(map(written, first.names))})")
+        return surface if case.can_place(first.names) else None
+    further = [_term(case, each.names[0]) for each in others if len(each.names) == 1]
+    curves = [term for term in further if term.startswith(("ns(", "log("))][:_MOST_FURTHER]
+    return with_terms(_term(case, first.names[0]), *curves) | case.with_new_terms
+
+
+def _term(case: Case, name: str) -> str:
     column = case.others[name]
-    if column.dtype.kind not in "iuf" or names_code(name) or column.nunique() <= _BINS + 2:
-        term = as_factor_term(case.table, name)
-    else:
-        term = f"ns({written(name)}, 4)"
     if names_effort(name) and column.dtype.kind in "iuf" and column.min() > 0:
-        term = f"log({written(name)})"
-    return with_terms(term) | case.with_new_terms
+        return f"log({written(name)})"
+    if column.dtype.kind not in "iuf" or names_code(name) or column.nunique() <= _BINS + 2:
+        return as_factor_term(case.table, name)
+    return f"ns({written(name)}, 4)"
 
 
 def _candidates(case: Case) -> Iterator[tuple[tuple[str, ...], Ints]]:

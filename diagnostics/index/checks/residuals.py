@@ -31,11 +31,11 @@ _WIDER = {
     "truncated_nbinom1": "truncated_nbinom2",
     "truncated_nbinom2": "lognormal",
 }
-_NEIGHBOURS = {  # the family with the heavier tail, and that with the lighter
-    "lognormal": ("gengamma", "gamma"),
+_NEIGHBOURS = {  # the family to try if the tail is too heavy, and if it is too light
+    "lognormal": ("gamma", "gamma"),  # with a heavier tail than its own, a generalized gamma often has no mean
     "gamma": ("lognormal", "gengamma"),
     "inverse_gaussian": ("lognormal", "gamma"),
-    "inverse_gamma": ("gengamma", "lognormal"),
+    "inverse_gamma": ("lognormal", "lognormal"),
     "tweedie": ("lognormal", "gamma"),
     "negative_binomial": ("lognormal", "tweedie"),
 }

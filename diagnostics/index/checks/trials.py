@@ -96,10 +96,8 @@ def _judged(finding: Finding, main: Index, remedied: Index | None) -> Verdict:
     if not finding.stakes:
         return Verdict(advised(finding), remedied)
     assert finding.change is not None
-    tolerance = tolerance_of(main, is_bias=finding.status == "warning")
-    if finding.status != "warning":
-        tolerance |= tolerance_of(remedied, is_bias=False)
     shift, tried = _shift(main, remedied), described(finding.change)
+    tolerance = _tolerance(finding, main, remedied)
     cvs, level = (float((by_year(remedied, name) / by_year(main, name)).median()) for name in ("scaled_cv", "index"))
     is_narrower = cvs < 1 and _has_model_cvs(main)  # resampled CVs may be the wider with good reason
     moves = {
@@ -123,8 +121,19 @@ def _judged(finding: Finding, main: Index, remedied: Index | None) -> Verdict:
     return Verdict(replace(finding, status=status, effect=effect, remedy=""), remedied, size)  # type: ignore[arg-type]
 
 
-def tolerance_of(index: Index, is_bias: bool) -> Tolerance:
-    """From the covariance of an index's years."""
+def _tolerance(finding: Finding, main: Index, remedied: Index) -> Tolerance:
+    """Short of a shown bias, by the wider errors of the two. A family in doubt cannot vouch for its own errors."""
+    if finding.status == "warning":
+        return _by_errors(main, is_bias=True)
+    tolerance = _by_errors(main, is_bias=False) | _by_errors(remedied, is_bias=False)
+    is_family_in_doubt = "family" in (finding.change or {}) and _has_model_cvs(main)
+    if is_family_in_doubt and _shift(main, remedied).exceeds(tolerance):
+        robust = _remade(main, {"variance": "sandwich"})
+        return tolerance if robust is None else tolerance | _by_errors(robust, is_bias=False)
+    return tolerance
+
+
+def _by_errors(index: Index, is_bias: bool) -> Tolerance:
     assert index.covariance is not None
     return Tolerance.of([str(year) for year in index.covariance.index], index.covariance.to_numpy(), is_bias)
 
