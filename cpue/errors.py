@@ -52,6 +52,9 @@ class OutputError(CpueError):
 class CpueWarning(UserWarning):
     """Something the analyst should know before trusting a result."""
 
+    def __str__(self) -> str:
+        return str(super().__str__())  # plain text, which any tool can pass on; `args` keeps a `Note` whole
+
 
 class DataWarning(CpueWarning):
     """Rows were left out, or values look like mistakes."""
@@ -74,9 +77,6 @@ class Note(str):
         note = super().__new__(cls, text)
         note.subjects = subjects
         return note
-
-    def __str__(self) -> str:
-        return self  # so that it is still a note once it has been raised as a warning and caught
 
 
 class Remark(Note):

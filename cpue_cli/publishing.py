@@ -114,7 +114,7 @@ def kept_warnings() -> Iterator[list[str]]:
     ) -> None:
         if not issubclass(category, CpueWarning):
             show(message, category, filename, lineno, file, line)
-        elif (note := str(message)) not in notes:
+        elif (note := message.args[0] if isinstance(message, Warning) else message) not in notes:
             notes.append(note)
             with warnings.catch_warnings():
                 warnings.filters, warnings.showwarning = filters, show
