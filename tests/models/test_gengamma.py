@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cpue
+import diagnostics
 import selection
 from cpue.errors import ConvergenceWarning, FitError
 from cpue.models.families.base import RowParameters
@@ -109,3 +110,14 @@ def test_it_is_compared_only_when_asked_for():
     table = selection.compare_families(model, families=["gamma", "gengamma"], folds=2).table
     assert list(table["family"]) == ["gengamma", "gamma"]
     assert table["held_out_loglik"].is_monotonic_decreasing
+
+
+@pytest.mark.filterwarnings("ignore:1 row of weight zero")
+@pytest.mark.parametrize("power", [1, -1])  # for a Q on either side of zero
+def test_a_row_of_weight_zero_leaves_the_others_residuals_alone(power):
+    kg = np.random.default_rng(1).gamma(4, size=200) ** power
+    trips = pd.DataFrame({"kg": kg, "w": np.minimum(np.arange(200), 1)})
+    held, dropped = (cpue.glmm("kg ~ 1", rows, "gengamma", weights="w") for rows in (trips, trips[1:]))
+    for kind in ("deviance", "pearson"):
+        assert_allclose(held.residuals(kind), [0, *dropped.residuals(kind)], atol=1e-6)
+    assert_allclose(diagnostics.quantile_residuals(held)[1:], diagnostics.quantile_residuals(dropped), atol=1e-6)

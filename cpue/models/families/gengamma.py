@@ -90,6 +90,7 @@ class GeneralizedGamma(Family):
     def centre(self, at: RowParameters) -> Floats:
         return at.mu * np.exp(-self._mean_gap(at))
 
+    @np.errstate(invalid="ignore")
     def variance(self, at: RowParameters) -> Floats:
         """y² is a generalized gamma too. Its mean is infinite from σQ = −1/2."""
         squares = _log_mean(4 * at.spread, self.exponent / 2)
@@ -179,8 +180,9 @@ class GeneralizedGamma(Family):
     def _centred(self, y: Floats, at: RowParameters) -> Floats:
         return np.log(y / at.mu) + self._mean_gap(at)
 
+    @np.errstate(invalid="ignore")
     def _mean_gap(self, at: RowParameters) -> Floats:
-        """log μ less the location, which a row's weight does not move."""
+        """log μ less the location, which a row's weight does not move. It is NaN for a row of weight zero."""
         phi = np.asarray(at.spread * at.trials)
         is_constant = phi.size > 1 and np.ptp(phi) < 1e-14 * phi.flat[0]
         return _log_mean(phi.flat[0] if is_constant else phi, self.exponent)
@@ -193,11 +195,12 @@ def _log_mean(phi: Floats | float, exponent: float) -> Floats:
     log, q_squared = np.log1p(product), phi * exponent**2
     leading = phi * (1 + product) * _exponential_rest(-log) / exprel(log) ** 2
     errors = _stirling_error(q_squared / (1 + product)) - _stirling_error(q_squared)
-    if np.all(phi * exponent > HEAVIEST):
-        return leading - log / 2 + errors
+    gap, has_no_mean = leading - log / 2 + errors, phi * exponent <= HEAVIEST
+    if not np.any(has_no_mean):
+        return gap
     step, edge = 1e-6, HEAVIEST / exponent
     near, nearer = (_log_mean(edge * (1 - share), exponent) for share in (2 * step, step))
-    return np.where(phi < edge, leading - log / 2 + errors, nearer + (nearer - near) * ((phi / edge - 1) / step + 1))
+    return np.where(has_no_mean, nearer + (nearer - near) * ((phi / edge - 1) / step + 1), gap)
 
 
 @np.errstate(all="ignore")

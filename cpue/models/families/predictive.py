@@ -43,8 +43,9 @@ class Predictive:
 
     @property
     def parameters(self) -> RowParameters:
-        """What the family is asked about."""
-        spread = self.family.spread(self.dispersion / self.weights) if self.theta is None else self.theta
+        """What the family is asked about. An amount of weight zero has an infinite spread."""
+        with np.errstate(divide="ignore"):
+            spread = self.family.spread(self.dispersion / self.weights) if self.theta is None else self.theta
         return RowParameters(self.mu, spread, self.weights)
 
     @property
@@ -65,6 +66,10 @@ class Predictive:
             return self.dispersion / self.weights * self.family.unit_variance(self.mu)
         at, zero = self.parameters, 0 if self.zero is None else self.zero
         return (1 - zero) * (self.family.variance(at) + zero * self.family.mean(at) ** 2)
+
+    def repeats(self, sample: Sample) -> Floats:
+        """How often each row counts: the part of its weight that is neither its trials nor its precision."""
+        return sample.weights / np.where(self.weights > 0, self.weights, 1)
 
     def take(self, rows: Ints) -> "Predictive":
         """Some of the rows."""
@@ -94,7 +99,7 @@ class Predictive:
         score, information = first * slope, abs(second * slope**2 + first * slope * bend)
         if self.zero is None:
             return score, information
-        own = np.where(y == 0, 1 - self.zero / np.exp(self.log_density(y)), 1)
+        own = np.where(y == 0, 1 - self.zero / np.exp(self.log_density(y)), 1)  # the chance that it is not extra
         return np.where(own > 1e-12, own * score, 0), np.where(own > 1e-12, own * information, 0)
 
     @np.errstate(all="ignore")

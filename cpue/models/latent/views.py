@@ -187,15 +187,14 @@ class GLMM(LatentFit):
         if is_glm_given_modes(self) or type not in ("deviance", "pearson"):
             return super().residuals(type)
         predictive, y = self.predictive_at(self.etas, self.predictive().weights), self.sample.y
-        repeats = self.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
-        censored = self.sample.censored
+        repeats, censored = predictive.repeats(self.sample), self.sample.censored
         squares: Floats
         if type == "pearson":
             signs, squares = np.sign(y - self.mu), (y - self.mu) ** 2 / predictive.variance
         else:
             signs, squares = np.sign(y - predictive.centre), predictive.deviances(y, censored)
-            signs = signs if censored is None else np.where(censored, censored, signs)
-        return self._by_row(signs * np.sqrt(np.where(repeats > 0, repeats * squares, 0)), type)
+            signs = signs if censored is None else np.where(censored, censored, signs)  # a bound points to its tail
+        return self._by_row(np.where(repeats > 0, signs * np.sqrt(repeats * squares), 0), type)
 
     def summary(self) -> Printout:
         """The fit, laid out as glmmTMB's summary.
