@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cpue.errors import warn
 from cpue.formula.design.frame import Frame, model_frame
 from cpue.formula.design.matrix import ModelMatrix
 from cpue.formula.language.expansion import read_formula
@@ -24,9 +23,10 @@ from cpue.models.inference.means import marginal_means
 from cpue.models.inference.wald import coefficient_table, type3
 from cpue.models.numerics.bordered import Inverse
 from cpue.models.numerics.working_columns import Basis
+from cpue.models.prediction import warn_inestimable, warn_no_mean
 from cpue.models.protocol import Coefficients, Effect, LogLikelihood, Shortcuts
 from cpue.support.arrays import Bools, Floats, Ints
-from cpue.support.messages import count, name_rows, require_choice
+from cpue.support.messages import count, require_choice
 from cpue.support.notebook import html_page
 from cpue.support.plotting import Figure, plotted
 from cpue.support.printing import Printout
@@ -184,10 +184,8 @@ class Fit(Signposted):
     @property
     def vcov(self) -> pd.DataFrame:
         """The covariance of the coefficients, with NaN where aliased."""
-        values = self.basis.original(self.basis.original(self.covariance).T) + np.add.outer(
-            self._aliased, self._aliased
-        )
-        return pd.DataFrame(values, list(self.frame.design.names), list(self.frame.design.names))
+        names, values = list(self.frame.design.names), self.basis.original(self.basis.original(self.covariance).T)
+        return pd.DataFrame(values + np.add.outer(self._aliased, self._aliased), names, names)
 
     @property
     def se(self) -> pd.Series:
@@ -321,15 +319,12 @@ class Fit(Signposted):
             rows, original, offset = self.frame.new_matrix(table)
             estimable = self.basis.estimable_rows(original)
             if not estimable.all():
-                warn(
-                    f"No prediction for {name_rows(table.index[rows[~estimable]])}: the fitted data have no such "
-                    "combination of levels. Drop the aliased term or the interaction to predict there."
-                )
+                warn_inestimable(table.index[rows[~estimable]])
             index, matrix = table.index, self.basis.working(original)
             eta = np.where(estimable, matrix.dot(self.beta) + offset, np.nan)
         link, result = self.family.link, np.full((len(index), 2), np.nan)
         if type == "response" and link.name == "1/mu^2" and (invalid := eta <= 0).any():
-            warn(f"No prediction for {name_rows(index[rows[invalid]])}: the {link} link has no mean there. Try log.")
+            warn_no_mean(index[rows[invalid]])
             eta = np.where(invalid, np.nan, eta)
         result[rows, 0] = link.inverse(eta) if type == "response" else eta
         if not se:

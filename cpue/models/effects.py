@@ -153,7 +153,7 @@ def row_scores(fit: Fitted) -> tuple[Floats, Floats]:
     if is_glm_given_modes(fit):
         return fit.family.score(fit.sample, fit.eta), fit.family.information(fit.sample, fit.eta)
     predictive, link = fit.predictive(), fit.family.link
-    repeats = fit.sample.weights / np.where(predictive.weights > 0, predictive.weights, 1)
+    repeats = predictive.repeats(fit.sample)
     if fit.sample.censored is not None or not fit.family.has_light_tails:
         score, information = predictive.scores(fit.sample.y, fit.sample.censored)
         return np.where(repeats > 0, repeats * score, 0), np.where(repeats > 0, repeats * information, 0)

@@ -83,3 +83,16 @@ class Predictors:
                     DataWarning,
                 )
         return added
+
+
+def warn_inestimable(rows: pd.Index) -> None:
+    """Say which rows aliasing leaves without a prediction."""
+    warn(
+        f"No prediction for {name_rows(rows)}: the fitted data have no such combination of levels. Drop the aliased "
+        "term or the interaction to predict there."
+    )
+
+
+def warn_no_mean(rows: pd.Index) -> None:
+    """Say which rows have a linear predictor that the inverse Gaussian's link cannot turn into a mean."""
+    warn(f"No prediction for {name_rows(rows)}: the 1/mu^2 link has no mean there. Try log.")

@@ -86,6 +86,7 @@ def _key(unit: list[Part]) -> object:
 
 
 def _trials(unit: list[Part], fold: Ints, known: dict[object, list[Trial]]) -> list[Trial]:
+    """Parts with the same rows and fixed terms have the same trials, which are kept in `known`."""
     key = tuple((len(part.rows), part.fit.frame.formula.terms, part.fit.frame.censored.sum()) for part in unit)
     if key not in known:
         known[key] = trials_of([(fixed_part(part.fit.frame), part.rows) for part in unit], fold)

@@ -8,6 +8,8 @@ from scipy import sparse
 from scipy.special import logsumexp, softmax
 
 from cpue.index.parts import CatchPart, EncounterPart, Part
+from cpue.models.effects import latent_effects
+from cpue.models.families.predictive import Predictive
 from cpue.models.latent.delta import groups_in_a_catch
 from cpue.models.prediction import Predictors
 from cpue.models.protocol import Fitted
@@ -47,10 +49,8 @@ def _catch_densities(part: CatchPart, fit: Fitted, rows: Ints, eta: Floats, vari
     """On the scale of CPUE. A weight repeats a count, and divides an amount's dispersion."""
     etas, weights = _spread(eta, variances), part.fit.frame.weights
     repeated = np.tile(rows, len(etas))
-    predictive = replace(fit.predictive().take(repeated), mu=fit.family.link.inverse(etas.ravel()))
-    if not predictive.is_count:
-        predictive = replace(predictive, weights=weights[repeated])
-    if fit.family.has_free_scale and fit.shortcuts:
+    predictive = _predictive(part, fit, repeated, etas.ravel())
+    if fit.family.has_free_scale and fit.shortcuts:  # a GLM reports Pearson's φ, but is scored at the likeliest
         used = fit.sample.weights[fit.sample.weights > 0]
         predictive = replace(predictive, dispersion=fit.family.ml_dispersion(used, fit.deviance))
     sample = fit.sample.take(repeated)
@@ -62,13 +62,17 @@ def _catch_densities(part: CatchPart, fit: Fitted, rows: Ints, eta: Floats, vari
 
 
 def _mean_catches(part: CatchPart, fit: Fitted, rows: Ints) -> Floats:
-    predictive = replace(fit.predictive().take(rows), mu=fit.family.link.inverse(fit.eta[rows]))
-    if not predictive.is_count:
-        predictive = replace(predictive, weights=part.fit.frame.weights[rows])
+    predictive = _predictive(part, fit, rows, fit.eta[rows])
     if part.family.admits_zeros:
         return predictive.mean / -np.expm1(predictive.log_density(np.zeros(len(rows))))
     dispersion = predictive.dispersion if fit.frame.formula.dispersion else fit.dispersion
     return part.family.mean(fit.family.link.link(predictive.mean), dispersion)
+
+
+def _predictive(part: CatchPart, fit: Fitted, rows: Ints, eta: Floats) -> Predictive:
+    """The distribution of some held-out rows. An amount gets back the weight that the refit set to zero."""
+    predictive = replace(fit.predictive().take(rows), mu=fit.family.link.inverse(eta))
+    return predictive if predictive.is_count else replace(predictive, weights=part.fit.frame.weights[rows])
 
 
 def _spread(eta: Floats, variances: Floats) -> Floats:
@@ -95,5 +99,4 @@ def _covariances(first: Fitted, first_rows: Ints, second: Fitted, second_rows: I
 
 
 def _latent(fit: Fitted, rows: Ints) -> sparse.csr_array:
-    effects = [effect for effect in fit.effects if effect.kind != "fixed"]
-    return Predictors.fitted(fit, effects, rows).functions("mean")
+    return Predictors.fitted(fit, latent_effects(fit), rows).functions("mean")

@@ -35,6 +35,11 @@ class Sample:
         """Which rows give only a bound on their response."""
         return np.zeros(len(self.y), bool) if self.censored is None else self.censored != 0
 
+    @property
+    def binomial_sizes(self) -> Floats:
+        """Each row's trials as R's binomial reads them: from cbind if any row has several, or else its weight."""
+        return self.trials if (self.trials > 1).any() else self.weights
+
     def take(self, rows: np.ndarray) -> "Sample":
         """Some of the rows."""
         censored = None if self.censored is None else self.censored[rows]
@@ -245,7 +250,7 @@ class Family:
     @property
     def estimates_shapes(self) -> bool:
         """Whether each fit finds those anew."""
-        return bool(self.shapes) and self.extra_parameters > (not self.unit_dispersion)
+        return bool(self.shapes) and self.extra_parameters > (0 if self.unit_dispersion else 1)  # beyond any φ
 
     @property
     def shape_limits(self) -> Floats:

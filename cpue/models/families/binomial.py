@@ -44,7 +44,7 @@ class Binomial(Family):
         return sample.weights * self.unit_variance(mu), sample.weights * (sample.y - mu)
 
     def loglik(self, sample: Sample, mu: Floats, deviance: float) -> float:
-        size = sample.trials if (sample.trials > 1).any() else sample.weights
+        size = sample.binomial_sizes
         if not self.weights_are_trials or ((size == 1).all() and not (sample.y * (1 - sample.y)).any()):
             return -deviance / 2
         n, k = np.round(size), np.round(size * sample.y)
@@ -57,7 +57,7 @@ class Binomial(Family):
         return np.maximum(np.round(sample.weights), 1) if is_share else sample.trials
 
     def start(self, sample: Sample) -> Floats:
-        size = sample.trials if (sample.trials > 1).any() else sample.weights
+        size = sample.binomial_sizes
         return (size * sample.y + 0.5) / (size + 1)
 
     def supports(self, y: Floats) -> Bools:
@@ -157,6 +157,7 @@ def _beta(at: RowParameters) -> tuple[Floats, Floats]:
 
 
 def _beta_binomial_sum(k: Floats, trials: Floats, a: Floats, b: Floats) -> Floats:
+    """The chance of at most `k` successes. Each term comes from the one before."""
     log_chance = log_rising(trials, b) - log_rising(trials, a + b) - trials * np.log1p(a / b)
     total, rows, j = np.zeros(len(k)), np.flatnonzero(k >= 0), 0
     while len(rows):

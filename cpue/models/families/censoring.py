@@ -71,6 +71,7 @@ class CensoredRows:
         return np.minimum(np.floor(moved * trials + 1e-7) / trials, 1 if self.family.is_share else np.inf)
 
     def _exact(self, density_slope: Floats) -> Slopes:
+        """By the family's `tail_power`. The rule holds before truncation, whose own slopes are added afterwards."""
         power, mu = self.family.tail_power or 0, self.at.mu
         added_first, added_second = self.family.truncation_slopes(self.at)
         first = self.side * (self.y / mu) ** power * np.exp(self._log_density - self.log_chance)
@@ -79,16 +80,16 @@ class CensoredRows:
 
     def _differenced(self) -> Slopes:
         """By five points, since the engine differences these once more."""
-        mu = self.at.mu
+        mu, floor = self.at.mu, _UNDERFLOW**1.05  # lower, so that a tail on the brink of being lost keeps its slope
         step = _STEP * mu * (1 - mu if self.family.is_share else 1)
         lowest, low, high, highest = (
-            np.log(np.maximum(self._chance_at(mu + move * step), _UNDERFLOW**1.05)) - self.log_chance
-            for move in (-2, -1, 1, 2)
+            np.log(np.maximum(self._chance_at(mu + move * step), floor)) - self.log_chance for move in (-2, -1, 1, 2)
         )
         first = (8 * (high - low) - (highest - lowest)) / (12 * step)
         return first, (16 * (high + low) - (highest + lowest)) / (12 * step**2)
 
     def _chance_at(self, mu: Floats) -> Floats:
+        """A count is at least y if it is above the one before."""
         before = self.y - 1 / self.at.trials if self.family.unit_dispersion else self.y
         below, above = self.family.tails(np.where(self.side > 0, before, self.y), replace(self.at, mu=mu))
         return np.where(self.side > 0, above, below)

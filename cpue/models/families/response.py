@@ -29,7 +29,8 @@ def sample_of(frame: Frame, family: Family) -> Sample:
     else:
         assert label is not None
         y = frame.scope(frame.data).numbers(label) if isinstance(value, Factor) else as_numbers(value)
-    if (outside := ~family.supports(y) & ((y != 0) | (frame.formula.zero is None))).any():
+    may_be_extra_zero = (y == 0) & (frame.formula.zero is not None)
+    if (outside := ~family.supports(y) & ~may_be_extra_zero).any():
         found = f"{'values such as ' if np.ptp(y[outside]) else ''}{y[outside][0]:g}"
         raise DataError(
             f"For the {family.name} family, {label} must be {family.support}, but has {found} in "
@@ -55,8 +56,7 @@ def response_notes(frame: Frame, family: Family, sample: Sample) -> list[str]:
             warn(f"{count(unweighted.sum(), 'row')} of weight zero take no part in the fit: {rows}.", DataWarning)
         )
     if family.unit_dispersion and not family.quasi:
-        trials = sample.trials if (sample.trials > 1).any() else sample.weights
-        counts = sample.y * (trials if getattr(family, "weights_are_trials", False) else 1)
+        counts = sample.y * (sample.binomial_sizes if getattr(family, "weights_are_trials", False) else 1)
         if (fractional := ~is_whole(counts)).any():
             instead = _FOR_FRACTIONS.get(family.name, "tweedie")
             message = (

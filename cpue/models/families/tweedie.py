@@ -142,12 +142,11 @@ class Tweedie(Family):
 def _log_series(rate: Floats, shape: float) -> Floats:
     """Sum over the number of amounts. The terms form a bell around `rate`, so a wide one is sampled at a stride."""
     stride = np.maximum(np.floor(np.sqrt(rate / (1 + shape)) / 2), 1)
-    last = (
-        rate.max() + 10 * np.sqrt(rate.max() / (1 + shape)) + 3 + 14 / (1 + shape)
-    )  # later terms are lost in rounding
+    # Later terms are lost in rounding.
+    last = rate.max() + 10 * np.sqrt(rate.max() / (1 + shape)) + 3 + 14 / (1 + shape)
     steps = np.arange(np.fmin(np.ceil(last), _TERMS))
     j = np.maximum(np.round(rate) - _BELOW_PEAK * stride, 1)[:, None] + stride[:, None] * steps
-    if j.max() < j.size:
+    if j.max() < j.size:  # the rows share so few numbers that a table of them is quicker
         every = np.arange(j.max() + 1)
         divisors = (gammaln(every + 1) + gammaln(every * shape))[j.astype(np.intp)]
     else:

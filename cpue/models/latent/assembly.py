@@ -163,6 +163,7 @@ def _starts(frame: Frame, family: Family, sample: Sample) -> tuple[Family, dict[
         starts["zero"] = _zero_start(frame.with_formula(formula.zero), family, sample)
         if family.has_zeros:
             own = replace(own, weights=own.weights * np.where(sample.y == 0, 0.5, 1))
+    # The GLM gets a stand-in for a zero that it cannot have, and a truncated count less one, which can be zero.
     own = replace(own, y=np.where(family.supports(sample.y), sample.y, 1) - family.truncated)
     glm, starts["mean"] = solve_with_shape(frame.matrix, own, family.nearest_glm, Control(persevere=True))
     mu = family.link.inverse(starts["mean"].eta)

@@ -44,12 +44,14 @@ class LatentDeletions:
         self.penalty = sparse.csr_array(
             sparse.block_diag([prior_precision(near.estimate), sparse.csr_array((rest, rest))])
         )
+        # A row that one of two tied parts predicts perfectly still informs the other.
         self.counted = np.ones(self.stack.shape[1]) if fit.found.joint.tie else near.model.in_use(1.0 - fit.runaway)
         self.score, self.weights = near.score * self.counted, near.weights * self.counted
         slopes = near.slopes(np.eye(len(fit.coefficients.scale)))
         self.to_coefficients = np.vstack([slopes.inner, slopes.outer]).T
         norms = self._information(near.weights).diagonal()
         is_shape = np.arange(len(norms)) >= len(norms) - near.shapes
+        # Each column is scaled to unit information. One without any gets a unit of zero, which holds it.
         self.units = np.where(norms > _FLAT * is_shape, abs(norms) + 1e-300, np.inf) ** -0.5
         inverse = _Pivoted.of(self._information(self.weights), self.units).solve(np.eye(len(norms)))
         self.inverse = self.scale @ (self.scale @ inverse).T  # of the coefficients of the stack's columns
@@ -68,6 +70,7 @@ class LatentDeletions:
     @cached_property
     def _reach(self) -> Floats:
         """Each row's a."""
+        # The nudge keeps a row of leverage one solvable.
         free = (1 + 1e-9) * np.eye(len(self.score)) - np.einsum("abn,bcn->nac", self.weights, self._spread)
         return -np.linalg.solve(free, self.score.T[:, :, None])[:, :, 0].T
 

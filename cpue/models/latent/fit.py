@@ -199,7 +199,8 @@ class LatentFit(Fit):
     @cached_property
     def effects(self) -> Sequence[Effect]:
         """The mean's fixed terms, the latent ones, and the fixed terms of any other linear predictor."""
-        assembly, last = self.assembly, len(self.found.coefficients.scale) - 1
+        assembly = self.assembly
+        last = len(self.found.coefficients.scale) - 1  # where a θ or φ on which the mean depends stands
         mean, *others = (
             fixed_effects(design, name, self.span(assembly.fixed[name]).start if name in assembly.fixed else last)
             for name, design in self.designs.items()

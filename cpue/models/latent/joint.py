@@ -85,7 +85,7 @@ class Joint:
         second = Assembly.of(parts[1].frame, parts[1].family, options, parts[1].plan, lent)
         size, used = len(first.frame), first.sample.weights > 0
         chance = Encounters(first.sample.take(used)) if tie.poisson_link else first.rows
-        caught = (np.cumsum(used) - 1)[tie.caught[used[tie.caught]]]
+        caught = (np.cumsum(used) - 1)[tie.caught[used[tie.caught]]]  # numbered among the rows that have weight
         delta = DeltaLikelihood(chance, second.rows, caught, tie.poisson_link)
         members = [
             Member(first, {b: _Lifted(b, PRESENCE, _PREFIX, np.arange(size), size) for b in first.blocks}, True),

@@ -16,7 +16,7 @@ from cpue.models.inference.wald import coefficient_table
 from cpue.models.latent.coefficients import LatentCoefficients
 from cpue.models.latent.smooths.coefficients import BayesianCoefficients, Correction, Information
 from cpue.models.latent.smooths.criteria import ErrorPoint, PredictionError
-from cpue.models.latent.summary import side_tables, smooth_grid, variances_text
+from cpue.models.latent.summary import side_lines, side_tables, smooth_grid, variances_text
 from cpue.models.latent.views import GLMM
 from cpue.models.numerics.shapes import solve_at_shape
 from cpue.models.numerics.solver import Control
@@ -51,6 +51,7 @@ class GAM(GLMM):
         if self._is_gcv:
             return ErrorPoint(PredictionError(estimate.problem, self.assembly, gamma), estimate.x, estimate).score
         is_tempered = self.reml and self._is_plain
+        # mgcv's REML score counts log gamma once for each unpenalized coefficient.
         return estimate.value + is_tempered * len(estimate.problem.model.flat) * float(np.log(gamma))
 
     @cached_property
@@ -260,15 +261,8 @@ def _opening(fit: GAM) -> str:
         name = f"{'Negative Binomial' if name == 'negative_binomial' else name}({round(fit.theta, 3):g})"
     elif "Q" in fit.family.shapes:
         name = f"{name}(Q={fit.family.shapes['Q']:.3f})"
-    formula = fit.frame.formula
-    others: dict[str, object] = {
-        "Weights": fit.frame.weights_node,
-        "Zero inflation": formula.zero,
-        "Dispersion": formula.dispersion,
-    }
-    others["Censored"] = formula.censored
-    extras = "".join(f"\n{title}: {value}" for title, value in others.items() if value)
-    return f"Family: {name}\nLink function: {fit.family.link}\n\nFormula:\n{fit.formula}{extras}"
+    weights = f"\nWeights: {fit.frame.weights_node}" if fit.frame.weights_node else ""
+    return f"Family: {name}\nLink function: {fit.family.link}\n\nFormula:\n{fit.formula}{weights}{side_lines(fit)}"
 
 
 def _closing(fit: GAM) -> str:

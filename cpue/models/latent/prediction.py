@@ -7,13 +7,13 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 
-from cpue.errors import OptionError, warn
+from cpue.errors import OptionError
 from cpue.models.latent.distribution import spread_of
 from cpue.models.latent.fit import LatentFit
 from cpue.models.numerics.working_columns import is_negligible
-from cpue.models.prediction import Predictors
+from cpue.models.prediction import Predictors, warn_inestimable, warn_no_mean
 from cpue.support.arrays import Bools, Floats
-from cpue.support.messages import name_rows, require_choice
+from cpue.support.messages import require_choice
 
 _STEP = 1e-5
 _TYPES = ("link", "response", "conditional", "zlink", "zprob", "disp")
@@ -34,19 +34,13 @@ def predict(fit: LatentFit, table: pd.DataFrame | None, type: str, se: bool, ran
     functions = {name: points.functions(name) for name in predictors}
     unknown = ~np.all([_estimable(fit, rows) for rows in functions.values()], axis=0) & (table is not None)
     if unknown.any():
-        warn(
-            f"No prediction for {name_rows(points.index[points.rows[unknown]])}: the fitted data have no such "
-            "combination of levels. Drop the aliased term or the interaction to predict there."
-        )
+        warn_inestimable(points.index[points.rows[unknown]])
     etas = {
         name: np.where(unknown, np.nan, rows @ fit.coefficients.values + points.offset(fit.sides[name].offsets))
         for name, rows in functions.items()
     }
     if type != "link" and fit.family.link.name == "1/mu^2" and (invalid := etas.get("mean", np.ones(1)) <= 0).any():
-        warn(
-            f"No prediction for {name_rows(points.index[points.rows[invalid]])}: the 1/mu^2 link has no mean there. "
-            "Try log."
-        )
+        warn_no_mean(points.index[points.rows[invalid]])
         etas["mean"][invalid] = np.nan
     unseen = points.unfitted_variances().items()
     result = np.full((len(points.index), 2), np.nan)

@@ -55,6 +55,7 @@ class JointEstimate:
         if not assembly.mean_needs_spread:
             return LatentCoefficients(self.estimate, progress=self.options.progress)
         spread, slopes = assembly.spread_predictor, np.zeros(len(self.estimate.x))
+        # Such a family has one parameter, the last in x.
         slopes[-1] = (spread(shape + STEP) - spread(shape - STEP)) / (2 * STEP)
         return ShapedCoefficients(self.estimate, spread(shape), slopes, progress=self.options.progress)
 
@@ -123,9 +124,10 @@ class _Cautious(Laplace):
 
 
 def _first_x(problem: Laplace, start: Start | None) -> Floats:
-    beta, values, shape = problem.split(problem.start)
+    """The problem's own start, with the parameters of any similar fit in their places."""
     if start is None:
         return problem.start
+    beta, values, shape = problem.split(problem.start)
     for position, parameter in enumerate(problem.parameters):
         value = parameter.working(start.parameters.get(parameter.name, parameter.start))
         if parameter.unit is not None and abs(value) < _LEAST_START:

@@ -50,14 +50,19 @@ def side_tables(fit: LatentFit) -> dict[str, pd.DataFrame]:
     return {title: table for title, table in tables.items() if table is not None}
 
 
+def side_lines(fit: LatentFit) -> str:
+    """A line under the formula for each other formula, and for any censoring."""
+    formula = fit.frame.formula
+    sides = {"Zero inflation": formula.zero, "Dispersion": formula.dispersion, "Censored": formula.censored}
+    return "".join(f"\n{title}: {side}" for title, side in sides.items() if side)
+
+
 def _opening(fit: LatentFit) -> list[str]:
     weights = f"\nWeights: {fit.frame.weights_node}" if fit.frame.weights_node else ""
     method = "REML" if fit.reml else "maximum likelihood (Laplace approximation)"
     if fit.reml and not fit.options.restricted:
         method += ", with the criteria of the maximum-likelihood fit"
-    formula = fit.frame.formula
-    sides = {"Zero inflation": formula.zero, "Dispersion": formula.dispersion, "Censored": formula.censored}
-    others = "".join(f"\n{title}: {side}" for title, side in sides.items() if side)
+    formula, others = fit.frame.formula, side_lines(fit)
     criteria = [f"{value:.1f}" for value in (fit.aic, fit.bic, fit.loglik, fit.deviance)]
     groups = "; ".join(dict.fromkeys(f"{block.term}, {block.grouping.size}" for block in fit.random))
     if fit.assembly.fields:

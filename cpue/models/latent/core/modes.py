@@ -65,7 +65,7 @@ class ModeGuess:
 
 @dataclass(frozen=True, eq=False)
 class Modes(ModeGuess):
-    """The best trial, with the totals of its weighted products and the factor of H."""
+    """The best guess, with the totals of its weighted products and the factor of H."""
 
     products: Floats
     factor: Factorization
@@ -92,6 +92,7 @@ def find_modes(search: Search, near: Modes | None) -> Modes:
             products, factor, proper = _curvature(trial)
         step = factor.solve(trial.ascent)
         distance = float(step @ trial.ascent)
+        # A tiny distance that has stopped shrinking is all that rounding allows.
         if proper and (distance < _TOLERANCE or previous / 2 < distance < 1e-10):
             return Modes(search, trial.u, trial.rows, products, factor)
         trials = (search.at(trial.u + share * step) for share in 0.5 ** np.arange(30))

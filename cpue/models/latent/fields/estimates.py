@@ -55,8 +55,6 @@ def field_names(blocks: Sequence[FieldBlock]) -> str:
 
 def field_sentences(blocks: Sequence[FieldBlock], response: object) -> list[str]:
     """What a paper says of them."""
-    if not blocks:
-        return []
     domain = blocks[0].domain
     surface = domain.surface
     return [

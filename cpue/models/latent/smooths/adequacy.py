@@ -40,7 +40,9 @@ def k_check(fit: LatentFit, subsample: int, shuffles: int, seed: Seed) -> pd.Dat
 def concurvity(fit: LatentFit, full: bool) -> pd.DataFrame:
     """The share of each term that the rest of the model could give or, unless `full`, that each other term could."""
     fixed = np.array(fit.working_span(fit.assembly.fixed["mean"]))
-    terms = [SmoothRow("para", each.term, fixed) for each in fit.smooth_rows[: bool(fit.rank)]] + fit.smooth_rows
+    terms = fit.smooth_rows
+    if terms and fit.rank:  # the parametric terms count as one more, whose `term` is never read
+        terms = [SmoothRow("para", terms[0].term, fixed), *terms]
     if (size := sum(len(term.places) for term in terms)) > _MAX_DENSE:
         raise OptionError(f"Concurvity takes up to {_MAX_DENSE:,} coefficients, and this model has {size:,}.")
     system = fit.information.estimate.problem.system

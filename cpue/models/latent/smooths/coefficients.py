@@ -103,9 +103,8 @@ class BayesianCoefficients(LatentCoefficients):
     def variances(self, functions: Functions) -> Floats:
         """Its diagonal."""
         standardized = self.information.standardized(self.working(functions))
-        return self.ratio * np.maximum(
-            self.information.estimate.modes.factor.covariances(standardized, standardized), 0
-        )
+        factor = self.information.estimate.modes.factor
+        return self.ratio * np.maximum(factor.covariances(standardized, standardized), 0)
 
     def degrees_of_freedom(self, functions: Functions) -> Floats:
         """Satterthwaite's beside random terms, whose variances may rest on few groups. Otherwise infinite."""
@@ -143,12 +142,10 @@ class Correction:
     def _second_term(self, inverse: Floats) -> float:
         """From the derivatives of the covariance's triangular root, which depend on the coefficients' order."""
         held = self.information.estimate.problem.held
-        names, penalties = tuple(zip(*(each for each in self._penalties() if each[0] not in held), strict=True)) or (
-            (),
-            (),
-        )
-        if not names:
+        estimated = [(name, penalty) for name, penalty in self._penalties() if name not in held]
+        if not estimated:
             return 0.0
+        names, penalties = zip(*estimated, strict=True)
         root = definite(inverse).lower
         root = root @ rq(self._as_reported(self.information.estimate.modes.prior.matrix @ root))[1].T
         informed = root.T @ (self.information.gram @ root)
@@ -188,8 +185,9 @@ class Correction:
         problem, size = estimate.problem, len(estimate.x)
         known = [parameter.name for parameter in problem.parameters]
         own = problem.rank + np.array([known.index(name) for name in names])
-        slopes = np.eye(size)
+        slopes = np.eye(size)  # a log smoothing parameter is log φ − 2 log SD, and an SD goes as sinh x
         slopes[own, own] = -2 / np.tanh(estimate.x[own])
-        slopes[own, size - len(estimate.shape) :] += self.has_dispersion * (np.arange(len(estimate.shape)) == 0)
+        if self.has_dispersion and len(estimate.shape):
+            slopes[own, size - len(estimate.shape)] += 1
         covariance = slopes @ self.uncertainty.covariance @ slopes.T
         return np.linalg.solve(np.eye(size) + _PRIOR_PRECISION * covariance, covariance)[np.ix_(own, own)]

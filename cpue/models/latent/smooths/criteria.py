@@ -22,8 +22,8 @@ from cpue.support.parallel import one_blas_thread
 _MAX_GCV = 3_000  # coefficients, since the criterion needs all of H's inverse
 _STRAIGHT = 0.01  # an SD, in units of what the data could just detect
 _WORTH_A_SEARCH = 0.01  # in log-likelihood, which the other parameters may yet gain
-_LOWER = 1e-6
-_OVERSTATED = 4
+_LOWER = 1e-6  # the least gain for which the straighter optimum is taken
+_OVERSTATED = 4  # how many times a quadratic may be out
 
 
 def or_straighter(best: Estimate, names: Collection[str], maxit: int) -> Estimate:
@@ -202,11 +202,8 @@ class ErrorPoint:
         system, modes = estimate.problem.system, estimate.modes
         in_loglik, in_trace = -1.0, gamma
         if len(estimate.shape):
-            in_loglik = (
-                -self._rows
-                * self.criterion.assembly.likelihood.family_at(estimate.shape)[1]
-                / np.float64(self._deviance)
-            )
+            dispersion = self.criterion.assembly.likelihood.family_at(estimate.shape)[1]
+            in_loglik = -self._rows * dispersion / np.float64(self._deviance)  # an exact fit must not raise
             in_trace = gamma * self._rows / (self._rows - gamma * self._trace)
         entries = system.structure.rows, system.structure.columns
         squared = 2 * in_trace * (self._inverse @ self._shrinkage)[entries]

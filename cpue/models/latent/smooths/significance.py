@@ -1,4 +1,4 @@
-"""Test whether each smooth is zero: by Wood's (2013a) Wald test, or his (2013b) test of a variance row."""
+"""Test whether each smooth is zero: by Wood's (2013a) Wald test, or his (2013b) test of a variance component."""
 
 import numpy as np
 import pandas as pd
