@@ -13,7 +13,8 @@ import pandas as pd
 from cpue.design.files import stock_synthesis_rows
 from cpue.errors import OptionError
 from cpue.index.exchange.exports import index_files
-from cpue.index.result import Index
+from cpue.index.result import Index, Z
+from cpue.index.spread import quantiles_of
 from cpue.support.arrays import Floats
 from cpue.support.files import PathLike, write_file
 from cpue.support.lognormal import log_sd
@@ -133,12 +134,12 @@ def with_further_error(index: Index, squared_cvs: pd.Series) -> Index:
     table = index.table.copy()
     extra: Floats = squared_cvs.reindex(table["year"].astype(str)).fillna(0).to_numpy()
     cv = np.sqrt(table["cv"] ** 2 + extra)
-    quantiles = (np.log(table["ucl"] / table["scaled_index"]) / log_sd(table["cv"])).fillna(1.96)
-    factor = np.exp(quantiles * log_sd(cv))
     weights = (table["index"] / table["index"][cv.notna()].sum()).where(cv.notna(), 0).to_numpy()
+    # The log of a scaled index moves with its own year's error, less the weighted mean of all the years' errors.
     of_scaled = extra * (1 - 2 * weights) + extra @ weights**2
     table["cv"], table["se"] = cv, cv * table["index"]
     table["scaled_cv"] = np.sqrt(np.maximum(table["scaled_cv"] ** 2 + of_scaled, 0))
+    factor = np.exp(quantiles_of(index.table).fillna(Z) * log_sd(cv))
     table["lcl"], table["ucl"] = table["scaled_index"] / factor, table["scaled_index"] * factor
     covariance = index.covariance
     if covariance is not None:

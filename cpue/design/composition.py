@@ -111,7 +111,7 @@ def composition(
     """
     require_choice("unmeasured", unmeasured, UNMEASURED)
     require_replicates(replicates)
-    generator(seed)
+    generator(seed)  # refuses a bad seed now, though the bootstrap runs only when it is needed
     edges, rules = edges_of(bins, "bins", "range(14, 79, 4)"), Rules(empty_cells=empty_cells)
     notes: list[str] = []
     listed, every_tow = as_table(fish), as_table(tows)
@@ -140,7 +140,7 @@ def composition(
     years = years.with_levels(sampling.years)
     usable = ~np.any(list(gaps.values()), axis=0) & (years.codes >= 0)
 
-    positions = np.full(len(every_tow) + 1, -1)
+    positions = np.full(len(every_tow) + 1, -1)  # the last serves the fish whose tow is -1
     positions[places[usable]] = np.arange(usable.sum())
     measured = replace(read, tows=positions[read.tows]).take(positions[read.tows] >= 0).measured(notes)
     if not inside[usable][measured.tows].any():

@@ -1,4 +1,4 @@
-"""Compositions as Stock Synthesis 3.30 takes them, and the index at age as SAM does."""
+"""Compositions as Stock Synthesis 3.30 takes them."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -8,7 +8,7 @@ import pandas as pd
 
 from cpue.design.lengths.classes import UNSEXED, sex_kind
 from cpue.errors import OptionError, OutputError
-from cpue.index.exchange.exports import Months, plain_months
+from cpue.index.exchange.exports import Months, plain_months, year_range
 from cpue.index.exchange.series import timed
 from cpue.index.exchange.stock_synthesis import OWN_TIME
 from cpue.index.exchange.times import Years, times_of
@@ -18,7 +18,7 @@ from cpue.support.messages import quoted, require_choice
 from cpue.support.options import require_whole
 from cpue.tables.columns import label
 
-SAMPLE_SIZES = ("effective", "tows", "fish")
+_NSAMP = {"effective": "the effective sample size", "tows": "the number of tows", "fish": "the number of fish"}
 _COMBINED, _BY_SEX = 0, 3  # Stock Synthesis's codes. With 3, the females and males together add up to one.
 _END = -9999
 
@@ -40,7 +40,7 @@ def stock_synthesis_rows(
     """The block of a data file for a `kind` of composition, "length" or "age". See `Composition.write`."""
     require_whole("fleet", fleet)
     require_whole("ageing_error", ageing_error)
-    require_choice("sample_size", sample_size, SAMPLE_SIZES)
+    require_choice("sample_size", sample_size, list(_NSAMP))
     require_choice("unsexed", unsexed, ("split", "apart"))
     if sexes is not None and (not isinstance(sexes, Integral) or sexes not in (1, 2)):
         raise OptionError(f"{option('sexes')} is {sexes!r}. Give the number of sexes in the assessment, 1 or 2.")
@@ -58,9 +58,9 @@ def stock_synthesis_rows(
     month, at_own_time = plain_months(month)
     times = times_of(list(steps), fishing_year).rename_axis("place").reset_index().set_index("year")
     times = timed(times, f"{kind}s", month)
-    if years is not None:
-        times = times[(times.index >= years[0]) & (times.index <= years[-1])]
-    age_columns = [ageing_error, -1, -1] if kind == "age" else []
+    if ends := year_range(years):
+        times = times[(times.index >= ends[0]) & (times.index <= ends[1])]
+    age_columns = [ageing_error, -1, -1] if kind == "age" else []  # the two -1 say that the ages are of all lengths
     rows = []
     for year, place, time in times[["place", "month"]].itertuples():
         own = table["year"] == steps[place]
@@ -71,19 +71,11 @@ def stock_synthesis_rows(
                 start = [year, time + OWN_TIME * at_own_time, fleet, code, 0, *age_columns]
                 rows.append(_row([*start, round(max(sizes[steps[place]] * share, 0.01), 2)], values / share))
 
-    names = [
-        "year",
-        "month",
-        "fleet",
-        "sex",
-        "partition",
-        *(["ageerr", "Lbin_lo", "Lbin_hi"] * bool(age_columns)),
-        "Nsamp",
-    ]
+    age_names = ["ageerr", "Lbin_lo", "Lbin_hi"] if kind == "age" else []
+    names = ["year", "month", "fleet", "sex", "partition", *age_names, "Nsamp"]
     names += [f"{sex}{edge:g}" for sex in (["f", "m"] if sexes == 2 else [kind[0]]) for edge in edges]
-    nsamp = {"effective": "the effective sample size", "tows": "the number of tows", "fish": "the number of fish"}
     lines = [
-        f"# Written by cpue ({kind} compositions, version 1) for Stock Synthesis 3.30. Nsamp is {nsamp[sample_size]}."
+        f"# Written by cpue ({kind} compositions, version 1) for Stock Synthesis 3.30. Nsamp is {_NSAMP[sample_size]}."
     ]
     if sexes == 2 and unsexed == "split" and (kinds == UNSEXED).any() and not (kinds == UNSEXED).all():
         lines.append("# Unsexed fish are shared equally between the females and the males.")

@@ -79,7 +79,8 @@ class Template:
         if request.is_observed:
             share = float(is_kept[_labels(rows, model.year).isin(model.parts.estimated_years)].mean())
         scaled = index.table.assign(index=index.table["index"] * share, se=index.table["se"] * share)
-        return replace(index, table=scaled)
+        parts = None if index.parts is None else index.parts.assign(presence=index.parts["presence"] * share)
+        return replace(index, table=scaled, parts=parts)
 
     @cached_property
     def _factors(self) -> dict[Node, str]:

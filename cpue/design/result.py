@@ -53,7 +53,7 @@ class Composition:
 
     @property
     def kind(self) -> str:
-        """ "length" or "age"."""
+        """What the classes are of: "length" or "age"."""
         return "length" if self.keys is None else "age"
 
     @cached_property
@@ -69,17 +69,15 @@ class Composition:
         tows, fish = self._samples
         effective = effective_sizes(shares(self._numbers), self._scatter.variances, tows)
         table = pd.DataFrame({"year": level_values(self.raised.sampling.years), "tows": tows, "fish": fish})
-        return table.assign(effective=np.where(fish > 0, effective, np.nan))[self._numbers.any(axis=1)].reset_index(
-            drop=True
-        )
+        table["effective"] = np.where(fish > 0, effective, np.nan)
+        return table[self._numbers.any(axis=1)].reset_index(drop=True)
 
     @cached_property
     def by_tow(self) -> pd.DataFrame:
         """The numbers that each tow caught, with a column for each bin or age, on the index of the table of tows."""
         numbers = self._summed(self._tow_proportions, by_sex=False) * self.raised.counts[:, None]
-        return pd.DataFrame(numbers, self.raised.table.index, shown(self._edges))[
-            self._is_known[self.raised.years.codes]
-        ]
+        table = pd.DataFrame(numbers, self.raised.table.index, shown(self._edges))
+        return table[self._is_known[self.raised.years.codes]]
 
     def caught_classes(self) -> pd.DataFrame:
         """Which classes each measured tow within the strata had, so that a confidential pack can count their vessels.
@@ -180,22 +178,23 @@ class Composition:
         if not self._is_known.all():
             lost = listing(np.array(self.raised.sampling.years)[~self._is_known], 30)
             notes.append(Remark(f"The indices by {self.kind} leave out {lost}, with no {self.kind}s of their own."))
-        occurring = np.flatnonzero(self._summed(self._numbers, by_sex)[self._is_known].any(axis=0))
+        numbers = self._summed(self._numbers, by_sex)[self._is_known]
+        occurring = np.flatnonzero(numbers.any(axis=0))
         if model is None:
             found, method = self._by_design(proportions[:, occurring], notes)
         else:
             found, method = self._by_model(model, changes, proportions[:, occurring], n_jobs, notes)
         key_errors = self._key_errors(by_sex)
-        series = {}
+        series, failed = {}, {}
         for place, index in zip(occurring, found, strict=True):
             if isinstance(index, Index):
                 index = index if key_errors is None else with_further_error(index, key_errors[place])
                 series[keys[place]] = replace(index, title=f"{self._name(keys[place]).capitalize()}: {index.title}")
-        if failed := {
-            keys[place]: one for place, one in zip(occurring, found, strict=True) if not isinstance(one, Index)
-        }:
+            else:
+                failed[keys[place]] = index
+        if failed:
             notes.append(self._failure(failed, has_others=bool(series)))
-        table = self._indices_table(table, keys, series, self._summed(self._numbers, by_sex)[self._is_known])
+        table = self._indices_table(table, keys, series, numbers)
         return ClassIndices(series, table, self.kind, self.sample_sizes, (*self.method, method), tuple(notes))
 
     def write(self, program: str, out: PathLike, *, stem: str | None = None, **options: Any) -> list[Path]:

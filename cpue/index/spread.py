@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cpue.support.arrays import Floats, function_variances
+from cpue.support.lognormal import log_sd
 
 
 @dataclass(frozen=True)
@@ -30,3 +31,8 @@ class Spread:
         jacobian = (np.eye(len(index)) - index[:, None] / index.sum()) / index.mean()
         scaled = function_variances(jacobian, covariance)
         return cls(np.sqrt(covariance.diagonal()), np.sqrt(scaled), method, covariance=covariance)
+
+
+def quantiles_of(table: pd.DataFrame) -> pd.Series:
+    """How many log-scale SDs each row's limits lie from its index: 1.96, or more where they use Student's t."""
+    return np.log(table["ucl"] / table["scaled_index"]) / log_sd(table["cv"])

@@ -167,6 +167,14 @@ def test_ground_without_a_class_counts_as_zero_and_not_as_absent(grid):
     assert table["index"].tolist() == pytest.approx([5 / 4, 5, 5 / 4, 5])
 
 
+def test_the_parts_of_a_class_count_the_ground_without_it():
+    tows = pd.DataFrame({"tow": range(16), "year": [1, 2] * 8, "zone": ["in"] * 8 + ["off"] * 8, "kg": range(16)})
+    fish = pd.DataFrame({"tow": [*range(16), *range(4)], "length": [50] * 16 + [10] * 4, "freq": [4, 4, 6, 6] * 5})
+    index = cpue.delta_glm("kg ~ year + zone", tows, "gamma").index(area="zone", area_weights={"in": 1, "off": 3})
+    parts = cpue.composition(fish, tows, bins=[0, 30]).indices(index)[0].parts
+    np.testing.assert_allclose(parts[["presence", "positive"]], [[1 / 2 * 1 / 4, 5]] * 2, rtol=1e-6)
+
+
 @pytest.mark.slow
 def test_a_model_with_fields_and_an_offset_gives_an_index_at_age():
     fields = cpue.Fields(("lon", "lat"), cutoff=60, spatiotemporal=None)
@@ -205,6 +213,8 @@ def test_stock_synthesis_gets_its_layouts(tmp_path):
     assert ages[0, :9].tolist() == [2020, 9, 3, 0, 0, 2, -1, -1, 3] and ages.shape == (2, 11)
     with pytest.raises(OutputError, match="females from the males"):
         rows_of(small(FISH.assign(sex=[1, 2, 1, 2, 1]), sex="sex"), tmp_path)
+    with pytest.raises(OptionError, match="first and last year"):
+        rows_of(lengths, tmp_path, years=[2024, 1986])
 
 
 def test_quarters_get_their_own_rows_and_months(tmp_path):

@@ -54,11 +54,9 @@ def age_keys(
         message = f"Age {ages[0]:g} includes {fish.named(young)} that are younger. To tune to it, start the ages lower."
         notes.append(Remark(message))
 
-    classes = (_sex_codes(fish.sexes, raised.sexes) * len(raised.edges) + classes_of(fish.lengths, raised.edges)) * len(
-        ages
-    )
+    at_length = _sex_codes(fish.sexes, raised.sexes) * len(raised.edges) + classes_of(fish.lengths, raised.edges)
     # The year rides in the place of the raising factor, so that fish without a tow stay apart by year.
-    tally = Tally.of(fish.tows, classes + classes_of(values, ages), years, fish.frequencies)
+    tally = Tally.of(fish.tows, at_length * len(ages) + classes_of(values, ages), years, fish.frequencies)
     return AgeKeys(raised, tally, tally.raising.astype(int), ages, by_sex)
 
 

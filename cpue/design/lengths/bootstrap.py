@@ -69,7 +69,7 @@ def _replicates(
     for members, units in _units(strata, groups):
         number = units.max() + 1
         copies[members] = rng.multinomial(number, np.full(number, 1 / number), size).T[units]
-    totals = copies[:-1] * (raised.rates[tows] * raised.sampling.weights[sampled])[:, None]
+    totals = copies[:-1] * raised.totals[sampled, None]
     tally = raised.tally.take(np.isin(raised.tally.tows, tows)).among(tows)
     at_length = _at_length(raised, tally, tally.redrawn(copies, rng), totals, strata)
     if keys is None:

@@ -49,6 +49,11 @@ class RaisedTows:
         return self.counts if self.efforts is None else self.counts / self.efforts
 
     @cached_property
+    def totals(self) -> Floats:
+        """The fish that each tow within the strata stands for."""
+        return self.rates[self.inside] * self.sampling.weights
+
+    @cached_property
     def measured(self) -> Floats:
         """How many fish of each tow were measured."""
         return self.tally.by_tow(len(self.counts))
@@ -60,7 +65,7 @@ class RaisedTows:
         if self.unmeasured == "leave":
             return own
         sampling = self.sampling
-        raised = own[self.inside] * (self.rates[self.inside] * sampling.weights)[:, None]
+        raised = own[self.inside] * self.totals[:, None]
         of_cells = adding(sampling.cells, sampling.tows.size) @ raised
         of_years = shares(of_cells.reshape(*sampling.shape, -1).sum(axis=1))
         borrowed = np.vstack([of_years, np.zeros(self.size)])[self.years.codes]
@@ -71,15 +76,14 @@ class RaisedTows:
     @cached_property
     def numbers(self) -> Floats:
         """Years by classes, over all the strata."""
-        sampling = self.sampling
-        raised = self.rates[self.inside] * sampling.weights
-        sampled = adding(sampling.year_codes, len(sampling.years)) @ (self.proportions[self.inside] * raised[:, None])
+        by_year = adding(self.sampling.year_codes, len(self.sampling.years))
+        sampled = by_year @ (self.proportions[self.inside] * self.totals[:, None])
         return sampled * self.fillings[:, None]
 
     @cached_property
     def fillings(self) -> Floats:
         """What each year's total is multiplied by for its empty strata, which take the year's composition."""
-        cells = self.sampling.by_cell(self.rates[self.inside] * self.sampling.weights)
+        cells = self.sampling.by_cell(self.totals)
         sampled = cells.sum(axis=1)
         return np.divide(self.sampling.filled(cells)[0].sum(axis=1), sampled, np.ones(len(sampled)), where=sampled > 0)
 
@@ -103,8 +107,7 @@ class RaisedTows:
             )
         if not (bare := self.inside & (self.counts > 0) & (self.measured == 0)).any():
             return
-        sampling = self.sampling
-        raised = self.rates[self.inside] * sampling.weights
+        sampling, raised = self.sampling, self.totals
         fate = "take the composition of their stratum and year" if self.unmeasured == "stratum" else "add nothing"
         yield (
             f"Fish were caught but none measured in {name_tows(self.table, bare, tow)}, which stand for "

@@ -75,7 +75,7 @@ def adding(places: Ints, size: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))), shape=(size, len(places)))
 
 
-def shares(values: Floats, axis: int = -1) -> Floats:
-    """Values over their sum, or zeros where there are none."""
-    totals = values.sum(axis=axis, keepdims=True)
+def shares(values: Floats) -> Floats:
+    """Values over their sum along the last axis, or zeros where there are none."""
+    totals = values.sum(axis=-1, keepdims=True)
     return values / np.where(totals > 0, totals, 1)
