@@ -11,11 +11,10 @@ import pandas as pd
 
 from cpue.errors import DataError, DataWarning, OptionError, warn
 from cpue.formula.levels import level_label
-from cpue.index.spread import Spread
+from cpue.index.spread import Spread, quantiles_of
 from cpue.index.years import TimeAxis
 from cpue.support.arrays import Floats
-from cpue.support.lognormal import log_sd
-from cpue.support.messages import listing, require_choice
+from cpue.support.messages import count, listing, require_choice
 from cpue.support.options import as_list
 
 
@@ -40,9 +39,8 @@ def whole_years(
     steps = steps.assign(year=axis.years, season=[step.season for step in axis.steps])
     steps = steps[steps["season"].isin(seasons)]
     known = steps[steps["index"].notna()]
-    lacking = {
-        year: [s for s in seasons if s not in set(known["season"][known["year"] == year])] for year in steps.year
-    }
+    present = set(zip(known["year"], known["season"], strict=True))
+    lacking = {year: [each for each in seasons if (year, each) not in present] for year in steps["year"].unique()}
     years = _counts(steps)
     is_whole = np.array([not lacking[year] for year in years.index])
     years["whole"] = is_whole
@@ -56,7 +54,8 @@ def whole_years(
     means = (years.index[years["estimated"]].to_numpy()[:, None] == used["year"].to_numpy()) / len(seasons)
     index = means @ used["index"].to_numpy()
     spread = Spread.of_covariance(index, means @ _covariance(used, covariance) @ means.T, variance)
-    method = f"Each year is the mean of its {len(seasons)} {axis.unit}s, and its CV allows for their covariance."
+    allowance = "takes them as independent" if covariance is None else "allows for their covariance"
+    method = f"Each year is the mean of its {count(len(seasons), axis.unit)}, and its CV {allowance}."
     notes = _notes(lacking, list(used.index[used["n"] == 0]), covariance is None, axis.unit)
     return WholeYears(years, index, spread, _quantiles(used, years.index), method, notes)
 
@@ -86,8 +85,7 @@ def _covariance(steps: pd.DataFrame, of_logs: pd.DataFrame | None) -> Floats:
 
 
 def _quantiles(steps: pd.DataFrame, years: pd.Index) -> Floats:
-    of_steps = np.log(steps["ucl"] / steps["scaled_index"]) / log_sd(steps["cv"])
-    return of_steps.groupby(steps["year"]).mean().reindex(years).fillna(0).to_numpy()
+    return quantiles_of(steps).groupby(steps["year"]).mean().reindex(years).fillna(0).to_numpy()
 
 
 def _notes(lacking: dict[str, list[str]], unsampled: list[str], is_independent: bool, unit: str) -> list[str]:

@@ -299,18 +299,17 @@ class IndexModel(Signposted):
         """
         table = data if data is not None else self.parts.table if same_rows else self.source.table
         rows = choose_rows(table, subset, settings.get("weights"), censored=settings.get("censored"))
-        settings |= {name: getattr(rows, name) for name in ("weights", "censored") if name in settings}
+        per_row = [name for name in ("weights", "censored") if name in settings]
+        has_new_columns = any(not isinstance(settings[name], str | None) for name in per_row)
+        settings |= {name: getattr(rows, name) for name in per_row}
         new = changed(self.specification, self.parts, formula, presence, family, settings)
         if data is not None:
             return IndexModel.fit(new, screened(rows, new.catch, new.presence, year=new.year))
+        rows = replace(rows, notes=self.source.notes + rows.notes)
         if subset is not None or not same_rows:
-            return IndexModel.fit(new, replace(rows, notes=self.source.notes + rows.notes))
-        parts, before = new.fit(rows.table), self.parts.years
-        years = in_year_order(
-            pd.concat([parts.years, before[~before.index.isin(parts.years.index) & (before["n"] > 0)]])
-        )
-        notes = tuple(dict.fromkeys(self.parts.notes + parts.notes))
-        return IndexModel(new, replace(parts, years=years, notes=notes), self.source)
+            return IndexModel.fit(new, rows)
+        # Values that were given row by row are known only for these rows, so a later update must start from them too.
+        return IndexModel(new, _with_history(new.fit(rows.table), self.parts), rows if has_new_columns else self.source)
 
     def summary(self) -> Printout:
         """Each part's summary, laid out as R's.
@@ -345,3 +344,10 @@ class IndexModel(Signposted):
 
     def _fits(self) -> dict[str, Fit]:
         return {"Presence": self.presence, "Positive": self.positive} if self.presence else {"Catch": self.positive}
+
+
+def _with_history(parts: Parts, before: Parts) -> Parts:
+    """A refit to the rows that were used keeps the counts of the years that were left out, and the notes on them."""
+    absent = before.years[~before.years.index.isin(parts.years.index) & (before.years["n"] > 0)]
+    years = in_year_order(pd.concat([parts.years, absent.assign(estimated=False)]))
+    return replace(parts, years=years, notes=tuple(dict.fromkeys(before.notes + parts.notes)))

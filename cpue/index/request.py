@@ -65,20 +65,29 @@ class Request:
             raise OptionError('exact is a mode of the jackknife. Choose the variance "jackknife", or leave it out.')
         if self.lo and any(each is not None for each in (self.area, self.area_weights, self.grid, self.at)):
             raise OptionError("Lo's method has no area weights and no grid. Leave out lo, or those options.")
+        if self.lo and self.variance != "delta":
+            raise OptionError(f"Lo's method has its own variance. For the {self.variance}, give {option('lo', False)}.")
 
     def changed(self, **changes: Any) -> "Request":
         """With other options. Those that belonged to one that is replaced fall away, unless they are given too."""
         defaults = Request()
         if changes.get("lo", self.lo) != self.lo:
-            return replace(defaults, seed=self.seed, n_jobs=self.n_jobs, progress=self.progress, **changes)
+            return replace(Request(seed=self.seed, n_jobs=self.n_jobs, progress=self.progress), **changes)
         idle: list[str] = []
         if changes.get("variance", self.variance) != self.variance:
-            idle += ["group", "exact", "replicates"]
+            idle += ["exact", "replicates"]
+        if changes.get("variance") == "delta":  # the other methods all keep the rows of a group together
+            idle += ["group"]
         if self.area is not None and changes.get("area", self.area) != self.area:
             idle += ["area_weights"]
         if "grid" in changes and (changes["grid"] is None or replace(self, grid=changes["grid"]).is_observed):
             idle += ["cell_area", "total"]
         return replace(self, **{name: getattr(defaults, name) for name in idle} | changes)
+
+    @property
+    def progress_label(self) -> str | None:
+        """The words beside the progress bar, if there is to be one."""
+        return self.variance.capitalize() if self.progress else None
 
     @property
     def is_observed(self) -> bool:

@@ -94,3 +94,34 @@ def test_both_parts_count_in_the_degrees_of_freedom():
     df = sum(variances) ** 2 / sum(np.square(variances) / dfs)
     quantile = np.log(table["ucl"] / table["scaled_index"]) / np.sqrt(np.log1p(table["cv"] ** 2))
     assert quantile[0] == pytest.approx(stats.t.ppf(0.975, df), rel=1e-5)
+
+
+def test_a_group_outlives_a_change_of_variance():
+    model = cpue.delta_glm("cpue ~ year", TRIPS)
+    remade = model.index(variance="sandwich", group="vessel").remake(variance="jackknife")
+    assert_same(remade, model.index(variance="jackknife", group="vessel"))
+
+
+def test_los_index_takes_no_other_variance_but_becomes_the_usual_one():
+    model = cpue.delta_glm("cpue ~ year", TRIPS)
+    assert_same(model.lo_index().remake(lo=False, progress=False), model.index())
+    with pytest.raises(OptionError, match="its own variance"):
+        model.lo_index().remake(variance="sandwich")
+
+
+def test_values_given_for_the_same_rows_outlive_a_further_update():
+    model = cpue.delta_glm("cpue ~ year", TRIPS, "gamma", weights=np.ones(len(TRIPS)))
+    weighted = model.update(weights=TRIPS["hours"].to_numpy(), same_rows=True)
+    assert_same(weighted.update("~ . + area").index(), model.update("~ . + area", weights="hours").index())
+
+
+def test_a_year_that_loses_all_its_weight_has_no_index():
+    model = cpue.delta_glm("cpue ~ year", TRIPS).update(weights="1 * (year != 2013)", same_rows=True)
+    assert model.index().table.set_index("year")["index"].isna().loc[2012:2014].tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("idle", [{"censored": "catch > 1e9"}, {"presence": "year + depth"}])
+def test_replicates_get_the_columns_that_no_fit_came_to_read(idle):
+    caught, options = TRIPS.query("cpue > 0"), {"variance": "bootstrap", "replicates": 4}
+    with_idle, plain = (cpue.delta_glm("cpue ~ year", caught, **each).index(**options) for each in (idle, {}))
+    assert_same(with_idle, plain)

@@ -46,6 +46,8 @@ from cpue.support.dialect import in_python, option
 from cpue.support.findings import Finding
 from cpue.support.messages import continued, count, name_rows, quoted
 
+_SPELT_OUT = {"inverse_gaussian": "inverse Gaussian", "gengamma": "generalized gamma"}
+
 
 @dataclass(frozen=True)
 class Specification:
@@ -79,11 +81,9 @@ class Specification:
     @property
     def title(self) -> str:
         """What the model is called."""
-        family = (
-            self.family.name.replace("_", " ").replace("gaussian", "Gaussian").replace("gengamma", "generalized gamma")
-        )
+        family = _SPELT_OUT.get(self.family.name, self.family.name.replace("_", " "))
         family = f"zero-inflated {family}" if self.catch.zero else family
-        title = family.capitalize() if self.presence is None else f"Delta-{family}"
+        title = family[0].upper() + family[1:] if self.presence is None else f"Delta-{family}"
         if self.is_poisson_linked:
             title = f"Poisson-link {continued(title)}"
         extras = ["fields"] * (self.fields is not None) + ["censored catches"] * (self.catch.censored is not None)

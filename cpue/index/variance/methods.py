@@ -35,8 +35,8 @@ def spread_of(specification: Specification, parts: Parts, estimator: Estimator, 
             'no resampling of them shows the error in places that were not fished. Use the variance "delta" or '
             '"sandwich".'
         )
-    label = request.variance.capitalize() if request.progress else None
-    if request.variance == "jackknife" and request.group is None:
+    leaves_out_rows = request.variance == "jackknife" and request.group is None
+    if leaves_out_rows:
         if any(effect.kind == "random" for fit in parts.fits for effect in fit.effects):
             raise OptionError(
                 "The row jackknife does not apply to a model with random terms, whose rows are not "
@@ -44,15 +44,15 @@ def spread_of(specification: Specification, parts: Parts, estimator: Estimator, 
                 "vessel."
             )
         if all(fit.shortcuts for fit in parts.fits):
-            return row_jackknife(parts, estimator, request.exact, request.n_jobs, label)
-    refitter = Refitter.of(specification, parts, estimator, request, request.exact, request.n_jobs, label)
+            return row_jackknife(parts, estimator, request.exact, request.n_jobs, request.progress_label)
+    refitter = Refitter.of(specification, parts, estimator, request)
     has_smooths = any(map(smooth_effects, parts.fits))
-    can_hold = has_smooths and all(map(is_glm_given_modes, parts.fits)) and not specification.is_poisson_linked
-    if request.variance == "jackknife" and request.group is None and can_hold and not request.exact:
-        return held_jackknife(refitter)
-    if request.variance == "jackknife" and request.group is None and all(map(can_expand, parts)) and not request.exact:
-        with suppress(np.linalg.LinAlgError):  # without a clear optimum, every row is refitted
-            return expanded_jackknife(refitter)
+    if leaves_out_rows and not request.exact:
+        if has_smooths and all(map(is_glm_given_modes, parts.fits)) and not specification.is_poisson_linked:
+            return held_jackknife(refitter)
+        if all(map(can_expand, parts)):
+            with suppress(np.linalg.LinAlgError):  # without a clear optimum, every row is refitted
+                return expanded_jackknife(refitter)
     if request.variance == "jackknife":
         spread = group_jackknife(refitter, request.group)
     else:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from math import ceil
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -97,23 +98,17 @@ class Refitter:
     analysis: _Analysis
     parts: Parts
     estimator: Estimator
+    frame: Frame  # the variables of both parts
     exact: bool
     n_jobs: int
     progress: str | None
 
     @classmethod
-    def of(
-        cls,
-        specification: Specification,
-        parts: Parts,
-        estimator: Estimator,
-        request: Request,
-        exact: bool,
-        n_jobs: int,
-        progress: str | None,
-    ) -> "Refitter":
+    def of(cls, specification: Specification, parts: Parts, estimator: Estimator, request: Request) -> "Refitter":
         """Levels were chosen once, on all the data, so a replicate drops only those left with no positive at all."""
-        names = [name for fit in parts.fits for name in fit.frame.columns]
+        with quietly():
+            frame = specification.joint_frame(parts.table, parts.learnt)
+        names = list(frame.columns)  # the fits may read fewer, as where no row is censored
         names += names_in(specification.weights) if specification.weights else []
         names += [request.area] if request.area else []
         needed = dict.fromkeys(filter(None, (match_column(parts.table.columns, name) for name in names)))
@@ -128,7 +123,7 @@ class Refitter:
         replicate = replace(specification, min_positives=1)
         all_areas = [] if population.area is None else list(population.areas)
         analysis = _Analysis(replicate, table, parts.learnt, request, list(population.years), areas, all_areas)
-        return cls(analysis, parts, estimator, exact, n_jobs, progress)
+        return cls(analysis, parts, estimator, frame, request.exact, request.n_jobs, request.progress_label)
 
     def changes(self, replicates: Replicates[Task]) -> tuple[Floats, dict[int, str]]:
         """Each replicate's change in the `estimates`, and the reason for each failure."""
@@ -156,7 +151,7 @@ class Refitter:
         if reweighter is None or full is None:
             return nothing
         runner = replace(self, n_jobs=1) if reweighter.knows(replicates.times(replicates.tasks[-1])) else self
-        results = runner._each(reweighter.solved, replicates, max(_BATCH, -(-count // _MOST_TASKS)))
+        results = runner._each(reweighter.solved, replicates, max(_BATCH, ceil(count / _MOST_TASKS)))
         for _, fits in results:
             reweighter.remember(fits)
         indices = np.array([nothing[0] if result is None else result for result, _ in results])
@@ -165,7 +160,8 @@ class Refitter:
         distances = np.linalg.norm(indices - full, axis=1)
         found = np.argsort(distances, kind="stable")[: np.isfinite(distances).sum()]
         checks = max(map(_checks_for, self.parts.fits))
-        for position in found[:: -max(1, -(-len(found) // checks))]:
+        stride = max(1, ceil(len(found) / checks))
+        for position in found[::-stride]:  # the farthest replicate, and others spread evenly below it
             error = np.linalg.norm(self._polished(replicates.times(replicates.tasks[position])) - indices[position])
             if not error <= _AGREEMENT * distances[position] + 1e-8 * np.linalg.norm(full):
                 return nothing
@@ -179,16 +175,11 @@ class Refitter:
     @cached_property
     def efforts(self) -> Floats:
         """The catch's offset in every row."""
-        return self._frame.with_formula(self.analysis.specification.catch).offset
-
-    @cached_property
-    def _frame(self) -> Frame:
-        with quietly():
-            return self.analysis.specification.joint_frame(self.analysis.table, self.analysis.learnt)
+        return self.frame.with_formula(self.analysis.specification.catch).offset
 
     def _reweighter(self) -> Reweighter | None:
         with quietly(), suppress(FitError, np.linalg.LinAlgError):
-            factors = [value for value in self._frame.predictors.values() if isinstance(value, Factor)]
+            factors = [value for value in self.frame.predictors.values() if isinstance(value, Factor)]
             return Reweighter(self.estimator, factors, self.parts.cpue > 0, self.efforts)
         return None
 

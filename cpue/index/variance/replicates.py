@@ -57,7 +57,8 @@ def summarize(
     covariance = (products - np.outer(sums, sums) / n) * factor
     se, scaled_se = np.sqrt(np.maximum([covariance.diagonal(), (scaled_squares - scaled_sums**2 / n) * factor], 0))
     area_se = area_errors([changes[good, years:]], jackknife) if changes.shape[1] > years else None
-    return Spread(se, scaled_se, method, tuple(notes), None, failed.reset_index(drop=True), None, covariance, area_se)
+    failed = failed.reset_index(drop=True)
+    return Spread(se, scaled_se, method, tuple(notes), failed=failed, covariance=covariance, area_se=area_se)
 
 
 def area_errors(batches: Iterable[Floats], jackknife: bool) -> Floats:
@@ -82,9 +83,8 @@ def most_influential(index: Floats, years: Sequence[str], changes: Floats, names
     largest = np.concatenate(
         [abs(changes[at : at + _CHUNK] / index).max(axis=1) for at in range(0, len(changes), _CHUNK)]
     )
-    top = np.argsort(-np.nan_to_num(largest, nan=-1), kind="stable")[
-        : min(_MOST_INFLUENTIAL, np.isfinite(largest).sum())
-    ]
+    listed = min(_MOST_INFLUENTIAL, np.isfinite(largest).sum())
+    top = np.argsort(-np.nan_to_num(largest, nan=-1), kind="stable")[:listed]
     shares = changes[top] / index
     moved = abs(shares).argmax(axis=1)
     table = names.iloc[top].reset_index(drop=True)

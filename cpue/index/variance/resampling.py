@@ -43,9 +43,7 @@ def bootstrap(refitter: Refitter, group: str | None, replicates: int, seed: Seed
     year = group_factor(refitter.parts, refitter.parts.year)
     within = np.arange(len(year.codes)) if group is None else group_factor(refitter.parts, group).codes
     _, examples, units = np.unique(year.codes * (within.max() + 1) + within, return_index=True, return_inverse=True)
-    if alone := [
-        label for label, size in zip(year.levels, np.bincount(year.codes[examples]), strict=True) if size == 1
-    ]:
+    if alone := list(np.array(year.levels)[np.bincount(year.codes[examples]) == 1]):
         raise DataError(
             f"There is only one {group or 'row'} in {listing(alone)}, so a bootstrap within years would give it no "
             "variance. Choose a finer group, or none."

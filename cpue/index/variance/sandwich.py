@@ -27,9 +27,10 @@ def sandwich_spread(parts: Parts, estimator: Estimator, group: str | None) -> Sp
     """Both parts' pulls are added within each of G groups. The covariance is G / (G − 1) times their outer products."""
     groups = np.arange(len(parts.cpue)) if group is None else group_codes(parts, group)
     notes = _few_groups(parts.year_factor(), groups, group)
-    fits = [pulls_of(each.part, groups, gradient) for each, gradient in estimator.independent(estimator.gradients)]
+    independent = estimator.independent(estimator.gradients)
+    fits = [pulls_of(each.part, groups, gradient) for each, gradient in independent]
     nested = {label for each in fits for label in each.nested}
-    covariance = _covariance(fits, [gradient for _, gradient in estimator.independent(estimator.gradients)])
+    covariance = _covariance(fits, [gradient for _, gradient in independent])
     shared, correlations = shared_error(estimator, estimator.gradients, nested)
     size = groups.max() + 1
     method = "sandwich estimator, over " + (f"{count(size, 'level')} of {group}" if group else count(size, "row"))
