@@ -40,7 +40,8 @@ plugins:
 
 nav:
   - index.md
-  - Start: [tutorial.md, choosing.md, logbook-guide.md, survey-guide.md, spatial-guide.md]
+  - Start: [tutorial.md, choosing.md, troubles.md]
+  - Guides: [logbook-guide.md, longline-guide.md, survey-guide.md, spatial-guide.md, update-guide.md]
   - R and Python: [coming-from-r.md, differences-from-r.md, from-r.md, statsmodels.md]
   - Running it: [command-line.md, recipes.md, series.md, output-files.md, confidential.md, reading-files.md, preparing-trips.md]
   - Models: [formulas.md, glm.md, mixed-models.md, limits-and-tails.md, smooths.md, fields.md, selection.md]

@@ -54,11 +54,12 @@ def main() -> None:
     cpue_cli.run("recipe.toml", out="results")
     keep(report(), "report", 1800)
     diagnostics.plot_residuals(tutorial["model"]).savefig("residuals.png")
-    for page in ("logbook-guide.md", "survey-guide.md", "spatial-guide.md"):
-        run(page)
+    for page in ("logbook", "longline", "survey", "update", "spatial"):
+        run(f"{page}-guide.md")
+    keep(Image.open("2020/figures/bridge.png"), "bridge")
     for name in ("index", "steps"):
         keep(Image.open(f"results/figures/{name}.png"), name)
-    for name in ("residuals", "scenarios", "smooths", "fields", "density"):
+    for name in ("residuals", "scenarios", "targeting", "design", "ages", "smooths", "fields", "density"):
         keep(Image.open(f"{name}.png"), name)
 
 
