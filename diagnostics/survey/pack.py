@@ -14,6 +14,7 @@ from diagnostics.index.figures.index import plot_areas, plot_comparison
 from diagnostics.index.pack.analysis import Context
 from diagnostics.index.pack.gathering import Items, attempting, gather
 from diagnostics.index.pack.headline import index_table, unit
+from diagnostics.index.pack.prose.results import checks_text
 from diagnostics.index.pack.withholding import in_published_years
 from diagnostics.pack import Pack
 from diagnostics.survey import figures, prose
@@ -44,7 +45,9 @@ def with_delivery(pack: Pack, delivery: Delivery, has_model: bool) -> Pack:
             checks += consistency_check(consistency)
             pieces["The cohorts"] = partial(_cohorts, pairs, consistency)
         sections.append(Section(f"{classes.kind.capitalize()}s", gather(pieces)))
-    pack = replace(pack, sections=[*pack.sections, *sections], checks=[*pack.checks, *checks])
+    checks = [*pack.checks, *checks]
+    recounted = pack.summary.replace(checks_text(pack.checks), checks_text(checks)) if pack.checks else pack.summary
+    pack = replace(pack, sections=[*pack.sections, *sections], checks=checks, summary=recounted)
     with attempting("The text on the survey"):
         earlier, _, last = pack.methods.rpartition("\n\n")  # which names the software
         is_alone = design is not None and not has_model

@@ -4,6 +4,7 @@ import pandas as pd
 
 from cpue.support.messages import count, listing
 from cpue.tables.columns import label
+from diagnostics.index.pack.prose.results import estimated_steps, last_year_text, trend_text
 from diagnostics.index.pack.prose.words import of_species, paragraphs
 from diagnostics.survey.classes import ShownClasses
 from diagnostics.survey.cohorts import LEAST_COHORTS
@@ -16,7 +17,7 @@ _ASPECTS = {"Level": "level", "Trend": "trend", "CVs": "CVs"}
 def design_summary(delivery: Delivery) -> str:
     """For a paper without a model."""
     assert delivery.design is not None
-    index, context = _yearly(delivery.design), delivery.context
+    index, context = estimated_steps(delivery.design.index), delivery.context
     kind = "total" if is_total(delivery.design.index) else "mean"
     start = (
         f"We estimated the stratified {kind}{of_species(context)} from {index['n'].sum():,} {context.noun} in "
@@ -24,10 +25,7 @@ def design_summary(delivery: Delivery) -> str:
     )
     if len(index) == 1:
         return f"{start} {design_results(delivery.design)}"
-    return (
-        f"{start} In {index.index[-1]} the index was {index['scaled_index'].iloc[-1]:.2f} times its mean. The median "
-        f"CV was {index['cv'].median():.2f}."
-    )
+    return paragraphs([start, last_year_text(delivery.design.index), f"The median CV was {index['cv'].median():.2f}."])
 
 
 def summary_text(delivery: Delivery) -> str:
@@ -91,16 +89,12 @@ def methods_text(delivery: Delivery) -> str:
 
 def design_results(design: Design) -> str:
     """For a paper without a model."""
-    index = _yearly(design)
-    scaled, cvs, last = index["scaled_index"], index["cv"], index.iloc[-1]
+    index = estimated_steps(design.index)
+    cvs, last = index["cv"], index.iloc[-1]
     if len(index) == 1:
         return f"The index was {last['index']:,.5g}, with a CV of {last['cv']:.2f} [@tbl-index]."
-    return (
-        f"Scaled to a mean of one, the index was lowest in {scaled.idxmin()} ({scaled.min():.2f}) and highest in "
-        f"{scaled.idxmax()} ({scaled.max():.2f}) [@tbl-index; @fig-index]. It ended at {last['scaled_index']:.2f} in "
-        f"{last.name}, with 95% limits of {last['lcl']:.2f} and {last['ucl']:.2f}. The CVs ran from {cvs.min():.2f} to "
-        f"{cvs.max():.2f}."
-    ) + " We also estimated each stratum's own index [@fig-strata]." * (len(design.areas) > 1)
+    strata = " We also estimated each stratum's own index [@fig-strata]." if len(design.areas) > 1 else ""
+    return f"{trend_text(index)} The CVs ran from {cvs.min():.2f} to {cvs.max():.2f}.{strata}"
 
 
 def results_text(delivery: Delivery, consistency: pd.DataFrame | None) -> str:
@@ -156,8 +150,3 @@ def _done(classes: ShownClasses) -> str:
 def _span(years: pd.Index | pd.Series) -> str:
     first, *later = map(label, years)
     return f"from {first} to {later[-1]}" if later else f"in {first}"
-
-
-def _yearly(design: Design) -> pd.DataFrame:
-    table = design.index.table.dropna(subset="cv")
-    return table.set_axis(table["year"].map(label))

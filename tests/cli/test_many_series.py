@@ -163,3 +163,9 @@ def test_a_value_is_toml_or_else_text():
 def test_workers_make_the_same_series():
     serial, parallel = (cpue_cli.run(recipe(n_jobs=n_jobs), out=f"out{n_jobs}").tables["index"] for n_jobs in (1, 2))
     pd.testing.assert_frame_equal(serial, parallel)
+
+
+def test_a_vessel_that_a_filter_drops_from_a_table_of_catches_is_not_named(trips):
+    data = {"file": "trips.csv", "filter": "!grepl('Southern Star 2', vessel)"}
+    cpue_cli.run(recipe("Cod", confidential=True, data=data), out="out")
+    assert json.loads(Path("out/run.json").read_text())["recipe"]["data"]["filter"] == "!grepl('[withheld]', vessel)"

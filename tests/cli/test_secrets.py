@@ -111,3 +111,21 @@ def test_columns_that_go_with_the_vessels_show_no_value_but_their_effects_and_sp
 def test_one_published_year_gives_the_index_alone(tmp_path):
     pack = pack_of(tmp_path, logbook().query("year in [2012, 2013]"))
     assert pack.tables["index"]["index"].notna().tolist() == [True, False]
+
+
+def test_a_scenario_that_adds_one_vessel_earns_a_warning_even_without_a_report(tmp_path):
+    model = {"formula": "cpue ~ year", "subset": "vessel != 'Marlin'"}
+    scenarios = [{"name": "All", "clear": ["subset"]}, {"name": "East", "subset": "area == 'east'"}]
+    outputs = {"table_only": True, "scenarios": True}
+    pack = pack_of(tmp_path, logbook(), model=model, scenarios=scenarios, outputs=outputs)
+    assert [note.split('"')[1] for note in pack.notes if "tells of their catches" in note] == ["All"]
+
+
+@pytest.mark.slow
+def test_neither_levels_nor_degrees_of_freedom_count_a_withheld_year(tmp_path):
+    trips = logbook().query("cpue > 0").drop(columns=["lon", "lat"])
+    pack = pack_of(
+        tmp_path, trips.assign(trip=trips["year"] * 100 + np.arange(len(trips)) % 7), "cpue ~ year + (1 | trip)"
+    )
+    assert pack.tables["spread_of_levels"]["levels"].tolist() == [5 * 7]
+    assert "on the degrees of freedom" in pack.methods

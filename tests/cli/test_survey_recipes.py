@@ -152,3 +152,42 @@ def test_next_years_survey_is_bridged_from_this_one(folder):
     last = pack.tables["bridge"].tail(4)
     np.testing.assert_allclose(last["scaled_index"], DESIGN.table["scaled_index"])
     assert pack.tables["bridge"]["step"].nunique() >= 3
+
+
+@pytest.mark.parametrize(
+    ("more", "totals"),
+    [
+        ({}, 1),
+        ({"index": {"area": "stratum", "area_weights": "equal"}}, 2),
+        ({"scenarios": [{"name": "Equal", "area_weights": "equal"}]}, 2),
+        ({"scenarios": [{"name": "Equal", "clear": ["area_weights"]}]}, 2),
+        ({"scenarios": [{"name": "Poisson", "family": "poisson"}]}, 1),
+    ],
+)
+def test_the_strata_count_among_the_weightings_from_which_a_withheld_cell_could_be_solved(more, totals, folder):
+    model = {"formula": f"{RATE} ~ year * stratum", "family": "quasipoisson"}
+    recipe = {
+        "data": "tows.csv",
+        "confidential": True,
+        "model": model,
+        "strata": STRATA,
+        "outputs": {"table_only": True},
+    }
+    assert build_pack(parse_recipe(recipe | more, folder), str).confidential.totals == totals
+
+
+def test_the_paper_counts_the_tows_outside_the_strata_and_the_checks_against_the_design(folder):
+    SURVEY.strata.query("stratum != 'north_slope'").to_csv("strata.csv", index=False)
+    pack = pack_of(folder, model={"formula": f"{RATE} ~ year + stratum", "family": "quasipoisson"}, strata=STRATA)
+    outside = (SURVEY.tows["stratum"] == "north_slope").sum()
+    assert pack.tables["filters"].iloc[-1].tolist() == ["Left out tows that lie in no stratum", outside, 320 - outside]
+    assert "Trend against the design" in [check.name for check in pack.checks]
+    assert f" {len(pack.checks)} checks" in pack.summary
+
+
+def test_the_summary_of_a_seasonal_survey_quotes_its_last_whole_year(folder):
+    steps = SURVEY.tows["year"].map({2011: 2011.25, 2012: 2011.75, 2013: 2012.25, 2014: 2012.75})
+    SURVEY.tows.assign(year=steps).to_csv("tows.csv", index=False)
+    index = DESIGN.table["index"]
+    expected = f"In 2012, the last whole year, the index was {index[2:].mean() / index.mean():.2f} times"
+    assert expected in pack_of(folder, strata=STRATA).summary

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cpue.errors import OptionError
+from cpue.errors import OptionError, quietly
 from cpue.support.options import as_list
 from cpue.tables.columns import match_column
 from cpue.tables.meanings import words_of
@@ -19,6 +19,7 @@ _OWNERS = {"vessel", "boat", "ship", "skipper", "captain", "owner", "permit", "l
 _OUTINGS = {"trip", "set", "haul", "tow"}
 _LABELS = {"id", "name", "no", "nr", "num", "number", "code", "key", "reg", "registration"}
 _MOST_OWNERS = 5_000  # a column with more names is of trips
+_OF_STRATA = {"(the strata's areas)": 1.0}  # stands for weights that are only found with the model
 
 
 def confidentiality(
@@ -37,7 +38,7 @@ def confidentiality(
     outings = [str(name) for name in given if name and len(given) == 1] + _identifiers(table, _OUTINGS)
     named = dict.fromkeys([vessel, *_identifiers(table, _OWNERS), *outings])
     tables = [each for each in (trips.everything, table) if vessel in each]
-    columns = [each[name] for each in tables for name in named if name in each]
+    columns = [each[name] for each in [*tables, *_before_filter(recipe)] for name in named if name in each]
 
     fleets = [Fleet.of(each, vessel, recipe.least_vessels) for each in tables]
     others = table.columns.difference([*named, match_column(table.columns, year)], sort=False)
@@ -51,8 +52,25 @@ def confidentiality(
         step for step in recipe.prepare if step["step"] == "quantile_bins" and match_column(measures, step["column"])
     ]
     measures += [step.get("into") or f"{step['column']}_bin" for step in cuts]  # their levels spell single values
-    weightings = {repr((each.area_weights or "equal", each.grid)) for each in recipe.estimates()}
-    return Confidentiality(recipe.least_vessels, vessel, Names.of(columns, outings), tuple(measures), len(weightings))
+    totals = _weightings(recipe)
+    return Confidentiality(recipe.least_vessels, vessel, Names.of(columns, outings), tuple(measures), totals)
+
+
+def _before_filter(recipe: Recipe) -> list[pd.DataFrame]:
+    """Data that hold the catches too are filtered before they become trips, and the filter may name whom it drops."""
+    if recipe.catch is None or recipe.catch.file is not None or not recipe.data.filter:
+        return []
+    with quietly():
+        return [recipe.data.extended().table]
+
+
+def _weightings(recipe: Recipe) -> int:
+    """How many differently weighted sums over the areas are published. Each is an equation for a withheld cell."""
+    by_design: list[object] = [(_OF_STRATA, None)] if recipe.strata else []
+    if recipe.weighs_by_strata:
+        recipe = recipe.model_copy(update={"index": recipe.index.model_copy(update={"area_weights": _OF_STRATA})})
+    by_model = [(each.area_weights or "equal", each.grid) for each in recipe.estimates()] if recipe.model else []
+    return len(set(map(repr, [*by_design, *by_model])))
 
 
 def _identifiers(table: pd.DataFrame, kinds: set[str]) -> list[str]:

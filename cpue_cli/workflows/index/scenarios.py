@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from cpue.errors import quietly, warn
+from cpue.errors import Aside, quietly, warn
 from cpue.index.model import IndexModel
 from cpue.support.messages import count
 from cpue.support.parallel import parallel_map
@@ -15,7 +15,7 @@ from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.estimates import Scenario
 from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.workers import indices_at_once
-from diagnostics.index.pack.analysis import Estimated
+from diagnostics.index.pack.analysis import Context, Estimated
 
 
 def estimate_all(model: IndexModel, trips: pd.DataFrame, recipe: Recipe, step: Step) -> dict[str, Estimated]:
@@ -37,6 +37,20 @@ def estimate_all(model: IndexModel, trips: pd.DataFrame, recipe: Recipe, step: S
             if note not in main.index.notes:
                 warn(f"{_place(scenario)}: {note}")
     return indices
+
+
+def warn_of_close_scenarios(indices: dict[str, Estimated], context: Context) -> None:
+    """Each index rests on enough vessels, but the difference between two may not. That is the analyst's to judge."""
+    (_, main), *others = ((name, each.model.parts.table) for name, each in indices.items())
+    for name, rows in others:
+        apart = context.fleet(pd.concat([main[~main.index.isin(rows.index)], rows[~rows.index.isin(main.index)]]))
+        if apart.is_thin:
+            message = (
+                f'The scenario "{name}" differs from the main index in the records of fewer than {apart.least} '
+                "vessels, so the gap between the two tells of their catches. Remove it before you publish, unless "
+                "your agency allows that."
+            )
+            warn(Aside(message))
 
 
 def _estimate(

@@ -303,6 +303,12 @@ class Recipe(BaseRecipe):
         """Files besides the report that the run is sure to write."""
         return ["index.csv"]
 
+    @property
+    def weighs_by_strata(self) -> bool:
+        """Whether a model of the strata is summed over them by their areas, since [index] does not say how."""
+        asked = self.index
+        return bool(self.strata) and not (self.fields or asked.lo or asked.grid or asked.area_weights or asked.at)
+
     def estimates(self) -> list[IndexSettings]:
         """The settings of the main index, then of each scenario."""
         return [self.index, *(scenario.estimate(self.index) for scenario in self.scenarios)]

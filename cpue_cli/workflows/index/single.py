@@ -13,9 +13,10 @@ from cpue_cli.workflows.index import fitting
 from cpue_cli.workflows.index.choosing import Choices, Chosen, ModelChoice, choose_model, prepared
 from cpue_cli.workflows.index.context import read_context
 from cpue_cli.workflows.index.names import SeriesKey, all_trips
-from cpue_cli.workflows.index.scenarios import estimate_all
+from cpue_cli.workflows.index.scenarios import estimate_all, warn_of_close_scenarios
 from cpue_cli.workflows.index.settings import Recipe
 from cpue_cli.workflows.index.survey.packs import design_pack, with_survey
+from cpue_cli.workflows.index.survey.strata import STRATUM
 from cpue_cli.workflows.index.trips import Trips, TripSource, source_names
 from cpue_cli.workflows.index.update.earlier import EarlierRun
 from cpue_cli.workflows.index.update.entry import SeriesEntry
@@ -62,6 +63,8 @@ def _model_pack(chosen: Chosen, trips: Trips, context: Context, step: Step) -> t
         warn(note)
     estimated = estimate_all(chosen.model, trips.preparation.table, recipe, step)
     indices = {name: each.published(context) for name, each in estimated.items()}
+    if context.confidential:
+        warn_of_close_scenarios(indices, context)
     index = indices[recipe.index.name].index
     pack = _report(chosen, trips, indices, context, step) if recipe.has_report else headline_pack(index, context)
     return pack, {name: each.index for name, each in indices.items()}
@@ -108,10 +111,12 @@ def _report(chosen: Chosen, trips: Trips, indices: dict[str, Estimated], context
     from diagnostics.index.pack.assembly import workshop_pack
 
     recipe, start = chosen.recipe, chosen.start
+    is_placed = recipe.strata is not None and STRATUM in trips.preparation.table and STRATUM not in trips.everything
     analysis = Analysis(
         source=source_names(recipe.data, recipe.catch),
         preparation=trips.preparation,
         condition=recipe.model.subset if recipe.model else None,
+        stratum=STRATUM if is_placed else None,
         subset=trips.subset,
         subset_region=next((each.get("region") for each in recipe.prepare if each["step"] == "stephens_maccall"), None),
         clusters=trips.clusters,

@@ -99,6 +99,13 @@ class Estimated:
         return replace(self, index=replace(index, areas=None) if area and context.identifies(area) else index)
 
 
+def annual_if_any(index: Index) -> Index | None:
+    """An index's whole years, or None if no year is whole."""
+    with suppress(DataError), quietly():
+        return index.annual()
+    return None
+
+
 def _crosses_year(part: Part, column: str) -> bool:
     frame = part.fit.frame
     terms = (columns_of(frame, term.variables) for term in frame.formula.terms)
@@ -109,8 +116,9 @@ def _crosses_year(part: Part, column: str) -> bool:
 class Analysis:
     """`indices` begins with the main one. `start` is the model before any selection, and `condition` its subset.
 
-    `kept` lists the terms that selection could not drop. The indices are already as they may be published, and come
-    from fits to all rows. Whatever else a section shows, it takes from `model`, which knows no withheld year.
+    `kept` lists the terms that selection could not drop. `stratum` is a column that was made from a survey's strata,
+    and is blank outside them. The indices are already as they may be published, and come from fits to all rows.
+    Whatever else a section shows, it takes from `model`, which knows no withheld year.
     """
 
     source: str
@@ -118,6 +126,7 @@ class Analysis:
     start: IndexModel
     indices: Mapping[str, Estimated]
     condition: str | None = None
+    stratum: str | None = None
     subset: TripSubset | None = None
     subset_region: str | None = None
     clusters: TripClusters | None = None
@@ -141,9 +150,7 @@ class Analysis:
     @cached_property
     def annual(self) -> Index | None:
         """Its whole years, if any is whole."""
-        with suppress(DataError), quietly():
-            return self.main.index.annual()
-        return None
+        return annual_if_any(self.main.index)
 
     @cached_property
     def withheld_years(self) -> frozenset[str]:
@@ -231,6 +238,10 @@ class Analysis:
         lines = [[self._without_breaks(step), rows - uncounted] for step, rows in lines]
         if self.condition:
             lines.append([f"Kept the rows where {self.condition}", len(self.model.source.table)])
+        if self.stratum and any(self.stratum in part.fit.frame.columns for part in self.model.parts):
+            inside = int(self.model.source.table[self.stratum].notna().sum())
+            if inside < lines[-1][1]:
+                lines.append(["Left out rows that lie in no stratum", inside])
         if len(self.model.parts.table) < lines[-1][1]:
             rule = "Left out rows with a missing value, with no weight, or in a level with too few positives"
             lines.append([rule, len(self.model.parts.table)])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from cpue.errors import Aside, CpueError, Remark, warn
+from cpue.errors import CpueError, Remark, warn
 from diagnostics.confidential.view import View
 from diagnostics.index.diagnosis import diagnose
 from diagnostics.index.pack import trend_sections
@@ -36,7 +36,6 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
             fleet = analysis.context.fleet(analysis.main.model.parts.table)
             view = View(fleet, analysis.main.model.year, analysis.withheld_years, unscreened=notes)
             return replace(pack, confidential=replace(pack.confidential, view=view))
-        _warn_of_close_scenarios(analysis)
         doubts = [note for note in analysis.described.notes if not isinstance(note, Remark)]
         pack = replace(pack, confidential=replace(pack.confidential, view=view), notes=(*pack.notes, *doubts))
     step("Checking the model")
@@ -73,16 +72,3 @@ def workshop_pack(analysis: Analysis, step: Callable[[str], None]) -> Pack:
     with attempting("The summary and the results"):
         pack = replace(pack, summary=summary_text(analysis, pack.checks), results=results_text(analysis, pack.tables))
     return pack
-
-
-def _warn_of_close_scenarios(analysis: Analysis) -> None:
-    """Each index rests on enough vessels, but the difference between two may not. That is the analyst's to judge."""
-    rows = analysis.main.model.parts.table
-    for name, other in list(analysis.indices.items())[1:]:
-        lacking = analysis.context.fleet(rows[~rows.index.isin(other.model.parts.table.index)])
-        if lacking.is_thin:
-            message = (
-                f'The scenario "{name}" leaves out the records of fewer than {lacking.least} vessels, so its gap to '
-                "the main index tells of their catches. Remove it before you publish, unless your agency allows that."
-            )
-            warn(Aside(message))

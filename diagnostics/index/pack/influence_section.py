@@ -104,7 +104,7 @@ def _influence(analysis: Analysis) -> Items:
 def _spread(result: Influence, analysis: Analysis) -> Items:
     """How much the vessels differ, and the levels of any random term. It names none of them."""
     rows = []
-    for part in analysis.main.model.parts:
+    for part in analysis.model.parts:
         if isinstance(part.fit, GLMM):
             components = part.fit.variance_components.drop(index="Residual", errors="ignore")
             rows += [(part.name, name, "random", *own) for name, *own in components[["groups", "sd"]].itertuples()]

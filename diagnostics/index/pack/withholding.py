@@ -19,7 +19,8 @@ from cpue.tables.columns import find_column, label, match_column
 from diagnostics.confidential.findings import Cleared
 from diagnostics.confidential.fleet import Fleet, blanked
 
-_COUNT = re.compile(r"\d[\d,]* (?=rows\b|levels of )")  # less the published ones, they would be the withheld years'
+# Counts over all years. Less the published ones, they would be those of the withheld years.
+_COUNT = re.compile(r"(?:about )?\d[\d,]* (?=rows\b|levels of |degrees of freedom)")
 
 
 def counted_rows(model: IndexModel) -> tuple[pd.DataFrame, Bools]:

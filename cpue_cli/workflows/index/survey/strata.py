@@ -55,7 +55,7 @@ def with_stratum_column(recipe: Recipe, trips: Trips) -> Trips:
 def with_strata_weights(recipe: Recipe, model: IndexModel) -> Recipe:
     """A model of the strata is summed over them by their areas, unless [index] says how."""
     asked = recipe.index
-    if recipe.strata is None or recipe.fields or asked.lo or asked.grid or asked.area_weights or asked.at:
+    if recipe.strata is None or not recipe.weighs_by_strata:
         return recipe
     with in_section("[strata]"), quietly():
         scheme = recipe.strata.scheme()

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cpue.index.population.strata import crossed_with_year
+from cpue.index.result import Index
 from cpue.support.findings import Finding
 from cpue.support.messages import continued, count, listing
 from cpue.tables.columns import label
-from diagnostics.index.pack.analysis import Analysis
+from diagnostics.index.pack.analysis import Analysis, annual_if_any
 from diagnostics.index.pack.prose.words import model_name, of_species, paragraphs
 from diagnostics.index.pack.review_sections import IMPLIED
 from diagnostics.index.pack.sensitivity import sensitivity_text
@@ -20,29 +21,32 @@ _MOST_TERMS = 3
 
 def summary_text(analysis: Analysis, checks: Sequence[Finding]) -> str:
     """What was done, what was found and what to beware of."""
-    context, model, index = analysis.context, analysis.model, _yearly(analysis)
+    context, model, index = analysis.context, analysis.model, estimated_steps(analysis.main.index)
     years = model.parts.estimated_years
-    warned = [continued(check.name) for check in checks if check.status == "warning"]
-    verdict = f"None of the {len(checks)} checks of the model gave a warning." if checks else ""
-    if warned:
-        verdict = f"Of {len(checks)} checks of the model, {len(warned)} gave a warning: {listing(warned, 20)}."
     return paragraphs(
         [
             f"We standardized the catch per unit effort (CPUE){of_species(context)} in {len(model.parts.table):,} "
             f"{context.noun} from {years[0]} to {years[-1]}, with {model_name(model)} [@tbl-index; @fig-index].",
-            _last_year(analysis),
+            last_year_text(analysis.main.index),
             _change(analysis),
             f"The median CV was {index['cv'].median():.2f}.",
-            verdict,
+            checks_text(checks),
         ]
     )
 
 
+def checks_text(checks: Sequence[Finding]) -> str:
+    """The summary's last sentence."""
+    if warned := [continued(check.name) for check in checks if check.status == "warning"]:
+        return f"Of {len(checks)} checks, {len(warned)} gave a warning: {listing(warned, 20)}."
+    return f"None of the {len(checks)} checks gave a warning." if checks else ""
+
+
 def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     """The trend, the CVs, the terms that matter and how firm the index is."""
-    index = _yearly(analysis)
+    index = estimated_steps(analysis.main.index)
     return paragraphs(
-        [*_trend(index), _change(analysis, " [@tbl-annual; @fig-annual]"), _parts(tables.get("parts")), _cvs(index)],
+        [trend_text(index), _change(analysis, " [@tbl-annual; @fig-annual]"), _parts(tables.get("parts")), _cvs(index)],
         [
             _against_nominal(index),
             _largest_step(tables.get("steps"), analysis),
@@ -67,28 +71,28 @@ def results_text(analysis: Analysis, tables: Mapping[str, pd.DataFrame]) -> str:
     )
 
 
-def _yearly(analysis: Analysis) -> pd.DataFrame:
-    table = analysis.main.index.table.dropna(subset="cv")
+def estimated_steps(index: Index) -> pd.DataFrame:
+    """The rows of an index's table that have an estimate, under the labels of their steps."""
+    table = index.table.dropna(subset="cv")
     return table.set_axis(table["year"].map(label))
 
 
-def _trend(index: pd.DataFrame) -> list[str]:
-    scaled, last = index["scaled_index"], index.iloc[-1]
-    return [
+def trend_text(steps: pd.DataFrame) -> str:
+    """The lowest, the highest and the last of the `estimated_steps`."""
+    scaled, last = steps["scaled_index"], steps.iloc[-1]
+    return (
         f"Scaled to a mean of one, the index was lowest in {scaled.idxmin()} ({scaled.min():.2f}) and highest in "
-        f"{scaled.idxmax()} ({scaled.max():.2f}) [@tbl-index; @fig-index].",
-        f"It ended at {last['scaled_index']:.2f} in {last.name}, with 95% limits of {last['lcl']:.2f} and "
-        f"{last['ucl']:.2f}.",
-    ]
+        f"{scaled.idxmax()} ({scaled.max():.2f}) [@tbl-index; @fig-index]. It ended at {last['scaled_index']:.2f} in "
+        f"{last.name}, with 95% limits of {last['lcl']:.2f} and {last['ucl']:.2f}."
+    )
 
 
-def _last_year(analysis: Analysis) -> str:
+def last_year_text(index: Index) -> str:
     """A last quarter would show its season more than the stock."""
-    if analysis.annual is None or (years := analysis.annual.table.dropna(subset="cv")).empty:
+    if (annual := annual_if_any(index)) is None or (years := estimated_steps(annual)).empty:
         return ""
-    year, scaled = label(years["year"].iloc[-1]), years["scaled_index"].iloc[-1]
-    which = "" if analysis.step == "year" else ", the last whole year,"
-    return f"In {year}{which} the index was {scaled:.2f} times its mean."
+    which = "" if index.time.unit == "year" else ", the last whole year,"
+    return f"In {years.index[-1]}{which} the index was {years['scaled_index'].iloc[-1]:.2f} times its mean."
 
 
 def _change(analysis: Analysis, pointer: str = "") -> str:
@@ -247,7 +251,7 @@ def _areas(analysis: Analysis) -> str:
     index, crossed = analysis.main.index, crossed_with_year(analysis.model.parts)
     if index.areas is None or not crossed:
         return ""
-    whole = index.areas["year"].map(label).map(_yearly(analysis)["scaled_index"]).astype(float)
+    whole = index.areas["year"].map(label).map(estimated_steps(index)["scaled_index"]).astype(float)
     series = index.areas.assign(whole=whole).dropna(subset=["whole", "scaled_index"]).groupby("area", observed=True)
     r = pd.Series({name: own["scaled_index"].corr(own["whole"]) for name, own in series if len(own) > 2}).dropna()
     return f"The areas' own trends had {_correlations(r)} [@fig-areas]." if len(r) > 1 else ""
@@ -288,11 +292,10 @@ def _blocks(table: pd.DataFrame | None) -> str:
 
 
 def _scenarios(analysis: Analysis) -> str:
-    base = _yearly(analysis)["index"]
+    base = estimated_steps(analysis.main.index)["index"]
     gaps = []
     for name, other in list(analysis.indices.items())[1:]:
-        table = other.index.table.dropna(subset="cv")
-        series = table["index"].set_axis(table["year"].map(label))
+        series = estimated_steps(other.index)["index"]
         if len(series.index.intersection(base.index)) > 1:
             year, change = _furthest(series, base)
             gaps.append(f'{change:+.0%} for "{name}" (in {year})' if abs(change) >= 0.005 else f'under 1% for "{name}"')
