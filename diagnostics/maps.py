@@ -1,6 +1,6 @@
 """Maps in the data's own coordinates, with a coastline where they are degrees and the extra "maps" is installed.
 
-    region = Region.around(longitudes, latitudes)
+    region = MapFrame.around(longitudes, latitudes)
     figure, panels = map_panels(region, ["2003", "2004"])
     mesh = panels[0].pcolormesh(region.continuous(edges_x), edges_y, values)
     colour_bar(figure, mesh, "Density")
@@ -91,7 +91,7 @@ def map_panels(region: MapFrame, titles: Sequence[object] = ("",)) -> tuple[Figu
         The figure and its panels, row by row.
 
     Examples:
-        >>> figure, panels = map_panels(Region.around([450, 520], [5700, 5800], degrees=False), [2003, 2004])
+        >>> figure, panels = map_panels(MapFrame.around([45, 52], [570, 580], degrees=False), [2003, 2004])
         >>> len(panels)
         2
     """
@@ -127,7 +127,7 @@ def colour_bar(figure: Figure, shades: ScalarMappable, label: str) -> Colorbar:
         The colour bar.
 
     Examples:
-        >>> figure, (axes,) = map_panels(Region(0, 2, 0, 2, degrees=False))
+        >>> figure, (axes,) = map_panels(MapFrame(0, 2, 0, 2, degrees=False))
         >>> colour_bar(figure, axes.pcolormesh([[1, 2], [3, 4]]), "Tows").ax.get_ylabel()
         'Tows'
     """

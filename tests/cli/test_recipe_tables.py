@@ -10,7 +10,7 @@ import cpue
 import cpue_cli
 from cpue.errors import CpueError
 from cpue_cli.recipe import DataFile
-from cpue_cli.workflows.index.trips import Catch, read_trips
+from cpue_cli.workflows.index.trips import Catch, TripSource
 
 TRIPS = cpue.datasets.simulate_logbook(trips=400, vessels=5).query("year < 2014")
 
@@ -56,7 +56,9 @@ def test_a_filter_says_what_it_left_out():
 def test_filtered_trips_do_not_leave_their_catches_as_strays():
     Path("sets.csv").write_text("trip,depth\n1,10\n2,90\n3,20\n")
     Path("catch.csv").write_text("trip,species,count\n1,cod,4\n2,cod,5\n3,hake,1\n")
-    trips = read_trips(DataFile(file="sets.csv", filter="depth < 50"), Catch(file="catch.csv", target="cod"), str)
+    trips = TripSource.read(
+        DataFile(file="sets.csv", filter="depth < 50"), Catch(file="catch.csv", target="cod")
+    ).trips("cod")
     assert trips.preparation.table["catch"].tolist() == [4, 0]
     assert trips.preparation.record["removed"].tolist() == [0, 1]
 

@@ -15,7 +15,7 @@ from cpue.support.messages import listing, quoted, require_choice
 from cpue.support.options import as_list
 from cpue.tables.columns import find_column, folded, label
 from cpue.tables.preparation.steps import Preparation, prepare
-from cpue_cli.recipe import DataFile, Step, checked_options
+from cpue_cli.recipe import DataFile, checked_options
 from cpue_cli.recipe.tables import InputPaths
 from selection.trips.catches import Catches, read_catches
 from selection.trips.clusters import TripClusters
@@ -185,12 +185,6 @@ class TripSource:
             return catches, trips.set_axis(data.index)
         names = [" ".join(map(label, ids)) for ids in catches.trips.index.to_frame().itertuples(index=False)]
         return catches, trips.set_axis(pd.Index(names))
-
-
-def read_trips(data: DataFile, catch: Catch | None, step: Step) -> Trips:
-    """The trips of a recipe with one series, not yet prepared."""
-    step(f"Reading {source_names(data, catch)}")
-    return TripSource.read(data, catch).trips(catch.targets[0] if catch else None)
 
 
 def levels_in(table: pd.DataFrame, column: str) -> Factor:
