@@ -12,7 +12,9 @@ from cpue.errors import CpueError, FitError, OptionError, quietly
 from cpue.formula.functions.evaluate import Scope
 from cpue.formula.language.syntax import Node, is_call
 from cpue.formula.values import Factor, as_factor
+from cpue.index.making import settled
 from cpue.index.model import IndexModel
+from cpue.index.population.areas import with_area_column
 from cpue.index.population.strata import crossed_with_year
 from cpue.index.population.weights import weight_matrix
 from cpue.index.request import OPTIONS, Request
@@ -54,7 +56,9 @@ class Template:
             )
         options = {name: value for name, value in changes.items() if name in OPTIONS}
         of_model = {"min_positives": 1} | {name: value for name, value in changes.items() if name not in OPTIONS}
-        return cls(model, replace(request.changed(**options), progress=False), of_model)
+        with quietly():  # a class's share of the ground needs the same cells and areas as the index finds
+            request = with_area_column(settled(request.changed(**options), model.parts), model.parts)
+        return cls(model, replace(request, progress=False), of_model)
 
     @property
     def takes_numbers(self) -> bool:

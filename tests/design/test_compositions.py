@@ -4,6 +4,7 @@ import pytest
 
 import cpue
 from cpue import vpa
+from cpue.design.by_class import with_further_error
 from cpue.errors import DataError, DataWarning, OptionError, OutputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpue.CpueWarning")
@@ -156,15 +157,20 @@ def test_a_saturated_model_by_class_is_the_design_based_index():
     np.testing.assert_allclose(by_model["proportion"], by_design["proportion"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("grid", [False, True])
-def test_ground_without_a_class_counts_as_zero_and_not_as_absent(grid):
+GRID = {"zone": ["in", "off"], "km2": [1, 3]}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"area": "zone", "area_weights": {"in": 1, "off": 3}}, {"grid": GRID, "cell_area": "km2"}, {"grid": GRID}],
+)
+def test_ground_without_a_class_counts_as_zero_and_not_as_absent(options):
     tows = pd.DataFrame({"tow": range(16), "year": [1, 2] * 8, "zone": ["in"] * 8 + ["off"] * 8, "kg": range(1, 17)})
     fish = pd.DataFrame({"tow": [*range(16), *range(8)], "length": [50] * 16 + [10] * 8, "freq": [4, 4, 6, 6] * 6})
-    cells = {"grid": pd.DataFrame({"zone": ["in", "off"], "km2": [1, 3]}), "cell_area": "km2"}
-    options = cells if grid else {"area": "zone", "area_weights": {"in": 1, "off": 3}}
-    index = cpue.single_glm("kg ~ year + zone", tows, "quasipoisson").index(**options)
-    table = cpue.composition(fish, tows, bins=[0, 30]).indices(index).table
-    assert table["index"].tolist() == pytest.approx([5 / 4, 5, 5 / 4, 5])
+    model = cpue.single_glm("kg ~ year + zone", tows, "quasipoisson")
+    lengths = cpue.composition(fish, tows, bins=[0, 30])
+    for indices in lengths.indices(model.index(**options)), lengths.indices(model, **options):
+        assert indices.table["index"].tolist() == pytest.approx([5 / 4, 5, 5 / 4, 5])
 
 
 def test_the_parts_of_a_class_count_the_ground_without_it():
@@ -193,6 +199,13 @@ def test_the_error_of_the_key_widens_the_cvs_at_age():
     few, many = (large(each).at_age().indices()[3] for each in (fish, SURVEY.fish))
     assert few.table["cv"].mean() > 1.15 * many.table["cv"].mean()
     np.testing.assert_allclose(np.diag(few.covariance), few.table["cv"] ** 2)
+
+
+def test_the_error_of_the_key_reaches_the_scaled_index():
+    index = cpue.stratified_index("kg", {"year": [1, 1, 2, 2], "kg": [1, 1, 3, 3]})
+    table = with_further_error(index, pd.Series({"1": 0.3**2, "2": 0.4**2})).table
+    # Of two years, the log of a / (a + b) moves by b / (a + b) times the error of log(a / b), whose SD is 0.5.
+    assert table["scaled_cv"].tolist() == pytest.approx([0.75 * 0.5, 0.25 * 0.5])
 
 
 def rows_of(composition, folder, **options):

@@ -122,3 +122,8 @@ def test_the_parts_multiply_to_the_index(sets):
     assert_allclose(lo.parts["presence"] * lo.parts["positive"], lo.table["index"])
     assert_allclose(np.diag(lo.covariance), lo.table["cv"] ** 2)
     assert cpue.single_glm("catch ~ year", sets, "poisson").index().parts is None
+
+
+def test_under_the_poisson_link_presence_is_that_of_the_typical_effort(sets):
+    model = cpue.delta_glm("cpue ~ year + offset(log(hours))", sets.assign(hours=3), "gamma", presence_link="poisson")
+    assert_allclose(model.index().parts["presence"], (sets["cpue"] > 0).groupby(sets["year"]).mean(), rtol=1e-4)

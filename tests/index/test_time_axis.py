@@ -83,6 +83,14 @@ def test_a_year_is_the_mean_of_its_quarters_with_their_covariance(sets):
     assert annual["nominal"][0] == pytest.approx(sets["cpue"][:120].mean())
 
 
+def test_whole_years_keep_the_wide_limits_of_few_tows():
+    tows = {"year": np.repeat(["2001-Q1", "2001-Q3", "2002-Q1", "2002-Q3"], 4), "kg": np.arange(1, 17)}
+    table = cpue.stratified_index("kg", tows).annual().table
+    assert table["se"].tolist() == pytest.approx([np.sqrt(5 / 3 / 4 / 2)] * 2)
+    quantiles = np.log(table["ucl"] / table["scaled_index"]) / np.sqrt(np.log1p(table["cv"] ** 2))
+    assert quantiles.tolist() == pytest.approx([3.182446] * 2)  # Student's t on 3 degrees of freedom
+
+
 def test_a_year_that_lacks_a_quarter_is_named_and_has_no_index(sets):
     index = quarterly(sets[sets["time"] != "2003-Q1"])
     with pytest.warns(DataWarning, match=r"no annual index for 2003 \(no Q1\)"):
