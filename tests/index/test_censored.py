@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import cpue
 import diagnostics
 import selection
 from cpue.errors import DataError, DataWarning, OptionError
+from cpue.models.effects import row_scores
 from cpue_cli.recipe.loading import parse_recipe
 from cpue_cli.runner import build_pack
 
@@ -129,8 +131,6 @@ def test_terms_are_selected_with_the_censoring_kept(search):
 
 
 def test_a_held_out_censored_row_is_scored_by_its_tail():
-    from scipy import stats
-
     model = fitted("lognormal", data=TRIPS.assign(half=TRIPS["boat"] % 2))
     expected = 0
     for half, held in model.data.groupby("half"):
@@ -139,6 +139,28 @@ def test_a_held_out_censored_row_is_scored_by_its_tail():
         expected += np.where(held["kg"] == 6, rows.logsf(6), rows.logpdf(held["kg"])).sum()
     table = selection.compare_families(model, families=["lognormal"], folds=2, group="half").table
     assert table["held_out_loglik"].item() == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_mean_above_a_censored_catch_is_no_held_out_error():
+    model = fitted("gamma", data=TRIPS.assign(half=TRIPS["boat"] % 2))
+    errors = []
+    for half, held in model.data.groupby("half"):
+        means = model.update(subset=f"half != {half}").positive.predict(held, "response")
+        errors += list(means.mask((held["kg"] == 6) & (means > 6), 6) - held["kg"])
+    table = selection.compare_families(model, families=["gamma"], folds=2, group="half").table
+    assert table["held_out_rmse"].item() == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-6)
+
+
+def test_the_checks_score_a_censored_row_by_its_tail():
+    fit = fitted("gamma", weights="w").positive
+    shape = TRIPS["w"] / TRIPS["w"].mean() / fit.dispersion
+
+    def loglik(move):
+        rows = stats.gamma(shape, scale=np.exp(fit.eta + move) / shape)
+        return np.where(TRIPS["kg"] == 6, rows.logsf(6), rows.logpdf(TRIPS["kg"]))
+
+    low, middle, high = map(loglik, (-1e-3, 0, 1e-3))
+    assert_allclose(row_scores(fit), [(high - low) / 2e-3, (2 * middle - high - low) / 1e-6], atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::cpue.CpueWarning")

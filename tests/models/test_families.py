@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from cpue.models.families.base import RowParameters
 from cpue.models.families.censoring import CensoredRows
@@ -53,3 +54,8 @@ def test_a_censored_row_has_its_tails_chance_slopes_and_draws(drawn):
     low, middle, high = (tail(move).log_chance for move in (-1e-4, 0, 1e-4))
     assert_allclose(tail().slopes, [(high - low) / 2e-4, (high - 2 * middle + low) / 1e-8], rtol=1e-4)
     assert tail(rows=1500).draw(np.random.default_rng(1)).mean() == pytest.approx(y[y >= bound].mean(), rel=0.08)
+
+
+def test_a_limit_between_two_counts_is_reached_at_the_higher():
+    rows = CensoredRows.among(find_family("poisson"), np.array([2.5, 3]), np.ones(2), RowParameters(np.full(2, 2.0), 1))
+    assert_allclose(rows.chance, stats.poisson.sf(2, 2.0))
