@@ -15,7 +15,7 @@ from diagnostics.index.pack.analysis import Context
 from diagnostics.index.pack.gathering import Items, attempting, gather
 from diagnostics.index.pack.headline import index_table, unit
 from diagnostics.index.pack.prose.results import checks_text
-from diagnostics.index.pack.withholding import in_published_years
+from diagnostics.index.pack.withholding import published_comparison
 from diagnostics.pack import Pack
 from diagnostics.survey import figures, prose
 from diagnostics.survey.classes import ShownClasses
@@ -113,16 +113,15 @@ def _beside_others(delivery: Delivery) -> Items:
     for name, other in (("previous", context.previous), ("truth", context.truth)):
         if other is None:
             continue
-        result = compare_indices(index, other)
-        table, withheld = in_published_years(result.table, index)
+        result, withheld = published_comparison(compare_indices(index, other), index)
         caption = (
             f"This index and the {'previous one' if name == 'previous' else 'true trend of the simulation'}, each "
             f"scaled to a mean of one over their common years. Their correlation is {result.correlation:.3f}."
         )
         if name == "previous":
-            yield Plot(name, caption, partial(plot_comparison, replace(result, table=table)), withheld=withheld)
+            yield Plot(name, caption, partial(plot_comparison, result), withheld=withheld)
         headings = {"current": "This index", "previous": name.capitalize()}
-        yield Table(name, caption, table, {"change": "+.1%"}, headings=headings, withheld=withheld)
+        yield Table(name, caption, result.table, {"change": "+.1%"}, headings=headings, withheld=withheld)
 
 
 def _composition(classes: ShownClasses, context: Context) -> Items:

@@ -129,3 +129,11 @@ def test_neither_levels_nor_degrees_of_freedom_count_a_withheld_year(tmp_path):
     )
     assert pack.tables["spread_of_levels"]["levels"].tolist() == [5 * 7]
     assert "on the degrees of freedom" in pack.methods
+
+
+def test_a_previous_index_of_whole_years_does_not_give_away_a_withheld_season(tmp_path):
+    trips = logbook().query("cpue > 0").drop(columns=["lon", "lat"])
+    trips["year"] = 2011.25 + (trips["year"] - 2011) / 2  # Osprey alone fished in the first half of 2012
+    pd.DataFrame({"year": [2011, 2012, 2013], "index": [1.0, 7.0, 3.0]}).to_csv(tmp_path / "last.csv", index=False)
+    pack = pack_of(tmp_path, trips, "cpue ~ year", diagnostics={"peels": 0, "previous": "last.csv"})
+    np.testing.assert_allclose(pack.tables["previous"]["previous"], [0.5, np.nan, 1.5])

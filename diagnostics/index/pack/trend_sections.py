@@ -18,7 +18,7 @@ from diagnostics.index.pack.analysis import Analysis
 from diagnostics.index.pack.gathering import Items, gather
 from diagnostics.index.pack.headline import index_table, unit
 from diagnostics.index.pack.prose.words import in_units, source_of_cvs
-from diagnostics.index.pack.withholding import in_published_years, withheld_years
+from diagnostics.index.pack.withholding import in_published_years, published_comparison, withheld_years
 from diagnostics.index.peels import retrospective
 from diagnostics.style import BLACK, BLUE, legend, new_figure, series, styled, year_axis
 
@@ -176,12 +176,13 @@ def _peels(analysis: Analysis) -> Items:
 def _previous(analysis: Analysis) -> Items:
     if analysis.context.previous is None:
         return
-    result = compare_indices(analysis.main.index, analysis.context.previous)
-    table, withheld = in_published_years(result.table, analysis.main.index)
+    index = analysis.main.index
+    result, withheld = published_comparison(compare_indices(index, analysis.context.previous), index)
     caption = "This index and the previous one, each scaled to a mean of one over their common years."
     caption += f" Their correlation is {result.correlation:.3f}."
-    yield Plot("previous", caption, partial(figures.plot_comparison, replace(result, table=table)), withheld=withheld)
-    yield Table("previous", caption, table, {"change": "+.1%"}, headings={"current": "This index"}, withheld=withheld)
+    yield Plot("previous", caption, partial(figures.plot_comparison, result), withheld=withheld)
+    headings = {"current": "This index"}
+    yield Table("previous", caption, result.table, {"change": "+.1%"}, headings=headings, withheld=withheld)
 
 
 def _truth(analysis: Analysis) -> Items:

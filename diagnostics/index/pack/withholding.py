@@ -13,11 +13,13 @@ from cpue.formula.values import Columns, as_numbers
 from cpue.index.model import IndexModel
 from cpue.index.result import Index
 from cpue.index.variants import with_mesh
+from cpue.index.years import TimeAxis
 from cpue.support.arrays import Bools, function_variances
 from cpue.support.messages import listing
 from cpue.tables.columns import find_column, label, match_column
 from diagnostics.confidential.findings import Cleared
 from diagnostics.confidential.fleet import Fleet, blanked
+from diagnostics.index.comparison import Comparison
 
 # Counts over all years. Less the published ones, they would be those of the withheld years.
 _COUNT = re.compile(r"(?:about )?\d[\d,]* (?=rows\b|levels of |degrees of freedom)")
@@ -139,3 +141,12 @@ def withheld_years(index: Index) -> int:
 def in_published_years(table: pd.DataFrame, index: Index) -> tuple[pd.DataFrame, int]:
     """Any table with a year column, empty in the years that an index withholds; and the number of those rows."""
     return blanked(table, ["year"], {(year,) for year in withheld_labels(index)})
+
+
+def published_comparison(comparison: Comparison, index: Index) -> tuple[Comparison, int]:
+    """The same for an index beside another. A whole year of the other would give away a withheld season of it."""
+    if not TimeAxis.of(comparison.table["year"]).seasons:
+        with quietly():
+            index = index.annual()
+    table, withheld = in_published_years(comparison.table, index)
+    return replace(comparison, table=table), withheld
