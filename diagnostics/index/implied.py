@@ -51,7 +51,8 @@ def _ratios(part: Part, cells: Ints, shape: tuple[int, int]) -> tuple[Floats, Fl
         return np.bincount(cells, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
     weights = part.fit.sample.weights
-    observed, fitted = weights * part.observed, weights * part.fitted
+    observed = weights * part.on_cpue_scale(part.completed)  # or a level would seem to fall wherever a limit binds
+    fitted = weights * part.fitted
     caught, expected, rows = sums(observed), sums(fitted), sums(weights > 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = caught / expected

@@ -86,3 +86,14 @@ def test_the_core_fleet_keeps_what_the_rule_does_and_no_two_rules_differ_by_one_
     assert used["share_of_catch"] == pytest.approx(catch[kept.index].sum() / catch.sum())
     shown = core_fleet(rule, catch, everyone, replace(Fleet.of(rows, "vessel", 3), caught=everyone))
     assert shown["vessels"].tolist() == [13, 10, 6, 3]
+
+
+def test_a_limit_that_binds_in_one_area_implies_no_trend_of_its_own():
+    rng = np.random.default_rng(1)
+    trips = pd.DataFrame({"year": np.repeat([2001, 2002, 2003, 2004], 600), "area": ["poor", "rich"] * 1200})
+    catch = rng.poisson(np.where(trips["area"] == "rich", 6, 2))
+    trips["catch"] = np.where(trips["year"] > 2002, np.minimum(catch, 4), catch)
+    model = cpue.single_glm("catch ~ year + area", trips, "poisson", censored="year > 2002 & catch >= 4")
+    flat = pd.Series(1.0, ["2001", "2002", "2003", "2004"])
+    table = implied_trends(model.parts, model.parts.catch.predictors["area"], flat)
+    np.testing.assert_allclose(table["implied"], 1, atol=0.1)
