@@ -77,7 +77,7 @@ def _cell(sheet: Any, value: Any, **looks: object) -> Any:
 
 
 def _excel_format(spec: str) -> dict[str, str]:
-    match = re.fullmatch(r"\+?0?(,?)(?:\.(\d+))?([fde%]?)", spec)
+    match = re.fullmatch(r"\+?z?0?(,?)(?:\.(\d+))?([fde%]?)", spec)
     if not spec or not match:
         return {}
     thousands, decimals, kind = match.groups()

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import unicodedata
 from functools import partial
+from io import BytesIO
 
 import numpy as np
 import openpyxl
@@ -16,6 +17,7 @@ from cpue.errors import CpueWarning, OptionError, OutputError
 from cpue.support.findings import Finding
 from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.output import figures, workbook
+from diagnostics.output.workbook import workbook_bytes
 from diagnostics.pack import Pack
 from diagnostics.style import legend, new_figure
 
@@ -82,6 +84,12 @@ def test_csv_keeps_every_digit_and_no_formula(folder):
     rows = list(csv.reader((folder / "index.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert [row[0] for row in rows[1:4]] == ["<b>", "'=1+1", "$5 $10"]
     assert float(rows[1][1]) == 1 / 3
+
+
+def test_a_signed_share_is_a_percentage_in_the_workbook():
+    table = Table("moves", "Changes.", {"change": [0.123]}, {"change": "+z.1%"})
+    book = openpyxl.load_workbook(BytesIO(workbook_bytes("Title", {table: ""})))
+    assert book["moves"]["A2"].number_format == "0.0%"
 
 
 def test_workbook_keeps_text_as_text_and_numbers_whole(folder):
