@@ -98,8 +98,8 @@ def _draw(task: tuple[str, Plot]) -> Drawing:
         page = _page(figure, caption)
     png = BytesIO()
     image.save(png, "png", dpi=(DPI, DPI), compress_level=2)
-    notes = dict.fromkeys(
-        str(warning.message) if issubclass(warning.category, CpueWarning) else Aside(f"{label}: {warning.message}")
+    notes = dict.fromkeys(  # our own stay the kind of note that they were, which str would lose
+        warning.message.args[0] if isinstance(warning.message, CpueWarning) else Aside(f"{label}: {warning.message}")
         for warning in caught
         if issubclass(warning.category, UserWarning)
     )

@@ -13,13 +13,14 @@ import pandas as pd
 import pytest
 from pypdf import PdfReader
 
-from cpue.errors import CpueWarning, OptionError, OutputError
+from cpue.errors import Aside, CpueWarning, OptionError, OutputError, warn
 from cpue.support.findings import Finding
 from diagnostics.contents import Plot, Section, Table, Text
 from diagnostics.output import figures, workbook
+from diagnostics.output.figures import draw_all
 from diagnostics.output.workbook import workbook_bytes
 from diagnostics.pack import Pack
-from diagnostics.style import legend, new_figure
+from diagnostics.style import blank_figure, legend, new_figure
 
 AWKWARD = ["<b>", "=1+1", "$5 $10", "<script>document.title='run'</script>", "#N/A", "Île"]
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome", "msedge"])), None)
@@ -204,3 +205,12 @@ def test_mistakes_in_a_pack_are_refused(tmp_path):
         Finding("Fit", "warn", "Cause.")
     with pytest.raises(OutputError, match="report.html twice"):
         Pack("T", files={"report.html": ""}).write(tmp_path)
+
+
+def test_an_aside_of_a_figure_stays_one():
+    def draw():
+        warn(Aside("Install a font."))
+        return blank_figure(width=1, height=1)
+
+    _, (note,) = draw_all({Plot("blank", "Nothing.", draw): "Figure 1"}, n_jobs=1, progress=False)
+    assert isinstance(note, Aside)
