@@ -47,13 +47,14 @@ def recipe(target=SPECIES, **keys):
 def test_each_series_is_what_a_run_of_its_own_gives_and_the_file_is_read_once(trips, monkeypatch):
     reads, read_table = [], cpue.read_table
     monkeypatch.setattr(cpue, "read_table", lambda *given, **options: reads.append(1) or read_table(*given, **options))
-    cpue_cli.run(recipe(SPECIES[:2], each="region"), out="out")
+    overview = cpue_cli.run(recipe(SPECIES[:2], each="region"), out="out").tables["overview"].set_index("series")
     table = pd.read_csv("out/index.csv")
     names = ["Cod, North", "Cod, South", "Ling, North", "Ling, South"]
     assert (list(table["series"].unique()), len(reads)) == (names, 1)
     alone = cpue.single_glm("Ling ~ year + depth", trips[trips["region"] == "North"], "poisson").index().table
     for ours in (table[table["series"] == "Ling, North"], pd.read_csv("out/series/Ling_North/index.csv")):
         np.testing.assert_allclose(ours[["n", "index", "cv"]], alone[["n", "index", "cv"]])
+    assert overview.loc["Ling, North", "last_index"] == pytest.approx(alone["index"].iloc[-1] / alone["index"].mean())
     assert list(cpue.read_index("out/assessment/index_stock_synthesis.dat")["series"].unique()) == names
     again = cpue_cli.run("out/series/Ling_North/run.json", out="again").tables["index"]
     np.testing.assert_allclose(again["index"], alone["index"])

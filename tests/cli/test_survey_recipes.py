@@ -191,3 +191,15 @@ def test_the_summary_of_a_seasonal_survey_quotes_its_last_whole_year(folder):
     index = DESIGN.table["index"]
     expected = f"In 2012, the last whole year, the index was {index[2:].mean() / index.mean():.2f} times"
     assert expected in pack_of(folder, strata=STRATA).summary
+
+
+def test_in_the_assessments_rows_withheld_bins_share_their_sum(folder):
+    fish = SURVEY.fish.assign(length=SURVEY.fish["length"].mask(SURVEY.fish.index == 0, 130))  # one vessel's
+    fish.to_csv("fish.csv", index=False)
+    options = {"bins": [10, 30, 65, 120], "count": "count", "effort": "swept_km2"}
+    asked = {"file": "fish.csv", "replicates": 30, **options}
+    pack = pack_of(folder, confidential=True, strata=STRATA, fish=asked, outputs=FILES)
+    true = cpue.composition(fish, SURVEY.tows, strata=SURVEY.strata, **options).table["proportion"][:4].to_numpy()
+    first_year = rows_of(pack.files["assessment/lengths_stock_synthesis.dat"])[0, 6:]
+    shared = true[[0, 3]].mean()  # the smallest other bin goes with the lone fish
+    np.testing.assert_allclose(first_year, [shared, true[1], true[2], shared], atol=1e-4)
