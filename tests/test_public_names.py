@@ -8,6 +8,7 @@ from pathlib import Path
 import typer
 
 import cpue
+import diagnostics
 from cpue_cli.main import app
 
 PINNED = Path(__file__).with_name("public_names.txt")
@@ -48,6 +49,9 @@ def public_names():
     mixed = cpue.glmm("cpue ~ area + (1 | year)", trips)
     smooth = cpue.gam("cpue ~ s(depth, k = 4)", trips)
     results = {"glm": model.positive, "glmm": mixed, "gam": smooth, "delta_glm": model, "index": model.index()}
+    results["diagnose"] = diagnostics.diagnose(model)
+    tows = {"tow": [1, 2], "year": 2020, "caught": [30, 10]}
+    results["composition"] = cpue.composition({"tow": [1, 2], "length": [22, 38]}, tows, bins=[20, 30], count="caught")
     for result, thing in results.items():
         yield from (described(f"<{result}>.{name}", getattr(thing, name)) for name in RESULTS[result].split())
     for name, command in typer.main.get_command(app).commands.items():

@@ -78,7 +78,7 @@ def test_a_note_is_withheld_by_its_subjects_and_leaves_whole_sentences(note, sho
 def test_a_note_keeps_its_subjects_through_a_warning_and_a_worker():
     with pytest.warns(CpueWarning) as caught:
         warn("Odd.", subjects=about([2013]))
-    assert pickle.loads(pickle.dumps(str(caught[0].message))).subjects.years == ("2013",)
+    assert pickle.loads(pickle.dumps(caught[0].message.args[0])).subjects.years == ("2013",)
 
 
 def test_as_many_cells_go_with_a_thin_one_as_there_are_totals_to_solve_with():
