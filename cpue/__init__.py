@@ -9,7 +9,7 @@ from cpue.support.spelling import escape_instead_of_failing
 if TYPE_CHECKING:
     from cpue import ageing, bycatch, datasets, survey, tables, vpa  # noqa: F401
     from cpue.design.composition import composition
-    from cpue.design.datras.tables import read_datras
+    from cpue.design.datras.tables import Datras, read_datras
     from cpue.design.index import stratified_index
     from cpue.design.result import Composition
     from cpue.index.adoption import from_statsmodels
@@ -37,6 +37,7 @@ __all__ = [
     "Composition",
     "CpueError",
     "CpueWarning",
+    "Datras",
     "Fields",
     "Index",
     "IndexModel",
@@ -75,6 +76,7 @@ _HOMES = {
     "glmm": "cpue.models.latent.glmm",
     "make_grid": "cpue.spatial.grid",
     "read_datras": "cpue.design.datras.tables",
+    "Datras": "cpue.design.datras.tables",
     "read_index": "cpue.index.exchange.imports",
     "read_table": "cpue.tables",
     "scenario_table": "cpue.index.result",

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from cpue.support.signposts import each_of, no_such_name
 
 _SELECTION = "cluster_trips compare_families step_aic step_deviance step_type3 stephens_maccall validate_blocks"
-_DIAGNOSTICS = """area_correlations compare_indices diagnose field_maps influence positives_table quantile_residuals
-    retrospective step_indices survey_summary"""
+_DIAGNOSTICS = """area_correlations cohort_consistency compare_indices compare_with_design diagnose field_maps influence
+    positives_table quantile_residuals retrospective step_indices survey_summary"""
 _OF_A_FIT = "summary predict anova drop1 add1 update confint residuals plot marginal_means"
 _IN_DIAGNOSTICS = "It is in the package diagnostics: import diagnostics, then call diagnostics.{}."
 _GUESSES = {

@@ -27,6 +27,7 @@ def reticulate(tmp_path_factory):
         pytest.skip("needs R with reticulate, and a Python that it can load")
 
 
+@pytest.mark.slow
 def test_r_gets_its_own_numbers_and_types_back(tmp_path):
     result = run_r(HERE / "from_r.R", folder=tmp_path)
     assert result.returncode == 0, result.stderr
@@ -49,6 +50,7 @@ def test_the_package_is_clean_under_r_cmd_check(tmp_path):
     assert "scaled_index" in (tmp_path / "cpue.Rcheck/cpue-Ex.Rout").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_manual_s_r_runs(tmp_path):
     page = (HERE.parents[1] / "docs/from-r.md").read_text(encoding="utf-8")
     code = "\n".join(block.partition("```")[0] for block in page.split("```r\n")[1:])

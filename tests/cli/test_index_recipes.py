@@ -106,6 +106,7 @@ def test_scenarios_change_only_what_they_name_and_the_record_repeats_them(monkey
         assert Path("again", *path.parts[1:]).read_bytes() == path.read_bytes()
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_indices_notes_and_errors(monkeypatch):
     monkeypatch.setattr(workers, "_SLOW_ROWS", 0)
     recipe = MODEL + '[diagnostics]\npeels = 0\n[[scenarios]]\nname = "lo"\nlo = true\n'
@@ -272,6 +273,7 @@ def test_the_king_mackerel_demo_recovers_its_trend():
     assert ("simulated" in pack.title, failures(pack)) == (True, [])
 
 
+@pytest.mark.slow
 def test_the_red_grouper_demo_recovers_its_trend_from_a_fifth_of_its_trips(monkeypatch):
     fewer = datasets.simulate_red_grouper(trips=60_000, vessels=40)
     monkeypatch.setattr(datasets, "simulate_red_grouper", lambda: fewer)
