@@ -117,12 +117,11 @@ class Case:
     @cached_property
     def effort(self) -> Floats:
         """Each row's effort in an offset, or one."""
-        whole = next(iter(self.parts))
-        if len(self.parts.catch.rows) == len(self.table):
-            return np.exp(self.parts.catch.sign * self.parts.catch.fit.sample.offset)
-        effort = np.exp(whole.fit.sample.offset) if whole.is_multiplicative else np.ones(len(self.table))
-        if not whole.is_multiplicative:  # the effort of a row without a catch changes no mean
-            effort[self.parts.catch.rows] = np.exp(self.parts.catch.sign * self.parts.catch.fit.sample.offset)
+        presence, catch = self.parts.presence, self.parts.catch
+        if presence is not None and presence.is_multiplicative:  # the Poisson link puts the offset there
+            return np.exp(presence.fit.sample.offset)
+        effort = np.ones(len(self.table))  # that of a row without a catch changes no mean
+        effort[catch.rows] = np.exp(catch.sign * catch.fit.sample.offset)
         return effort
 
     @cached_property

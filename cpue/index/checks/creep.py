@@ -25,6 +25,7 @@ _BEYOND_CHANCE = 2.6  # standard errors
 # Few vessels link the years, so the test is weak. But a fleet's newcomers are known to be better as a rule, and the
 # random term's CVs leave that doubt out, so less evidence will do in that one direction.
 _EXPECTED = 1.1
+_OMITTED = 2.0  # the same, for vessels that are not in the model
 _FEWEST_VESSELS = 10
 _Estimate = tuple[Floats, Floats]  # the change in the log index, and its standard error
 
@@ -50,7 +51,7 @@ def effort_creep(case: Case) -> Iterator[Finding]:
             if _FEWEST_VESSELS <= len(labels) <= len(column) / 5:
                 estimates = list(filter(None, (_from_scores(case, each, vessels) for each in case.scores)))
                 change = with_terms(as_factor_term(case.table, name))
-                yield from _finding(case, name, estimates, 2.0, f"a model without {name}", change)
+                yield from _finding(case, name, estimates, _OMITTED, f"a model without {name}", change)
 
 
 def _finding(
@@ -121,6 +122,5 @@ def _from_scores(case: Case, part: YearScores, vessels: Ints) -> _Estimate | Non
     if not information > 1e-6 * weights.sum():
         return None
     per_slope = -part.slopes * yearly
-    return per_slope * (part.scores @ within) / information, per_slope * np.linalg.norm(
-        part.scores * within
-    ) / information
+    slope, error = part.scores @ within / information, np.linalg.norm(part.scores * within) / information
+    return per_slope * slope, per_slope * error

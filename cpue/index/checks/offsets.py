@@ -53,10 +53,11 @@ def offset_notes(frame: Frame, catch: Formula, cpue: Floats, years: Ints) -> Ite
             yield note
     if not catch.offsets or is_doubted:
         return
-    slope, error = _slope(cpue[rows], frame.with_formula(catch).offset[rows], years[rows])
+    total = frame.with_formula(catch).offset[rows]
     words = {word for name in names_in(catch.response) for word in words_of(name)}
-    if not words & _RATES and _is_surely_a_catch(catch, cpue[rows], frame.with_formula(catch).offset[rows]):
+    if not words & _RATES and _is_surely_a_catch(catch, cpue[rows], total):
         return
+    slope, error = _slope(cpue[rows], total, years[rows])
     if slope + _BEYOND_CHANCE * error < 1 and slope < _FLAT:
         sign = f"hardly rises with effort (its slope on the offset is {slope:z.2f}, and 1 is assumed)"
     elif words & _RATES and not slope > _BEYOND_CHANCE * error:

@@ -152,8 +152,7 @@ def _transform_between(other: Floats, own: Floats) -> str | None:
     if other.min() < 0 or np.allclose(other, own, rtol=0.05, atol=0):
         return None
     with np.errstate(all="ignore"):
-        candidates = [np.exp(own), 10.0**own]
-        for undone in candidates:
+        for undone in (np.exp(own), 10.0**own):
             constant = np.median((undone - other)[own == own.min()])
             if constant > -1e-3 and np.allclose(undone, other + constant, rtol=2e-2, atol=0):
                 return "the log" if np.allclose(undone - constant, other, rtol=5e-2, atol=1e-2 * other.mean()) else None

@@ -36,12 +36,12 @@ class Tolerance:
         slopes, centring = _tilt_weights(tuple(years)), np.eye(len(years)) - 1 / len(years)
         trend_error = np.sqrt(abs(slopes @ log_covariance @ slopes))
         year_errors = np.sqrt(abs((centring @ log_covariance @ centring).diagonal()))
-        trend, each = max(2 * trend_error, _LEAST_TREND), np.maximum(3 * year_errors, _LEAST_YEAR)
         if is_bias:
-            trend, each = (
-                np.clip(trend_error, _LEAST_TREND, _SURE_TREND),
-                (2 * year_errors).clip(_LEAST_YEAR, _SURE_YEAR),
-            )
+            trend = np.clip(trend_error, _LEAST_TREND, _SURE_TREND)
+            each = np.clip(2 * year_errors, _LEAST_YEAR, _SURE_YEAR)
+        else:
+            trend = max(2 * trend_error, _LEAST_TREND)
+            each = np.maximum(3 * year_errors, _LEAST_YEAR)
         return cls(float(trend), dict(zip(years, each.tolist(), strict=True)))
 
     def __or__(self, other: "Tolerance") -> "Tolerance":

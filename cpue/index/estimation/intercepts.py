@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from cpue.index.parts import Part
-from cpue.models.inference.axes import columns_of
 from cpue.models.protocol import Effect, Posterior
 from cpue.support.arrays import Floats, Ints
 
@@ -28,11 +27,6 @@ class Intercepts:
         years = np.zeros(len(self.effect.span), np.intp)
         years[self.group] = self.part.years.codes
         return bool((years[self.group] == self.part.years.codes).all())
-
-    @property
-    def names_year(self) -> bool:
-        """Whether the formula groups it by the year."""
-        return any(map(self.part.is_year, columns_of(self.part.fit.frame, self.effect.groups)))
 
     @cached_property
     def modes(self) -> Floats:

@@ -35,7 +35,8 @@ _SAME = 1.01  # the ratio of two years' areas
 def with_area_column(request: Request, parts: Parts) -> Request:
     """A grid's own column of areas is used where there is no doubt which it is, and otherwise named."""
     grid = request.grid
-    if request.cell_area is not None or request.notes or not isinstance(grid, pd.DataFrame):
+    was_examined = bool(request.notes)  # a request passes here more than once, and is to warn only once
+    if request.cell_area is not None or was_examined or not isinstance(grid, pd.DataFrame):
         return request
     taken = [request.area or "", *(name for part in parts for name in part.fit.frame.columns)]
     found = [str(name) for name in grid.columns if _holds_areas(str(name), grid) and match_column(taken, name) is None]

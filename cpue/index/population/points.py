@@ -52,10 +52,6 @@ class Points:
     def __len__(self) -> int:
         return len(self.cell)
 
-    def take(self, rows: Ints) -> "Points":
-        """Some of the points."""
-        return Points(self.cell[rows], self.year[rows], self.group[rows], self.share[rows])
-
 
 @dataclass(frozen=True, eq=False)
 class Population:
@@ -102,10 +98,6 @@ class Population:
                 year = self.cells.year[cell]
             group = year * len(self.areas) + self._area_codes[cell]
             yield Points(cell, year, group, self.cells.weight[cell] / sizes[group])
-
-    def year_of(self, points: Points) -> Factor:
-        """Each point's year."""
-        return Factor(points.year, tuple(self.years))
 
     @cached_property
     def _area_codes(self) -> Ints:
