@@ -64,6 +64,7 @@ class Engine:
             cast(Criterion, self.method or default),
             precision_weights=True,
             gamma=self.gamma,
+            follows_r=False,
             maxit=maxit,
             progress=progress,
             start=start,

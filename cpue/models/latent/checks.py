@@ -71,7 +71,8 @@ def _edge_notes(found: JointEstimate, member: Member, family: Family) -> list[st
             f"{option('maxit')}, {fields}simplify the model, or try another family or link."
         )
         return [*notes, warn(message, ConvergenceWarning)]
-    return notes + boundary_notes(assembly.random, member.parameters(estimate.parameters), family, formula.response)
+    parameters = member.parameters(estimate.parameters)
+    return notes + boundary_notes(assembly.random, parameters, family, formula.response, found.options.follows_r)
 
 
 def _field_notes(found: JointEstimate, member: Member) -> list[str]:

@@ -26,6 +26,7 @@ class Options:
     precision_weights: bool = False  # a weight divides its row's dispersion, as in a GLM, and does not repeat the row
     select: bool = False  # penalize each smooth's free functions too
     gamma: float = 1.0  # choose the smoothness as if there were this many times fewer rows
+    follows_r: bool = True  # a variance of zero earns a warning; in an index, which it does not harm, a remark
     maxit: int = 100
     progress: bool = False
     start: Start | None = None

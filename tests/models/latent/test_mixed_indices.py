@@ -33,3 +33,11 @@ def test_a_mixed_index_has_a_group_jackknife_but_no_row_jackknife():
         model.index(variance="jackknife")
     cv = model.index(variance="jackknife", group="boat", progress=False).table["cv"]
     assert cv.mean() == pytest.approx(model.index().table["cv"].mean(), rel=0.25)
+
+
+@pytest.mark.filterwarnings("error::cpue.errors.ConvergenceWarning", "ignore:The spread of log CPUE")
+def test_a_variance_of_zero_is_only_a_remark_in_an_index():
+    catches = np.random.default_rng(1).lognormal(size=60)
+    trips = {"year": np.tile(2000 + np.arange(60) % 3, 6), "boat": np.repeat(list("abcdef"), 60)}
+    model = cpue.single_glm("kg ~ year + (1 | boat)", trips | {"kg": np.tile(catches, 6)}, "lognormal")
+    assert any("estimated at zero" in note for note in model.index().notes)

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from cpue.errors import ConvergenceWarning, DataError, DataWarning, warn
+from cpue.errors import ConvergenceWarning, DataError, DataWarning, Remark, warn
 from cpue.models.families.base import Family
 from cpue.models.latent.random.terms import RandomBlock
 from cpue.support.arrays import Bools, Floats
@@ -48,11 +48,19 @@ def design_notes(blocks: Sequence[RandomBlock], family: Family, used: Bools) -> 
 
 
 def boundary_notes(
-    blocks: Sequence[RandomBlock], parameters: Mapping[str, float], family: Family, response: object
+    blocks: Sequence[RandomBlock], parameters: Mapping[str, float], family: Family, response: object, follows_r: bool
 ) -> list[str]:
-    """Warn of each term whose covariance lies on the edge of its range, or too far out to trust."""
-    messages = (_boundary(block, block.covariance(parameters), family, response) for block in blocks)
-    return [warn(message, ConvergenceWarning) for message in messages if message]
+    """Warn of each term whose covariance lies on the edge of its range, or too far out to trust.
+
+    Sound data often give a variance of zero, so that is only a remark unless the fit `follows_r`.
+    """
+    notes: list[str] = []
+    for block in blocks:
+        covariance = block.covariance(parameters)
+        if message := _boundary(block, covariance, family, response):
+            is_harmless = not (follows_r or covariance.diagonal().all())
+            notes.append(Remark(message) if is_harmless else warn(message, ConvergenceWarning))
+    return notes
 
 
 def _gap_notes(block: RandomBlock) -> list[str]:
