@@ -199,3 +199,15 @@ def test_a_recipe_marks_the_limits_and_the_paper_says_so(tmp_path):
     assert all(
         words in paper for words in ("The catch was censored in", "which is nearest to the", "without censoring")
     )
+
+
+@pytest.mark.parametrize(("theta", "status"), [(1, "warning"), (1e6, "ok")])
+@pytest.mark.filterwarnings("ignore:Most catches are censored")
+def test_censored_counts_that_vary_more_than_a_poissons_are_found(theta, status):
+    rng, year = np.random.default_rng(1), np.arange(800) % 8
+    fish = rng.poisson(rng.gamma(theta, 6 * np.exp(-0.2 * year) / theta))
+    trips = pd.DataFrame({"year": 2000 + year, "fish": np.minimum(fish, 5)})
+    diagnosis = diagnostics.diagnose(cpue.single_glm("fish ~ year", trips, "poisson", censored="fish >= 5"))
+    check = next(each for each in diagnosis.checks if each.name == "Dispersion")
+    assert check.status == status
+    assert check.change == ({"family": "negative_binomial"} if status == "warning" else None)

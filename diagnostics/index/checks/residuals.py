@@ -54,11 +54,10 @@ def dispersion(parts: Sequence[Part]) -> list[Finding]:
                 effect = "From 0.5 an inverse gamma's CPUE has no finite variance, and from 1 no finite mean."
                 status: Status = "warning" if fit.dispersion >= 0.8 else "note"
                 findings.append(Finding(name, status, passed[-1], effect, change={"family": "lognormal"}))
-        elif fit.sample.is_censored.any() or not fit.family.has_light_tails:
-            passed.append(f"The spread of {part.title} is estimated with its family's shape.")
         elif not part.is_binomial or trials.max() > 1:
-            ratio, is_beyond_chance = _pearson_ratio(part)
-            passed.append(f"The Pearson chi-squared of {part.title} is {ratio:.3g} times its degrees of freedom.")
+            measure, squares = _squares(part)
+            ratio, is_beyond_chance = _ratio_to_df(part, squares)
+            passed.append(f"The {measure} of {part.title} is {ratio:.3g} times its degrees of freedom.")
             other = _WIDER.get(fit.family.name, "tweedie")
             if is_beyond_chance and ratio > _OVERDISPERSED:
                 findings.append(
@@ -78,10 +77,17 @@ def dispersion(parts: Sequence[Part]) -> list[Finding]:
     return or_passed(name, findings, " ".join(passed) or "Data that are only 0 or 1 cannot be overdispersed.")
 
 
-def _pearson_ratio(part: Part) -> tuple[float, bool]:
-    """Chance is judged by the squares' own scatter, since sparse counts are far from χ²; or by quantile residuals."""
+def _squares(part: Part) -> tuple[str, Floats]:
+    """What their sum is called, and the squared residuals. A censored count has no Pearson residual."""
+    if part.fit.sample.is_censored.any():
+        return "sum of squared quantile residuals", part.residuals[part.settled] ** 2
     predictive = part.fit.predictive()
-    squares = ((part.fit.sample.y - predictive.mean)[part.settled] ** 2) / predictive.variance[part.settled]
+    errors = (part.fit.sample.y - predictive.mean)[part.settled]
+    return "Pearson chi-squared", errors**2 / predictive.variance[part.settled]
+
+
+def _ratio_to_df(part: Part, squares: Floats) -> tuple[float, bool]:
+    """Chance is judged by the squares' own scatter, since sparse counts are far from χ²; or by quantile residuals."""
     df = max(len(squares) - part.fit.effective_df, 1)
     z = (squares.sum() - df) / np.sqrt(len(squares) * max(squares.var(), 2))
     spread = ((part.residuals**2).sum() - len(part.residuals)) / np.sqrt(2 * len(part.residuals))
