@@ -139,7 +139,8 @@ def diagnose(
     if estimator is None:
         return _diagnosis(parts, _unjudged(_findings(parts, model, None, request, vessel)))
     case = Case(model.parts, estimator, request, is_thorough=remedies != "none")
-    n_jobs, progress = request.n_jobs if n_jobs is None else n_jobs, request.progress if progress is None else progress
+    n_jobs = request.n_jobs if n_jobs is None else n_jobs
+    progress = request.progress if progress is None else progress
     trials = Trials(model, request, index, remedies, n_jobs, progress)
     return _diagnosis(parts, trials.verdicts(_findings(parts, model, case, request, vessel)))
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from cpue.index.model import IndexModel
 from cpue.index.request import OPTIONS, Request
 
-# About in seconds.
+# Rough times in seconds.
 _BUDGET = 4.0
 _FITS_LIKE_ITS_OWN = 4  # a model that is slow itself may take so many more
 _GLM_ROW, _SHAPED_ROW, _LATENT_ROW = 5e-6, 2e-5, 8e-5

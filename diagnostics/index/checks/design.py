@@ -30,13 +30,10 @@ _AT_ZERO = "The fit is the same as without that term.", "It can be removed."
 
 def convergence(parts: Sequence[Part]) -> Finding:
     """Whether each fit reached its optimum."""
-    name = "Convergence"
-    effect, remedy = (
-        "Its estimates and CVs cannot be trusted.",
-        f"Raise {option('maxit')}, drop a term, or try another family.",
-    )
+    name, harm = "Convergence", "Its estimates and CVs cannot be trusted."
+    remedy = f"Raise {option('maxit')}, drop a term, or try another family."
     findings = [
-        Finding(name, "warning", f"The fit of {part.title} did not converge.", effect, remedy)
+        Finding(name, "warning", f"The fit of {part.title} did not converge.", harm, remedy)
         for part in parts
         if not part.fit.converged
     ]
@@ -69,7 +66,8 @@ def _separated(part: Part) -> str:
         if (rows & unexplained).any():
             culprits += cells
             unexplained &= ~rows
-    culprits += [name_rows(frame.index[unexplained])] * bool(unexplained.any())
+    if unexplained.any():
+        culprits.append(name_rows(frame.index[unexplained]))
     return f"{part.title.capitalize()} predicts {count((~part.settled).sum(), 'row')} perfectly: {listing(culprits)}."
 
 

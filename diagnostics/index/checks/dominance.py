@@ -27,7 +27,7 @@ _TIMES_FAIR = 3
 _FEW_POSITIVES, _FEW_VESSELS = 20, 8
 _GREAT_HAUL = 0.4  # of a year's summed catch rates
 _MOST_ROWS = 10
-_CHANCE_OF_ONE = 0.02  # row beyond the tail, in a sound sample
+_CHANCE_OF_ONE = 0.02  # that a sound sample has a row beyond the tail
 
 
 def trips(parts: Sequence[Part], case: Case | None) -> list[Finding]:
@@ -98,7 +98,7 @@ def _without(case: Case, rows: Ints) -> Change | None:
         return None
     catch, amounts = written(catches[0]), case.numbers(catches[0])
     rest = np.delete(amounts, rows).max()
-    if amounts[rows].min() > 1.01 * rest:
+    if amounts[rows].min() > 1.01 * rest:  # they are the largest of all, so one bound between parts them from the rest
         return {"subset": f"{catch} < {np.sqrt(amounts[rows].min() * rest):.4g}"}
     years = [is_among(case.table, case.parts.year, [case.years[year]]) for year in case.year_codes[rows]]
     each = [f"{year} & {catch} == {float(amount)!r}" for year, amount in zip(years, amounts[rows], strict=True)]

@@ -90,13 +90,14 @@ def _shared(case: Case, parts: list[YearScores], names: tuple[str, ...]) -> _Uni
     levels = case.table.groupby(list(names), dropna=False, observed=True, sort=False).ngroup().to_numpy()
     _, first, cells = np.unique(levels * len(case.years) + case.year_codes, return_index=True, return_inverse=True)
     groups = float(np.median(np.unique(case.year_codes[first], return_counts=True)[1]))
-    if groups < _FEWEST_GROUPS or len(first) > len(cells) / 1.2:
+    if groups < _FEWEST_GROUPS or len(first) > len(cells) / 1.2:  # too few units, or most are single rows
         return None
     if len(names) > 1 and any(case.table[name].nunique() * 1.1 > levels.max() for name in names):
-        return None
-    pulls = _pulls(parts, len(cells), levels if len(first) > 2 * (levels.max() + 1) else None)
+        return None  # the pair is hardly finer than one of its columns
+    is_lasting = len(first) > 2 * (levels.max() + 1)  # a level occurs in over two years, on average
+    pulls = _pulls(parts, len(cells), levels if is_lasting else None)
     alone = np.bincount(cells, pulls**2)
-    crossed = np.bincount(cells, pulls) ** 2 - alone
+    crossed = np.bincount(cells, pulls) ** 2 - alone  # zero on average, if the rows are independent
     if not crossed.sum() > _BEYOND_CHANCE * np.linalg.norm(crossed):
         return None
     inflation = float(np.sqrt(1 + crossed.sum() / alone.sum()))
@@ -123,8 +124,9 @@ def _robust_ratio(case: Case, parts: list[YearScores]) -> float:
     assumed = np.zeros(count)
     for each in parts:
         information = np.bincount(each.years, each.information, count)
-        dispersion = (each.scores**2 / np.maximum(each.information, 1e-300)).mean()
         if each.part.fit.shortcuts:
             dispersion = each.part.fit.dispersion
+        else:  # other models' scores are known only up to a factor
+            dispersion = (each.scores**2 / np.maximum(each.information, 1e-300)).mean()
         assumed += dispersion * each.slopes**2 / np.where(information > 0, information, np.inf)
     return float(np.sqrt(np.median(robust[assumed > 0] / assumed[assumed > 0]))) if assumed.any() else 1.0

@@ -66,9 +66,8 @@ def _drift(name: str, part: Part, years: Groups, residuals: Floats) -> Iterator[
     spread, sizable = years.means(distance), np.flatnonzero(years.sizes >= 20)
     if len(sizable) < 2:
         return
-    statistic = (
-        years.sizes[sizable] @ (spread[sizable] - np.average(spread[sizable], weights=years.sizes[sizable])) ** 2
-    )
+    sizes = years.sizes[sizable]
+    statistic = sizes @ (spread[sizable] - np.average(spread[sizable], weights=sizes)) ** 2
     low, high = sizable[spread[sizable].argmin()], sizable[spread[sizable].argmax()]
     if chdtrc(len(sizable) - 1, statistic / distance.var()) < ALPHA and spread[high] > _UNEVEN * spread[low]:
         ratio = spread[high] / max(spread[low], 1e-3)
@@ -169,6 +168,7 @@ def _interaction_tests(years: Groups, groups: Groups, residuals: Floats) -> tupl
     by_level, by_year = n.sum(axis=0), n.sum(axis=1)
     within = means - (n * means).sum(axis=0) / by_level
     information = np.diag(by_year) - (n / by_level) @ n.T
+    # The years' effects, given the levels'. What both leave in a cell is the interaction.
     effects = np.linalg.lstsq(information, (n * within).sum(axis=1), rcond=1e-10)[0][:, None]
     left = within - effects + (n * effects).sum(axis=0) / by_level
     time = year_numbers(years.labels)[:, None]

@@ -62,6 +62,7 @@ def _doubled(part: Part, label: str, freedom: int) -> Change | None:
     for term in part.fit.frame.formula.smooths:
         smooth = term.smooth
         if label.partition(":")[0] == smooth.label:
+            # Centring took one from the basis, and a tensor's size is the product of its margins' k.
             k = round((2 * (freedom + 1)) ** (1 / len(smooth.margins)) + 0.4)
             kept = [(key, node) for key, node in smooth.call.named_arguments() if key != "k"]
             keywords, arguments = zip(*kept, ("k", Constant(float(k))), strict=True)
