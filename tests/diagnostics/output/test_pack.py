@@ -128,7 +128,7 @@ def test_report_stands_alone_in_a_browser(folder, tmp_path):
     printed = PdfReader(tmp_path / "printed.pdf")
     text = "".join("".join(page.extract_text().split()) for page in printed.pages)
     text = unicodedata.normalize("NFKC", text)  # undoes the font's ligatures
-    expected = ["Grouper <b>", "<b> is sparse", "Converged", "Once <b>", "Table 1.", "33.3%", *AWKWARD[1:], "Second."]
+    expected = ["Grouper <b>", "Table 1.", "33.3%", *AWKWARD[1:], "<b> is sparse", "Converged", "Once <b>", "Second."]
     expected += ["Figure 1.", "Figure 2.", "first 200 of 1,234 rows", "2009", "No rows.", "(Intercept)"]
     places = [text.index("".join(words.split())) for words in expected]
     assert places == sorted(places)
