@@ -84,7 +84,8 @@ class Template:
             share = float(is_kept[_labels(rows, model.year).isin(model.parts.estimated_years)].mean())
         scaled = index.table.assign(index=index.table["index"] * share, se=index.table["se"] * share)
         parts = None if index.parts is None else index.parts.assign(presence=index.parts["presence"] * share)
-        return replace(index, table=scaled, parts=parts)
+        # The model knows nothing of the ground without the class, so the request alone would give another index.
+        return replace(index, table=scaled, parts=parts, request=index.request if share == 1 else None)
 
     @cached_property
     def _factors(self) -> dict[Node, str]:

@@ -194,7 +194,7 @@ class Index(Signposted):
         """
         model = model or self.model
         if model is None or self.request is None:
-            raise OptionError("This index has no model, so it cannot be made again. Call the function that made it.")
+            raise OptionError("This index cannot be made again from a model alone. Call the function that made it.")
         if of_model := {name: value for name, value in changes.items() if name not in OPTIONS}:
             model = model.update(**of_model)
         of_index = {name: value for name, value in changes.items() if name in OPTIONS}

@@ -36,6 +36,8 @@ def asked(subject: IndexModel | Index, **options: Any) -> tuple[IndexModel, Requ
     model, request = (subject.model, subject.request) if isinstance(subject, Index) else (subject, Request())
     if isinstance(subject, Index) and model is None:
         raise OptionError("This index has no model to check or refit. For a design-based one, see compare_with_design.")
+    if isinstance(subject, Index) and request is None:
+        raise OptionError("This index is more than its model gives, so it cannot be refitted. Pass its .model instead.")
     if not isinstance(model, IndexModel) or request is None:
         raise OptionError(
             f"This needs what delta_glm or single_glm returns, or an index of it, not {type(subject).__name__}."

@@ -171,6 +171,8 @@ def test_ground_without_a_class_counts_as_zero_and_not_as_absent(options):
     lengths = cpue.composition(fish, tows, bins=[0, 30])
     for indices in lengths.indices(model.index(**options)), lengths.indices(model, **options):
         assert indices.table["index"].tolist() == pytest.approx([5 / 4, 5, 5 / 4, 5])
+        with pytest.raises(OptionError, match="from a model alone"):
+            indices[0].remake()
 
 
 def test_the_parts_of_a_class_count_the_ground_without_it():
